@@ -1,0 +1,1 @@
+"""Reference agents, learned policies and the benchmark that compares them."""

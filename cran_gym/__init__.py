@@ -1,0 +1,1 @@
+"""Cloud radio access networks as Gymnasium environments."""

@@ -1,0 +1,1 @@
+"""The physics: layout, fading, traffic, rates, power and queues."""

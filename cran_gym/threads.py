@@ -1,0 +1,68 @@
+"""Spreading a batch of solver calls over threads.
+
+Numba's own `parallel=True` can hang after a fork, so kernels release the GIL and run on plain threads.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from cran_gym.errors import InputError
+
+MAX_THREADS = 256
+# Handing work to a thread takes about as long as one small solve.
+_LEAST_CHUNK = 8
+
+_chosen: int | None = None
+_pool = ThreadPoolExecutor(MAX_THREADS, "cran-gym")
+
+
+def _renew_pool() -> None:
+    """A forked child inherits the pool but not its threads."""
+    global _pool
+    _pool = ThreadPoolExecutor(MAX_THREADS, "cran-gym")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_pool)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def set_num_threads(count: int | None) -> None:
+    """Use `count` threads for batched solver work; None means every core. Results do not depend on it."""
+    global _chosen
+    if count is not None and not (isinstance(count, int) and 1 <= count <= MAX_THREADS):
+        raise InputError(f"The number of threads must be from 1 to {MAX_THREADS}, not {count!r}.")
+    _chosen = count
+
+
+def run_in_chunks(work: Callable[[int, int], None], size: int) -> None:
+    """Call `work(start, stop)` on ranges that together cover `range(size)`."""
+    threads = 1 if size < 2 * _LEAST_CHUNK else min(_chosen or usable_cores(), size // _LEAST_CHUNK, MAX_THREADS)
+    if threads == 1:
+        work(0, size)
+        return
+    lock, taken = threading.Lock(), 0
+
+    def drain() -> None:
+        # Chunks shrink towards the end, so that the threads finish together although solves differ in length.
+        nonlocal taken
+        while True:
+            with lock:
+                start = taken
+                stop = taken = min(size, start + max(_LEAST_CHUNK, (size - start) // (2 * threads)))
+            if start == stop:
+                return
+            work(start, stop)
+
+    helpers = [_pool.submit(drain) for _ in range(threads - 1)]
+    try:
+        drain()
+    finally:
+        for helper in helpers:
+            helper.result()
