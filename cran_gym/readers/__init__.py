@@ -1,0 +1,1 @@
+"""Users' own site lists, channels, traffic and scenario files. See docs/own-data.md."""

@@ -1,0 +1,111 @@
+"""Scenario files: TOML or JSON with `Scenario` fields, an optional `version` and an optional `base` preset."""
+
+import json
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from cran_gym.errors import InputError
+from cran_gym.readers.limits import MAX_NESTING, MAX_SCENARIO_BYTES
+from cran_gym.readers.sources import find_source, read_text
+from cran_gym.readers.specs import DATA_FIELDS, as_options, merge_fields
+
+FORMAT_VERSION = 1
+PLUGIN_FIELDS = ("fading", "traffic")
+
+
+def read_scenario_file(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The file's fields on top of those of its base preset, with its paths made absolute."""
+    path = Path(os.path.expanduser(path))
+    fields = _parse(path, read_text(find_source(path, MAX_SCENARIO_BYTES)))
+    _check_version(path, fields.pop("version", FORMAT_VERSION))
+    base = _base_fields(path, fields.pop("base", None))
+    fields = merge_fields({}, fields)
+    return base | {name: _anchor(name, value, path.absolute().parent) for name, value in fields.items()}
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    too_deep = InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels.")
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    # tomllib takes quadratic time and memory on a long dotted key, so that is refused before parsing.
+    if not is_json and re.search(rf"(?m)^[^=#\n.]*+(?:\.[^=#\n.\[\],]*+){{{4 * MAX_NESTING}}}", text):
+        raise too_deep
+    try:
+        fields = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}.{_hint(text)}") from error
+    except ValueError as error:
+        raise InputError(f"{path}: not valid {'JSON' if is_json else 'TOML'}: {error}.{_hint(text)}") from error
+    if not isinstance(fields, dict):
+        raise InputError(f'{path}: expected an object of scenario fields, such as {{"n_ue": 4}}.')
+    if _is_too_deep(fields, MAX_NESTING):
+        raise too_deep
+    return fields
+
+
+def _hint(text: str) -> str:
+    if re.search("[“”‘’]", text):
+        return " The file has curly quotes; use straight ones."
+    if re.search(r'"[^"\n\\]{0,200}\\[^\\"]', text):
+        return " Write paths with forward slashes."
+    return ""
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise ValueError(f"{name[:100]!r} is given twice")
+        fields[name] = value
+    return fields
+
+
+def _is_too_deep(value: Any, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    children = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_too_deep(child, levels - 1) for child in children)
+
+
+def _check_version(path: Path, version: Any) -> None:
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1 or version % 1:
+        raise InputError(f"{path}: version must be a whole number, such as {FORMAT_VERSION}.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: its version is newer than {FORMAT_VERSION}, which this release reads. Upgrade cran-gym."
+        )
+
+
+def _base_fields(path: Path, base: Any) -> dict[str, Any]:
+    from cran_gym.presets import PRESETS
+
+    if base is None:
+        return {}
+    if not isinstance(base, str) or base not in PRESETS:
+        raise InputError(f"{path}: base must name a preset: {', '.join(PRESETS)}.")
+    return dict(PRESETS[base].fields)
+
+
+def _anchor(name: str, value: Any, folder: Path) -> Any:
+    """Make the paths in a field's value start from the scenario file's folder."""
+    if name in PLUGIN_FIELDS and isinstance(value, str) and value.rpartition(":")[0].endswith(".py"):
+        return _join(folder, value)
+    if name not in DATA_FIELDS or value is None:
+        return value
+    options = as_options(value)
+    if "path" in options:
+        options["path"] = _join(folder, options["path"])
+    return options
+
+
+def _join(folder: Path, path: Any) -> Any:
+    if isinstance(path, list):
+        return [_join(folder, item) for item in path]
+    if not isinstance(path, str) or not path or "\0" in path:
+        return path
+    # Backslashes come from files written on Windows, which should work elsewhere too.
+    return str(folder / os.path.expanduser(path.replace("\\", "/")))
