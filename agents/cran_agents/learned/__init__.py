@@ -1,0 +1,1 @@
+"""Learned policies: networks, training, run folders and the shipped weights. The only package that uses torch."""
