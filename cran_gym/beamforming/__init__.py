@@ -1,0 +1,1 @@
+"""Compiled solvers for one slot and a given set of active RRHs."""

@@ -1,0 +1,167 @@
+"""Small dense complex algebra as plain loops. At these sizes a call into BLAS costs more than the work."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cran_gym.beamforming.workspace import Complex, Mask, Real
+from cran_gym.jit import inlined, kernel
+
+
+@inlined
+def abs2(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@inlined
+def scaled(z: complex, factor: float) -> complex:
+    """z·factor in two multiplications, where `*` would make the factor complex and use four."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@inlined
+def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
+    """Copy a contiguous array; slice assignment would allocate."""
+    for index in range(source.size):
+        target.flat[index] = source.flat[index]
+
+
+@inlined
+def fill(target: NDArray[Any], value: complex) -> None:
+    for index in range(target.size):
+        target.flat[index] = value
+
+
+@inlined
+def rescale(block: Complex, factor: float) -> None:
+    for index in range(block.size):
+        block.flat[index] = scaled(block.flat[index], factor)
+
+
+@inlined
+def energy(block: Complex) -> float:
+    """The squared norm of a contiguous array."""
+    total = 0.0
+    for index in range(block.size):
+        total += abs2(block.flat[index])
+    return total
+
+
+@inlined
+def total(values: NDArray[Any]) -> float:
+    result = 0.0
+    for index in range(len(values)):
+        result += values[index]
+    return result
+
+
+@kernel
+def invert(matrix: Complex, column: Complex) -> None:
+    """Invert 1 + (a positive semidefinite matrix) in place, by sweeping. Only the lower triangle is read."""
+    size = len(matrix)
+    for k in range(size):
+        # No pivot of such a matrix is below 1, whatever rounding says.
+        reciprocal = 1.0 / max(matrix[k, k].real, 1.0)
+        for i in range(size):
+            column[i] = matrix[k, i] if i < k else matrix[i, k].conjugate()
+        for i in range(size):
+            factor = scaled(column[i].conjugate(), reciprocal)
+            if i == k:
+                for j in range(i):
+                    matrix[i, j] = scaled(column[j], reciprocal)
+                matrix[i, i] = -reciprocal
+            else:
+                for j in range(i + 1):
+                    matrix[i, j] -= factor * column[j]
+                if i > k:
+                    matrix[i, k] = factor
+    for i in range(size):
+        for j in range(i):
+            matrix[i, j] = -matrix[i, j]
+            matrix[j, i] = matrix[i, j].conjugate()
+        matrix[i, i] = min(max(-matrix[i, i].real, 1e-100), 1.0)
+
+
+@kernel
+def pack_gram(rows: Complex, packed: Real) -> None:
+    """G_ij = Σ_m rows[m, i]·conj(rows[m, j]) as I·I reals: Re G_ij at i·I + j and Im G_ij at j·I + i, for i > j.
+
+    Sums of such matrices and traces of their products are then flat loops over reals.
+    """
+    count, size = rows.shape
+    for i in range(size):
+        for j in range(i + 1):
+            entry = 0j
+            for m in range(count):
+                entry += rows[m, i] * rows[m, j].conjugate()
+            packed[np.uint64(j * size + i)] = entry.imag
+            packed[np.uint64(i * size + j)] = entry.real
+
+
+@inlined
+def unpack(packed: Real, size: int, i: int, j: int) -> complex:
+    """G_ij for i > j."""
+    return complex(packed[np.uint64(i * size + j)], packed[np.uint64(j * size + i)])
+
+
+@kernel
+def propagate(channel: Complex, beams: Complex, active: Mask, received: Complex) -> None:
+    """received[i, j] = Σ channel[k, m, i]·beams[k, m, j] over the active RRHs."""
+    K, M, I = channel.shape
+    fill(received, 0j)
+    for k in range(K):
+        if active[k]:
+            for m in range(M):
+                for i in range(I):
+                    entry = channel[k, m, i]
+                    for j in range(I):
+                        received[i, j] += entry * beams[k, m, j]
+
+
+@kernel
+def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
+    """The adjoint of `propagate`: beams[k, m, j] = Σ conj(channel[k, m, i])·mix[i, j], and zero where asleep."""
+    K, M, I = channel.shape
+    fill(beams, 0j)
+    for k in range(K):
+        if active[k]:
+            for m in range(M):
+                for i in range(I):
+                    entry = channel[k, m, i].conjugate()
+                    for j in range(I):
+                        beams[k, m, j] += entry * mix[i, j]
+
+
+@kernel
+def invert_gram(channel: Complex, prices: Real, active: Mask, inverse: Complex, column: Complex) -> None:
+    """inverse = (1 + Σ H_k H_kᴴ / prices[k])⁻¹ over the active RRHs."""
+    K, M, I = channel.shape
+    fill(inverse, 0j)
+    for i in range(I):
+        inverse[i, i] = 1.0
+    for k in range(K):
+        if active[k]:
+            for m in range(M):
+                for i in range(I):
+                    entry = scaled(channel[k, m, i], 1.0 / prices[k])
+                    for j in range(i + 1):
+                        inverse[i, j] += entry * channel[k, m, j].conjugate()
+    invert(inverse, column)
+
+
+@kernel
+def fit_limits(beams: Complex, limits: Real) -> None:
+    """Shrink all beams by one factor until every RRH is within its limit. One factor keeps the nulls in place."""
+    load = 1.0
+    for k in range(len(beams)):
+        power = energy(beams[k])
+        if not math.isfinite(power):
+            fill(beams, 0j)
+            return
+        if power > load * limits[k]:
+            load = power / limits[k]
+    if load > 1.0:
+        # The margin keeps a differently rounded sum within the limit too.
+        rescale(beams, (1.0 - 1e-13) / math.sqrt(load))

@@ -1,0 +1,27 @@
+"""The true objective of finished beamformers, by the model's own rates."""
+
+import math
+
+from cran_gym.beamforming.linalg import energy
+from cran_gym.beamforming.utility import utility
+from cran_gym.beamforming.workspace import Complex, Mask, Workspace
+from cran_gym.jit import kernel
+from cran_gym.model.rates import slot_rates
+
+
+@kernel
+def score_beams(work: Workspace, active: Mask, beams: Complex) -> float:
+    """Σ utility − Σ cost for `beams` (K, M, I). Sleeping everything scores zero."""
+    referee = work.referee
+    K, M, I = beams.shape
+    value = 0.0
+    for k in range(K):
+        if active[k]:
+            value -= work.costs.static[k] + work.costs.slopes[k] * energy(beams[k])
+        for m in range(M):
+            for i in range(I):
+                referee.beams[i, k * M + m] = beams[k, m, i]
+    slot_rates(referee.channel, referee.beams, referee.scratch, referee.rates)
+    for i in range(I):
+        value += utility(work.slot.demand, i, math.log(2.0) * referee.rates[i])
+    return value
