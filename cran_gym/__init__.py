@@ -1,8 +1,35 @@
-"""Cloud radio access networks as Gymnasium environments."""
+"""Cloud radio access networks as Gymnasium environments. Importing this package registers them."""
 
+import gymnasium
+
+from cran_gym.envs.actions import encode_action
+from cran_gym.envs.observations import decode_observation, encode_observation
 from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario, make_scenario
 from cran_gym.state import State
 from cran_gym.threads import set_num_threads
 
-__all__ = ["InputError", "Scenario", "State", "make_scenario", "set_num_threads"]
+__all__ = [
+    "InputError",
+    "Scenario",
+    "State",
+    "decode_observation",
+    "encode_action",
+    "encode_observation",
+    "make_scenario",
+    "set_num_threads",
+]
+
+
+def _register(env_id: str, name: str) -> None:
+    gymnasium.register(
+        env_id,
+        entry_point=f"cran_gym.envs.single:{name}Env",
+        vector_entry_point=f"cran_gym.envs.vector:{name}VectorEnv",
+        max_episode_steps=200,
+    )
+
+
+_register("CRAN-v0", "Cran")
+_register("CRAN-Structured-v0", "Structured")
+_register("CRAN-Activation-v0", "Activation")

@@ -10,6 +10,8 @@ MAX_RRH_ANTENNAS = 256
 MAX_UE_ANTENNAS = 16
 MAX_CSI_DELAY_SLOTS = 100
 MAX_ENVS = 65_536
+# Discrete(2^K) is for a network with one output for each action.
+MAX_DISCRETE_RRHS = 20
 # The solvers keep an I×I matrix for each RRH.
 MAX_SOLVER_ENTRIES = 30_000_000
 # Channel coefficients, of 16 bytes each, in one network and in a whole batch with its delayed copies.

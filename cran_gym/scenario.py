@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 
 from cran_gym import limits
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.fields import Number, Whole, explain, name_or_class, one_or_each
 from cran_gym.presets import PRESETS
+from cran_gym.readers.specs import DATA_FIELDS, ChannelSpec, DataSpec, SiteSpec, TrafficSpec, merge_fields
 
 OneOrEach = float | tuple[float, ...]
 # The paper's Pc_k = 2 + k/2 for its nine RRHs. Larger networks repeat it.
@@ -74,11 +75,21 @@ class Scenario(BaseModel):
     V: Number = Field(default=0.2, ge=0, le=1e12)
     reward: Literal["drift", "bound"] = "drift"
 
+    # Users' own data
+    rrh_sites: SiteSpec | None = None
+    ue_sites: SiteSpec | None = None
+    channel_trace: ChannelSpec | None = None
+    traffic_trace: TrafficSpec | None = None
+
+    # The fields that the user set, without those that were read from data.
+    _given: dict[str, Any] = PrivateAttr()
+
     def __init__(self, /, **fields: Any) -> None:
         try:
-            super().__init__(**fields)
+            super().__init__(**_completed(fields))
         except ValidationError as error:
             raise explain(error, Scenario.model_fields) from None
+        self._given = {name: getattr(self, name) for name in Scenario.model_fields if name in fields}
         limits.check_network_size(*self.channel_shape)
         self._check_lists()
         self._check_magnitudes()
@@ -148,7 +159,7 @@ class Scenario(BaseModel):
 
     def replace(self, /, **fields: Any) -> "Scenario":
         """A scenario with these fields changed."""
-        return Scenario(**_overridden(self._given(), fields)) if fields else self
+        return Scenario(**merge_fields(self._given, fields)) if fields else self
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as a plain JSON value."""
@@ -156,15 +167,13 @@ class Scenario(BaseModel):
 
     def fingerprint(self) -> str:
         """A hash of the fields and of the files that they name."""
-        digest = hashlib.sha256(json.dumps(self.to_dict(), sort_keys=True).encode())
+        specs = {name: spec.fingerprint() for name in DATA_FIELDS if (spec := getattr(self, name)) is not None}
+        digest = hashlib.sha256(json.dumps(self.to_dict() | specs, sort_keys=True).encode())
         for model in (self.fading, self.traffic):
             source = str(_plain(model)).rpartition(":")[0]
             if source.endswith(".py") and os.path.isfile(source):
                 digest.update(Path(source).read_bytes())
         return digest.hexdigest()[:16]
-
-    def _given(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in Scenario.model_fields if name in self.model_fields_set}
 
     def _values(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name) for name in Scenario.model_fields)
@@ -176,10 +185,12 @@ class Scenario(BaseModel):
         return hash(self._values())
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
-        return list(self._given().items())
+        return list(self._given.items())
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise InputError(f"A Scenario cannot change. Use scenario.replace({name}=...) to get a new one.")
+        if not name.startswith("_"):
+            raise InputError(f"A Scenario cannot change. Use scenario.replace({name}=...) to get a new one.")
+        super().__setattr__(name, value)
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> "Scenario":
         return self
@@ -200,7 +211,7 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
     """
     if isinstance(scenario, Scenario):
         return scenario.replace(**overrides)
-    return Scenario(**_overridden(_fields_of(scenario), overrides))
+    return Scenario(**merge_fields(_fields_of(scenario), overrides))
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -214,7 +225,9 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not (name and equals and text):
             raise InputError(f"{assignment[:100]!r} is not of the form field=value.")
-        overrides[name] = _parse_value(text)
+        # A file's name is never a list or a number, whatever it looks like.
+        is_path = (name in DATA_FIELDS or name.endswith(".path")) and text[0] not in "[{" and text.lower() != "none"
+        overrides[name] = text if is_path else _parse_value(text)
     return overrides
 
 
@@ -225,7 +238,7 @@ def _parse_value(text: str) -> Any:
         except (ValueError, RecursionError):
             continue
     items = text.strip("[]()")
-    if (items != text or "," in text) and text[0] != "{" and not os.path.exists(text):
+    if (items != text or "," in text) and text[0] != "{":
         return [_parse_value(item.strip(" []()'")) for item in items.split(",") if item.strip()]
     return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
@@ -246,22 +259,13 @@ def _fields_of(source: Any) -> dict[str, Any]:
     return read_scenario_file(Path(source))
 
 
-def _overridden(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """`fields` with `overrides`. A name such as `rrh_sites.nearest` changes one option of a file and keeps the rest."""
-    merged = {**fields, **{name: value for name, value in overrides.items() if "." not in name}}
-    for dotted, value in overrides.items():
-        name, dot, option = dotted.partition(".")
-        if dot:
-            merged[name] = {**_options_of(merged.get(name)), option: value}
-    return merged
+def _completed(fields: dict[str, Any]) -> dict[str, Any]:
+    """`fields` with the sizes, powers and loads that follow from the user's data."""
+    if all(fields.get(name) is None for name in DATA_FIELDS):
+        return fields
+    from cran_gym.readers.network import fields_from_data
 
-
-def _options_of(spec: Any) -> Mapping[str, Any]:
-    if isinstance(spec, BaseModel):
-        return {name: getattr(spec, name) for name in spec.model_fields_set}
-    if isinstance(spec, Mapping):
-        return spec
-    return {} if spec is None else {"path": spec}
+    return fields_from_data(dict(fields))
 
 
 def _repeated(values: Any, size: int) -> np.ndarray:
@@ -273,6 +277,6 @@ def _repeated(values: Any, size: int) -> np.ndarray:
 def _plain(value: Any) -> Any:
     if isinstance(value, type):
         return f"{value.__module__}:{value.__qualname__}"
-    if isinstance(value, BaseModel):
-        return value.model_dump(mode="json")
+    if isinstance(value, DataSpec):
+        return value.to_dict()
     return list(value) if isinstance(value, tuple) else value

@@ -1,0 +1,97 @@
+"""The raw action: K switches, on above 0, then beamformers (I, K, M, 2) as (real, imaginary) in units of √P_k."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cran_gym.errors import InputError
+from cran_gym.jit import inlined, kernel
+from cran_gym.state import as_array, as_switches, leading_axis
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
+
+
+def raw_action_size(scenario: "Scenario") -> int:
+    """K + 2·I·K·M."""
+    return scenario.n_rrh * (1 + 2 * scenario.n_ue * scenario.rrh_antennas)
+
+
+def encode_action(active: Any, beamformers: Any, scenario: "Scenario") -> np.ndarray:
+    """The `CRAN-v0` action for `active` (K,) and complex `beamformers` (I, K, M) in √W, or for a batch of them.
+
+    As in the env, sleeping RRHs are zeroed and an RRH over its power limit is scaled back onto it.
+    """
+    I, _, K, M = scenario.channel_shape
+    beams = as_array("beamformers", beamformers, np.complex128)
+    batch = leading_axis("beamformers", beams, (I, K, M))
+    on = as_switches("active", active, (*batch, K))
+    action = np.empty((*batch, raw_action_size(scenario)), np.float32)
+    rows = action.reshape(-1, action.shape[-1])
+    if not _encode(on.reshape(-1, K), beams.reshape(-1, I, K, M), scenario.rrh_max_power_w, rows):
+        raise InputError("beamformers hold NaN or infinity.")
+    return action
+
+
+@kernel
+def _encode(active: np.ndarray, beams: np.ndarray, max_power_w: np.ndarray, actions: np.ndarray) -> bool:
+    B, I, K, M = beams.shape
+    for b in range(B):
+        for k in range(K):
+            power_w = 0.0
+            for i in range(I):
+                for m in range(M):
+                    power_w += beams[b, i, k, m].real ** 2 + beams[b, i, k, m].imag ** 2
+            if not power_w < math.inf:
+                return False
+            actions[b, k] = 1.0 if active[b, k] else -1.0
+            scale = active[b, k] / math.sqrt(max(power_w, max_power_w[k]))
+            for i in range(I):
+                for m in range(M):
+                    at = K + 2 * ((i * K + k) * M + m)
+                    actions[b, at] = scale * beams[b, i, k, m].real
+                    actions[b, at + 1] = scale * beams[b, i, k, m].imag
+    return True
+
+
+@kernel
+def decode_actions(
+    actions: np.ndarray, max_power_w: np.ndarray, scratch: np.ndarray, active: np.ndarray, beams: np.ndarray
+) -> bool:
+    """Fill `active` (B, K) and `beams` (B, I, 2·K·M), as pairs of floats. Returns whether all actions were finite.
+
+    `scratch` is (2·K·M,). Each loop runs along a row of that length, so that it can use vector instructions.
+    """
+    K, (B, I, width) = active.shape[1], beams.shape
+    for b in range(B):
+        weights = actions[b, K:]
+        for n in range(width):
+            scratch[n] = 0.0
+        for i in range(I):
+            for n in range(width):
+                weight = np.float64(weights[np.uint64(i * width + n)])
+                scratch[n] += weight * weight
+        if not _squares_to_scales(actions[b], max_power_w, scratch, active[b]):
+            return False
+        for i in range(I):
+            for n in range(width):
+                beams[b, i, n] = scratch[n] * weights[np.uint64(i * width + n)]
+    return True
+
+
+@inlined
+def _squares_to_scales(action: np.ndarray, max_power_w: np.ndarray, columns: np.ndarray, active: np.ndarray) -> bool:
+    """Replace each column's sum of squares by the factor that takes its entries to √W, within the RRH's limit."""
+    share = len(columns) // len(active)
+    for k in range(len(active)):
+        load = 0.0
+        for n in range(share):
+            load += columns[np.uint64(k * share + n)]
+        if not load + abs(action[k]) < math.inf:
+            return False
+        active[k] = action[k] > 0
+        scale = active[k] * math.sqrt(max_power_w[k] / max(load, 1.0))
+        for n in range(share):
+            columns[np.uint64(k * share + n)] = scale
+    return True

@@ -1,0 +1,138 @@
+"""The three Gymnasium envs. They share physics, observations and sample paths, and differ in the action."""
+
+from typing import Any
+
+import gymnasium
+
+from cran_gym.envs.core import METADATA, Core, check_no_options, checked_seed
+from cran_gym.envs.interfaces import Interface, Raw, Structured, activation_interface
+from cran_gym.envs.observations import Observation, observation_space
+from cran_gym.model.slot import PER_UE, Outcome
+from cran_gym.scenario import ScenarioLike, make_scenario
+from cran_gym.state import State
+
+
+class CranEnv(gymnasium.Env[Observation, Any]):
+    """`CRAN-v0`: K RRHs with M antennas serve the queues of I UEs with N antennas. Keep power and delay low.
+
+    ## Observation
+
+    | Key | Shape | Value |
+    |---|---|---|
+    | `qsi` | (I,) | ln(1 + Q / 1 Mbit) |
+    | `csi` | (I·N·K·M·2,) | h/abs(h) · ln(1 + abs(h)) / 4 as (real, imaginary), with h over the noise amplitude |
+    | `active` | (K,) | 1 for each RRH that is on; only if `wakeup_power_w` > 0 |
+
+    ## Action
+
+    `Box(−1, 1, (K + 2·I·K·M,))`.
+
+    | Entries | Meaning |
+    |---|---|
+    | first K | RRH k is on if its entry is above 0 |
+    | the rest, as (I, K, M, 2) | beamformers as (real, imaginary), in units of √P_k |
+
+    Sleeping RRHs are zeroed, and an RRH over its power limit is scaled back onto it.
+
+    ## Reward
+
+    −(½ Σ (Q'_i² − Q_i²) + V·p), with queues in Mbit and the power p in W. With `reward="bound"` it is
+    −(Σ Q_i (A_i − μ_i) + V·p). Under admission control each refused Mbit also costs `admission_mbit`.
+
+    ## Episodes
+
+    They start with empty queues and all RRHs asleep, are truncated after 200 slots, and never terminate.
+
+    ## Arguments
+
+    `scenario` is a preset's name, a file or a `Scenario`. Any scenario field may follow as a keyword.
+
+    >>> env = gymnasium.make("cran_gym:CRAN-v0", scenario="wakeup", n_ue=4)
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, terminated, truncated, info = env.step(-env.action_space.high)
+    >>> info["power_w"], info["backlog_mbit"].shape
+    (0.0, (4,))
+    """
+
+    metadata = METADATA
+    _interface: type[Interface] = Raw
+
+    def __init__(self, scenario: ScenarioLike = None, render_mode: str | None = None, **fields: Any) -> None:
+        self.scenario = make_scenario(scenario, **fields)
+        self.render_mode = render_mode
+        # Gymnasium's vector envs write into the metadata of the env that they wrap.
+        self.metadata = dict(METADATA)
+        self._core = Core(self.scenario, self._interface, None, render_mode)
+        self.observation_space = observation_space(self.scenario)
+        self.action_space = self._core.action_space
+
+    @property
+    def state(self) -> State:
+        """A copy of the true state. Under imperfect CSI its channel is not the one that agents see."""
+        return self._core.state(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        check_no_options(options)
+        super().reset(seed=checked_seed(seed))
+        self._core.reset([self.np_random])
+        return self._observe(), {}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        reward, info = _report(self._core.step(action))
+        return self._observe(), reward, False, False, info
+
+    def simulate(self, action: Any) -> tuple[float, dict[str, Any]]:
+        """The reward and `info` that `step(action)` would give now. Nothing changes.
+
+        It uses the true channel and this slot's arrivals, so it knows more than an agent does.
+        """
+        return _report(self._core.try_out(action))
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gymnasium.logger.warn("render() draws nothing without a render_mode. Give one to make().")
+            return None
+        return self._core.render()[0]
+
+    def close(self) -> None:
+        self._core.close()
+
+    def _observe(self) -> Observation:
+        return {name: part[0] for name, part in self._core.observe().items()}
+
+
+class StructuredEnv(CranEnv):
+    """`CRAN-Structured-v0`: `CRAN-v0` with a regularised zero-forcing beamformer built in.
+
+    The action is `Box(−1, 1, (K + I,))`.
+
+    | Entries | Meaning |
+    |---|---|
+    | first K | RRH k is on if its entry is above 0 |
+    | last I | aim to serve the share clip(1 + a, 0, 1) of UE i's backlog |
+    """
+
+    _interface = Structured
+
+
+class ActivationEnv(CranEnv):
+    """`CRAN-Activation-v0`: `CRAN-v0` with the exact-drift beamformer built in.
+
+    The action is `MultiBinary(K)`, the RRHs to have on. With `discrete=True` it is `Discrete(2^K)`, and bit k is RRH k.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, discrete: bool = False, **fields: Any
+    ) -> None:
+        self._interface = activation_interface(discrete)
+        super().__init__(scenario, render_mode, **fields)
+
+
+def _report(outcome: Outcome) -> tuple[float, dict[str, Any]]:
+    reward, power_w, drift, n_active, n_woken = outcome.totals.ravel().tolist()
+    info = {"power_w": power_w, "drift": drift, "n_active": int(n_active), "n_woken": int(n_woken)}
+    for row, name in enumerate(PER_UE):
+        info[name] = outcome.per_ue[row, 0]
+    return reward, info

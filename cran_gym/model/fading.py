@@ -1,0 +1,108 @@
+"""The true channel of each slot. Each kind keeps it in `channel`, complex (B, I·N·K·M), over the noise amplitude."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cran_gym.model.layout import Layout
+from cran_gym.model.plugin import Plugin, PluginBatch
+from cran_gym.model.streams import Streams
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
+
+_LIGHT_MPS = 299_792_458.0
+
+
+class Fading:
+    """Small-scale fading on top of a layout's mean gains."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.channel = np.zeros(layout.amplitude.shape, np.complex128)
+
+    def draw(self) -> None:
+        """Put the next slot's coefficients in `channel`."""
+        raise NotImplementedError
+
+    def amplitude(self) -> np.ndarray:
+        """The root mean square of each coefficient."""
+        return self._layout.amplitude
+
+
+class Rayleigh(Fading):
+    """CN(0, 1), independent between slots and antennas."""
+
+    def __init__(self, layout: Layout, streams: Streams) -> None:
+        super().__init__(layout)
+        self._streams = streams
+
+    def draw(self) -> None:
+        self._streams.blend_normal(self.channel, 0.0, 1.0, self._layout.amplitude)
+
+
+class GaussMarkov(Fading):
+    """g ← ρ·g + √(1 − ρ²)·CN(0, 1), started in its steady state."""
+
+    def __init__(self, layout: Layout, streams: Streams, correlation: float) -> None:
+        super().__init__(layout)
+        self._streams, self._correlation = streams, correlation
+        self._keep = 0.0
+        self._fading, self._ones = np.zeros_like(self.channel), np.ones_like(layout.amplitude)
+
+    def draw(self) -> None:
+        self._streams.blend_normal(self._fading, self._keep, math.sqrt(1 - self._keep**2), self._ones)
+        self._keep = self._correlation
+        np.multiply(self._fading, self._layout.amplitude, out=self.channel)
+
+
+class PluginFading(Fading):
+    """A user's small-scale fading."""
+
+    def __init__(self, layout: Layout, models: PluginBatch, shape: tuple[int, ...]) -> None:
+        super().__init__(layout)
+        self._models, self._shape = models, shape
+
+    def _coefficients(self) -> np.ndarray:
+        return self._models.draw(np.complex128, self._shape).reshape(self.channel.shape)
+
+    def draw(self) -> None:
+        np.multiply(self._coefficients(), self._layout.amplitude, out=self.channel)
+
+
+class RecordedChannel(PluginFading):
+    """A trace. It holds path loss and shadowing as well, so the layout plays no part."""
+
+    def draw(self) -> None:
+        self.channel = self._coefficients()
+
+    def amplitude(self) -> np.ndarray:
+        """A trace states no mean gain. Each link's present gain, averaged over its antennas, stands for it."""
+        power = np.abs(self.channel.reshape(-1, *self._shape)) ** 2
+        return np.sqrt(power.mean(axis=(2, 4), keepdims=True) + np.zeros_like(power)).reshape(self.channel.shape)
+
+
+def slot_correlation(scenario: "Scenario") -> float:
+    """Clarke's correlation between one slot and the next: J₀(2π · Doppler shift · slot length)."""
+    from scipy.special import j0
+
+    doppler_hz = scenario.speed_mps * scenario.carrier_hz / _LIGHT_MPS
+    return min(float(j0(2 * math.pi * doppler_hz * scenario.slot_s)), 1.0)
+
+
+def fading_plugin(scenario: "Scenario") -> Plugin | None:
+    """The class that makes this scenario's channel in Python, if one does."""
+    if scenario.channel_trace is not None:
+        return Plugin("channel_trace", "cran_gym.model.traces:ChannelReplay")
+    return None if scenario.fading in ("rayleigh", "gauss-markov") else Plugin("fading", scenario.fading)
+
+
+def start_fading(scenario: "Scenario", plugin: Plugin | None, layout: Layout, streams: Streams) -> Fading:
+    """The fading of a new episode, before its first `draw`."""
+    if plugin is not None:
+        kind = PluginFading if scenario.channel_trace is None else RecordedChannel
+        return kind(layout, PluginBatch(plugin, scenario, streams), scenario.channel_shape)
+    if scenario.fading == "gauss-markov":
+        return GaussMarkov(layout, streams, slot_correlation(scenario))
+    return Rayleigh(layout, streams)

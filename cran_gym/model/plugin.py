@@ -1,0 +1,56 @@
+"""Running a user's fading or traffic model: a class built as `Model(scenario, rng)` and called once a slot."""
+
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cran_gym.errors import InputError
+from cran_gym.model.streams import Streams
+from cran_gym.plugins import load_object
+from cran_gym.state import as_array
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
+
+# Far past any physical value, and small enough that no square overflows.
+_LARGEST_OUTPUT = 1e15
+
+
+class Plugin:
+    """A model's class, given as itself or as `module:Class` or `file.py:Class`."""
+
+    def __init__(self, field: str, source: str | type) -> None:
+        if isinstance(source, str) and source.rpartition(":")[0].endswith(".py"):
+            source = os.path.abspath(source)
+        self._field, self._source = field, source
+        self._model = load_object(source) if isinstance(source, str) else source
+        self.name = f"{field} model {getattr(self._model, '__name__', source)}"
+        if not (isinstance(self._model, type) and "__call__" in dir(self._model)):
+            raise InputError(f"The {self.name} must be a class with __init__(self, scenario, rng) and __call__(self).")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process must import the user's file before it can unpickle the models that follow.
+        return Plugin, (self._field, self._source)
+
+    def build(self, scenario: "Scenario", streams: Streams) -> list[Callable[[], Any]]:
+        """One model for each env, with a generator of its own."""
+        return [self._model(scenario, rng) for rng in streams.generators()]
+
+
+class PluginBatch:
+    """One episode's models, one for each env."""
+
+    def __init__(self, plugin: Plugin, scenario: "Scenario", streams: Streams) -> None:
+        self.name = f"The output of the {plugin.name}"
+        self._models = plugin.build(scenario, streams)
+
+    def draw(self, dtype: type, shape: tuple[int, ...]) -> np.ndarray:
+        """(B, *shape): the next slot of every model, checked."""
+        values: np.ndarray = np.empty((len(self._models), *shape), dtype)
+        for b, model in enumerate(self._models):
+            values[b] = as_array(self.name, model(), dtype, shape)
+        if not np.abs(values).max() <= _LARGEST_OUTPUT:
+            raise InputError(f"{self.name} must be finite and at most {_LARGEST_OUTPUT:g}.")
+        return values

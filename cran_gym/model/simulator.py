@@ -1,0 +1,83 @@
+"""A batch of networks that move from slot to slot together. A single env is a batch of one."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cran_gym.limits import check_batch_size
+from cran_gym.model.estimate import Estimator
+from cran_gym.model.fading import fading_plugin, start_fading
+from cran_gym.model.layout import Layout
+from cran_gym.model.slot import BACKLOG, Outcome, SlotModel
+from cran_gym.model.streams import Streams
+from cran_gym.model.traffic import start_traffic, traffic_plugin
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
+
+
+class Simulator:
+    """B networks of one scenario.
+
+    Layout, fading, traffic and estimation error each have a stream of their own, and no decision
+    touches them. So one seed gives every agent, interface and V the same sample path.
+
+    Attributes:
+        queues: (B, I) backlog in Mbit.
+        active: bool (B, K), the RRHs that were on in the previous slot.
+        estimate: complex (B, I·N·K·M), the channel as agents see it.
+        running: whether the above describe a slot that can be played.
+    """
+
+    def __init__(self, scenario: "Scenario", size: int) -> None:
+        check_batch_size(size, math.prod(scenario.channel_shape), scenario.csi_delay_slots)
+        self.scenario, self.size = scenario, int(size)
+        self._fading_plugin, self._traffic_plugin = fading_plugin(scenario), traffic_plugin(scenario)
+        self._slot_model = SlotModel(scenario)
+        self.running = False
+
+    @property
+    def channel(self) -> np.ndarray:
+        """The true channel, complex (B, I·N·K·M)."""
+        return self._fading.channel
+
+    def reset(self, rngs: Sequence[np.random.Generator]) -> None:
+        """Start an episode in each network, with empty queues and all RRHs asleep. It takes one draw from each rng."""
+        self.running = False
+        scenario = self.scenario
+        layout_streams, fading_streams, traffic_streams, error_streams = _episode_streams(rngs)
+        if scenario.layout_seed is not None:
+            pinned = [np.random.default_rng(scenario.layout_seed) for _ in rngs]
+            layout_streams = _episode_streams(pinned)[0]
+        self.layout = Layout(scenario, layout_streams)
+        self._fading = start_fading(scenario, self._fading_plugin, self.layout, fading_streams)
+        self._traffic = start_traffic(scenario, self._traffic_plugin, traffic_streams)
+        self._estimator = Estimator(scenario, error_streams)
+        self.queues = np.zeros((self.size, scenario.n_ue))
+        self.active = np.zeros((self.size, scenario.n_rrh), bool)
+        self._draw_slot()
+
+    def try_out(self, active: np.ndarray, beams: np.ndarray) -> Outcome:
+        """What `step` would return. `active` is bool (B, K), and `beams` (B, I, K·M) keep to the power limits."""
+        return self._slot_model.outcome(self.queues, self._fading.channel, self.active, self._arrivals, active, beams)
+
+    def step(self, active: np.ndarray, beams: np.ndarray) -> Outcome:
+        """Play this slot and move to the next. The simulator keeps `active`."""
+        outcome = self.try_out(active, beams)
+        self.running = False  # It stays so if a user's model raises, because the slot is then half drawn.
+        self.queues, self.active = outcome.per_ue[BACKLOG].copy(), active
+        self.layout.advance()
+        self._draw_slot()
+        return outcome
+
+    def _draw_slot(self) -> None:
+        self._fading.draw()
+        self.estimate = self._estimator.report(self._fading)
+        self._arrivals = self._traffic.draw()
+        self.running = True
+
+
+def _episode_streams(rngs: Sequence[np.random.Generator]) -> list[Streams]:
+    return Streams(np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)).spawn(4)
