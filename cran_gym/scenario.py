@@ -93,6 +93,10 @@ class Scenario(BaseModel):
         limits.check_network_size(*self.channel_shape)
         self._check_lists()
         self._check_magnitudes()
+        if any(getattr(self, name) is not None for name in DATA_FIELDS):
+            from cran_gym.readers.network import check_data
+
+            check_data(self)
 
     def _check_lists(self) -> None:
         for name, count in _LIST_LENGTHS.items():

@@ -3,10 +3,11 @@
 import os
 import re
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from cran_gym.errors import unknown_name
 from cran_gym.readers.limits import MAX_SELECTED, MAX_TRAFFIC_FILES
@@ -61,12 +62,27 @@ def _one_or_many(value: Any) -> Any:
     return [value] if isinstance(value, str | os.PathLike) else value
 
 
+def _column(value: Any) -> int | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < 2**62:
+        return int(value)
+    raise ValueError("expected a column's name, or its position counted from 0")
+
+
+def _optional_column(value: Any) -> bool | str | None:
+    # As text, because False == 0 would make the specs for no column and for the first column equal.
+    return value if value is None or value is False else str(_column(value))
+
+
 FileName = Annotated[str, BeforeValidator(_absolute)]
 Index = Annotated[int, Field(ge=0, lt=2**62)]
 Indices = Annotated[tuple[Index, ...], Field(min_length=1), BeforeValidator(_indices), AfterValidator(_distinct)]
 Positive = Annotated[float, Field(ge=1e-12, le=1e12)]
 # A header's text, or a position counted from 0.
-Column = Index | str
+Column = Annotated[int | str, PlainValidator(_column)]
+# None looks for the column by its usual names, and False does without it.
+OptionalColumn = Annotated[bool | str | None, PlainValidator(_optional_column)]
 
 
 class DataSpec(BaseModel):
@@ -114,9 +130,9 @@ class SiteSpec(TableSpec):
     longitude: Column | None = None
     x: Column | None = None
     y: Column | None = None
-    max_power_w: Column | None = None
-    static_power_w: Column | None = None
-    efficiency: Column | None = None
+    max_power_w: OptionalColumn = None
+    static_power_w: OptionalColumn = None
+    efficiency: OptionalColumn = None
     rows: Indices | None = None
     merge: bool = False
     nearest: Annotated[int, Field(ge=1)] | None = None
@@ -150,15 +166,15 @@ class TrafficSpec(TableSpec):
     columns: Annotated[tuple[Column, ...], Field(min_length=1), BeforeValidator(_listed)] | None = None
     ue_column: Column | None = None
     ues: Annotated[tuple[int | str, ...], Field(min_length=1), BeforeValidator(_listed)] | None = None
-    time: Column | Literal[False] | None = None
+    time: OptionalColumn = None
     time_format: str | None = None
-    time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = None
+    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns", "slot"] | None = None
     interval_s: Positive | None = None
     unit: str | None = None
     kind: Literal["samples", "packets", "counter"] = "samples"
-    gaps: Literal["interpolate", "hold", "zero", "error"] = "interpolate"
-    repeats: Literal["mean", "sum", "last", "error"] = "mean"
-    speedup: Positive = 1.0
+    gaps: Literal["interpolate", "hold", "zero", "error"] | None = None
+    repeats: Literal["mean", "sum", "last", "error"] | None = None
+    speedup: Positive | None = None
     start_s: Annotated[float, Field(ge=0, le=1e12)] | None = None
 
 

@@ -1,0 +1,118 @@
+"""An episode played from the user's data: sites, recorded channels and recorded traffic.
+
+Each takes its random choices from `rng` when the episode starts. A trace repeats after its end.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cran_gym.errors import InputError
+from cran_gym.readers.channels import Channels, load_channels
+from cran_gym.readers.site_map import load_site_map
+from cran_gym.readers.traffic import Traffic, load_traffic
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
+
+# Arrivals are worked out this many slots at a time, because a call to NumPy costs more than the work for one slot.
+BLOCK_SLOTS = 256
+
+
+def site_positions(scenario: "Scenario", rng: np.random.Generator) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """(K, 2) and (I, 2) in metres, or None where no sites are given."""
+    rrh_xy, ue_xy, _ = load_site_map(scenario.rrh_sites, scenario.ue_sites, scenario.area_m)
+    _check_unchanged("rrh_sites", rrh_xy is None or len(rrh_xy) == scenario.n_rrh)
+    _check_unchanged("ue_sites", ue_xy is None or len(ue_xy) >= scenario.n_ue)
+    return rrh_xy, None if ue_xy is None else ue_xy[_from_pool(len(ue_xy), scenario.n_ue, rng)]
+
+
+def _from_pool(size: int, n_ue: int, rng: np.random.Generator) -> np.ndarray:
+    return np.arange(size) if size == n_ue else rng.choice(size, n_ue, replace=False)
+
+
+def _check_unchanged(field: str, still_fits: bool) -> None:
+    if not still_fits:
+        raise InputError(f"{field}: the file has changed since the scenario was made. Make the scenario again.")
+
+
+class _Replay:
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy of an env finds the data in the process's cache, and need not carry it along.
+        return {name: value for name, value in vars(self).items() if name != "_data"}
+
+
+class ChannelReplay(_Replay):
+    """Each call gives the next slot's channel, (I, N, K, M) over the noise amplitude."""
+
+    def __init__(self, scenario: "Scenario", rng: np.random.Generator) -> None:
+        assert scenario.channel_trace is not None
+        self._spec, self._shape = scenario.channel_trace, scenario.channel_shape
+        self._scale = 10 ** ((self._spec.gain_db + 30 - scenario.noise_dbm) / 20)
+        n_times, pool_size = self._data.gains.shape[:2]
+        n_ue = scenario.n_ue
+        start = int(rng.integers(n_times)) if self._spec.start is None else self._spec.start
+        if self._data.walking:
+            self._ues, self._times = np.zeros(n_ue, int), start + np.arange(n_ue) * n_times // n_ue
+        else:
+            self._ues, self._times = _from_pool(pool_size, n_ue, rng), np.full(n_ue, start)
+
+    @cached_property
+    def _data(self) -> Channels:
+        data = load_channels(self._spec)
+        enough_ues = data.walking or data.gains.shape[1] >= self._shape[0]
+        _check_unchanged("channel_trace", enough_ues and data.gains.shape[2:] == self._shape[1:])
+        return data
+
+    def __call__(self) -> np.ndarray:
+        gains = self._data.gains
+        channel = gains[self._times % len(gains), self._ues] * self._scale
+        self._times += 1
+        return channel
+
+
+class TrafficReplay(_Replay):
+    """Each call gives the next slot's arrivals, (I,) in Mbit.
+
+    UEs with a curve each share one start, which keeps what they have in common. UEs that share a curve start apart.
+    """
+
+    def __init__(self, scenario: "Scenario", rng: np.random.Generator) -> None:
+        assert scenario.traffic_trace is not None
+        self._spec, self._slot_s, self._means_mbit = scenario.traffic_trace, scenario.slot_s, scenario.ue_arrival_mbit
+        self._stride_s = scenario.slot_s * (self._spec.speedup or 1)
+        curves, n_ue = self._data.curves, scenario.n_ue
+        duration_s = max(curve.duration_s for curve in curves)
+        if self._spec.start_s is None:
+            origin_s, fractions = 0.0, np.resize(rng.random(n_ue if len(curves) == 1 else 1), n_ue)
+        else:
+            origin_s, fractions = self._spec.start_s, np.arange(n_ue) / n_ue * (len(curves) == 1)
+        # Whole slots, so that rows which last one slot are played as they are.
+        self._starts_s = origin_s + np.floor(fractions * duration_s / self._stride_s + 1e-9) * self._stride_s
+        self._slot = 0
+        self._block = np.empty((0, n_ue))
+
+    @cached_property
+    def _data(self) -> Traffic:
+        data = load_traffic(self._spec, self._slot_s)
+        _check_unchanged("traffic_trace", len(data.curves) in (1, len(self._means_mbit)))
+        return data
+
+    def __call__(self) -> np.ndarray:
+        row = self._slot % BLOCK_SLOTS
+        if row == 0:
+            self._block = self._next_block()
+        self._slot += 1
+        return self._block[row]
+
+    def _next_block(self) -> np.ndarray:
+        curves = self._data.curves
+        elapsed_s = (self._slot + np.arange(BLOCK_SLOTS + 1)) * self._stride_s
+        block = np.zeros((BLOCK_SLOTS, len(self._starts_s)))
+        for ue, (start_s, mean_mbit) in enumerate(zip(self._starts_s, self._means_mbit, strict=True)):
+            curve = curves[ue % len(curves)]
+            # With a unit, the scenario's mean load came from this curve, so the one rule serves both cases.
+            if curve.mean_rate:
+                block[:, ue] = curve.arrivals(start_s + elapsed_s) / (curve.mean_rate * self._stride_s) * mean_mbit
+        return block

@@ -1,0 +1,234 @@
+"""What a scenario learns from its data files, and the checks that need both."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from cran_gym import limits
+from cran_gym.errors import DataWarning, InputError
+from cran_gym.readers.channels import Channels, load_channels
+from cran_gym.readers.site_map import lay_out, load_site_map, load_sites
+from cran_gym.readers.sites import Sites
+from cran_gym.readers.specs import ChannelSpec, SiteSpec, TrafficSpec
+from cran_gym.readers.traffic import Traffic, load_traffic
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
+
+SPECS: dict[str, type[BaseModel]] = {
+    "rrh_sites": SiteSpec,
+    "ue_sites": SiteSpec,
+    "channel_trace": ChannelSpec,
+    "traffic_trace": TrafficSpec,
+}
+DEFAULT_SLOT_S = 0.01
+# The SNR from a UE's best RRH at full power. The paper's network has about the typical one.
+PLAUSIBLE_SNR_DB = (-10.0, 80.0)
+TYPICAL_SNR_DB = 35.0
+# A file with more users than this was probably meant as a pool.
+MANY_UES = 100
+EPISODE_SLOTS = 200
+MAX_WARNINGS = 10
+
+
+class _Fields:
+    """The user's fields, completed from data. Whoever sets a field first is named when another disagrees."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.values = dict(given)
+        self._origins: dict[str, str] = {}
+
+    def settle(self, name: str, value: Any, origin: str, remedy: str = "") -> None:
+        earlier = self.values.get(name)
+        if earlier is None:
+            self.values[name], self._origins[name] = value, origin
+        elif not _agree(earlier, value):
+            other = f"{self._origins[name]} gives" if name in self._origins else "the scenario sets"
+            remedy = remedy or f"Leave {name} out."
+            raise InputError(f"{origin} gives {name} = {_short(value)}, but {other} {_short(earlier)}. {remedy}")
+
+    def settle_pool(self, size: int, origin: str) -> None:
+        """UEs are drawn from a pool, so `n_ue` may be anything up to its size."""
+        if self.values.get("n_ue") is None and size > MANY_UES:
+            advice = f"{origin} has {size:,} UEs. Set n_ue to draw that many of them for each episode."
+            if size > limits.MAX_UES:
+                raise InputError(advice)
+            _warn([advice])
+        if self.values.get("n_ue") is None or self.number("n_ue", 0) > size:
+            self.settle("n_ue", size, origin, f"Set n_ue to {size} or fewer.")
+
+    def number(self, name: str, default: float) -> float:
+        """A field's value before validation. A bad one is left for the scenario to report."""
+        try:
+            value = float(self.values[name])
+        except (KeyError, TypeError, ValueError, OverflowError):
+            return default
+        return value if 0 < value < math.inf else default
+
+
+def _agree(given: Any, found: Any) -> bool:
+    try:
+        return bool(np.allclose(np.asarray(given, float), found, rtol=1e-9, atol=0))
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def _short(value: Any) -> str:
+    text = str(value)
+    return text if len(text) < 60 else f"{text[:57]}…"
+
+
+def _warn(notes: Iterable[str]) -> None:
+    notes = list(notes)
+    if len(notes) > MAX_WARNINGS:
+        notes[MAX_WARNINGS:] = [f"There are {len(notes) - MAX_WARNINGS} more warnings like these."]
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+
+
+def fields_from_data(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's fields, with the sizes, powers, area and mean load that their files determine."""
+    fields = _Fields(given)
+    specs = {name: _parse_spec(name, given.get(name)) for name in SPECS}
+    fields.values.update({name: spec for name, spec in specs.items() if spec})
+    rrhs, ues = load_sites(specs["rrh_sites"], specs["ue_sites"], fresh=True)
+    if rrhs:
+        _add_rrhs(fields, rrhs)
+    if specs["traffic_trace"]:
+        slot_s = fields.number("slot_s", DEFAULT_SLOT_S)
+        _add_traffic(fields, load_traffic.fresh(specs["traffic_trace"], slot_s), slot_s)
+    if specs["channel_trace"]:
+        _add_channels(fields, load_channels.fresh(specs["channel_trace"]), ues)
+    if ues:
+        _warn(ues.notes)
+        fields.settle_pool(len(ues.points), ues.origin)
+    if (rrhs or ues) and given.get("area_m") is None and (span_m := lay_out(rrhs, ues, None).span_m) >= 1:
+        fields.values["area_m"] = float(math.ceil(span_m))
+    return fields.values
+
+
+def _parse_spec(name: str, value: Any) -> Any:
+    try:
+        return None if value is None else SPECS[name].model_validate(value)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join([name, *map(str, first["loc"][:1])])
+        raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ').rstrip('.')}.") from None
+
+
+def _add_rrhs(fields: _Fields, rrhs: Sites) -> None:
+    _warn(rrhs.notes)
+    remedy = "Pick sites with the options `nearest` or `rows`."
+    if len(rrhs.points) > limits.MAX_RRHS:
+        raise InputError(
+            f"{rrhs.origin}: {len(rrhs.points):,} RRHs are past the limit of {limits.MAX_RRHS:,}. {remedy}"
+        )
+    fields.settle("n_rrh", len(rrhs.points), rrhs.origin, remedy)
+    for name, values in rrhs.powers.items():
+        remedy = f"Leave {name} out, or set rrh_sites.{name} to false to ignore the column."
+        fields.settle(name, tuple(values.tolist()), rrhs.origin, remedy)
+
+
+def _add_traffic(fields: _Fields, traffic: Traffic, slot_s: float) -> None:
+    if traffic.doubt and fields.number("n_ue", 0) != len(traffic.curves):
+        raise InputError(traffic.doubt)
+    _warn(traffic.notes)
+    if len(traffic.curves) > 1:
+        remedy = "Give one column or file for each UE, or a single one for all."
+        fields.settle("n_ue", len(traffic.curves), traffic.origin, remedy)
+    if traffic.mbit_per_unit is not None:
+        means = tuple(curve.mean_rate * slot_s * traffic.mbit_per_unit for curve in traffic.curves)
+        remedy = "Leave arrival_mbit out, or leave out the option `unit` to rescale the trace."
+        fields.settle("arrival_mbit", means if len(means) > 1 else means[0], traffic.origin, remedy)
+
+
+def _add_channels(fields: _Fields, channels: Channels, ues: Sites | None) -> None:
+    _warn(channels.notes)
+    _, n_ue, ue_antennas, n_rrh, rrh_antennas = channels.gains.shape
+    fields.settle("n_rrh", n_rrh, channels.origin, "Check the option `axes`, or pick sites with `rrhs`.")
+    for name, count in (("rrh_antennas", rrh_antennas), ("ue_antennas", ue_antennas)):
+        fields.settle(name, count, channels.origin, f"Check the option `axes`, or leave {name} out.")
+    if ues:
+        # The map would otherwise show UEs at positions that have nothing to do with their channels.
+        remedy = "With channel_trace, ue_sites must list exactly the trace's UEs, or be left out."
+        if channels.walking:
+            raise InputError(f"{channels.origin}: its UEs move. {remedy}")
+        fields.settle("n_ue", n_ue, channels.origin, remedy)
+        fields.settle("n_ue", len(ues.points), ues.origin, remedy)
+    elif not channels.walking:
+        fields.settle_pool(n_ue, channels.origin)
+
+
+def check_data(scenario: "Scenario") -> None:
+    """Refuse data that does not fit the validated scenario, and warn of data that looks wrong."""
+    if scenario.rrh_sites or scenario.ue_sites:
+        _check_sites(scenario)
+    if scenario.channel_trace:
+        _check_channels(scenario, scenario.channel_trace)
+    if scenario.traffic_trace:
+        _check_traffic(scenario, scenario.traffic_trace)
+
+
+def _check_sites(scenario: "Scenario") -> None:
+    rrh_xy, ue_xy, span_m = load_site_map(scenario.rrh_sites, scenario.ue_sites, scenario.area_m)
+    if span_m > scenario.area_m * (1 + 1e-9):
+        raise InputError(
+            f"The sites span {span_m:,.1f} m, but area_m is {scenario.area_m:g}. Raise it, or leave it out."
+        )
+    if rrh_xy is None or scenario.channel_trace:
+        return
+    grid = np.linspace(0.05, 0.95, 10) * scenario.area_m
+    ue_xy = np.dstack(np.meshgrid(grid, grid)).reshape(-1, 2) if ue_xy is None else ue_xy[:: 1 + len(ue_xy) // 200]
+    distance_m = max(np.median(np.linalg.norm(ue_xy[:, None] - rrh_xy, axis=2).min(axis=1)), scenario.min_distance_m)
+    loss_db = 10 * scenario.path_loss_exponent * math.log10(distance_m / 1000)
+    snr_db = scenario.gain_1km_db - loss_db + 10 * math.log10(scenario.rrh_max_power_w.max())
+    if snr_db < 0:
+        _warn(
+            [
+                f"rrh_sites: a typical UE is {distance_m:,.0f} m from its nearest RRH, for an SNR of {snr_db:.0f} dB. "
+                "Pick one area with the options `nearest` and `near`, and check that any UE sites lie in it."
+            ]
+        )
+
+
+def _check_channels(scenario: "Scenario", spec: ChannelSpec) -> None:
+    if scenario.fading != "rayleigh" or scenario.shadowing_db or scenario.speed_mps:
+        _warn(["channel_trace is the whole channel, so fading, shadowing_db and speed_mps do not change it."])
+    channels = load_channels(spec)
+    over_noise_db = spec.gain_db + 30 - scenario.noise_dbm
+    best_db = (channels.link_db + 10 * np.log10(scenario.rrh_max_power_w)).max(axis=1)
+    snr_db = float(np.median(best_db[np.isfinite(best_db)])) + over_noise_db
+    message = (
+        f"{channels.origin}: a typical UE's best RRH gives an SNR of {snr_db:.0f} dB, so the values are unlikely to "
+        f"be path gains. Set channel_trace.gain_db={spec.gain_db + TYPICAL_SNR_DB - snr_db:.0f} to get "
+        f"{TYPICAL_SNR_DB:.0f} dB, as on the paper's network."
+    )
+    if channels.peak_db + over_noise_db > limits.MAX_GAIN_DB:
+        raise InputError(f"{message} Its strongest coefficient is past the limit of {limits.MAX_GAIN_DB:.0f} dB.")
+    if not PLAUSIBLE_SNR_DB[0] <= snr_db <= PLAUSIBLE_SNR_DB[1]:
+        _warn([message])
+
+
+def _check_traffic(scenario: "Scenario", spec: TrafficSpec) -> None:
+    if scenario.traffic != "poisson":
+        _warn(["traffic_trace gives all arrivals, so the field `traffic` does not change them."])
+    traffic = load_traffic(spec, scenario.slot_s)
+    for curve, mean_mbit in zip(traffic.curves, scenario.ue_arrival_mbit, strict=False):
+        if traffic.mbit_per_unit is None and mean_mbit > 0 and curve.mean_rate < 1e-200:
+            raise InputError(f"{traffic.origin}: {curve.name!r} is all zero and cannot be rescaled. Set `unit`.")
+        if spec.start_s is not None and spec.start_s >= curve.duration_s:
+            raise InputError(f"{traffic.origin}: `start_s` is past the end of {curve.name!r}, {curve.duration_s:g} s.")
+    if traffic.mbit_per_unit is not None and scenario.arrival_spread != 1:
+        raise InputError("traffic_trace has a unit and so fixes each UE's load; arrival_spread must be 1.")
+    row_s = float(np.median(np.diff(traffic.curves[0].edges_s)))
+    if spec.speedup is None and spec.kind != "packets" and row_s >= EPISODE_SLOTS * scenario.slot_s:
+        _warn(
+            [
+                f"{traffic.origin}: a row lasts {row_s:g} s, so an episode sees a steady load. Set "
+                f"traffic_trace.speedup={row_s / scenario.slot_s:.10g} for a row a slot, or to 1 for real time."
+            ]
+        )
