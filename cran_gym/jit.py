@@ -15,11 +15,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Everything that lets sums use vector instructions, and nothing that assumes away NaN or infinity.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _OWN_IMPORT = re.compile(rb"^from (cran_(?:gym|agents)[\w.]*) import", re.MULTILINE)
 
 
@@ -33,10 +37,33 @@ def inlined(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
+def routine(function: F) -> F:
+    """A function for kernels to call. It becomes machine code only as a part of them; from Python it runs as Python."""
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _PartCompiler}
+    return cast(F, register_jitable(**options)(function))
+
+
+class _PartLibrary(JITCodeLibrary):
+    """Numba optimises and assembles all of a function's callees again at each level of calls. Once is enough."""
+
+    def _optimize_final_module(self) -> None:
+        # Set the code aside for the kernels that link it, then let the optimiser drop it here as unused.
+        self._finalized = True
+        self._get_module_for_linking()
+        self._finalized = False
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _PartCompiler(Compiler):
+    def __init__(self, typing_context: Any, target_context: Any, _library: Any, *rest: Any) -> None:
+        super().__init__(typing_context, target_context, _PartLibrary(target_context.codegen(), "part"), *rest)
+
+
 def _compile(function: F, **options: bool) -> F:
-    dispatcher = numba.njit(
-        nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
-    )(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     root = _cache_root()
     if root is not None and not numba.config.DISABLE_JIT:
         _cache_in(dispatcher, root / _source_digest(function.__module__))

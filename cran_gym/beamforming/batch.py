@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cran_gym.beamforming.linalg import assign, fill, total
 from cran_gym.beamforming.receivers import combine
 from cran_gym.beamforming.workspace import Arrays, Complex, Mask, Real, Workspace, thread_arrays
-from cran_gym.jit import kernel
+from cran_gym.jit import routine
 from cran_gym.threads import run_in_chunks
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _constants(scenario: "Scenario") -> Constants:
     return Constants(*arrays, scenario.V / mbit_per_nat, mbit_per_nat)
 
 
-@kernel
+@routine
 def load_slot(batch: Batch, b: int, work: Workspace) -> None:
     """Make slot `b` the workspace's problem, with `work.best` on the batch's active set and not yet solved."""
     slot, costs, constants = work.slot, work.costs, batch.constants
@@ -103,7 +103,7 @@ def load_slot(batch: Batch, b: int, work: Workspace) -> None:
     fill(work.scratch.counts, 0)
 
 
-@kernel
+@routine
 def _backlog_per_watt(work: Workspace, constants: Constants) -> float:
     """What a watt could earn at full power; at low SNR that is far less than backlog over budget."""
     K, _, I = work.slot.combined.shape
@@ -116,7 +116,7 @@ def _backlog_per_watt(work: Workspace, constants: Constants) -> float:
     return worth / budget
 
 
-@kernel
+@routine
 def store_beams(batch: Batch, b: int, beams: Complex) -> None:
     K, M, I = beams.shape
     for i in range(I):

@@ -17,7 +17,7 @@ from cran_gym.beamforming.receivers import aim_at_strongest, combine, improve_re
 from cran_gym.beamforming.uplink import form_beams, measure_powers, measure_tolls, measure_uplink
 from cran_gym.beamforming.utility import marginal_weight, utility
 from cran_gym.beamforming.workspace import ROUNDS, Costs, Point, Scratch, Slot, Workspace
-from cran_gym.jit import inlined, kernel
+from cran_gym.jit import routine
 
 # Tolerances on a round's relative change. The value's error is of second order, so ranking needs little.
 ROUGH = 2e-2
@@ -30,7 +30,7 @@ _FULL_STEP_ROUNDS = 12
 _VANISHED = 1e-4
 
 
-@kernel
+@routine
 def copy_point(target: Point, source: Point) -> None:
     assign(target.active, source.active)
     assign(target.uplink, source.uplink)
@@ -40,7 +40,7 @@ def copy_point(target: Point, source: Point) -> None:
     target.value[0] = source.value[0]
 
 
-@kernel
+@routine
 def start_afresh(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
     """A starting point for `point.active` at which every UE with a backlog is served."""
     aim_at_strongest(slot.channel, point, scratch.vectors[0])
@@ -59,7 +59,7 @@ def start_afresh(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> No
         point.prices[k] = max(costs.slopes[k], price_at_full_power)
 
 
-@kernel
+@routine
 def solve(work: Workspace, costs: Costs, point: Point, tolerance: float) -> None:
     """Iterate from `point` to a fixed point and set its value. `work.scratch` then describes that point."""
     slot, scratch = work.slot, work.scratch
@@ -91,7 +91,7 @@ def solve(work: Workspace, costs: Costs, point: Point, tolerance: float) -> None
     point.value[0] = score_beams(work, point.active, scratch.beams)
 
 
-@kernel
+@routine
 def describe(slot: Slot, point: Point, scratch: Scratch) -> None:
     """Make `scratch` describe `point` again, after other solves."""
     if len(slot.channel) > 1:
@@ -99,7 +99,7 @@ def describe(slot: Slot, point: Point, scratch: Scratch) -> None:
     measure_uplink(slot, point, scratch)
 
 
-@kernel
+@routine
 def downlink_beams(work: Workspace, point: Point) -> None:
     """Set `work.scratch.beams` to the point's beamformers, within the limits."""
     describe(work.slot, point, work.scratch)
@@ -107,13 +107,13 @@ def downlink_beams(work: Workspace, point: Point) -> None:
     fit_limits(work.scratch.beams, work.costs.limits)
 
 
-@inlined
+@routine
 def _receivers_settled(slot: Slot, point: Point, scratch: Scratch, tolerance: float) -> bool:
     # The receivers carry no constraint, so an angle of √tolerance costs no more than the rest.
     return improve_receivers(slot, point, scratch) < 0.3 * math.sqrt(tolerance)
 
 
-@inlined
+@routine
 def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> float:
     """Set q, and return how far λ and q are from their best responses, relative to their size."""
     error, size = 0.0, 1e-300
@@ -129,7 +129,7 @@ def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> float:
     return error / size
 
 
-@inlined
+@routine
 def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -> None:
     """Move λ towards its best response.
 
@@ -142,14 +142,14 @@ def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -
         point.uplink[i] = max(moved, 0.0) if point.weights[i] > 0.0 and scratch.gains[i] > 1e-90 else 0.0
 
 
-@inlined
+@routine
 def _slope(costs: Costs, k: int, power: float) -> float:
     if costs.norms[k] == 0.0:
         return costs.slopes[k]
     return costs.slopes[k] + 0.5 * costs.norms[k] / math.sqrt(min(power, costs.limits[k]) + 1e-60)
 
 
-@inlined
+@routine
 def _price_error(costs: Costs, point: Point, scratch: Scratch) -> float:
     """The worst excess over a limit, or the mean error of the prices weighted by what is spent at them."""
     excess, error, spent = 0.0, 0.0, 1e-300
@@ -163,7 +163,7 @@ def _price_error(costs: Costs, point: Point, scratch: Scratch) -> float:
     return max(excess, error / spent)
 
 
-@inlined
+@routine
 def _meets_a_limit(costs: Costs, point: Point, scratch: Scratch) -> bool:
     for k in range(len(point.active)):
         if point.active[k] and (
@@ -173,7 +173,7 @@ def _meets_a_limit(costs: Costs, point: Point, scratch: Scratch) -> bool:
     return False
 
 
-@inlined
+@routine
 def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
     """Move ν. An RRH's step grows while its price keeps going the same way, and falls back when it turns."""
     transmitted = total(scratch.powers)
@@ -197,7 +197,7 @@ def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
         point.prices[k] = max(slope, price * max(load, 0.01) ** step)
 
 
-@inlined
+@routine
 def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> float:
     """The objective by way of the uplink, with each UE at its best response. Norms are not counted."""
     value = 0.0
@@ -211,7 +211,7 @@ def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> flo
     return value
 
 
-@kernel
+@routine
 def _measure_reach(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
     I = len(point.uplink)
     for i in range(I):

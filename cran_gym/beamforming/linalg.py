@@ -4,52 +4,75 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import intp
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from cran_gym.beamforming.workspace import Complex, Mask, Real
-from cran_gym.jit import inlined, kernel
+from cran_gym.jit import routine
 
 
-@inlined
+@intrinsic
+def flat(_typing_context: Any, array: Any) -> Any:
+    """A contiguous array seen as one axis. `ravel` needs Numba's runtime, and `.flat` compiles slowly."""
+    assert array.layout == "C"
+    vector = array.copy(ndim=1)
+
+    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        old, new = (
+            context.make_array(array)(context, builder, arguments[0]),
+            context.make_array(vector)(context, builder),
+        )
+        step = context.get_constant(intp, context.get_abi_sizeof(context.get_data_type(array.dtype)))
+        context.populate_array(new, data=old.data, shape=[old.nitems], strides=[step], itemsize=step, meminfo=None)
+        return new._getvalue()
+
+    return vector(array), build
+
+
+@routine
 def abs2(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@inlined
+@routine
 def scaled(z: complex, factor: float) -> complex:
     """z·factor in two multiplications, where `*` would make the factor complex and use four."""
     return complex(z.real * factor, z.imag * factor)
 
 
-@inlined
+@routine
 def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
     """Copy a contiguous array; slice assignment would allocate."""
-    for index in range(source.size):
-        target.flat[index] = source.flat[index]
+    into, out_of = flat(target), flat(source)
+    for index in range(len(into)):
+        into[index] = out_of[index]
 
 
-@inlined
+@routine
 def fill(target: NDArray[Any], value: complex) -> None:
-    for index in range(target.size):
-        target.flat[index] = value
+    into = flat(target)
+    for index in range(len(into)):
+        into[index] = value
 
 
-@inlined
+@routine
 def rescale(block: Complex, factor: float) -> None:
-    for index in range(block.size):
-        block.flat[index] = scaled(block.flat[index], factor)
+    entries = flat(block)
+    for index in range(len(entries)):
+        entries[index] = scaled(entries[index], factor)
 
 
-@inlined
+@routine
 def energy(block: Complex) -> float:
     """The squared norm of a contiguous array."""
-    total = 0.0
-    for index in range(block.size):
-        total += abs2(block.flat[index])
-    return total
+    entries, result = flat(block), 0.0
+    for index in range(len(entries)):
+        result += abs2(entries[index])
+    return result
 
 
-@inlined
+@routine
 def total(values: NDArray[Any]) -> float:
     result = 0.0
     for index in range(len(values)):
@@ -57,7 +80,7 @@ def total(values: NDArray[Any]) -> float:
     return result
 
 
-@kernel
+@routine
 def invert(matrix: Complex, column: Complex) -> None:
     """Invert 1 + (a positive semidefinite matrix) in place, by sweeping. Only the lower triangle is read."""
     size = len(matrix)
@@ -84,7 +107,7 @@ def invert(matrix: Complex, column: Complex) -> None:
         matrix[i, i] = min(max(-matrix[i, i].real, 1e-100), 1.0)
 
 
-@kernel
+@routine
 def pack_gram(rows: Complex, packed: Real) -> None:
     """G_ij = Σ_m rows[m, i]·conj(rows[m, j]) as I·I reals: Re G_ij at i·I + j and Im G_ij at j·I + i, for i > j.
 
@@ -100,13 +123,13 @@ def pack_gram(rows: Complex, packed: Real) -> None:
             packed[np.uint64(i * size + j)] = entry.real
 
 
-@inlined
+@routine
 def unpack(packed: Real, size: int, i: int, j: int) -> complex:
     """G_ij for i > j."""
     return complex(packed[np.uint64(i * size + j)], packed[np.uint64(j * size + i)])
 
 
-@kernel
+@routine
 def propagate(channel: Complex, beams: Complex, active: Mask, received: Complex) -> None:
     """received[i, j] = Σ channel[k, m, i]·beams[k, m, j] over the active RRHs."""
     K, M, I = channel.shape
@@ -120,7 +143,7 @@ def propagate(channel: Complex, beams: Complex, active: Mask, received: Complex)
                         received[i, j] += entry * beams[k, m, j]
 
 
-@kernel
+@routine
 def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
     """The adjoint of `propagate`: beams[k, m, j] = Σ conj(channel[k, m, i])·mix[i, j], and zero where asleep."""
     K, M, I = channel.shape
@@ -134,7 +157,7 @@ def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
                         beams[k, m, j] += entry * mix[i, j]
 
 
-@kernel
+@routine
 def invert_gram(channel: Complex, prices: Real, active: Mask, inverse: Complex, column: Complex) -> None:
     """inverse = (1 + Σ H_k H_kᴴ / prices[k])⁻¹ over the active RRHs."""
     K, M, I = channel.shape
@@ -151,7 +174,7 @@ def invert_gram(channel: Complex, prices: Real, active: Mask, inverse: Complex, 
     invert(inverse, column)
 
 
-@kernel
+@routine
 def fit_limits(beams: Complex, limits: Real) -> None:
     """Shrink all beams by one factor until every RRH is within its limit. One factor keeps the nulls in place."""
     load = 1.0

@@ -5,11 +5,11 @@ import math
 from cran_gym.beamforming.linalg import energy
 from cran_gym.beamforming.utility import utility
 from cran_gym.beamforming.workspace import Complex, Mask, Workspace
-from cran_gym.jit import kernel
+from cran_gym.jit import routine
 from cran_gym.model.rates import slot_rates
 
 
-@kernel
+@routine
 def score_beams(work: Workspace, active: Mask, beams: Complex) -> float:
     """Σ utility − Σ cost for `beams` (K, M, I). Sleeping everything scores zero."""
     referee = work.referee

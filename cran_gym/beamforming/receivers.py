@@ -4,12 +4,12 @@ import math
 
 from cran_gym.beamforming.linalg import abs2, assign, energy, fill, invert, match, pack_gram, propagate, rescale, scaled
 from cran_gym.beamforming.workspace import Complex, Point, Scratch, Slot
-from cran_gym.jit import kernel
+from cran_gym.jit import routine
 
 _POWER_STEPS = 6
 
 
-@kernel
+@routine
 def combine(slot: Slot, receivers: Complex) -> None:
     """Set `slot.combined` and `slot.grams` to the channel as these receivers hear it."""
     N, K, M, I = slot.channel.shape
@@ -23,7 +23,7 @@ def combine(slot: Slot, receivers: Complex) -> None:
         pack_gram(slot.combined[k], slot.grams[k])
 
 
-@kernel
+@routine
 def aim_at_strongest(channel: Complex, point: Point, turned: Complex) -> None:
     """Point each receiver at the strongest direction of its channel from the active RRHs, by power iteration."""
     N, K, M, I = channel.shape
@@ -44,7 +44,7 @@ def aim_at_strongest(channel: Complex, point: Point, turned: Complex) -> None:
             _turn(receiver, turned[:N])
 
 
-@kernel
+@routine
 def whiten(received: Complex, i: int, noise: float, covariance: Complex, vectors: Complex) -> None:
     """Set the first row of `vectors` to (1 + Σ_{j≠i} x_j x_jᴴ / noise)⁻¹ x_i, x_j = received[:, i, j]."""
     N, _, I = received.shape
@@ -64,7 +64,7 @@ def whiten(received: Complex, i: int, noise: float, covariance: Complex, vectors
         vectors[0, a] = entry
 
 
-@kernel
+@routine
 def improve_receivers(slot: Slot, point: Point, scratch: Scratch) -> float:
     """Turn each receiver towards its best direction, and return the largest turn of a served UE.
 
@@ -97,7 +97,7 @@ def improve_receivers(slot: Slot, point: Point, scratch: Scratch) -> float:
     return largest
 
 
-@kernel
+@routine
 def _turn(receiver: Complex, direction: Complex) -> float:
     """Set `receiver` to `direction` normalised, if it has a length, and return the sine of the angle between them."""
     length = math.sqrt(energy(direction))

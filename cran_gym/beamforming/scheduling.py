@@ -11,7 +11,7 @@ from cran_gym.beamforming.linalg import abs2, scaled, total
 from cran_gym.beamforming.uplink import LEAST_GAIN
 from cran_gym.beamforming.utility import marginal_weight, surplus
 from cran_gym.beamforming.workspace import Costs, Demand, Point, Scratch, Workspace
-from cran_gym.jit import kernel
+from cran_gym.jit import routine
 
 _NOBODY = -1
 # A move is tried even if its estimate loses this much of a mean weight, since the others have yet to adapt.
@@ -19,7 +19,7 @@ _HOPE = 0.3
 _FAILURES_ALLOWED = 2
 
 
-@kernel
+@routine
 def reschedule(work: Workspace, costs: Costs, point: Point) -> None:
     """Improve the solved `point` by changing who is served. It overwrites `work.trial`."""
     trial, I = work.trial, len(point.uplink)
@@ -45,7 +45,7 @@ def reschedule(work: Workspace, costs: Costs, point: Point) -> None:
                 return
 
 
-@kernel
+@routine
 def _best_move(demand: Demand, point: Point, scratch: Scratch, ceiling: float) -> tuple[float, int, int, float]:
     """The best move estimated below `ceiling`: its gain, the UE dropped, the UE added and that one's power."""
     I = len(point.uplink)
@@ -63,7 +63,7 @@ def _best_move(demand: Demand, point: Point, scratch: Scratch, ceiling: float) -
     return best
 
 
-@kernel
+@routine
 def _estimate(demand: Demand, point: Point, scratch: Scratch, dropped: int, added: int) -> tuple[float, float]:
     """The served UEs' total surplus after a move, and the added UE's uplink power."""
     E, roots = scratch.inverse, scratch.roots
@@ -83,7 +83,7 @@ def _estimate(demand: Demand, point: Point, scratch: Scratch, dropped: int, adde
     return value, uplink
 
 
-@kernel
+@routine
 def shifted_gain(scratch: Scratch, i: int, change: float) -> float:
     """A served UE's gain g_i once e_i has moved by `change`."""
     error = scratch.inverse[i, i].real

@@ -10,12 +10,12 @@ from cran_gym.beamforming.linalg import abs2, scaled
 from cran_gym.beamforming.scheduling import shifted_gain
 from cran_gym.beamforming.utility import surplus
 from cran_gym.beamforming.workspace import Costs, Point, Scratch, Slot
-from cran_gym.jit import kernel
+from cran_gym.jit import routine
 
 NO_RRH = -1
 
 
-@kernel
+@routine
 def estimate_switch(slot: Slot, costs: Costs, point: Point, scratch: Scratch, off: int, on: int) -> float:
     """The value after switching RRH `on` on and RRH `off` off, up to a constant. `scratch` must describe `point`.
 
@@ -41,7 +41,7 @@ def estimate_switch(slot: Slot, costs: Costs, point: Point, scratch: Scratch, of
     return value
 
 
-@kernel
+@routine
 def _append_updates(slot: Slot, scratch: Scratch, k: int, share: float, first_row: int, additions: int) -> None:
     """Sherman–Morrison for G += share·H_k H_kᴴ, one antenna a row of `scratch.vectors`.
 

@@ -15,7 +15,7 @@ from cran_gym.beamforming.linalg import abs2, assign, fill, fit_limits, propagat
 from cran_gym.beamforming.receivers import aim_at_strongest, combine
 from cran_gym.beamforming.uplink import form_beams, measure_uplink
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
-from cran_gym.jit import kernel
+from cran_gym.jit import kernel, routine
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -45,7 +45,7 @@ def _map_all(batch: Batch, start: int, stop: int, work: Workspace) -> None:
         store_beams(batch, b, work.scratch.beams)
 
 
-@kernel
+@routine
 def _aim(work: Workspace, target_sinr: Real) -> None:
     """Set the beams' directions. No UE's uplink power exceeds the largest limit of an RRH."""
     slot, point, scratch = work.slot, work.best, work.scratch
@@ -66,7 +66,7 @@ def _aim(work: Workspace, target_sinr: Real) -> None:
     form_beams(slot, point, scratch)
 
 
-@kernel
+@routine
 def _scale(work: Workspace, target_sinr: Real) -> None:
     """Give each beam the power that its target needs, but no more than alone would fill an RRH's limit."""
     scratch = work.scratch

@@ -1,10 +1,10 @@
 """The virtual uplink that stands in for the downlink: I powers λ and I×I matrices, however many antennas there are.
 
-    G   = Σ_{k active} H_k H_kᴴ / ν_k
-    E   = (1 + Λ^½ G Λ^½)⁻¹,   e_i = E_ii = 1 / (1 + SINR_i)
-    g_i = SINR_i / λ_i
-    t_i = 1 + Σ_{j≠i served} q_j |E_ij|² / (λ_i e_j)
-    w_i = diag(ν)⁻¹ Hᴴ Λ^½ E[:, i] · √(q_i / e_i)
+G   = Σ_{k active} H_k H_kᴴ / ν_k
+E   = (1 + Λ^½ G Λ^½)⁻¹,   e_i = E_ii = 1 / (1 + SINR_i)
+g_i = SINR_i / λ_i
+t_i = 1 + Σ_{j≠i served} q_j |E_ij|² / (λ_i e_j)
+w_i = diag(ν)⁻¹ Hᴴ Λ^½ E[:, i] · √(q_i / e_i)
 """
 
 import math
@@ -13,14 +13,14 @@ import numpy as np
 
 from cran_gym.beamforming.linalg import abs2, fill, invert, match, rescale, scaled, unpack
 from cran_gym.beamforming.workspace import Point, Scratch, Slot
-from cran_gym.jit import kernel
+from cran_gym.jit import routine
 
 # An unserved UE keeps this much uplink power inside the formulas, so that its gain and toll can be read off.
 _LEAST_UPLINK = 1e-60
 LEAST_GAIN = 1e-100
 
 
-@kernel
+@routine
 def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
     """Fill in E, √λ and g."""
     K, entries = slot.grams.shape
@@ -52,7 +52,7 @@ def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
         scratch.gains[i] = max(gain, LEAST_GAIN)
 
 
-@kernel
+@routine
 def measure_tolls(point: Point, scratch: Scratch) -> None:
     """Fill in t."""
     E, tolls = scratch.inverse, scratch.tolls
@@ -67,7 +67,7 @@ def measure_tolls(point: Point, scratch: Scratch) -> None:
         tolls[i] = 1.0 + tolls[i] / (scratch.roots[i] * scratch.roots[i])
 
 
-@kernel
+@routine
 def measure_powers(slot: Slot, point: Point, scratch: Scratch) -> None:
     """Fill in p_k = ‖w_k‖² without forming the beams: it is tr(H_k H_kᴴ · S) / ν_k², where W = diag(ν)⁻¹ Hᴴ Y, S = Y Yᴴ."""
     K, entries = slot.grams.shape
@@ -90,7 +90,7 @@ def measure_powers(slot: Slot, point: Point, scratch: Scratch) -> None:
         scratch.powers[k] = max(trace, 0.0) / (point.prices[k] * point.prices[k])
 
 
-@kernel
+@routine
 def form_beams(slot: Slot, point: Point, scratch: Scratch) -> None:
     """Fill in `scratch.beams` from the E at hand. They may exceed the limits."""
     _mix(point, scratch)
@@ -99,7 +99,7 @@ def form_beams(slot: Slot, point: Point, scratch: Scratch) -> None:
         rescale(scratch.beams[k], 1.0 / point.prices[k])
 
 
-@kernel
+@routine
 def _mix(point: Point, scratch: Scratch) -> None:
     """Y = Λ^½ E diag(√(q/e)), with a zero column for each unserved UE."""
     E = scratch.inverse

@@ -7,14 +7,14 @@ With r in nats, b the Mbit per nat and a the mean arrival, the bound's utility i
 import math
 
 from cran_gym.beamforming.workspace import Demand
-from cran_gym.jit import inlined, kernel
+from cran_gym.jit import routine
 
 # Beyond this many nats `exp` overflows, and no channel comes near it.
 _MOST_NATS = 200.0
 _NEWTON_STEPS = 30
 
 
-@inlined
+@routine
 def utility(demand: Demand, i: int, nats: float) -> float:
     backlog = demand.queues[i]
     if not demand.exact:
@@ -23,7 +23,7 @@ def utility(demand: Demand, i: int, nats: float) -> float:
     return (backlog + demand.arrivals[i] - 0.5 * served) * served / demand.mbit_per_nat
 
 
-@inlined
+@routine
 def marginal_weight(demand: Demand, i: int, threshold: float) -> float:
     """The weight q at UE i's best rate, when a rate r costs threshold·(eʳ − 1). That rate is ln(q / threshold)."""
     if not demand.exact or demand.queues[i] == 0.0:
@@ -31,7 +31,7 @@ def marginal_weight(demand: Demand, i: int, threshold: float) -> float:
     return _exact_weight(demand.queues[i], demand.arrivals[i], demand.mbit_per_nat, threshold)
 
 
-@inlined
+@routine
 def surplus(demand: Demand, i: int, gain: float) -> float:
     """UE i's utility less its uplink power, at its best power for this gain and with no regard for others."""
     threshold = 1.0 / gain
@@ -41,7 +41,7 @@ def surplus(demand: Demand, i: int, gain: float) -> float:
     return utility(demand, i, math.log(weight * gain)) - (weight - threshold)
 
 
-@kernel
+@routine
 def _exact_weight(backlog: float, arrival: float, mbit_per_nat: float, threshold: float) -> float:
     first = backlog + arrival
     if first <= threshold:

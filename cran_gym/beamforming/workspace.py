@@ -6,11 +6,13 @@ Objectives are in weighted nats: the slot's objective divided by the Mbit that o
 """
 
 import threading
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cran_gym.beamforming.bundle import Bundle
 from cran_gym.model.rates import rate_scratch
 
 Real = NDArray[np.float64]
@@ -21,7 +23,8 @@ Mask = NDArray[np.bool_]
 OUTER, INNER, ROUNDS = range(3)
 
 
-class Demand(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Demand(Bundle):
     """What serving the UEs is worth."""
 
     queues: Real  # (I,) Mbit
@@ -30,7 +33,8 @@ class Demand(NamedTuple):
     exact: bool  # the exact drift, where rate beyond the backlog is worthless, or else its bound Σ Q·μ
 
 
-class Slot(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Slot(Bundle):
     """One slot's problem, apart from its costs."""
 
     demand: Demand
@@ -39,7 +43,8 @@ class Slot(NamedTuple):
     grams: Real  # (K, I·I): H_k H_kᴴ of `combined`, packed as by `linalg.pack_gram`
 
 
-class Costs(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Costs(Bundle):
     """An active RRH that transmits p ≤ limit costs static + slope·p + norm·√p. Each field is (K,)."""
 
     static: Real
@@ -48,7 +53,8 @@ class Costs(NamedTuple):
     limits: Real
 
 
-class Point(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Point(Bundle):
     """A solution in its uplink form, from which `duality.downlink_beams` makes the beamformers."""
 
     active: Mask  # (K,)
@@ -59,7 +65,8 @@ class Point(NamedTuple):
     value: Real  # (1,) the objective
 
 
-class Scratch(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scratch(Bundle):
     """What a round of the fixed point leaves behind, and room for the work around it."""
 
     inverse: Complex  # (I, I) E
@@ -78,7 +85,8 @@ class Scratch(NamedTuple):
     counts: NDArray[np.int64]  # (3,)
 
 
-class Referee(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Referee(Bundle):
     """The slot in the model's own layout, to score beamformers by the model's own rates."""
 
     channel: Complex  # (I, N, K·M)
@@ -87,7 +95,8 @@ class Referee(NamedTuple):
     scratch: Real
 
 
-class Inner(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Inner(Bundle):
     """WMMSE's convex problem, min ‖F·W − diag(T)‖² + costs, and its solvers' variables."""
 
     factor: Complex  # (K, M, I) F
@@ -100,7 +109,8 @@ class Inner(NamedTuple):
     prices: Real  # (2, K) the dual decomposition's accepted and trial prices
 
 
-class Workspace(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Workspace(Bundle):
     """Everything that one thread needs to decide one slot."""
 
     slot: Slot
@@ -111,7 +121,8 @@ class Workspace(NamedTuple):
     trial: Point
 
 
-class Search(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Search(Bundle):
     """What a search over active sets needs besides."""
 
     current: Point

@@ -1,0 +1,106 @@
+"""Groups of arrays that compiled code receives as one pointer.
+
+Numba passes a named tuple by value, word by word. With the dozens of arrays of a workspace that
+makes compiling several times slower, and costs more at each call than a small solve.
+"""
+
+import dataclasses
+import zlib
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+
+_WORD = ir.IntType(64)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Bundle:
+    """Base of frozen dataclasses whose fields are C-contiguous arrays, floats, bools or other bundles.
+
+    Kernels read the fields by name, from a table of each array's address and shape.
+    """
+
+    def __post_init__(self) -> None:
+        words: list[int] = []
+        layout = {}
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            layout[field.name] = (numba.typeof(value), len(words))
+            words += _words(value)
+        table = np.array(words, np.uint64)
+        vars(self).update(
+            _table=table, _address=table.ctypes.data, _numba_type_=_BundleType(type(self).__name__, layout)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy has other addresses, so it must build its own table.
+        return type(self), tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+
+
+def _words(value: Any) -> list[int]:
+    if isinstance(value, Bundle):
+        return [vars(value)["_address"]]
+    if isinstance(value, np.ndarray):
+        assert value.flags.carray
+        return [value.ctypes.data, *value.shape]
+    return [int(value) if isinstance(value, bool) else int(np.float64(value).view(np.uint64))]
+
+
+class _BundleType(types.Type):
+    def __init__(self, name: str, layout: dict[str, tuple[Any, int]]) -> None:
+        self.layout = layout
+        super().__init__(f"{name}{zlib.crc32(repr(layout).encode()):x}")
+
+
+@register_model(_BundleType)
+class _BundleModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, bundle: _BundleType) -> None:
+        super().__init__(manager, bundle, _WORD.as_pointer())
+
+
+@unbox(_BundleType)
+def _unbox(bundle: _BundleType, instance: Any, context: Any) -> Any:
+    address = context.pyapi.object_getattr_string(instance, "_address")
+    table = context.builder.inttoptr(context.pyapi.long_as_ulonglong(address), _WORD.as_pointer())
+    context.pyapi.decref(address)
+    return NativeValue(table)
+
+
+@infer_getattr
+class _BundleFields(AttributeTemplate):
+    key = _BundleType
+
+    def generic_resolve(self, bundle: _BundleType, name: str) -> Any:
+        return bundle.layout[name][0] if name in bundle.layout else None
+
+
+@lower_getattr_generic(_BundleType)
+def _read_field(context: Any, builder: Any, bundle: _BundleType, table: Any, name: str) -> Any:
+    kind, offset = bundle.layout[name]
+
+    def read(index: int, as_type: Any) -> Any:
+        place = builder.gep(table, [_WORD(offset + index)], inbounds=True)
+        value = builder.load(builder.bitcast(place, as_type.as_pointer()))
+        # The table never changes, which lets the compiler move these reads out of loops.
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if isinstance(kind, types.Boolean):
+        return cgutils.is_not_null(builder, read(0, _WORD))
+    if not isinstance(kind, types.Array):
+        return read(0, context.get_value_type(kind))
+    element = context.get_data_type(kind.dtype)
+    shape = [read(1 + axis, _WORD) for axis in range(kind.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(element))]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    context.populate_array(
+        array, data=read(0, element.as_pointer()), shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
