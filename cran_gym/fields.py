@@ -1,5 +1,6 @@
 """The kinds of value that scenario fields take, and plain messages for values that do not fit."""
 
+import math
 import reprlib
 from collections.abc import Callable, Iterable
 from numbers import Real
@@ -16,6 +17,8 @@ def _plain_number(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool):
         raise ValueError("should be a number")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError("should be a finite number")
     return value
 
 

@@ -165,6 +165,10 @@ class Scenario(BaseModel):
         """A scenario with these fields changed."""
         return Scenario(**merge_fields(self._given, fields)) if fields else self
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Scenario":
+        """The same as `replace`. Pydantic's own would skip the checks and keep the old scenario's arrays."""
+        return self.replace(**(update or {}))
+
     def to_dict(self) -> dict[str, Any]:
         """Every field as a plain JSON value."""
         return {name: _plain(getattr(self, name)) for name in Scenario.model_fields}

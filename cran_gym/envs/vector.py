@@ -97,8 +97,8 @@ class CranVectorEnv(VectorEnv):
         self._core.close()
 
     def _seed_of_each(self, seed: Any) -> list[int | None]:
-        if isinstance(seed, list | tuple | range | np.ndarray):
-            if np.shape(seed) != (self.num_envs,):
+        if isinstance(seed, list | tuple | range) or np.ndim(seed) > 0:
+            if len(seed) != self.num_envs:
                 raise InputError(f"seed must be one number or {self.num_envs}, one for each env.")
             return [checked_seed(own) for own in seed]
         first = checked_seed(seed)

@@ -1,5 +1,6 @@
 """Running a user's fading or traffic model: a class built as `Model(scenario, rng)` and called once a slot."""
 
+import inspect
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -27,7 +28,7 @@ class Plugin:
         self._field, self._source = field, source
         self._model = load_object(source) if isinstance(source, str) else source
         self.name = f"{field} model {getattr(self._model, '__name__', source)}"
-        if not (isinstance(self._model, type) and "__call__" in dir(self._model)):
+        if not _is_model(self._model):
             raise InputError(f"The {self.name} must be a class with __init__(self, scenario, rng) and __call__(self).")
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -37,6 +38,16 @@ class Plugin:
     def build(self, scenario: "Scenario", streams: Streams) -> list[Callable[[], Any]]:
         """One model for each env, with a generator of its own."""
         return [self._model(scenario, rng) for rng in streams.generators()]
+
+
+def _is_model(candidate: Any) -> bool:
+    if not (isinstance(candidate, type) and "__call__" in dir(candidate)):
+        return False
+    try:
+        inspect.signature(candidate).bind("scenario", "rng")
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 class PluginBatch:
