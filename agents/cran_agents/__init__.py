@@ -1,1 +1,20 @@
 """Reference agents, learned policies and the benchmark that compares them."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cran_agents.benchmark import evaluate
+    from cran_agents.reference.base import Decision
+    from cran_agents.registry import make_agent
+
+__all__ = ["Decision", "evaluate", "make_agent"]
+
+# Imported on first use, so that `cran-gym --help` and a lone agent need not load data frames and plots.
+_HOMES = {"Decision": "reference.base", "evaluate": "benchmark", "make_agent": "registry"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

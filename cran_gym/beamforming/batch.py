@@ -94,26 +94,26 @@ def load_slot(batch: Batch, b: int, work: Workspace) -> None:
                     slot.channel[n, k, m, i] = batch.channel[b, i, n, k, m]
     fill(work.best.receivers, 1.0)
     combine(slot, work.best.receivers)
-    price = max(constants.price, _LEAST_PRICE * _backlog_per_watt(work, constants), 1e-40)
+    assign(costs.limits, constants.max_power_w)
+    price = max(constants.price, least_price(work))
     for k in range(K):
         costs.static[k] = price * batch.static_w[b, k]
         costs.slopes[k] = price / constants.efficiency[k]
-        costs.limits[k] = constants.max_power_w[k]
         work.best.active[k] = batch.active[b, k] and costs.limits[k] > 0.0
     fill(work.scratch.counts, 0)
 
 
 @routine
-def _backlog_per_watt(work: Workspace, constants: Constants) -> float:
-    """What a watt could earn at full power; at low SNR that is far less than backlog over budget."""
+def least_price(work: Workspace) -> float:
+    """The price of a watt where none is set: a sliver of what a watt could earn at full power."""
     K, _, I = work.slot.combined.shape
-    budget, worth = total(constants.max_power_w) + 1e-300, 0.0
+    limits, worth = work.costs.limits, 0.0
     for i in range(I):
         snr = 0.0
         for k in range(K):
-            snr += constants.max_power_w[k] * work.slot.grams[k, i * I + i]
+            snr += limits[k] * work.slot.grams[k, i * I + i]
         worth += work.slot.demand.queues[i] * min(snr, 1.0)
-    return worth / budget
+    return max(_LEAST_PRICE * worth / (total(limits) + 1e-300), 1e-40)
 
 
 @routine

@@ -143,7 +143,8 @@ def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -
 
 
 @routine
-def _slope(costs: Costs, k: int, power: float) -> float:
+def cost_slope(costs: Costs, k: int, power: float) -> float:
+    """What one more watt costs RRH k at this power."""
     if costs.norms[k] == 0.0:
         return costs.slopes[k]
     return costs.slopes[k] + 0.5 * costs.norms[k] / math.sqrt(min(power, costs.limits[k]) + 1e-60)
@@ -156,7 +157,7 @@ def _price_error(costs: Costs, point: Point, scratch: Scratch) -> float:
     for k in range(len(point.active)):
         if point.active[k]:
             power, price = scratch.powers[k], point.prices[k]
-            load, slope = power / costs.limits[k], _slope(costs, k, power)
+            load, slope = power / costs.limits[k], cost_slope(costs, k, power)
             excess = max(excess, load - 1.0)
             error += power * max(slope - price, min(price - slope, price * (1.0 - load)))
             spent += power * price
@@ -181,7 +182,7 @@ def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
         if not point.active[k]:
             continue
         power, price = scratch.powers[k], point.prices[k]
-        load, slope = power / costs.limits[k], _slope(costs, k, power)
+        load, slope = power / costs.limits[k], cost_slope(costs, k, power)
         if costs.norms[k] > 0.0:
             if slope > price and power <= _VANISHED * transmitted:
                 point.active[k] = False

@@ -158,6 +158,17 @@ def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
 
 
 @routine
+def multiply(left: Complex, right: Complex, product: Complex) -> None:
+    size = len(left)
+    fill(product, 0j)
+    for i in range(size):
+        for k in range(size):
+            entry = left[i, k]
+            for j in range(size):
+                product[i, j] += entry * right[k, j]
+
+
+@routine
 def invert_gram(channel: Complex, prices: Real, active: Mask, inverse: Complex, column: Complex) -> None:
     """inverse = (1 + Σ H_k H_kᴴ / prices[k])⁻¹ over the active RRHs."""
     K, M, I = channel.shape

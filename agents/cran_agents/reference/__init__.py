@@ -1,0 +1,1 @@
+"""The paper's algorithms and their rivals, one to a file."""

@@ -1,0 +1,92 @@
+"""From an agent's name to the agent."""
+
+import inspect
+import os
+from typing import Any
+
+from cran_agents.learned import catalog
+from cran_agents.reference.base import ReferenceAgent
+from cran_agents.reference.bgs import Bgs
+from cran_agents.reference.exact_drift import ExactDrift
+from cran_agents.reference.exhaustive import Exhaustive
+from cran_agents.reference.fjp import Fjp
+from cran_agents.reference.gsb import Gsb, GsbPlain
+from cran_agents.reference.hysteresis import Hysteresis
+from cran_agents.reference.rip import Rip
+from cran_agents.reference.uniform import Random
+from cran_gym import Scenario
+from cran_gym.errors import InputError, unknown_name
+from cran_gym.plugins import load_object
+
+REFERENCE_AGENTS: dict[str, type[ReferenceAgent]] = {
+    "fjp": Fjp,
+    "gsb": Gsb,
+    "gsb-plain": GsbPlain,
+    "rip": Rip,
+    "bgs": Bgs,
+    "exhaustive": Exhaustive,
+    "exact-drift": ExactDrift,
+    "hysteresis": Hysteresis,
+    "random": Random,
+}
+
+
+def make_agent(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
+    """Build an agent, which has Stable-Baselines3's `predict`.
+
+    Args:
+        name: a reference agent, a shipped policy, a training run's folder, or a class of your own as
+            "module:Class" or "file.py:Class", which is built as `Class(scenario, **options)`.
+        env: an env, a vector env (Gymnasium's or Stable-Baselines3's) or a `Scenario`.
+        options: the agent's own keywords.
+    """
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"An agent's name must be text or a path, not {type(name).__name__}.")
+    name, scenario = os.fspath(name), _scenario_of(env)
+    if name in REFERENCE_AGENTS:
+        return _build(name, REFERENCE_AGENTS[name], scenario, options)
+    if name in catalog.SHIPPED or catalog.is_run_folder(name):
+        if options:
+            raise InputError(f"{name} is a trained policy and takes no options, but got {', '.join(options)}.")
+        return catalog.load_policy(name, scenario)
+    if os.path.isdir(name):
+        raise InputError(f"{name} is a folder, but holds no training run.")
+    if ":" in name:
+        return _build(name, load_object(name), scenario, options)
+    if name.endswith(".py"):
+        raise InputError(f"Name the class too, as in {name}:MyAgent.")
+    if os.sep in name:
+        raise InputError(f"{name}: no such run folder.")
+    raise unknown_name("agent", name, [*REFERENCE_AGENTS, *catalog.SHIPPED])
+
+
+def _build(name: str, factory: Any, scenario: Scenario, options: dict[str, Any]) -> Any:
+    if not callable(factory):
+        raise InputError(f"{name} is not a class.")
+    signature = inspect.signature(factory)
+    try:
+        signature.bind(scenario, **options)
+    except TypeError as error:
+        known = list(signature.parameters)[1:]
+        unknown = [option for option in options if option not in known]
+        if unknown and known:
+            raise unknown_name(f"option of {name}:", unknown[0], known) from None
+        if unknown:
+            raise InputError(f"{name} takes no options, but got {unknown[0]}.") from None
+        raise InputError(f"{name} must take the scenario as its only required argument: {error}.") from None
+    agent = factory(scenario, **options)
+    if not callable(getattr(agent, "predict", None)):
+        raise InputError(f"{name} has no predict(observation) method.")
+    return agent
+
+
+def _scenario_of(env: Any) -> Scenario:
+    inner = getattr(env, "unwrapped", env)
+    scenario = env if isinstance(env, Scenario) else getattr(inner, "scenario", None)
+    if scenario is None and hasattr(inner, "get_attr"):
+        # Asking a subprocess for an attribute that it lacks would close it, so look at the spaces first.
+        space = getattr(inner, "observation_space", None)
+        scenario = inner.get_attr("scenario")[0] if "qsi" in getattr(space, "spaces", ()) else None
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"env must be a cran-gym env, a vector of them or a Scenario, not {type(inner).__name__}.")
+    return scenario

@@ -1,0 +1,98 @@
+"""The paper's Algorithms 1 and 2: WMMSE with a norm on each RRH's beams, whose convex step is solved by ADMM."""
+
+import math
+
+from cran_gym.beamforming.linalg import abs2, assign, energy, fill, flat, invert_gram, match, multiply, scaled
+from cran_gym.beamforming.wmmse import Loops, inner_objective, linearise, measure_errors, stationarity
+from cran_gym.beamforming.workspace import INNER, OUTER, Costs, Inner, Mask, Workspace
+from cran_gym.jit import routine
+
+
+@routine
+def wmmse_by_admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, loops: Loops) -> None:
+    """Algorithm 1, from `inner.beams` and back into it."""
+    linearise(work, active, inner)
+    for _ in range(loops.most_outer):
+        work.scratch.counts[OUTER] += 1
+        if not admm(work, costs, active, inner, loops):
+            return
+        linearise(work, active, inner)
+        if stationarity(work, costs, active, inner, loops.tolerance) < loops.tolerance:
+            return
+
+
+@routine
+def admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, loops: Loops) -> bool:
+    """Algorithm 2 on the linearised problem. It replaces `inner.beams` and returns True if it found better ones.
+
+    The multipliers y live in `inner.gradient`: y = 2(Cw − d) is the warm start, and each w-step keeps it so.
+    """
+    before = inner_objective(costs, inner, inner.beams)
+    rho, stiffness = _penalty(work, inner)
+    fill(inner.prices[0], 0.5 * rho)
+    invert_gram(inner.factor, inner.prices[0], active, work.scratch.inverse, work.scratch.vectors[0])
+    assign(inner.smooth, inner.beams)
+    for _ in range(loops.most_inner):
+        work.scratch.counts[INNER] += 1
+        _shrink_groups(costs, active, inner, rho)
+        mismatch, movement = _fit_least_squares(work, active, inner, rho)
+        # Both residuals in units of the gradient, which is what the outer loop will judge.
+        residual = max((rho + stiffness) * mismatch, rho * movement)
+        if residual <= loops.tolerance * math.sqrt(energy(inner.gradient)):
+            break
+    measure_errors(inner, inner.sparse, active)
+    if not inner_objective(costs, inner, inner.sparse) < before:
+        return False
+    assign(inner.beams, inner.sparse)
+    return True
+
+
+@routine
+def _penalty(work: Workspace, inner: Inner) -> tuple[float, float]:
+    """ρ and the least-squares term's curvature. ρ is the geometric mean of that and the far softer cost's."""
+    spent, served = 0.0, 1e-300
+    for i in range(len(inner.targets)):
+        if inner.targets[i] > 0.0:
+            backlog = work.slot.demand.queues[i]
+            share = max(1.0 - backlog / inner.targets[i] ** 2, 0.0)  # SINR / (1 + SINR)
+            spent += backlog * share
+            served += share
+    stiffness = 2.0 * energy(inner.factor) / max(served, 1.0)
+    softness = 2.0 * spent / (energy(inner.beams) + 1e-300)
+    return max(math.sqrt(softness * (softness + stiffness)), 1e-100), stiffness
+
+
+@routine
+def _shrink_groups(costs: Costs, active: Mask, inner: Inner, rho: float) -> None:
+    """The v-step: shrink each RRH's share of w − y/ρ towards zero, and clip it to the limit."""
+    for k in range(len(active)):
+        v, w, y = flat(inner.sparse[k]), flat(inner.smooth[k]), flat(inner.gradient[k])
+        for entry in range(len(v)):
+            v[entry] = w[entry] - scaled(y[entry], 1.0 / rho)
+        length = math.sqrt(energy(v))
+        kept = (rho * length - costs.norms[k]) / (rho + 2.0 * costs.slopes[k])
+        factor = min(kept, math.sqrt(costs.limits[k])) / length if active[k] and kept > 0.0 else 0.0
+        for entry in range(len(v)):
+            v[entry] = scaled(v[entry], factor)
+
+
+@routine
+def _fit_least_squares(work: Workspace, active: Mask, inner: Inner, rho: float) -> tuple[float, float]:
+    """The w-step and the y-step. It returns ‖v − w‖ and how far w moved.
+
+    With z = v + y/ρ, Woodbury's identity gives the new y = 2·Fᴴ(1 + 2FFᴴ/ρ)⁻¹(Fz − T), and w = z − y/ρ.
+    """
+    v, w, y, z = flat(inner.sparse), flat(inner.smooth), flat(inner.gradient), flat(work.scratch.beams)
+    for entry in range(len(z)):
+        z[entry] = v[entry] + scaled(y[entry], 1.0 / rho)
+    measure_errors(inner, work.scratch.beams, active)
+    multiply(work.scratch.inverse, inner.errors, work.scratch.mix)
+    match(inner.factor, work.scratch.mix, active, inner.gradient)
+    mismatch, movement = 0.0, 0.0
+    for entry in range(len(z)):
+        y[entry] = scaled(y[entry], 2.0)
+        fitted = z[entry] - scaled(y[entry], 1.0 / rho)
+        mismatch += abs2(v[entry] - fitted)
+        movement += abs2(fitted - w[entry])
+        w[entry] = fitted
+    return math.sqrt(mismatch), math.sqrt(movement)
