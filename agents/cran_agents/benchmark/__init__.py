@@ -1,0 +1,18 @@
+"""Comparing agents: runs, statistics, figures and the report."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cran_agents.benchmark.evaluation import evaluate
+    from cran_agents.benchmark.results import Results
+
+__all__ = ["Results", "evaluate"]
+_HOMES = {"evaluate": "evaluation", "Results": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on demand, so that worker processes and `--help` start without pandas.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

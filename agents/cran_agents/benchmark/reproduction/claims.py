@@ -1,0 +1,277 @@
+"""Each claim of the paper's results section, as comparisons that should come out positive.
+
+A function's docstring is the claim as the table shows it, with our reading of any vague word in brackets.
+Curves are (points, 1 + DRAWS) arrays, so arithmetic on them is paired by layout.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from cran_agents.benchmark.bootstrap import change_pct, interval
+from cran_agents.benchmark.frontier import frontiers
+from cran_agents.benchmark.reproduction import experiments as paper
+from cran_agents.benchmark.reproduction.experiments import LOADS_MBIT, PROPOSED, STATIC_POWERS_W, VALUES_OF_V
+from cran_agents.benchmark.reproduction.measurements import Measurements
+from cran_agents.benchmark.tables import plus_minus
+
+
+class Evidence(NamedTuple):
+    """The margins that the claim says are positive, and our figure in words."""
+
+    margins: Iterable[np.ndarray]
+    figure: str
+
+
+_ALL = ("fjp", *PROPOSED)
+_V = np.array(VALUES_OF_V)[:, None]
+_DEFAULT_V = VALUES_OF_V.index(0.2)
+_LIGHT, _HEAVY = LOADS_MBIT
+_BUDGETS_SLOTS = {_LIGHT: (1.2, 1.5, 2.0), _HEAVY: (3.0, 4.0, 5.0)}
+_LOW_LOAD_MBIT = 1.25
+# What we take "significant", "small", "slightly", "the same" and "linear" to mean.
+_SIGNIFICANT_PCT, _SMALL_PCT, _SAME_PCT, _LINEAR_R2 = 10, 10, 2, 0.98
+_CALIBRATION_POINTS = 5
+
+
+def _curves(data: Measurements, experiment: str, metric: str, agents: Iterable[str] = _ALL) -> np.ndarray:
+    """(agents, loads, points, 1 + DRAWS)."""
+    return np.array([[data.curve(experiment, agent, metric, load) for load in LOADS_MBIT] for agent in agents])
+
+
+def _savings(data: Measurements, experiment: str) -> np.ndarray:
+    power = _curves(data, experiment, "power_w")
+    return -change_pct(power[1:], power[0])
+
+
+def _at_budgets(data: Measurements) -> np.ndarray:
+    """(agents, loads, budgets, 1 + DRAWS) power on the frontiers."""
+    curves = [[frontiers(data.points("tradeoff", agent, load))[agent] for load in LOADS_MBIT] for agent in _ALL]
+    budgets = _BUDGETS_SLOTS.values()
+    return np.array([[list(map(c.power_at, b)) for c, b in zip(row, budgets, strict=True)] for row in curves])
+
+
+def _span(draws: np.ndarray, unit: str = "", decimals: int = 1) -> str:
+    means = draws[..., 0][np.isfinite(draws[..., 0])]
+    return f"{means.min():z.{decimals}f} to {means.max():z.{decimals}f} {unit}".strip() if means.size else "no data"
+
+
+def _ends(curve: np.ndarray, unit: str = "", decimals: int = 1) -> str:
+    return f"from {curve[0, 0]:z.{decimals}f} to {curve[-1, 0]:z.{decimals}f} {unit}".strip()
+
+
+def _steps(curves: np.ndarray) -> np.ndarray:
+    return np.diff(curves, axis=-2)
+
+
+def _slopes(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _steps(y) / _steps(x)
+
+
+def load_costs(data: Measurements) -> Evidence:
+    """A higher load always means more delay and more power."""
+    curves = [_curves(data, "tradeoff", metric) for metric in ("delay_slots", "power_w")]
+    delay, power = (each[:, 1] - each[:, 0] for each in curves)
+    return Evidence([delay, power], f"{_span(delay, 'slots', 2)} and {_span(power, 'W')} more")
+
+
+def power_falls(data: Measurements) -> Evidence:
+    """Power falls as V grows."""
+    power = _curves(data, "tradeoff", "power_w")
+    return Evidence([-_steps(power)], f"gsb {_ends(power[1, 0], 'W')}")
+
+
+def fall_diminishes(data: Measurements) -> Evidence:
+    """The fall slows down as V grows."""
+    slopes = _slopes(_curves(data, "tradeoff", "power_w"), _V)
+    return Evidence([_steps(slopes)], f"gsb's slope {_ends(slopes[1, 0], 'W per unit of V', 2)}")
+
+
+def delay_is_linear(data: Measurements) -> Evidence:
+    """Delay grows linearly with V [rising, and R² above 0.98]."""
+    delay = _curves(data, "tradeoff", "delay_slots")
+    x, y = _V - _V.mean(), delay - delay.mean(axis=-2, keepdims=True)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r2 = (x * y).sum(axis=-2) ** 2 / ((x**2).sum() * (y**2).sum(axis=-2))
+    return Evidence([r2 - _LINEAR_R2, (x * y).sum(axis=-2)], f"R² {_span(r2, decimals=3)}")
+
+
+def fjp_bounds_delay(data: Measurements) -> Evidence:
+    """FJP's delay is a lower bound for GSB and RIP."""
+    delay = _curves(data, "tradeoff", "delay_slots")
+    return Evidence([delay[1:] - delay[0]], f"they add {_span(delay[1:] - delay[0], 'slots', 2)}")
+
+
+def gsb_beats_rip(data: Measurements) -> Evidence:
+    """GSB always needs less power than RIP at the same V."""
+    gsb, rip = _curves(data, "tradeoff", "power_w", PROPOSED)
+    return Evidence([rip - gsb], f"rip needs {_span(change_pct(rip, gsb), '%')} more")
+
+
+def margin_is_small(data: Measurements) -> Evidence:
+    """The margin between them is small [under 10 %]."""
+    gsb, rip = _curves(data, "tradeoff", "power_w", PROPOSED)
+    margin = np.abs(change_pct(rip, gsb))
+    return Evidence([_SMALL_PCT - margin], _span(margin, "%"))
+
+
+def both_save(data: Measurements) -> Evidence:
+    """Both save significantly over FJP [over 10 % from V = 0.2 up]."""
+    saving = _savings(data, "tradeoff")[:, :, _DEFAULT_V:]
+    return Evidence([saving - _SIGNIFICANT_PCT], _span(saving, "%"))
+
+
+def more_sleep(data: Measurements) -> Evidence:
+    """More RRHs sleep as V grows."""
+    active = _curves(data, "tradeoff", "active_rrhs", PROPOSED)
+    return Evidence([-_steps(active)], f"gsb's active RRHs {_ends(active[0, 0])}")
+
+
+def tradeoff_is_convex(data: Measurements) -> Evidence:
+    """Power is decreasing and convex in delay."""
+    delay, power = (_curves(data, "tradeoff", metric) for metric in ("delay_slots", "power_w"))
+    # Cross products, not slopes: neighbouring delays can be equal.
+    run, fall = _steps(delay), -_steps(power)
+    bend = fall[..., :-1, :] * run[..., 1:, :] - fall[..., 1:, :] * run[..., :-1, :]
+    slopes = _slopes(power, delay)[1, 0, _DEFAULT_V:]
+    return Evidence([run * fall, bend], f"gsb's slope past V = 0.2 {_ends(slopes, 'W per slot')}")
+
+
+def better_tradeoff(data: Measurements) -> Evidence:
+    """Both trade power for delay significantly better than FJP [over 10 % less power at equal delay]."""
+    power = _at_budgets(data)
+    saving = -change_pct(power[1:], power[0])
+    return Evidence([saving - _SIGNIFICANT_PCT], f"{_span(saving, '%')} less")
+
+
+def gsb_has_better_tradeoff(data: Measurements) -> Evidence:
+    """GSB's trade-off is better than RIP's [less power at equal delay]."""
+    _, gsb, rip = _at_budgets(data)
+    return Evidence([rip - gsb], f"rip needs {_span(change_pct(rip, gsb), '%')} more")
+
+
+def gap_closes(data: Measurements) -> Evidence:
+    """The gap to FJP narrows as the delay gets shorter."""
+    power = _curves(data, "tradeoff", "power_w")
+    gap = power[0] - power[1:]
+    return Evidence([_steps(gap)], f"gsb's gap {_ends(gap[0, 0, ::-1], 'W')}")
+
+
+def gap_vanishes(data: Measurements) -> Evidence:
+    """At the shortest delay all use FJP's power [within 2 % at V = 0.002]."""
+    saving = _savings(data, "tradeoff")[:, :, 0]
+    return Evidence([_SAME_PCT - np.abs(saving)], f"{_span(saving, '%')} less")
+
+
+def static_power_costs(data: Measurements) -> Evidence:
+    """Every algorithm's power rises with the static power."""
+    power = _curves(data, "static", "power_w")
+    return Evidence([_steps(power)], f"gsb {_ends(power[1, 0], 'W')}")
+
+
+def saving_grows(data: Measurements) -> Evidence:
+    """The saving over FJP grows with the static power."""
+    saving = _savings(data, "static")
+    return Evidence([_steps(saving)], f"gsb {_ends(saving[0, 0], '%')}")
+
+
+def _calibrated(data: Measurements, load: float, printed_pct: float) -> Evidence:
+    saving = _savings(data, "static")[0, LOADS_MBIT.index(load), STATIC_POWERS_W.index(4.0)]
+    return Evidence([_CALIBRATION_POINTS - np.abs(saving - printed_pct)], f"{plus_minus(interval(saving), 1)} %")
+
+
+def saving_at_light_load(data: Measurements) -> Evidence:
+    """At 4 W and λ = 1.25, GSB saves 43.5 % [within 5 points; a target of the calibration]."""
+    return _calibrated(data, _LIGHT, 43.5)
+
+
+def saving_at_heavy_load(data: Measurements) -> Evidence:
+    """At 4 W and λ = 1.75, GSB saves 24.6 % [within 5 points; a target of the calibration]."""
+    return _calibrated(data, _HEAVY, 24.6)
+
+
+def same_without_static_power(data: Measurements) -> Evidence:
+    """With no static power all need almost the same power [within 2 %, BGS included]."""
+    power = _curves(data, "static", "power_w", (*_ALL, "bgs"))[:, :, STATIC_POWERS_W.index(0.0)]
+    spread = change_pct(power.max(axis=0), power.min(axis=0))
+    return Evidence([_SAME_PCT - spread], f"{_span(spread, '%', 2)} apart")
+
+
+def cheap_rrhs_stay_on(data: Measurements) -> Evidence:
+    """Less static power keeps more RRHs on."""
+    active = _curves(data, "static", "active_rrhs", PROPOSED)
+    return Evidence([-_steps(active)], f"gsb {_ends(active[0, 0, ::-1])}")
+
+
+def bgs_is_quicker(data: Measurements) -> Evidence:
+    """At low loads GSB and RIP have slightly more delay than BGS [0 to 10 % more, up to λ = 1.25]."""
+    low = np.array(paper.ARRIVAL_RATES_MBIT) <= _LOW_LOAD_MBIT
+    *proposed, bgs = (data.curve("load", agent, "delay_slots")[low] for agent in (*PROPOSED, "bgs"))
+    extra = change_pct(np.array(proposed), bgs)
+    return Evidence([np.minimum(extra, _SMALL_PCT - extra)], f"{_span(extra, '%')} more")
+
+
+def load_has_a_limit(data: Measurements) -> Evidence:
+    """Beyond some load, every algorithm's delay grows without bound."""
+    limits = np.array([data.stability_limit(agent) for agent in (*PROPOSED, "bgs")])
+    return Evidence([paper.ARRIVAL_RATES_MBIT[-1] - limits], f"stable up to λ = {_span(limits, decimals=2)}")
+
+
+def stability_order(data: Measurements) -> Evidence:
+    """BGS has the largest stability region, then GSB, then RIP."""
+    bgs, gsb, rip = (data.stability_limit(agent) for agent in ("bgs", *PROPOSED))
+    return Evidence([bgs - gsb, gsb - rip], f"λ = {bgs[0]:.2f}, {gsb[0]:.2f} and {rip[0]:.2f}")
+
+
+def _scales_well(data: Measurements, agents: Iterable[str]) -> Evidence:
+    outer = np.array([data.curve("scale", agent, "outer_iterations") for agent in agents])
+    return Evidence([2 * outer[:, 0] - outer[:, -1]], f"gsb {_ends(outer[0])}, rip {_ends(outer[1])}")
+
+
+def _rip_iterates_more(data: Measurements, agents: Iterable[str]) -> Evidence:
+    counts = ("outer_iterations", "inner_iterations")
+    gsb, rip = (np.array([data.curve("scale", agent, count) for count in counts]) for agent in agents)
+    outer, inner = (_span(ratio, "×", 2) for ratio in 1 + change_pct(rip, gsb) / 100)
+    return Evidence([rip - gsb], f"outer {outer}, inner {inner} gsb's")
+
+
+def cold_start_scales(data: Measurements) -> Evidence:
+    """Both converge fast at every scale [outer iterations at most double from Θ = 1 to 4]: cold start."""
+    return _scales_well(data, paper.COLD.values())
+
+
+def default_start_scales(data: Measurements) -> Evidence:
+    """The same, from our default start."""
+    return _scales_well(data, PROPOSED)
+
+
+def cold_rip_iterates_more(data: Measurements) -> Evidence:
+    """RIP needs more iterations than GSB: cold start."""
+    return _rip_iterates_more(data, paper.COLD.values())
+
+
+def default_rip_iterates_more(data: Measurements) -> Evidence:
+    """The same, from our default start."""
+    return _rip_iterates_more(data, PROPOSED)
+
+
+# By the figure that shows them.
+CLAIMS: dict[str, tuple[Callable[[Measurements], Evidence], ...]] = {
+    "1, 2": (load_costs,),
+    "1": (delay_is_linear, fjp_bounds_delay),
+    "2": (power_falls, fall_diminishes, gsb_beats_rip, margin_is_small, both_save),
+    "3": (more_sleep,),
+    "4": (tradeoff_is_convex, better_tradeoff, gsb_has_better_tradeoff, gap_closes, gap_vanishes),
+    "5": (
+        static_power_costs,
+        saving_grows,
+        saving_at_light_load,
+        saving_at_heavy_load,
+        same_without_static_power,
+        cheap_rrhs_stay_on,
+    ),
+    "6": (bgs_is_quicker, load_has_a_limit, stability_order),
+    "7": (cold_start_scales, default_start_scales, cold_rip_iterates_more, default_rip_iterates_more),
+}

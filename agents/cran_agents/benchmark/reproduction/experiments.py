@@ -1,0 +1,76 @@
+"""The four experiments behind the paper's result figures."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cran_agents.benchmark.contenders import named
+from cran_agents.benchmark.plan import Plan, make_plan
+from cran_gym import Scenario
+
+PAPER_SLOTS = 4000
+# Our V for one unit of the paper's, which has no stated unit. Calibrated: see docs/reproduction.md.
+V_PER_PAPER_UNIT = 4e-6
+
+LOADS_MBIT = (1.25, 1.75)
+VALUES_OF_V = (0.002, 0.05, 0.2, 0.6, 1.5, 3.0, 6.0, 10.0)
+STATIC_POWERS_W = (0.0, 2.0, 4.0, 6.0)
+ARRIVAL_RATES_MBIT = (0.5, 1.0, 1.25, 1.5, 1.7, 1.8, 1.9, 2.0, 2.2)
+SCALES = (1, 2, 3, 4)
+PROPOSED = ("gsb", "rip")
+COLD = {"gsb": "gsb, cold start", "rip": "rip, cold start"}
+
+# Layouts, and measured slots on each, for a run of a few minutes.
+_SIZES = {"tradeoff": (16, 200), "static": (32, 100), "load": (8, 200), "scale": (4, 10)}
+_SCALE_WARMUP_SLOTS = 3
+# Only iterations are counted there, so the queues are capped and no time goes into testing their growth.
+_SCALE_ADMISSION_MBIT = 20.0
+
+
+class Setting(NamedTuple):
+    """One scenario of an experiment. `x` is its static power or its scale, if it has one."""
+
+    experiment: str
+    load_mbit: float
+    x: float = 0.0
+
+    def folder_in(self, out: Path) -> Path:
+        return out / "runs" / f"{self.experiment}_{self.load_mbit:g}_{self.x:g}"
+
+
+def experiment_plans(seeds: int | None = None, slots: int | None = None) -> dict[Setting, Plan]:
+    """Every setting with its plan. `seeds` and `slots` replace each experiment's own."""
+
+    def plan(experiment: str, agents: list[Any], scenario: Scenario, **options: Any) -> Plan:
+        usual_seeds, usual_slots = _SIZES[experiment]
+        sizes = {"seeds": usual_seeds if seeds is None else seeds, "slots": usual_slots if slots is None else slots}
+        return make_plan(agents, scenario, **sizes, **options)
+
+    plans = {}
+    for load in LOADS_MBIT:
+        scenario = Scenario(arrival_mbit=load, V=5e4 * V_PER_PAPER_UNIT)
+        plans[Setting("tradeoff", load)] = plan("tradeoff", ["fjp", *PROPOSED], scenario, V=VALUES_OF_V)
+        for power in STATIC_POWERS_W:
+            static = scenario.replace(static_power_w=power)
+            plans[Setting("static", load, power)] = plan("static", ["fjp", *PROPOSED, "bgs"], static)
+    for load in ARRIVAL_RATES_MBIT:
+        scenario = Scenario(arrival_mbit=load, V=8e4 * V_PER_PAPER_UNIT)
+        plans[Setting("load", load)] = plan("load", [*PROPOSED, "bgs"], scenario)
+    cold = [replace(named(name, init="rzf"), label=label, group=label) for name, label in COLD.items()]
+    for scale in SCALES:
+        whole = plan("scale", [*PROPOSED, *cold], _scaled(scale), warmup=_SCALE_WARMUP_SLOTS)
+        # Cold starts on large networks are slow, so here a point's slots are shared out among its layouts.
+        shared = whole if slots is None else replace(whole, slots=math.ceil(slots / len(whole.seeds)))
+        plans[Setting("scale", LOADS_MBIT[0], scale)] = shared
+    return plans
+
+
+def _scaled(scale: int) -> Scenario:
+    paper = Scenario()
+    return Scenario(
+        n_rrh=paper.n_rrh * scale,
+        n_ue=paper.n_ue * scale,
+        area_m=paper.area_m * math.sqrt(scale),
+        admission_mbit=_SCALE_ADMISSION_MBIT,
+    )

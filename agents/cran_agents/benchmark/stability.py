@@ -1,0 +1,74 @@
+"""Deciding whether a run's queues grow without bound.
+
+A burst raises a queue's peaks, but the queue comes back down. A large V raises its floor, but only for a while.
+So the test watches each UE's *floor*, its least backlog over the latest quarter of the run, and when a floor has
+risen it plays on to see whether the rise lasts.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cran_gym import Scenario
+
+# A queue grows if it keeps back more than this share of what enters it.
+GROWTH_SHARE = 0.01
+# A suspect run is doubled in length until it is this many times as long, and has at least this many slots.
+_LEAST_STRETCH, _LEAST_SLOTS = 4, 1000
+
+_WARMUP_STEP_SLOTS, _MAX_WARMUP_SLOTS = 50, 20_000
+_FILL_TIMES = 4
+_TYPICAL_RATE = 10.0  # bit/s/Hz
+
+
+def default_warmup(scenario: Scenario) -> int:
+    """Slots for the queues to fill from empty: a multiple of 50 that grows in proportion to V.
+
+    A Lyapunov agent wakes an RRH once backlog × service outweighs V × power, and the arrivals need
+    backlog / load slots to get there.
+    """
+    load_mbit = float(scenario.ue_arrival_mbit.mean())
+    if load_mbit == 0:
+        return _WARMUP_STEP_SLOTS
+    rrh_power_w = float(np.mean(scenario.rrh_static_power_w + scenario.rrh_max_power_w / scenario.rrh_efficiency))
+    backlog_mbit = scenario.V * (rrh_power_w + scenario.wakeup_power_w) / (_TYPICAL_RATE * scenario.mbit_per_rate)
+    slots = min(_FILL_TIMES * backlog_mbit / load_mbit, _MAX_WARMUP_SLOTS)
+    return _WARMUP_STEP_SLOTS * max(1, math.ceil(slots / _WARMUP_STEP_SLOTS))
+
+
+class GrowthTest:
+    """Follows the queues of one run, whose measured slots are `warmup` to `length`."""
+
+    def __init__(self, n_ue: int, warmup: int, length: int) -> None:
+        self._slot = 0
+        self._marks = [warmup, length]
+        while self._marks[-1] < max(_LEAST_STRETCH * length, _LEAST_SLOTS):
+            self._marks.append(2 * self._marks[-1])
+        self._floor_mbit = np.full((len(self._marks), n_ue), np.inf)
+        self._admitted_mbit = np.zeros((len(self._marks), n_ue))
+        if warmup == 0:
+            self._floor_mbit[0] = 0.0
+
+    def add(self, admitted_mbit: np.ndarray, backlog_mbit: np.ndarray) -> None:
+        """Take in the next slots, both arrays (slots, I)."""
+        slots = self._slot + np.arange(len(backlog_mbit))
+        self._slot += len(slots)
+        for index, mark in enumerate(self._marks):
+            last_quarter = backlog_mbit[(slots >= 3 * mark // 4) & (slots < mark)]
+            self._floor_mbit[index] = np.minimum(self._floor_mbit[index], last_quarter.min(axis=0, initial=np.inf))
+            self._admitted_mbit[index] += admitted_mbit[slots < mark].sum(axis=0)
+
+    def is_stable(self, play_on: Callable[[int], None]) -> bool:
+        """The verdict, once `length` slots are in. `play_on(n)` must `add` n more slots of the same run."""
+        suspects = self._rose(0, 1)
+        for index in range(2, len(self._marks)):
+            if not suspects.any():
+                return True
+            play_on(self._marks[index] - self._slot)
+            suspects &= self._rose(0, index)
+        return not (suspects & self._rose(-2, -1)).any()
+
+    def _rose(self, earlier: int, later: int) -> np.ndarray:
+        rise_mbit = self._floor_mbit[later] - self._floor_mbit[earlier]
+        return rise_mbit > GROWTH_SHARE * (self._admitted_mbit[later] - self._admitted_mbit[earlier])

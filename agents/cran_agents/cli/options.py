@@ -1,0 +1,44 @@
+"""Flags that several commands share."""
+
+import argparse
+from pathlib import Path
+
+from cran_gym import Scenario, make_scenario
+from cran_gym.scenario import parse_assignments
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--scenario` and `--set`."""
+    parser.add_argument("--scenario", metavar="NAME|FILE", help="a preset, or a TOML or JSON file (default: paper)")
+    parser.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="FIELD=VALUE",
+        help="change a field of the scenario, as in --set n_ue=4; may be repeated",
+    )
+
+
+def scenario_from(args: argparse.Namespace) -> Scenario:
+    """The scenario that `--scenario` and `--set` describe."""
+    return make_scenario(args.scenario, **parse_assignments(args.set))
+
+
+def add_size_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--seeds` and `--slots` to a command whose parts each have their own defaults."""
+    parser.add_argument("--seeds", type=int, metavar="N", help="layouts for every point, instead of the usual")
+    parser.add_argument("--slots", type=int, metavar="T", help="measured slots in every run, instead of the usual")
+
+
+def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--jobs`, `--scheduler` and `--out`."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one for each core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, as in tcp://127.0.0.1:8786")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="folder for the results; runs stored there are reused (default: under results/, named by the settings)",
+    )

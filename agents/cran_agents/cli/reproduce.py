@@ -1,0 +1,28 @@
+"""`cran-gym reproduce`."""
+
+import argparse
+
+from cran_agents.cli.options import add_size_arguments, add_sweep_arguments
+from cran_gym.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--full", action="store_true", help="use the paper's 4,000 slots a point; takes hours")
+    add_size_arguments(parser)
+    add_sweep_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from cran_agents.benchmark.reproduction.experiments import PAPER_SLOTS, experiment_plans
+    from cran_agents.benchmark.reproduction.report import report_reproduction
+    from cran_agents.benchmark.sweep import default_folder, sweep
+
+    if args.full and args.slots is not None:
+        raise InputError("--full sets the number of slots, so leave out --slots.")
+    plans = experiment_plans(args.seeds, PAPER_SLOTS if args.full else args.slots)
+    out = args.out or default_folder("reproduce", list(plans.values()))
+    folders = {setting.folder_in(out): plan for setting, plan in plans.items()}
+    sweep(folders, jobs=args.jobs, scheduler=args.scheduler, progress=True)
+    report_reproduction(plans, out).print()
+    print(f"\nFigures: {out / 'figures'}\nReport:  {out / 'report.html'}")
+    return 0
