@@ -1,6 +1,7 @@
 """The kinds of value that scenario fields take, and plain messages for values that do not fit."""
 
 import math
+import os
 import reprlib
 from collections.abc import Callable, Iterable
 from numbers import Real
@@ -48,10 +49,19 @@ def one_or_each(least: float, most: float) -> PlainValidator:
     return PlainValidator(validate)
 
 
+def model_file(model: str | type) -> str | None:
+    """The file of a model that is given as `file.py:Class`."""
+    source = model.rpartition(":")[0] if isinstance(model, str) else ""
+    return source if source.endswith(".py") else None
+
+
 def name_or_class(kind: str, *names: str) -> PlainValidator:
     """A built-in model's name, a user's class, or a reference to one. Nothing is imported here."""
 
     def validate(value: Any) -> str | Callable[..., Any]:
+        if isinstance(value, str) and (file := model_file(value)):
+            # Fixed at once, so that a worker in another folder finds the same file.
+            return os.path.abspath(os.path.expanduser(file)) + value.removeprefix(file)
         if isinstance(value, type) or (isinstance(value, str) and (value in names or ":" in value)):
             return value
         if isinstance(value, str):

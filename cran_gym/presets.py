@@ -15,11 +15,11 @@ PRESETS: dict[str, Preset] = {
     "large": Preset("36 RRHs and 24 UEs at the paper's density", {"n_rrh": 36, "n_ue": 24, "area_m": 2000.0}),
     "bursty": Preset(
         "On/off Markov traffic, unequal between UEs",
-        {"traffic": "bursty", "arrival_mbit": 0.6, "arrival_spread": 3.0},
+        {"traffic": "bursty", "arrival_mbit": 0.8, "arrival_spread": 3.0},
     ),
     "mobile": Preset(
         "Moving UEs, shadowing, and fading correlated in time",
-        {"fading": "gauss-markov", "speed_mps": 1.5, "shadowing_db": 6.0},
+        {"fading": "gauss-markov", "speed_mps": 5.0, "carrier_hz": 7e8, "shadowing_db": 6.0},
     ),
     "wakeup": Preset("Switching an RRH on costs 10 W for that slot", {"wakeup_power_w": 10.0}),
     "imperfect-csi": Preset(

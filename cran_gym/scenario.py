@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 
 from cran_gym import limits
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.fields import Number, Whole, explain, name_or_class, one_or_each
+from cran_gym.fields import Number, Whole, explain, model_file, name_or_class, one_or_each
 from cran_gym.presets import PRESETS
 from cran_gym.readers.specs import DATA_FIELDS, ChannelSpec, DataSpec, SiteSpec, TrafficSpec, merge_fields
 
@@ -174,14 +174,9 @@ class Scenario(BaseModel):
         return {name: _plain(getattr(self, name)) for name in Scenario.model_fields}
 
     def fingerprint(self) -> str:
-        """A hash of the fields and of the files that they name."""
-        specs = {name: spec.fingerprint() for name in DATA_FIELDS if (spec := getattr(self, name)) is not None}
-        digest = hashlib.sha256(json.dumps(self.to_dict() | specs, sort_keys=True).encode())
-        for model in (self.fading, self.traffic):
-            source = str(_plain(model)).rpartition(":")[0]
-            if source.endswith(".py") and os.path.isfile(source):
-                digest.update(Path(source).read_bytes())
-        return digest.hexdigest()[:16]
+        """A hash of the fields and of the content of the files that they name, wherever those lie."""
+        fields = {name: _content(getattr(self, name)) for name in Scenario.model_fields}
+        return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:16]
 
     def _values(self) -> tuple[Any, ...]:
         return tuple(getattr(self, name) for name in Scenario.model_fields)
@@ -288,3 +283,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, DataSpec):
         return value.to_dict()
     return list(value) if isinstance(value, tuple) else value
+
+
+def _content(value: Any) -> Any:
+    """A field's plain value, with a hash in place of any file's name."""
+    if isinstance(value, DataSpec):
+        return value.fingerprint()
+    if (file := model_file(value)) and os.path.isfile(file):
+        return hashlib.sha256(Path(file).read_bytes()).hexdigest() + value.removeprefix(file)
+    return _plain(value)

@@ -1,7 +1,6 @@
 """Running a user's fading or traffic model: a class built as `Model(scenario, rng)` and called once a slot."""
 
 import inspect
-import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +22,6 @@ class Plugin:
     """A model's class, given as itself or as `module:Class` or `file.py:Class`."""
 
     def __init__(self, field: str, source: str | type) -> None:
-        if isinstance(source, str) and source.rpartition(":")[0].endswith(".py"):
-            source = os.path.abspath(source)
         self._field, self._source = field, source
         self._model = load_object(source) if isinstance(source, str) else source
         self.name = f"{field} model {getattr(self._model, '__name__', source)}"

@@ -128,7 +128,7 @@ def test_a_delayed_estimate_is_the_channel_of_an_earlier_slot():
 
 def test_each_source_of_randomness_leaves_the_others_alone():
     np.testing.assert_array_equal(channels(2, 5), channels(2, 5, csi_error=0.1, csi_delay_slots=1, traffic="bursty"))
-    np.testing.assert_array_equal(arrivals(2, 5), arrivals(2, 5, scenario="mobile", arrival_mbit=1.25, n_rrh=3))
+    np.testing.assert_array_equal(arrivals(2, 5), arrivals(2, 5, scenario="mobile", n_rrh=3))
 
 
 def test_arrivals_are_poisson_counts_of_packets_with_each_ues_mean():

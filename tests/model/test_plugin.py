@@ -90,8 +90,17 @@ def test_a_users_file_is_not_run_until_an_env_is_built(tmp_path):
         gym.make("CRAN-v0", scenario=scenario)
 
 
-def test_the_fingerprint_follows_a_models_file(uniform, tmp_path):
+def test_a_relative_file_is_still_found_after_a_change_of_folder(uniform, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scenario = Scenario(traffic="models.py:Uniform")
+    monkeypatch.chdir(tmp_path.parent)
+    np.testing.assert_array_equal(next_arrivals(started(scenario=scenario)), next_arrivals(started(traffic=uniform)))
+
+
+def test_the_fingerprint_follows_the_content_of_a_models_file(uniform, tmp_path):
     before = Scenario(traffic=uniform).fingerprint()
+    (tmp_path / "moved.py").write_text(USERS_FILE)
+    assert Scenario(traffic=uniform.replace("models.py", "moved.py")).fingerprint() == before
     (tmp_path / "models.py").write_text(USERS_FILE.replace("2 *", "3 *"))
     assert Scenario(traffic=uniform).fingerprint() != before
 

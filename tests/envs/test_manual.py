@@ -1,0 +1,44 @@
+"""The pages on the envs and scenarios say what the code does."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+from cran_gym import Scenario, make_scenario
+from cran_gym.model.fading import slot_correlation
+from cran_gym.presets import PRESETS
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def page(name):
+    return (DOCS / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["environments.md", "scenarios.md"])
+def test_the_examples_run(name):
+    namespace = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), namespace)
+    env = namespace["env"]
+    assert env.step(env.action_space.sample())[0] in env.observation_space
+
+
+def test_every_field_is_in_the_table():
+    first_cells = " ".join(re.findall(r"^\| (.*?) \|", page("scenarios.md"), re.MULTILINE))
+    assert [name for name in Scenario.model_fields if f"`{name}`" not in first_cells] == []
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_presets_row_has_its_fields(name):
+    cell = re.search(rf"^\| `{name}` \| (.*?) \|", page("scenarios.md"), re.MULTILINE)[1]
+    fields = {field: ast.literal_eval(value) for field, value in re.findall(r"`(\w+)=(.*?)`", cell)}
+    assert fields == PRESETS[name].fields
+
+
+def test_the_figures_on_the_presets_follow_from_their_fields():
+    bursty = make_scenario("bursty")
+    peaks = bursty.ue_arrival_mbit / bursty.traffic_duty
+    assert f"{peaks.min():.1f} to {peaks.max():.1f} Mbit" in page("scenarios.md")
+    assert f"ρ = {slot_correlation(make_scenario('mobile')):.2f}" in page("scenarios.md")
