@@ -52,7 +52,12 @@ def is_moment(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether the cell is data rather than a name."""
-    return is_number(cell) or is_moment(cell) or ("°" in cell and to_degrees(cell) is not None)
+    return is_number(cell) or is_moment(cell) or _is_marked_angle(cell)
+
+
+def _is_marked_angle(cell: str) -> bool:
+    """Such as 37°48' or 37.8 S. Without a fraction or minutes, S37 is likelier a name."""
+    return len(cell) <= MAX_VALUE_CHARS and bool(re.search(r"°|\d[., ]\d", cell) and _ANGLE.fullmatch(cell.upper()))
 
 
 def to_number(cell: str, decimal: str) -> float | None:

@@ -7,12 +7,22 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from cran_gym.errors import InputError
+from cran_gym.errors import InputError, unknown_name
 from cran_gym.readers.limits import MAX_NESTING, MAX_SCENARIO_BYTES
 from cran_gym.readers.sources import find_source, read_text
 from cran_gym.readers.specs import DATA_FIELDS, as_options, merge_fields
 
 FORMAT_VERSION = 1
+# The usual reasons why a typed or pasted file does not parse.
+HINTS = {
+    "[“”‘’]": "The file has curly quotes; use straight ones.",
+    "[\xa0\u200b]": "The file has non-breaking or zero-width spaces; retype them.",
+    "```": "Remove the Markdown fence.",
+    r'"[^"\n\\]{0,200}\\[^\\"]': "Write paths with forward slashes.",
+    r",\s{0,200}}": "Remove the comma before the closing brace.",
+    r"(?m)^ {0,40}(//|/\*)": "Only TOML has comments, and they start with #.",
+}
+KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 PLUGIN_FIELDS = ("fading", "traffic")
 
 
@@ -30,7 +40,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     too_deep = InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     # tomllib takes quadratic time and memory on a long dotted key, so that is refused before parsing.
-    if not is_json and re.search(rf"(?m)^[^=#\n.]*+(?:\.[^=#\n.\[\],]*+){{{4 * MAX_NESTING}}}", text):
+    if not is_json and re.search(f"(?:{KEY_PART}){{{4 * MAX_NESTING}}}", text):
         raise too_deep
     try:
         fields = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
@@ -48,11 +58,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
 
 
 def _hint(text: str) -> str:
-    if re.search("[“”‘’]", text):
-        return " The file has curly quotes; use straight ones."
-    if re.search(r'"[^"\n\\]{0,200}\\[^\\"]', text):
-        return " Write paths with forward slashes."
-    return ""
+    return next((f" {hint}" for pattern, hint in HINTS.items() if re.search(pattern, text)), "")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -73,7 +79,7 @@ def _is_too_deep(value: Any, levels: int) -> bool:
 
 def _check_version(path: Path, version: Any) -> None:
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1 or version % 1:
-        raise InputError(f"{path}: version must be a whole number, such as {FORMAT_VERSION}.")
+        raise InputError(f"{path}: version must be a whole number, such as {FORMAT_VERSION}, without quotes.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path}: its version is newer than {FORMAT_VERSION}, which this release reads. Upgrade cran-gym."
@@ -85,9 +91,10 @@ def _base_fields(path: Path, base: Any) -> dict[str, Any]:
 
     if base is None:
         return {}
-    if not isinstance(base, str) or base not in PRESETS:
-        raise InputError(f"{path}: base must name a preset: {', '.join(PRESETS)}.")
-    return dict(PRESETS[base].fields)
+    name = str(base).strip().lower()
+    if name not in PRESETS:
+        raise InputError(f"{path}: base: {unknown_name('preset', base, PRESETS)}")
+    return dict(PRESETS[name].fields)
 
 
 def _anchor(name: str, value: Any, folder: Path) -> Any:

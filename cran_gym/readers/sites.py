@@ -6,6 +6,7 @@ import numpy as np
 
 from cran_gym.errors import InputError
 from cran_gym.readers import geography
+from cran_gym.readers.cells import name_words
 from cran_gym.readers.site_columns import (
     POWER_FIELDS,
     PositionColumns,
@@ -50,6 +51,8 @@ def read_sites(spec: SiteSpec, sources: tuple[Source, ...], are_rrhs: bool, near
     rows, notes = _choose(sites, np.array(cells[columns.first].lines), "line", spec, are_rrhs, near)
     powers = {name: _power(table, spec, name, cells[column], rows) for name, column in power_columns.items()}
     powers = {name: values for name, values in powers.items() if len(values)}
+    if are_rrhs:
+        notes += _notes_on_unused_powers(table, spec, {power_columns[name] for name in powers})
     return replace(sites, points=sites.points[rows], powers=powers, notes=(*table.notes, *notes))
 
 
@@ -135,6 +138,18 @@ def _nearest(sites: Sites, count: int, near: tuple | None) -> np.ndarray:
             "latitude and then longitude."
         )
     return np.sort(np.argsort(distances_m, kind="stable")[:count])
+
+
+def _notes_on_unused_powers(table: Table, spec: SiteSpec, used: set[int]) -> list[str]:
+    """A user who has set one of the power options has thought about these columns, and is not told again."""
+    likely = [at for at, name in enumerate(table.names) if {"power", "efficiency"} & set(name_words(name))]
+    unused = [column for column in likely if column not in used]
+    if not unused or any(getattr(spec, name) is not None for name in POWER_FIELDS):
+        return []
+    return [
+        f"{table.path}: {table.describe(unused)} is not used, being empty or of unknown meaning. The options "
+        f"{', '.join(POWER_FIELDS)} each take a column's name."
+    ]
 
 
 def _power(table: Table, spec: SiteSpec, name: str, cells: Cells, rows: np.ndarray) -> np.ndarray:

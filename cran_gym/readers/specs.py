@@ -21,8 +21,10 @@ def _absolute(path: Any) -> Any:
     if not isinstance(path, str | os.PathLike):
         return path
     text = os.fspath(path)
-    if not text or "\0" in text:
+    if not text:
         raise ValueError("expected the name of a file")
+    if re.search(r"[\0-\x1f]", text):
+        raise ValueError(f"{text[:200]!r} holds a control character. Write paths with forward slashes")
     return os.path.abspath(os.path.expanduser(text))
 
 

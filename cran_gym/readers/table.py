@@ -111,7 +111,7 @@ class Table:
             values = None
         if values is None:
             values = np.array([to_number(cell, decimal) for cell in cells.text], float)
-        return self._checked(cells, values, f"a number with {decimal!r} as the decimal mark")
+        return self._checked(cells, values, "a number" if decimal == "." else "a number with a decimal comma")
 
     def degrees(self, cells: Cells) -> np.ndarray:
         """A column of angles, with NaN for missing marks."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cran_gym.readers.cells import is_missing, is_moment, is_number, is_value, tidy
+from cran_gym.readers.cells import is_missing, is_moment, is_number, is_value, name_words, tidy
 
 # A tie goes to the earlier one, because commas also occur inside numbers.
 DELIMITERS = "\t;|,"
@@ -78,8 +78,8 @@ def detect_layout(rows: Sequence[Row]) -> Layout | None:
     start = next((at for at, row in enumerate(content) if _is_data(row, columns)), len(content) - 1)
     first = content[start]
     above = [row for row in content[:start] if _count_names(row, columns)]
-    if _is_numbered_header(first, content[start + 1 :]):
-        above = [first]
+    if _is_numbered_header(content[0], content[1:]):
+        above = content[:1]
     comments = [row for row in rows if row.line < first.line and is_comment(row.cells[0])]
     commented = [Row(row.line, _uncommented(row.cells, len(first.cells))) for row in comments[-1:]]
     commented = [row for row in commented if len(row.cells) == len(first.cells)]
@@ -89,7 +89,8 @@ def detect_layout(rows: Sequence[Row]) -> Layout | None:
     header = max(reversed(candidates), key=lambda row: _count_names(row, columns))
     names = list(header.cells)
     for column, unit in enumerate(units.cells[: len(names)] if units else []):
-        names[column] += f" ({unit.strip('()[]')})" if unit else ""
+        if not is_missing(unit) and name_words(names[column])[-1:] != name_words(unit)[-1:]:
+            names[column] += f" ({unit.strip('()[]')})"
     return Layout(names, header, (units or header).line + 1, len(names), columns)
 
 
@@ -123,9 +124,9 @@ def _is_numbered_header(row: Row, below: Sequence[Row]) -> bool:
     """Whether this is the "0,1,2" or ",0,1,2" that pandas writes above unnamed columns."""
     indexed = not row.cells[0]
     numbers = row.cells[indexed:]
-    if numbers != [str(number) for number in range(len(numbers))]:
+    if not below or numbers != [str(number) for number in range(len(numbers))]:
         return False
-    return indexed or (len(numbers) > 1 and bool(below) and all("." in cell for cell in below[0].cells))
+    return below[0].cells[0] == "0" if indexed else len(numbers) > 1 and all("." in cell for cell in below[0].cells)
 
 
 def _is_units(row: Row) -> bool:

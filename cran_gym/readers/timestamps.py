@@ -94,8 +94,10 @@ def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) 
 def _from_clock(table: Table, cells: Cells) -> np.ndarray:
     seconds = _checked(table, cells, np.array([_clock_seconds(cell) for cell in cells.text], float))
     known = ~np.isnan(seconds)
-    # A step back of more than half a day is midnight.
-    seconds[known] += SECONDS["d"] * np.cumsum(np.diff(seconds[known], prepend=0) < -SECONDS["d"] / 2)
+    steps = np.diff(seconds[known], prepend=seconds[known][0])
+    # A step of more than half a day against the file's direction is midnight.
+    direction = -1 if np.sign(steps[np.abs(steps) < SECONDS["d"] / 2]).sum() < 0 else 1
+    seconds[known] += direction * SECONDS["d"] * np.cumsum(direction * steps < -SECONDS["d"] / 2)
     return seconds
 
 
