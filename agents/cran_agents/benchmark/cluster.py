@@ -10,6 +10,7 @@ from typing import Any
 
 import cloudpickle
 
+from cran_agents.benchmark.digests import code_digest
 from cran_agents.benchmark.simulation import Row
 from cran_agents.benchmark.workers import Finished, Job, Worker, as_finished
 from cran_gym.errors import InputError
@@ -48,7 +49,7 @@ def run_on_cluster(jobs: Iterable[Job], client: Any, say: Callable[[str], None])
         say(f"Waiting for a worker. Start one with: dask worker {client.scheduler.address}")
     try:
         yield from as_finished(
-            jobs, lambda job: executor.submit(compute_run, sweep, folder, cloudpickle.dumps(job)), window
+            jobs, lambda job: executor.submit(compute_run, sweep, folder, code_digest(), cloudpickle.dumps(job)), window
         )
     except Exception as error:
         raise OSError(
@@ -59,13 +60,15 @@ def run_on_cluster(jobs: Iterable[Job], client: Any, say: Callable[[str], None])
         executor.shutdown(wait=False)
 
 
-def compute_run(sweep: str, folder: str, pickled_job: bytes) -> Row:
+def compute_run(sweep: str, folder: str, code: str, pickled_job: bytes) -> Row:
     """On a Dask worker: hand the job to this thread's own process.
 
     So a crashing agent takes no Dask worker with it, threads share no random state, and a new sweep
     never meets the modules that an earlier one imported.
     """
     if getattr(_thread, "sweep", None) != sweep:
+        if code_digest.__wrapped__() != code:  # Read afresh: this worker may be older than an upgrade.
+            raise RuntimeError("a worker has another version of cran-gym")
         if hasattr(_thread, "worker"):
             _thread.worker.close()
         # Dask's workers are daemons, which may not have children. Ours exit by themselves when their parent is gone.

@@ -53,13 +53,12 @@ class Contender:
     def build(self, scenario: Scenario) -> Any:
         """A fresh agent, so that no run depends on the runs before it."""
         if isinstance(self.source, str):
-            return make_agent(self.source, scenario, **self.options)
+            agent = make_agent(self.source, scenario, **self.options)
+            if self.kind == "learned" and named(self.source).digest != self.digest:
+                raise InputError(f"{self.source} got a new checkpoint during the sweep. Let its training finish.")
+            return agent
         given = cloudpickle.loads(self.source)
         return given(scenario) if self.kind == "factory" else given
-
-    def is_unchanged(self) -> bool:
-        """Whether its files, as this process sees them, are those that the sweep began with."""
-        return isinstance(self.source, bytes) or named(self.source, **self.options).digest == self.digest
 
 
 def shipped_policies(scenario: Scenario) -> list[str]:

@@ -78,7 +78,7 @@ class Chart:
         if "y" in log:
             scale_for(self.axes, "y", drawn[self._y])
         else:
-            self.axes.set_ylim(bottom=0)
+            self.axes.set_ylim(0, 1.03 * self.axes.get_ylim()[1])
         legend_below(self.figure, self._legend, columns)
         return self.figure
 
@@ -127,7 +127,7 @@ def _by_agent(summary: pd.DataFrame) -> Figure:
             state = "unstable" if row["unstable_runs"] else "failed"
             axes.text(0.5, row["place"], state, transform=axes.get_yaxis_transform(), ha="center", va="center")
         axes.set_xlabel(LABELS[metric])
-    panels[0].set_xlim(left=0)
+    panels[0].set_xlim(0, 1.03 * panels[0].get_xlim()[1])
     scale_for(panels[1], "x", rows.loc[rows["stable"], "delay_slots"])
     panels[0].set_yticks(rows["place"], [_short(agent, 24) for agent in rows["agent"]])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)

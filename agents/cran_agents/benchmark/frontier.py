@@ -38,11 +38,16 @@ class Frontier:
         above = max(1, int(np.searchsorted([point.mean("delay_slots") for point in self.points], delay_slots)))
         return self.points[above - 1 : above + 1]
 
+    def delay_range(self) -> tuple[float, float]:
+        """The least and the greatest mean delay, in slots."""
+        delays = [point.mean("delay_slots") for point in self.points] or [np.nan]
+        return delays[0], delays[-1]
+
     def span(self) -> str:
         """Why there is no power for some delay."""
         if len(self.points) < 2:
             return "fewer than two stable points"
-        first, last = (self.points[end].mean("delay_slots") for end in (0, -1))
+        first, last = self.delay_range()
         return f"outside the {first:.3f} to {last:.3f} slots swept"
 
 

@@ -16,7 +16,7 @@ from cran_gym import Scenario
 from cran_gym.errors import DataWarning, InputError, unknown_name
 from cran_gym.plugins import load_object
 
-DEFAULT_SEEDS, DEFAULT_SLOTS = 32, 300
+DEFAULT_SEEDS, DEFAULT_SLOTS = 32, 200
 MAX_SEEDS, MAX_SLOTS, MAX_VALUES, MAX_RUNS = 10_000, 10_000_000, 1000, 1_000_000
 _MAX_FIRST_SEED = 2**62
 _LONGEST_PATH_CHARS = 4096

@@ -26,8 +26,8 @@ _RAW_ENV = "CRAN-v0"
 _INFO = ("power_w", "n_active", "n_woken", "served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbit")
 _INFO += ("backlog_mbit",)
 _BLOCK_SLOTS = 500
-# The first slot has empty queues, so it takes a few to reach every kernel.
-_REHEARSAL_SLOTS = 3
+# The first slot has empty queues, so it takes two to reach every kernel.
+_REHEARSAL_SLOTS = 2
 _MAX_ERROR_CHARS = 500
 
 
@@ -93,10 +93,10 @@ def rehearse(run: Run) -> None:
         list(Player(run.contender, run.scenario, run.seed).play(_REHEARSAL_SLOTS))
 
 
-def simulate(run: Run, *, rehearsed: bool = False) -> Row:
+def simulate(run: Run) -> Row:
     """The run's row. If the agent raises, the row holds the error in place of figures."""
     try:
-        if not rehearsed:
+        if run.warmup < _REHEARSAL_SLOTS:
             rehearse(run)
         with _seeded_globals(run.seed):
             return _measure(run)

@@ -19,21 +19,23 @@ _LEAST_STRETCH, _LEAST_SLOTS = 4, 1000
 
 _WARMUP_STEP_SLOTS, _MAX_WARMUP_SLOTS = 50, 20_000
 _FILL_TIMES = 4
-_TYPICAL_RATE = 10.0  # bit/s/Hz
+# In bit/s/Hz. On the paper's network, settling takes twice as long for each bit beyond this, up to its capacity.
+_EASY_RATE, _HARD_RATE = 8.0, 12.0
 
 
 def default_warmup(scenario: Scenario) -> int:
     """Slots for the queues to fill from empty: a multiple of 50 that grows in proportion to V.
 
     A Lyapunov agent wakes an RRH once backlog × service outweighs V × power, and the arrivals need
-    backlog / load slots to get there.
+    backlog / load slots to get there. Near capacity the last stretch is slower, for power rises steeply with rate.
     """
     load_mbit = float(scenario.ue_arrival_mbit.mean())
     if load_mbit == 0:
         return _WARMUP_STEP_SLOTS
     rrh_power_w = float(np.mean(scenario.rrh_static_power_w + scenario.rrh_max_power_w / scenario.rrh_efficiency))
-    backlog_mbit = scenario.V * (rrh_power_w + scenario.wakeup_power_w) / (_TYPICAL_RATE * scenario.mbit_per_rate)
-    slots = min(_FILL_TIMES * backlog_mbit / load_mbit, _MAX_WARMUP_SLOTS)
+    backlog_mbit = scenario.V * (rrh_power_w + scenario.wakeup_power_w) / (_EASY_RATE * scenario.mbit_per_rate)
+    strain = 2 ** (min(max(load_mbit / scenario.mbit_per_rate, _EASY_RATE), _HARD_RATE) - _EASY_RATE)
+    slots = min(_FILL_TIMES * strain * backlog_mbit / load_mbit, _MAX_WARMUP_SLOTS)
     return _WARMUP_STEP_SLOTS * max(1, math.ceil(slots / _WARMUP_STEP_SLOTS))
 
 

@@ -42,7 +42,7 @@ class Point:
         """Why it can be on no frontier, or nothing."""
         counts = {"unstable": self.unstable, "failed": self.failed}
         flaws = [f"{count} of {len(self.runs)} runs {state}" for state, count in counts.items() if count]
-        return ", ".join(flaws) or ("queues still filling" if self.is_filling else "")
+        return ", ".join(flaws) or ("queues still filling, so lengthen the warm-up" if self.is_filling else "")
 
     @cached_property
     def draws(self) -> dict[str, np.ndarray]:
@@ -93,7 +93,7 @@ def compare(point: Point, rival: Point) -> Comparison:
     if len(lost) == layouts:
         return Comparison(remark=f"no saving: {rival.agent} has no stable run")
     point, rival = point.without(lost), rival.without(lost)
-    if point.failed or point.unstable:
+    if point.flaw:
         return Comparison(remark="no saving")
     if shortfall := serves_less(point, rival):
         return Comparison(remark=f"no saving: {shortfall}")

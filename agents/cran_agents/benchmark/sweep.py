@@ -70,7 +70,7 @@ def _missing(work: Sequence[tuple[Plan, Store]]) -> Iterator[Job]:
     for number, (plan, store) in enumerate(work):
         for contender, V, seed in plan.places():
             if (contender.label, V, seed) not in store.done:
-                yield Job(number, plan.run(contender, V, seed), plan.settings)
+                yield Job(number, plan.run(contender, V, seed), plan.settings["scenario"])
 
 
 def _compile(plans: Sequence[Plan], reporter: Reporter) -> None:
@@ -83,7 +83,7 @@ def _compile(plans: Sequence[Plan], reporter: Reporter) -> None:
     }
     if not runs:
         return
-    reporter.say("Loading the solvers. The first time they are compiled, which takes about a minute.")
+    reporter.say("Loading the solvers. Only the first time, compiling them takes a minute or so.")
     with reporter.counting("Agents ready", len(runs)) as advance:
         for run in runs.values():
             rehearse(run)

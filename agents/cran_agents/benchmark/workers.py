@@ -17,7 +17,7 @@ import cloudpickle
 from joblib.externals import loky
 from threadpoolctl import threadpool_limits
 
-from cran_agents.benchmark.digests import code_digest
+from cran_agents.benchmark.contenders import named
 from cran_agents.benchmark.simulation import Row, Run, describe, simulate
 from cran_gym.errors import DataWarning
 from cran_gym.threads import set_num_threads
@@ -30,11 +30,11 @@ _IDLE_S = 60
 
 
 class Job(NamedTuple):
-    """A run, the number of the plan that it belongs to, and that plan's settings."""
+    """A run, the number of the plan that it belongs to, and the hash that its scenario had there."""
 
     plan: int
     run: Run
-    settings: dict
+    fingerprint: str
 
 
 Finished = Generator[tuple[Job, Row], None, None]
@@ -42,12 +42,9 @@ Finished = Generator[tuple[Job, Row], None, None]
 
 def run_here(jobs: Iterable[Job]) -> Finished:
     """Compute the jobs in this process, where a debugger can follow."""
-    rehearsed = set()
     with _one_thread():
         for job in jobs:
-            key = (job.plan, job.run.contender.label)
-            yield job, simulate(job.run, rehearsed=key in rehearsed)
-            rehearsed.add(key)
+            yield job, simulate(job.run)
 
 
 def run_in_processes(jobs: Iterable[Job], count: int) -> Finished:
@@ -116,8 +113,8 @@ class Worker:
                 self._process.shutdown(kill_workers=True)
 
 
-# The plans and agents that this worker process has checked and rehearsed.
-_ready: set[tuple[int, str]] = set()
+# The plans and agents that this worker process has compared with its own files.
+_checked: set[tuple[int, str]] = set()
 
 
 def _start(folder: str) -> None:
@@ -139,21 +136,25 @@ def _compute(pickled_job: bytes) -> Row:
     try:
         job: Job = cloudpickle.loads(pickled_job)
         key = (job.plan, job.run.contender.label)
-        if key not in _ready and (difference := _difference(job)):
+        if key not in _checked and (difference := _difference(job)):
             return {"error": f"The worker sees another version of {difference} than the sweep began with."}
     except Exception as error:
         return {"error": describe(error)}
-    row = simulate(job.run, rehearsed=key in _ready)
-    _ready.add(key)
-    return row
+    _checked.add(key)
+    return simulate(job.run)
 
 
 def _difference(job: Job) -> str | None:
-    if code_digest() != job.settings["code"]:
-        return "cran-gym"
-    if job.run.scenario.replace(V=0.0).fingerprint() != job.settings["scenario"]:
+    """Load the job's agent, and say which files this process sees otherwise than the parent did."""
+    if job.run.scenario.replace(V=0.0).fingerprint() != job.fingerprint:
         return "the scenario's files"
-    return None if job.run.contender.is_unchanged() else "the agent's files"
+    source = job.run.contender.source
+    if isinstance(source, bytes):
+        cloudpickle.loads(source)  # If this imports torch, it must do so before the first run seeds torch.
+        return None
+    return (
+        None if named(source, **job.run.contender.options).digest == job.run.contender.digest else "the agent's files"
+    )
 
 
 @contextlib.contextmanager

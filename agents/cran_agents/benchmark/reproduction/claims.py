@@ -11,8 +11,13 @@ import numpy as np
 
 from cran_agents.benchmark.bootstrap import change_pct, interval
 from cran_agents.benchmark.frontier import frontiers
-from cran_agents.benchmark.reproduction import experiments as paper
-from cran_agents.benchmark.reproduction.experiments import LOADS_MBIT, PROPOSED, STATIC_POWERS_W, VALUES_OF_V
+from cran_agents.benchmark.reproduction.experiments import (
+    ARRIVAL_RATES_MBIT,
+    LOADS_MBIT,
+    PROPOSED,
+    STATIC_POWERS_W,
+    VALUES_OF_V,
+)
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.tables import plus_minus
 
@@ -28,11 +33,10 @@ _ALL = ("fjp", *PROPOSED)
 _V = np.array(VALUES_OF_V)[:, None]
 _DEFAULT_V = VALUES_OF_V.index(0.2)
 _LIGHT, _HEAVY = LOADS_MBIT
-_BUDGETS_SLOTS = {_LIGHT: (1.2, 1.5, 2.0), _HEAVY: (3.0, 4.0, 5.0)}
 _LOW_LOAD_MBIT = 1.25
 # What we take "significant", "small", "slightly", "the same" and "linear" to mean.
 _SIGNIFICANT_PCT, _SMALL_PCT, _SAME_PCT, _LINEAR_R2 = 10, 10, 2, 0.98
-_CALIBRATION_POINTS = 5
+_CALIBRATION_POINTS, _FEW_ITERATIONS = 5, 100
 
 
 def _curves(data: Measurements, experiment: str, metric: str, agents: Iterable[str] = _ALL) -> np.ndarray:
@@ -46,10 +50,14 @@ def _savings(data: Measurements, experiment: str) -> np.ndarray:
 
 
 def _at_budgets(data: Measurements) -> np.ndarray:
-    """(agents, loads, budgets, 1 + DRAWS) power on the frontiers."""
-    curves = [[frontiers(data.points("tradeoff", agent, load))[agent] for load in LOADS_MBIT] for agent in _ALL]
-    budgets = _BUDGETS_SLOTS.values()
-    return np.array([[list(map(c.power_at, b)) for c, b in zip(row, budgets, strict=True)] for row in curves])
+    """(agents, loads, 3, 1 + DRAWS) power at three delays spread over the range that all frontiers cover."""
+    power = []
+    for load in LOADS_MBIT:
+        curves = [frontiers(data.points("tradeoff", agent, load))[agent] for agent in _ALL]
+        spans = np.array([curve.delay_range() for curve in curves])
+        budgets = np.geomspace(spans[:, 0].max(), spans[:, 1].min(), 5)[1:-1]
+        power.append([[curve.power_at(budget) for budget in budgets] for curve in curves])
+    return np.swapaxes(np.array(power), 0, 1)
 
 
 def _span(draws: np.ndarray, unit: str = "", decimals: int = 1) -> str:
@@ -160,7 +168,7 @@ def gap_closes(data: Measurements) -> Evidence:
 
 
 def gap_vanishes(data: Measurements) -> Evidence:
-    """At the shortest delay all use FJP's power [within 2 % at V = 0.002]."""
+    """At the shortest delay all use FJP's power [within 2 % at V = 0.005]."""
     saving = _savings(data, "tradeoff")[:, :, 0]
     return Evidence([_SAME_PCT - np.abs(saving)], f"{_span(saving, '%')} less")
 
@@ -207,7 +215,7 @@ def cheap_rrhs_stay_on(data: Measurements) -> Evidence:
 
 def bgs_is_quicker(data: Measurements) -> Evidence:
     """At low loads GSB and RIP have slightly more delay than BGS [0 to 10 % more, up to λ = 1.25]."""
-    low = np.array(paper.ARRIVAL_RATES_MBIT) <= _LOW_LOAD_MBIT
+    low = np.array(ARRIVAL_RATES_MBIT) <= _LOW_LOAD_MBIT
     *proposed, bgs = (data.curve("load", agent, "delay_slots")[low] for agent in (*PROPOSED, "bgs"))
     extra = change_pct(np.array(proposed), bgs)
     return Evidence([np.minimum(extra, _SMALL_PCT - extra)], f"{_span(extra, '%')} more")
@@ -216,7 +224,7 @@ def bgs_is_quicker(data: Measurements) -> Evidence:
 def load_has_a_limit(data: Measurements) -> Evidence:
     """Beyond some load, every algorithm's delay grows without bound."""
     limits = np.array([data.stability_limit(agent) for agent in (*PROPOSED, "bgs")])
-    return Evidence([paper.ARRIVAL_RATES_MBIT[-1] - limits], f"stable up to λ = {_span(limits, decimals=2)}")
+    return Evidence([ARRIVAL_RATES_MBIT[-1] - limits], f"stable up to λ = {_span(limits, decimals=2)}")
 
 
 def stability_order(data: Measurements) -> Evidence:
@@ -225,36 +233,36 @@ def stability_order(data: Measurements) -> Evidence:
     return Evidence([bgs - gsb, gsb - rip], f"λ = {bgs[0]:.2f}, {gsb[0]:.2f} and {rip[0]:.2f}")
 
 
-def _scales_well(data: Measurements, agents: Iterable[str]) -> Evidence:
-    outer = np.array([data.curve("scale", agent, "outer_iterations") for agent in agents])
-    return Evidence([2 * outer[:, 0] - outer[:, -1]], f"gsb {_ends(outer[0])}, rip {_ends(outer[1])}")
+def _scales_well(data: Measurements, start: str) -> Evidence:
+    gsb, rip = (data.curve(start, agent, "outer_iterations") for agent in PROPOSED)
+    return Evidence([_FEW_ITERATIONS - gsb, _FEW_ITERATIONS - rip], f"gsb {_span(gsb)}, rip {_span(rip)}")
 
 
-def _rip_iterates_more(data: Measurements, agents: Iterable[str]) -> Evidence:
+def _rip_iterates_more(data: Measurements, start: str) -> Evidence:
     counts = ("outer_iterations", "inner_iterations")
-    gsb, rip = (np.array([data.curve("scale", agent, count) for count in counts]) for agent in agents)
-    outer, inner = (_span(ratio, "×", 2) for ratio in 1 + change_pct(rip, gsb) / 100)
-    return Evidence([rip - gsb], f"outer {outer}, inner {inner} gsb's")
+    gsb, rip = (np.array([data.curve(start, agent, count) for count in counts]) for agent in PROPOSED)
+    outer, inner = (_span(share, "%", 0) for share in 100 + change_pct(rip, gsb))
+    return Evidence([rip - gsb], f"of gsb's: outer {outer}, inner {inner}")
 
 
 def cold_start_scales(data: Measurements) -> Evidence:
-    """Both converge fast at every scale [outer iterations at most double from Θ = 1 to 4]: cold start."""
-    return _scales_well(data, paper.COLD.values())
+    """Both converge fast at every scale [under 100 outer iterations a decision]: cold start."""
+    return _scales_well(data, "cold")
 
 
 def default_start_scales(data: Measurements) -> Evidence:
     """The same, from our default start."""
-    return _scales_well(data, PROPOSED)
+    return _scales_well(data, "default")
 
 
 def cold_rip_iterates_more(data: Measurements) -> Evidence:
     """RIP needs more iterations than GSB: cold start."""
-    return _rip_iterates_more(data, paper.COLD.values())
+    return _rip_iterates_more(data, "cold")
 
 
 def default_rip_iterates_more(data: Measurements) -> Evidence:
     """The same, from our default start."""
-    return _rip_iterates_more(data, PROPOSED)
+    return _rip_iterates_more(data, "default")
 
 
 # By the figure that shows them.

@@ -1,4 +1,4 @@
-"""The four experiments behind the paper's result figures."""
+"""The experiments behind the paper's result figures."""
 
 import math
 from dataclasses import replace
@@ -14,16 +14,17 @@ PAPER_SLOTS = 4000
 V_PER_PAPER_UNIT = 4e-6
 
 LOADS_MBIT = (1.25, 1.75)
-VALUES_OF_V = (0.002, 0.05, 0.2, 0.6, 1.5, 3.0, 6.0, 10.0)
+VALUES_OF_V = (0.005, 0.05, 0.2, 0.5, 1.0, 2.0, 3.0)
 STATIC_POWERS_W = (0.0, 2.0, 4.0, 6.0)
 ARRIVAL_RATES_MBIT = (0.5, 1.0, 1.25, 1.5, 1.7, 1.8, 1.9, 2.0, 2.2)
-SCALES = (1, 2, 3, 4)
+# By start. One cold decision of GSB takes seconds beyond these.
+SCALES = {"default": (1, 2, 3, 4, 6), "cold": (1, 2, 3)}
 PROPOSED = ("gsb", "rip")
-COLD = {"gsb": "gsb, cold start", "rip": "rip, cold start"}
 
 # Layouts, and measured slots on each, for a run of a few minutes.
-_SIZES = {"tradeoff": (16, 200), "static": (32, 100), "load": (8, 200), "scale": (4, 10)}
-_SCALE_WARMUP_SLOTS = 3
+_SIZES = {"tradeoff": (16, 200), "static": (32, 100), "load": (8, 200), "default": (8, 10), "cold": (4, 1)}
+_INITS = {"default": "duality", "cold": "rzf"}
+_SCALE_WARMUP_SLOTS = 2
 # Only iterations are counted there, so the queues are capped and no time goes into testing their growth.
 _SCALE_ADMISSION_MBIT = 20.0
 
@@ -57,12 +58,13 @@ def experiment_plans(seeds: int | None = None, slots: int | None = None) -> dict
     for load in ARRIVAL_RATES_MBIT:
         scenario = Scenario(arrival_mbit=load, V=8e4 * V_PER_PAPER_UNIT)
         plans[Setting("load", load)] = plan("load", [*PROPOSED, "bgs"], scenario)
-    cold = [replace(named(name, init="rzf"), label=label, group=label) for name, label in COLD.items()]
-    for scale in SCALES:
-        whole = plan("scale", [*PROPOSED, *cold], _scaled(scale), warmup=_SCALE_WARMUP_SLOTS)
-        # Cold starts on large networks are slow, so here a point's slots are shared out among its layouts.
-        shared = whole if slots is None else replace(whole, slots=math.ceil(slots / len(whole.seeds)))
-        plans[Setting("scale", LOADS_MBIT[0], scale)] = shared
+    for start, scales in SCALES.items():
+        agents = [named(name, init=_INITS[start]) for name in PROPOSED]
+        for scale in scales:
+            whole = plan(start, agents, _scaled(scale), warmup=_SCALE_WARMUP_SLOTS)
+            # These decisions are slow, so a point's slots are shared out among its layouts.
+            shared = whole if slots is None else replace(whole, slots=math.ceil(slots / len(whole.seeds)))
+            plans[Setting(start, LOADS_MBIT[0], scale)] = shared
     return plans
 
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cran_agents.benchmark.figures import LABELS, Chart, Picture, draw_with_bars, legend_below, line_look, scale_for
-from cran_agents.benchmark.reproduction.experiments import COLD, LOADS_MBIT, PROPOSED, SCALES
+from cran_agents.benchmark.reproduction.experiments import LOADS_MBIT, PROPOSED, SCALES
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.style import styles_of
 from cran_gym import Scenario
@@ -14,6 +14,11 @@ _LABELS = LABELS | {
     "sleeping_rrhs": "Sleeping RRHs",
     "x": "Static power of each RRH (W)",
     "load_mbit": "Arrivals per UE (Mbit/slot)",
+}
+_COUNTS = {
+    "outer_iterations": "Outer iterations",
+    "inner_iterations": "Inner iterations",
+    "solver_rounds": "Rounds of the duality solver",
 }
 
 
@@ -30,7 +35,7 @@ def paper_pictures(data: Measurements) -> list[Picture]:
         ),
         Picture("5-power-vs-static", "Power against static power.", _at_both_loads(static, "x", "power_w")),
         Picture("6-delay-vs-load", "Delay against load, while every layout is stable.", _load(data.summary("load"))),
-        Picture("7-iterations", "Iterations in a decision against network scale.", _iterations(data.summary("scale"))),
+        Picture("7-iterations", "Iterations in a decision against network scale.", _iterations(data)),
     ]
 
 
@@ -64,18 +69,15 @@ def _load(summary: pd.DataFrame) -> Figure:
     return figure
 
 
-def _iterations(summary: pd.DataFrame) -> Figure:
+def _iterations(data: Measurements) -> Figure:
     figure = Figure()
-    names = {"outer_iterations": "Outer iterations", "inner_iterations": "Inner iterations"}
-    names["solver_rounds"] = "Rounds of the duality solver"
-    styles = styles_of(PROPOSED)
-    looks = {agent: line_look(styles[agent], dashed=False) for agent in PROPOSED}
-    looks |= {label: line_look(styles[agent], dashed=True) for agent, label in COLD.items()}
-    for axes, (metric, name) in zip(figure.subplots(1, len(names)), names.items(), strict=True):
-        for agent, look in looks.items():
-            draw_with_bars(axes, summary[summary["agent"] == agent], "x", metric, look)
-        axes.set(xlabel="Scale Θ", ylabel=name, xticks=SCALES)
-        scale_for(axes, "y", summary[metric])
-    labels = {agent: f"{agent}, default start" for agent in PROPOSED}
-    legend_below(figure, [(Line2D([], [], **look), labels.get(agent, agent)) for agent, look in looks.items()], 2)
+    summaries, styles = {start: data.summary(start) for start in SCALES}, styles_of(PROPOSED)
+    looks = {(agent, start): line_look(styles[agent], dashed=start == "cold") for start in SCALES for agent in PROPOSED}
+    for axes, (metric, name) in zip(figure.subplots(1, len(_COUNTS)), _COUNTS.items(), strict=True):
+        for (agent, start), look in looks.items():
+            draw_with_bars(axes, summaries[start][summaries[start]["agent"] == agent], "x", metric, look)
+        axes.set(xlabel="Scale Θ", ylabel=name, xticks=SCALES["default"])
+        scale_for(axes, "y", pd.concat(summaries.values())[metric])
+    entries = [(Line2D([], [], **look), f"{agent}, {start} start") for (agent, start), look in looks.items()]
+    legend_below(figure, entries, len(SCALES))
     return figure

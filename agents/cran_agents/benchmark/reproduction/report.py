@@ -17,7 +17,13 @@ from cran_agents.benchmark.reproduction.verdicts import tally
 from cran_agents.benchmark.results import failures
 from cran_agents.benchmark.tables import Table, write_csv
 
-_FIGURES = {"tradeoff": "Figures 1 to 4", "static": "Figure 5", "load": "Figure 6", "scale": "Figure 7"}
+_FIGURES = {
+    "tradeoff": "Figures 1 to 4",
+    "static": "Figure 5",
+    "load": "Figure 6",
+    "default": "Figure 7, default start",
+    "cold": "Figure 7, cold start",
+}
 _METHOD = (
     "The paper gives no bandwidth, slot length or unit for V. Bandwidth × slot length and the unit of V were fitted "
     "to its only two numbers, the savings of 43.5 % and 24.6 %. That is a calibration, so agreement with those two "

@@ -1,0 +1,105 @@
+"""Run the public commands, and paste their tables and figures into the README and the docs.
+
+    python benchmarks/refresh_docs.py [headline] [suite] [reproduction]
+
+A table goes between the comments <!-- NAME --> and <!-- /NAME --> of its page, with the command that made it.
+"""
+
+import argparse
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from cran_agents.benchmark import views
+from cran_agents.benchmark.contenders import shipped_policies
+from cran_gym import Scenario
+from cran_gym.files import write_atomically
+
+ROOT = Path(__file__).resolve().parents[1]
+FRONTIER_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift")
+FRONTIER_V = ("0.02", "0.1", "0.2", "0.35", "0.6", "1", "2")
+
+
+class Refresher:
+    """Runs commands with `extra` flags added, and writes under `root`."""
+
+    def __init__(self, root: Path, scratch: Path, extra: list[str]) -> None:
+        self._root, self._scratch, self._extra = root, scratch, extra
+
+    def headline(self) -> None:
+        out, credit = self._run("headline", "evaluate")
+        summary = pd.read_csv(out / "tables" / "summary.csv").fillna({"remark": ""})
+        shown = [views.AGENT, views.POWER, views.DELAY, views.ACTIVE, views.saving_over("fjp"), views.DECISION]
+        table = views.tabulate("headline", "", summary, shown)
+        self._paste("README.md", "headline", f"{table.markdown()}\n{credit}")
+        agents = [*FRONTIER_AGENTS, *shipped_policies(Scenario())]
+        out, credit = self._run("frontier", "evaluate", "--agents", *agents, "--V", *FRONTIER_V)
+        self._copy(out / "figures" / "frontier.png")
+        tables = [(out / "tables" / f"{name}.md") for name in ("frontier", "equal-delay")]
+        texts = [path.read_text(encoding="utf-8") for path in tables if path.exists()]
+        self._paste("docs/suite.md", "frontier", "\n".join([*texts, credit]))
+
+    def suite(self) -> None:
+        out, credit = self._run("suite", "suite")
+        self._paste("docs/suite.md", "suite", (out / "tables/suite.md").read_text(encoding="utf-8") + f"\n{credit}")
+
+    def reproduction(self) -> None:
+        out, credit = self._run("reproduction", "reproduce")
+        for figure in (out / "figures").glob("*.png"):
+            self._copy(figure)
+        claims = (out / "tables" / "claims.md").read_text(encoding="utf-8")
+        self._paste("docs/reproduction.md", "claims", f"{claims}\n{credit}")
+
+    def _run(self, name: str, *command: str) -> tuple[Path, str]:
+        """The command's folder, and a sentence on how it was made."""
+        out, arguments = self._scratch / name, [*command, *self._extra]
+        is_fresh, started = not out.exists(), time.perf_counter()
+        subprocess.run([sys.executable, "-m", "cran_agents.cli", *arguments, "--out", str(out)], check=True)
+        took = f" in {time.perf_counter() - started:.0f} s" if is_fresh else ""
+        return out, f"Made by `cran-gym {shlex.join(arguments)}`{took}.\n"
+
+    def _copy(self, figure: Path) -> None:
+        (self._root / "docs" / "figures").mkdir(exist_ok=True)
+        shutil.copy(figure, self._root / "docs" / "figures")
+
+    def _paste(self, page: str, name: str, text: str) -> None:
+        path = self._root / page
+        block = re.compile(f"(<!-- {name} -->).*?(<!-- /{name} -->)", re.DOTALL)
+        content, count = block.subn(lambda old: f"{old[1]}\n{text}{old[2]}", path.read_text(encoding="utf-8"))
+        if count != 1:
+            raise SystemExit(f"{page} must have one pair of the comments <!-- {name} --> and <!-- /{name} -->.")
+        write_atomically(path, content)
+
+
+PARTS: dict[str, Callable[[Refresher], None]] = {
+    "headline": Refresher.headline,
+    "suite": Refresher.suite,
+    "reproduction": Refresher.reproduction,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--root", type=Path, default=ROOT, help="the folder that holds README.md and docs/")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="store the runs here, and reuse those already there")
+    parser.add_argument("--flags", default="", help='added to every command, as in --flags="--seeds 2"')
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        refresher = Refresher(args.root, args.keep or Path(scratch), shlex.split(args.flags))
+        for part in args.parts or PARTS:
+            PARTS[part](refresher)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""Agents as users write them, for the benchmark's tests. They handle one observation at a time."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+
+class AllOn:
+    """Serves every backlog with every RRH."""
+
+    env_id = "CRAN-Structured-v0"
+
+    def __init__(self, scenario):
+        self.scenario = scenario
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return np.ones(self.scenario.n_rrh + self.scenario.n_ue, np.float32), None
+
+
+class Asleep(AllOn):
+    def predict(self, observation, **options):
+        return -super().predict(observation)[0], None
+
+
+class Threshold(AllOn):
+    """Sleeps until the mean backlog passes a level that rises with V, so it has a frontier."""
+
+    def predict(self, observation, **options):
+        is_due = np.expm1(observation["qsi"]).mean() > self.scenario.V
+        return super().predict(observation)[0] * (1 if is_due else -1), None
+
+
+class Dice(AllOn):
+    """Draws from NumPy's global generator."""
+
+    def predict(self, observation, **options):
+        action, _ = super().predict(observation)
+        action[0] = np.random.choice([-1, 1])  # noqa: NPY002
+        return action, None
+
+
+class Slow(AllOn):
+    """Takes long enough for a test to kill something in mid-sweep, and leaves its process id."""
+
+    def reset(self, seed):
+        Path(f"{os.getpid()}.pid").touch()
+        time.sleep(0.1)
+
+
+class RaisesOnSeedOne(AllOn):
+    def reset(self, seed):
+        if seed == 1:
+            raise RuntimeError("no luck")
+
+
+class Exits(AllOn):
+    def reset(self, seed):
+        if seed == 1:
+            os._exit(3)
+
+
+class ReturnsNan(AllOn):
+    def predict(self, observation, **options):
+        return super().predict(observation)[0] * np.nan, None
+
+
+class ReturnsNoPair(AllOn):
+    def predict(self, observation, **options):
+        return super().predict(observation)[0]
