@@ -1,13 +1,12 @@
 """What the env costs besides its steps: start-up, the first compile, and memory. Each is measured in a new process."""
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 
-from rows import Row
+from rows import Row, interleaved_seconds
 
 BARE_IMPORTS = "import gymnasium, numba"
 FIRST_STEP = """
@@ -36,9 +35,9 @@ def measure() -> list[Row]:
 
 
 def _start_up() -> list[Row]:
-    _seconds(FIRST_STEP)  # Fills the cache.
-    pairs = [(_seconds(FIRST_STEP), _seconds(BARE_IMPORTS)) for _ in range(7)]
-    ours_s, bare_s = (statistics.median(times) for times in zip(*pairs, strict=True))
+    ours_s, bare_s = interleaved_seconds(
+        {"ours": lambda: _run(FIRST_STEP), "bare": lambda: _run(BARE_IMPORTS)}, repeats=7
+    ).values()
     ratio = ours_s / bare_s
     return [
         Row("Import, make and first step, warm cache", ours_s, "s"),
@@ -49,18 +48,14 @@ def _start_up() -> list[Row]:
 
 def _cold_compile() -> Row:
     with tempfile.TemporaryDirectory() as empty:
-        return Row("Import, make and first step, empty cache", _seconds(FIRST_STEP, NUMBA_CACHE_DIR=empty), "s")
+        start = time.perf_counter()
+        _run(FIRST_STEP, NUMBA_CACHE_DIR=empty)
+        return Row("Import, make and first step, empty cache", time.perf_counter() - start, "s")
 
 
 def _memory() -> Row:
     growth_mb = int(_run(FIRST_STEP + MEMORY_GROWTH)) / 1e6
     return Row("Growth of resident memory over a million slots", growth_mb, "MB", "< 1", growth_mb < 1)
-
-
-def _seconds(code: str, **variables: str) -> float:
-    start = time.perf_counter()
-    _run(code, **variables)
-    return time.perf_counter() - start
 
 
 def _run(code: str, **variables: str) -> str:

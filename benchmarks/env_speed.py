@@ -2,14 +2,13 @@
 
 import importlib.util
 import re
-import time
 from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numba
 import numpy as np
-from rows import Row
+from rows import Row, interleaved_seconds
 
 from cran_gym.envs.observations import _compress
 from cran_gym.model.rates import slot_rates
@@ -19,6 +18,7 @@ BATCH = 1024
 NORMALS_PER_STEP = 216
 # Whole episodes are timed, so that each step bears its share of a reset.
 EPISODE_SLOTS = 200
+MOBILE_ENV_SLOTS = 100
 
 
 def measure() -> list[Row]:
@@ -26,7 +26,8 @@ def measure() -> list[Row]:
 
 
 def _single() -> list[Row]:
-    cran_us, pendulum_us = _least_us([_episode(gym.make("CRAN-v0")), _episode(gym.make("Pendulum-v1"))], rounds=100)
+    episodes = {env_id: _episode(gym.make(env_id)) for env_id in ("CRAN-v0", "Pendulum-v1")}
+    cran_us, pendulum_us = _slot_us(episodes, repeats=100)
     ratio = cran_us / pendulum_us
     rows = [
         Row("CRAN-v0 step", cran_us, "µs"),
@@ -34,7 +35,8 @@ def _single() -> list[Row]:
         Row("CRAN-v0 step over Pendulum-v1 step", ratio, "×", "≤ 1.5", ratio <= 1.5),
     ]
     if importlib.util.find_spec("mobile_env"):
-        (mobile_us,) = _least_us([_episode(gym.make("mobile_env:mobile-medium-central-v0"))], rounds=3)
+        episode = _episode(gym.make("mobile_env:mobile-medium-central-v0"), MOBILE_ENV_SLOTS)
+        (mobile_us,) = _slot_us({"mobile-env": episode}, repeats=3, slots=MOBILE_ENV_SLOTS)
         rows.append(Row("mobile-env medium step (it simulates something else)", mobile_us, "µs"))
     return rows
 
@@ -42,12 +44,11 @@ def _single() -> list[Row]:
 def _batched() -> list[Row]:
     rng, normals = np.random.default_rng(0), np.empty((BATCH, NORMALS_PER_STEP))
 
-    def draw_normals() -> int:
+    def draw_normals() -> None:
         for _ in range(EPISODE_SLOTS):
             rng.standard_normal(out=normals)
-        return EPISODE_SLOTS
 
-    step_us, numpy_us = _least_us([_episode(gym.make_vec("CRAN-v0", BATCH)), draw_normals], rounds=5)
+    step_us, numpy_us = _slot_us({"envs": _episode(gym.make_vec("CRAN-v0", BATCH)), "numpy": draw_normals}, repeats=5)
     ratio = step_us / numpy_us
     return [
         Row(f"Step of one env among {BATCH:,}, one thread", step_us / BATCH, "µs"),
@@ -56,31 +57,22 @@ def _batched() -> list[Row]:
     ]
 
 
-def _episode(env: Any) -> Callable[[], int]:
-    """A function that plays one episode of random actions and returns its number of steps."""
+def _episode(env: Any, slots: int = EPISODE_SLOTS) -> Callable[[], object]:
+    """A function that plays one episode of random actions."""
     env.reset(seed=0)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(4)]
-    slots = env.spec.max_episode_steps or env.unwrapped.EP_MAX_TIME
 
-    def play() -> int:
+    def play() -> None:
         env.reset()
         for slot in range(slots):
             env.step(actions[slot % len(actions)])
-        return slots
 
     return play
 
 
-def _least_us(tasks: list[Callable[[], int]], rounds: int) -> list[float]:
-    """Each task's least time per step. They take turns, so that all meet the same load on the machine."""
-    least = [np.inf] * len(tasks)
-    for _ in range(rounds):
-        for index, task in enumerate(tasks):
-            start = time.process_time()
-            steps = task()
-            least[index] = min(least[index], 1e6 * (time.process_time() - start) / steps)
-    return least
+def _slot_us(episodes: dict[str, Callable[[], object]], repeats: int, slots: int = EPISODE_SLOTS) -> list[float]:
+    return [1e6 * seconds / slots for seconds in interleaved_seconds(episodes, repeats).values()]
 
 
 def _vector_widths() -> list[Row]:

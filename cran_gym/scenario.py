@@ -21,6 +21,7 @@ from cran_gym.readers.specs import DATA_FIELDS, ChannelSpec, DataSpec, SiteSpec,
 OneOrEach = float | tuple[float, ...]
 # The paper's Pc_k = 2 + k/2 for its nine RRHs. Larger networks repeat it.
 _PAPER_STATIC_POWER_W = tuple(2 + k / 2 for k in range(1, 10))
+_TEXT_OPTIONS = (".path", ".decimal", ".delimiter", ".time_format", ".variable")
 _LIST_LENGTHS = {"max_power_w": "n_rrh", "efficiency": "n_rrh", "static_power_w": "n_rrh", "arrival_mbit": "n_ue"}
 
 
@@ -184,8 +185,13 @@ class Scenario(BaseModel):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self._values() == other._values()
 
-    def __hash__(self) -> int:
+    @cached_property
+    def _hash(self) -> int:
         return hash(self._values())
+
+    def __hash__(self) -> int:
+        # Kept, because the solvers look up their working space by scenario in every slot.
+        return self._hash
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
         return list(self._given.items())
@@ -199,7 +205,7 @@ class Scenario(BaseModel):
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        # Without the cached arrays, which would come back writable.
+        # Without the cached values: arrays would come back writable, and text hashes differently in another process.
         return super().__getstate__() | {"__dict__": dict(zip(Scenario.model_fields, self._values(), strict=True))}
 
 
@@ -228,9 +234,11 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not (name and equals and text):
             raise InputError(f"{assignment[:100]!r} is not of the form field=value.")
-        # A file's name is never a list or a number, whatever it looks like.
-        is_path = (name in DATA_FIELDS or name.endswith(".path")) and text[0] not in "[{" and text.lower() != "none"
-        overrides[name] = text if is_path else _parse_value(text)
+        # A file's name or a separator is never a list or a number, whatever it looks like.
+        is_text = (
+            (name in DATA_FIELDS or name.endswith(_TEXT_OPTIONS)) and text[0] not in "[{" and text.lower() != "none"
+        )
+        overrides[name] = text if is_text else _parse_value(text)
     return overrides
 
 

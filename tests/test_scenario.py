@@ -5,6 +5,7 @@ import tracemalloc
 import gymnasium as gym
 import numpy as np
 import pytest
+from env_helpers import run_python
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -35,6 +36,13 @@ def test_a_preset_survives_resizing_json_and_pickling(preset):
     for twin in (Scenario(**json.loads(json.dumps(scenario.to_dict()))), pickle.loads(pickle.dumps(scenario))):
         assert (twin, hash(twin), twin.fingerprint()) == (scenario, hash(scenario), scenario.fingerprint())
         assert not twin.ue_arrival_mbit.flags.writeable
+
+
+def test_an_unpickled_scenario_hashes_like_an_equal_one_of_its_new_process():
+    scenario = Scenario()
+    hash(scenario)
+    code = f"import pickle, cran_gym; print(pickle.loads({pickle.dumps(scenario)}) in {{cran_gym.Scenario()}})"
+    assert run_python(code) == "True"
 
 
 def test_replace_gives_a_new_checked_scenario():

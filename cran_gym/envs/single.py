@@ -12,7 +12,7 @@ from cran_gym.scenario import ScenarioLike, make_scenario
 from cran_gym.state import State
 
 
-class CranEnv(gymnasium.Env[Observation, Any]):
+class CranEnv(gymnasium.Env):
     """`CRAN-v0`: K RRHs with M antennas serve the queues of I UEs with N antennas. Keep power and delay low.
 
     ## Observation
