@@ -12,6 +12,8 @@ from cran_gym.readers.table import list_lines
 GAP_FACTOR = 1.5
 # Past this share of made-up time, a wrong timestamp is likelier than a gap.
 MAX_FILLED_SHARE = 0.5
+# No real load rises for this many rows on end.
+COUNTER_ROWS = 20
 FILL_WORDS = {"interpolate": "interpolated", "hold": "filled with the value before", "zero": "filled with zero"}
 
 
@@ -69,6 +71,8 @@ def build_curve(rows: Rows, spec: TrafficSpec, is_rate: bool, slot_s: float, not
     rows = _without_repeats(rows, spec, notes)
     if spec.kind == "counter":
         rows = _differences(rows)
+    elif len(steps := np.diff(rows.values)) > COUNTER_ROWS and (steps >= 0).all() and (steps > 0).mean() > 0.5:
+        notes.append(f'{rows.path}: {rows.name!r} never falls. If it is a running total, set `kind` to "counter".')
     if len(rows.seconds) < 2 and not spec.interval_s:
         raise _error(rows, rows.lines[0], f"{rows.name!r} has one time only. Set the option `interval_s`.")
     step_s = spec.interval_s or float(np.quantile(np.diff(rows.seconds), 0.5, method="lower"))

@@ -35,12 +35,12 @@ METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 
 
 class PositionColumns(NamedTuple):
-    """Latitude and longitude, or x and y. `named` is whether the user, rather than the header, said so."""
+    """Latitude and longitude, or x and y. `certain` is whether an option or a unit in the header says which."""
 
     first: int
     second: int
     geographic: bool
-    named: bool
+    certain: bool
 
 
 def position_columns(table: Table, spec: SiteSpec) -> PositionColumns:
@@ -51,7 +51,8 @@ def position_columns(table: Table, spec: SiteSpec) -> PositionColumns:
     for pair in asked or (GEOGRAPHIC, PLANAR):
         first, second = (find_role(table, spec, role) for role in pair)
         if first is not None and second is not None and first != second:
-            return PositionColumns(first, second, pair == GEOGRAPHIC, bool(asked))
+            has_unit = _last_word(table.name(first)) in ("m", "metres", "meters", *METRES)
+            return PositionColumns(first, second, pair == GEOGRAPHIC, bool(asked) or has_unit)
     if not table.names and table.width in (2, 3) and not asked:
         return PositionColumns(0, 1, False, False)
     found = f"the columns are {table.describe()}" if table.names else "there is no header"
@@ -77,7 +78,11 @@ def find_role(table: Table, spec: SiteSpec, role: str) -> int | None:
 
 
 def in_metres(name: str, values: np.ndarray) -> np.ndarray:
-    return values * METRES.get((name_words(name) or [""])[-1], 1.0)
+    return values * METRES.get(_last_word(name), 1.0)
+
+
+def _last_word(name: str) -> str:
+    return (name_words(name) or [""])[-1]
 
 
 def in_field_units(field: str, name: str, values: np.ndarray) -> np.ndarray:

@@ -20,9 +20,6 @@ from cran_gym.readers.sources import Source
 from cran_gym.readers.specs import SiteSpec
 from cran_gym.readers.table import Cells, Table, list_lines
 
-# Sites this close together are no network in metres, so x and y are likely to be degrees.
-LEAST_PLAUSIBLE_SPAN_M = 2.0
-
 
 @dataclass(frozen=True, eq=False)
 class Sites:
@@ -66,7 +63,7 @@ def _points_of_table(table: Table, columns: PositionColumns, cells: dict[int, Ce
     pair = cells[columns.first], cells[columns.second]
     if not columns.geographic:
         points = np.column_stack([in_metres(column.name, table.numbers(column)) for column in pair])
-        if not columns.named and _could_be_degrees(points):
+        if not columns.certain and _could_be_degrees(points):
             raise table.error(
                 pair[0].lines[0],
                 f"{table.describe([columns.first, columns.second])} look like degrees, not metres. Say which they are "
@@ -84,11 +81,12 @@ def _points_of_table(table: Table, columns: PositionColumns, cells: dict[int, Ce
 
 
 def _could_be_degrees(points: np.ndarray) -> bool:
+    """Map programs export longitude as X. Degrees have fractions, and cluster far from their origin."""
     known = points[np.isfinite(points).all(axis=1)]
-    if len(known) < 2 or np.abs(known).max() > 180:
+    if len(known) < 2 or not (known % 1).any(axis=0).all():
         return False
-    span = np.ptp(known, axis=0).max()
-    return bool(0 < span < LEAST_PLAUSIBLE_SPAN_M and np.abs(known).max() > 2 * span)
+    smaller, larger = np.sort(np.abs(known).max(axis=0))
+    return bool(smaller <= 90 and 2 * np.ptp(known, axis=0).max() < larger <= 180)
 
 
 def _choose(

@@ -4,6 +4,7 @@ import codecs
 import functools
 import glob
 import hashlib
+import json
 import os
 import re
 import stat
@@ -87,7 +88,7 @@ def natural_order(text: str) -> list[str]:
 
 def fingerprint(spec: DataSpec) -> str:
     """A hash of a spec's options and of its data's content."""
-    options = spec.model_dump_json(exclude={"path", "array"}, exclude_defaults=True)
+    options = json.dumps(spec.model_dump(exclude={"path", "array"}, exclude_defaults=True), sort_keys=True)
     contents = [spec.array.digest] if spec.array else [_digest(file) for file in sources_of(spec, MAX_ARRAY_BYTES)]
     return hashlib.sha256("".join([options, *contents]).encode()).hexdigest()
 

@@ -60,6 +60,10 @@ def _distinct(items: tuple) -> tuple:
     return items
 
 
+def _tab(value: Any) -> Any:
+    return "\t" if isinstance(value, str) and value.lower() in ("tab", "\\t") else value
+
+
 def _one_or_many(value: Any) -> Any:
     return [value] if isinstance(value, str | os.PathLike) else value
 
@@ -107,7 +111,8 @@ class DataSpec(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The options that differ from their defaults, as plain JSON values."""
-        return self.model_dump(mode="json", exclude_defaults=True)
+        options = self.model_dump(exclude_defaults=True)
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in options.items()}
 
     def fingerprint(self) -> str:
         """A hash of the options and of the data's content, wherever its files lie."""
@@ -120,7 +125,7 @@ class TableSpec(DataSpec):
     """What a CSV file may leave ambiguous. Each is detected when it is not given."""
 
     encoding: str | None = None
-    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    delimiter: Annotated[str, Field(min_length=1, max_length=1), BeforeValidator(_tab)] | None = None
     decimal: Literal[".", ","] | None = None
 
 

@@ -1,9 +1,10 @@
 """A CSV file as people save it, read into named columns whose errors give the line."""
 
+import contextlib
 import csv
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -105,17 +106,12 @@ class Table:
     def numbers(self, cells: Cells) -> np.ndarray:
         """A column as floats, with NaN for missing marks."""
         decimal = self._decimal_mark(cells)
-        try:
-            values = np.array(cells.text, float) if decimal == "." else None
-        except ValueError:
-            values = None
-        if values is None:
-            values = np.array([to_number(cell, decimal) for cell in cells.text], float)
+        values = _convert(cells.text, lambda cell: to_number(cell, decimal), plain_first=decimal == ".")
         return self._checked(cells, values, "a number" if decimal == "." else "a number with a decimal comma")
 
     def degrees(self, cells: Cells) -> np.ndarray:
         """A column of angles, with NaN for missing marks."""
-        return self._checked(cells, np.array([to_degrees(cell) for cell in cells.text], float), "an angle in degrees")
+        return self._checked(cells, _convert(cells.text, to_degrees, plain_first=True), "an angle in degrees")
 
     def _checked(self, cells: Cells, values: np.ndarray, expected: str) -> np.ndarray:
         for row in np.flatnonzero(~(np.abs(values) < 1e100)):
@@ -224,6 +220,14 @@ class Table:
                 f"{len(row.cells)} cells, but line {self.header_line} has {self.width}. Quote cells that hold "
                 f"{self._delimiter!r}, name every column, or set the option `delimiter`.",
             )
+
+
+def _convert(text: list[str], parse: Callable[[str], float | None], plain_first: bool) -> np.ndarray:
+    """Most columns hold plain numbers, which NumPy reads ten times faster."""
+    if plain_first:
+        with contextlib.suppress(ValueError):
+            return np.array(text, float)
+    return np.array([parse(cell) for cell in text], float)
 
 
 def list_lines(numbers: Sequence[int] | np.ndarray, noun: str = "line") -> str:

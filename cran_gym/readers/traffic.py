@@ -1,6 +1,5 @@
 """Traffic files: a column, a file or a label for each UE, in a stated unit or as a shape to rescale."""
 
-import fnmatch
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,18 +9,17 @@ import numpy as np
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.limits import MAX_UES
 from cran_gym.readers.cache import CachedReader
-from cran_gym.readers.cells import is_missing, name_key
+from cran_gym.readers.cells import is_missing
 from cran_gym.readers.limits import MAX_TABLE_BYTES, MAX_TRAFFIC_BYTES, MEGABYTE
 from cran_gym.readers.load_curves import LoadCurve, Rows, build_curve
 from cran_gym.readers.sources import Source, natural_order
 from cran_gym.readers.specs import TrafficSpec
 from cran_gym.readers.table import Cells, Table, list_lines
 from cran_gym.readers.timestamps import SECONDS, read_seconds, time_columns
+from cran_gym.readers.traffic_columns import load_columns, note_unused_clock
 
 PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 _UNIT = re.compile(r"([kmg]i?|t|)(bits?|bytes?|b)(ps|/(?:s|ms|min|h|d|slot))?", re.I)
-UE_WORDS = ("ue", "user", "cell", "flow", "device")
-ROW_NUMBER_NAMES = ("", "index", "idx", "id", "no", "nr", "row", "unnamed0")
 
 
 class Traffic(NamedTuple):
@@ -93,7 +91,9 @@ def _all_rows(
         table = Table(source, spec)
         times = time_columns(table, spec)
         labels = [] if spec.ue_column is None else [table.find(spec.ue_column)]
-        loads = _load_columns(table, spec, {*times, *labels}, doubts, only_one=bool(labels) or len(sources) > 1)
+        loads = load_columns(table, spec, {*times, *labels}, doubts, only_one=bool(labels) or len(sources) > 1)
+        if not times and spec.time is None and spec.interval_s is None:
+            note_unused_clock(table, {*labels, *loads})
         cells = table.read([*times, *labels, *loads])
         seconds = read_seconds(table, [cells[column] for column in times], spec, slot_s) if times else None
         groups = _groups(table, cells[labels[0]], spec) if labels else {"": np.arange(len(cells[loads[0]].lines))}
@@ -129,66 +129,6 @@ def _rows_of_column(
             raise InputError(f"{table.path}: no row of {label!r} has a time.")
         own_s = np.arange(len(rows)) * interval_s if seconds is None else seconds[rows]
         yield Rows(str(table.path), label or cells.name, own_s, values[rows], lines[rows], span_s or own_s[-1])
-
-
-def _load_columns(table: Table, spec: TrafficSpec, taken: set[int], doubts: list[str], only_one: bool) -> list[int]:
-    if spec.ues and spec.ue_column is None:
-        raise InputError(
-            f"{table.path}: the option `ues` picks labels of a `ue_column`. To pick columns, set `columns`."
-        )
-    if spec.columns:
-        return [column for wanted in spec.columns for column in _matching(table, wanted, taken)]
-    # A named column whose first lines are all missing is still a UE, if it is named like the others.
-    stems = {_stem(table.name(column)) for column in table.value_columns if column not in taken}
-    alike = [column for column, name in enumerate(table.names) if name and _stem(name) in stems]
-    columns = sorted({*table.value_columns, *alike} - taken)
-    columns = [column for column in columns if not _is_row_number(table, column)]
-    if not columns:
-        raise table.error(table.header_line, "found no column of load. Name it in the option `columns`.")
-    if len(columns) > 1 and (only_one or not _named_alike([table.name(column) for column in columns])):
-        cause = f"which of {table.describe(columns)} is load? Name one for each UE, or one for all, in `columns`."
-        if only_one:
-            raise table.error(table.header_line, cause)
-        doubts.append(str(table.error(table.header_line, cause)))
-    if not table.names and len(columns) > 1 and not taken and spec.time is None and _rises(table.sample(columns[0])):
-        cause = "there is no header, and column 0 rises like a time. Set the option `time` to 0 or to false."
-        raise table.error(table.header_line, cause)
-    return columns
-
-
-def _matching(table: Table, wanted: int | str, taken: set[int]) -> list[int]:
-    if not isinstance(wanted, str) or "*" not in wanted or wanted in table.names:
-        return [table.find(wanted)]
-    columns = [column for column in range(table.width) if column not in taken and not _is_row_number(table, column)]
-    columns = [column for column in columns if column in table.value_columns or (table.names and table.names[column])]
-    pattern = wanted.lower().replace("[", "[[]")
-    if found := [column for column in columns if fnmatch.fnmatchcase(table.name(column).lower(), pattern)]:
-        return found
-    raise table.error(table.header_line, f"no column matches {wanted[:60]!r}; there are {table.describe()}.")
-
-
-def _stem(name: str) -> str:
-    return re.sub(r"\d", "", name_key(name))
-
-
-def _named_alike(names: list[str]) -> bool:
-    """Like ue1 and ue2, or user_a and user_b."""
-    stems = [_stem(name) for name in names]
-    return len(set(stems)) == 1 or any(all(stem.startswith(word) for stem in stems) for word in UE_WORDS)
-
-
-def _is_row_number(table: Table, column: int) -> bool:
-    if not table.names or name_key(table.names[column]) not in ROW_NUMBER_NAMES:
-        return False
-    cells = table.sample(column)
-    return all(cell.isdecimal() for cell in cells) and _rises(cells)
-
-
-def _rises(cells: list[str]) -> bool:
-    try:
-        return len(cells) > 1 and bool((np.diff([float(cell.replace(",", ".")) for cell in cells]) > 0).all())
-    except ValueError:
-        return False
 
 
 def _groups(table: Table, labels: Cells, spec: TrafficSpec) -> dict[str, np.ndarray]:

@@ -65,8 +65,13 @@ def test_history_is_bounded_and_its_delay_is_backlog_over_arrivals():
 
 @pytest.mark.parametrize(
     "fields",
-    [{}, {"scenario": "large"}, {"n_rrh": 90, "n_ue": 60}, {"channel_trace": 1e-6j * np.ones((2, 1, 3, 1))}]
-    + [{"arrival_mbit": 0, "static_power_w": 0}],
+    [
+        {},
+        {"scenario": "large"},
+        {"n_rrh": 90, "n_ue": 60},
+        {"channel_trace": 1e-6j * np.ones((2, 1, 3, 1))},
+        {"arrival_mbit": 0, "static_power_w": 0},
+    ],
 )
 def test_frames_are_fresh_rgb_arrays_that_change_with_the_slot(fields):
     env = started(0, **fields)

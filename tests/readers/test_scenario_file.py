@@ -68,6 +68,12 @@ def test_dotted_assignment_changes_one_option_and_the_sizes_follow(write):
     assert scenario.replace(rrh_sites=None) == Scenario()
 
 
+def test_punctuation_can_be_set_from_the_command_line(write):
+    path = write("x\ty\n1,200\t0\n5\t0\n")
+    assignments = [f"rrh_sites={path}", "rrh_sites.decimal=,", "rrh_sites.delimiter=tab"]
+    assert make_scenario(**parse_assignments(assignments)).area_m == 4
+
+
 def test_scenario_with_data_survives_json_and_pickle(write):
     scenario = Scenario(
         rrh_sites={"path": Path(write("x,y,max_power_w\n0,0,1\n300,0,2\n")), "efficiency": False},

@@ -72,6 +72,7 @@ def test_columns_can_be_named_or_numbered(write):
     ("content", "message"),
     [
         ("X,Y\n144.97,-37.81\n144.96,-37.82\n", "line 2: 'X', 'Y' look like degrees"),
+        ("X,Y\n-122.4,37.8\n-118.2,34.1\n", "line 2: 'X', 'Y' look like degrees"),
         ("lat,lon\n144.97,-37.81\n", "line 2: '144.97' in 'lat' is beyond ±90"),
         ("lat,lon\n-37.81,144.97\n-37.82,144.97\n37.81,144.97\n", r"37.81, 144.97 lies 8,4\d\d km"),
         ("x,y,tx_power\n0,0,43\n", "line 1: 'tx_power' may be in W or dBm"),

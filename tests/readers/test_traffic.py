@@ -43,8 +43,17 @@ def test_resampling_conserves_data_under_a_jittering_clock(write):
 
 @pytest.mark.parametrize(
     ("unit", "mbit"),
-    [("bit", 4e-6), ("kbit", 4e-3), ("bytes", 32e-6), ("MB", 32), ("KiB", 0.032768), ("Mbps", 8), ("kB/s", 0.064)]
-    + [("Gbit/h", 8e3 / 3600), ("Mbit/slot", 8)],
+    [
+        ("bit", 4e-06),
+        ("kbit", 0.004),
+        ("bytes", 3.2e-05),
+        ("MB", 32),
+        ("KiB", 0.032768),
+        ("Mbps", 8),
+        ("kB/s", 0.064),
+        ("Gbit/h", 8000.0 / 3600),
+        ("Mbit/slot", 8),
+    ],
 )
 def test_units_are_converted(write, unit, mbit):
     assert played(write("time,load\n0,8\n2,8\n"), 1, unit=unit)[0][0] == pytest.approx(mbit, rel=1e-6)
@@ -65,7 +74,7 @@ def test_without_a_unit_each_ue_is_rescaled_to_its_mean_load():
 
 
 def test_ues_with_a_column_each_start_together_and_those_sharing_one_start_apart():
-    ramp = np.arange(1.0, 1001)
+    ramp = np.arange(1000.0, 0, -1)
     own, shared = (Scenario(traffic_trace=array, n_ue=2) for array in (np.column_stack([ramp, ramp]), ramp))
     first, other = arrivals_of(own, 1, seed=0)[0], arrivals_of(own, 1, seed=1)[0]
     assert first[0] == first[1] != other[0]
@@ -160,6 +169,14 @@ def test_unlike_columns_must_be_chosen(write):
         Scenario(traffic_trace=path)
     assert played(path, 1, n_ue=2, columns="UP,down") == [[2], [1]]
     assert played(path, 1, n_ue=2, columns="u*") == [[2], [3]]
+
+
+def test_time_under_an_unknown_name_and_a_running_total_are_reported(write):
+    path = write("elapsed,load\n" + "".join(f"{2 * row},{row % 3}\n" for row in range(30)))
+    with pytest.warns(DataWarning, match="'elapsed' rises like a time"):
+        played(path, 1, columns="load")
+    with pytest.warns(DataWarning, match="'elapsed' never falls"):
+        played(path, 1, columns="elapsed")
 
 
 def test_rows_longer_than_an_episode_get_a_warning_with_the_speedup(write):
