@@ -80,7 +80,8 @@ def _cache_in(dispatcher: Any, folder: Path) -> None:
         numba.config.CACHE_DIR = users_folder
     cache = dispatcher._cache
     cache.save_overload = _unless_disk_fails(cache.save_overload)
-    cache.load_overload = _unless_disk_fails(cache.load_overload)
+    # The public method first imports all of Numba's implementations and SciPy, which finished code does not need.
+    cache.load_overload = _unless_disk_fails(getattr(cache, "_load_overload", cache.load_overload))
 
 
 def _unless_disk_fails(access: Callable[..., Any]) -> Callable[..., Any]:

@@ -2,7 +2,8 @@
 
 import math
 
-from cran_gym.beamforming.linalg import abs2, assign, energy, fill, flat, invert_gram, match, multiply, scaled
+from cran_gym.beamforming.bundle import flat
+from cran_gym.beamforming.linalg import abs2, assign, energy, fill, invert_gram, match, multiply, scaled
 from cran_gym.beamforming.wmmse import Loops, inner_objective, linearise, measure_errors, stationarity
 from cran_gym.beamforming.workspace import INNER, OUTER, Costs, Inner, Mask, Workspace
 from cran_gym.jit import routine
@@ -11,18 +12,20 @@ from cran_gym.jit import routine
 @routine
 def wmmse_by_admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, loops: Loops) -> None:
     """Algorithm 1, from `inner.beams` and back into it."""
-    linearise(work, active, inner)
-    for _ in range(loops.most_outer):
-        work.scratch.counts[OUTER] += 1
-        if not admm(work, costs, active, inner, loops):
-            return
+    for done in range(loops.most_outer):
         linearise(work, active, inner)
-        if stationarity(work, costs, active, inner, loops.tolerance) < loops.tolerance:
+        settled = stationarity(work, costs, active, inner, loops.tolerance) < loops.tolerance
+        if settled and done > 0:
+            return
+        work.scratch.counts[OUTER] += 1
+        # A start that is stationary already leaves the inner loop nothing to do after its first pass.
+        improved = admm(work, costs, active, inner, loops.tolerance, 1 if settled else loops.most_inner)
+        if settled or not improved:
             return
 
 
 @routine
-def admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, loops: Loops) -> bool:
+def admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, tolerance: float, most: int) -> bool:
     """Algorithm 2 on the linearised problem. It replaces `inner.beams` and returns True if it found better ones.
 
     The multipliers y live in `inner.gradient`: y = 2(Cw − d) is the warm start, and each w-step keeps it so.
@@ -32,13 +35,13 @@ def admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, loops: Loops
     fill(inner.prices[0], 0.5 * rho)
     invert_gram(inner.factor, inner.prices[0], active, work.scratch.inverse, work.scratch.vectors[0])
     assign(inner.smooth, inner.beams)
-    for _ in range(loops.most_inner):
+    for _ in range(most):
         work.scratch.counts[INNER] += 1
         _shrink_groups(costs, active, inner, rho)
         mismatch, movement = _fit_least_squares(work, active, inner, rho)
         # Both residuals in units of the gradient, which is what the outer loop will judge.
         residual = max((rho + stiffness) * mismatch, rho * movement)
-        if residual <= loops.tolerance * math.sqrt(energy(inner.gradient)):
+        if residual <= tolerance * math.sqrt(energy(inner.gradient)):
             break
     measure_errors(inner, inner.sparse, active)
     if not inner_objective(costs, inner, inner.sparse) < before:

@@ -13,7 +13,16 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    register_model,
+    type_callable,
+    unbox,
+)
 
 _WORD = ir.IntType(64)
 
@@ -94,13 +103,30 @@ def _read_field(context: Any, builder: Any, bundle: _BundleType, table: Any, nam
         return cgutils.is_not_null(builder, read(0, _WORD))
     if not isinstance(kind, types.Array):
         return read(0, context.get_value_type(kind))
-    element = context.get_data_type(kind.dtype)
-    shape = [read(1 + axis, _WORD) for axis in range(kind.ndim)]
-    strides = [_WORD(context.get_abi_sizeof(element))]
+    data = read(0, context.get_data_type(kind.dtype).as_pointer())
+    return _view(context, builder, kind, data, [read(1 + axis, _WORD) for axis in range(kind.ndim)])
+
+
+def flat(array: np.ndarray) -> np.ndarray:
+    """A contiguous array seen as one axis. In kernels `ravel` needs Numba's runtime, and `.flat` compiles slowly."""
+    return array.reshape(-1)
+
+
+@type_callable(flat)
+def _type_flat(_context: Any) -> Any:
+    return lambda array: array.copy(ndim=1) if array.layout == "C" else None
+
+
+@lower_builtin(flat, types.Array)
+def _build_flat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return _view(context, builder, signature.return_type, array.data, [array.nitems])
+
+
+def _view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(kind)(context, builder)
-    context.populate_array(
-        array, data=read(0, element.as_pointer()), shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-    )
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
     return array._getvalue()

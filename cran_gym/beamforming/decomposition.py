@@ -1,6 +1,6 @@
 """The paper's Algorithms 3 and 4: WMMSE with a price on each RRH's power, whose convex step is solved in the dual.
 
-The price ν_k is the paper's φ + θ_k. Its floor is the slope of the RRH's cost, where the paper's θ_k is at its threshold.
+The price ν_k is the paper's φ + θ_k. Its floor, the slope of the RRH's cost, is θ_k at the paper's threshold.
 """
 
 import math
@@ -17,18 +17,20 @@ _LARGEST_STEP = 3.0
 @routine
 def wmmse_by_decomposition(work: Workspace, costs: Costs, active: Mask, inner: Inner, loops: Loops) -> None:
     """Algorithm 3, from `inner.beams` and back into it."""
-    linearise(work, active, inner)
-    for _ in range(loops.most_outer):
-        work.scratch.counts[OUTER] += 1
-        if not dual_decomposition(work, costs, active, inner, loops):
-            return
+    for done in range(loops.most_outer):
         linearise(work, active, inner)
-        if stationarity(work, costs, active, inner, loops.tolerance) < loops.tolerance:
+        settled = stationarity(work, costs, active, inner, loops.tolerance) < loops.tolerance
+        if settled and done > 0:
+            return
+        work.scratch.counts[OUTER] += 1
+        # A start that is stationary already leaves the inner loop nothing to do after its first pass.
+        improved = dual_decomposition(work, costs, active, inner, loops.tolerance, 1 if settled else loops.most_inner)
+        if settled or not improved:
             return
 
 
 @routine
-def dual_decomposition(work: Workspace, costs: Costs, active: Mask, inner: Inner, loops: Loops) -> bool:
+def dual_decomposition(work: Workspace, costs: Costs, active: Mask, inner: Inner, tolerance: float, most: int) -> bool:
     """Algorithm 4 on the linearised problem. It replaces `inner.beams` and returns True if it found better ones.
 
     The prices climb the dual in their logarithms. A unit step never descends; an RRH's step doubles
@@ -37,23 +39,24 @@ def dual_decomposition(work: Workspace, costs: Costs, active: Mask, inner: Inner
     accepted, trial, steps = inner.prices[0], inner.prices[1], work.scratch.steps
     before = primal = inner_objective(costs, inner, inner.beams)
     for k in range(len(active)):
-        trial[k] = implied_price(costs, inner, k, loops.tolerance)
+        trial[k] = implied_price(costs, inner, k, tolerance if most == 1 else 1.0)
     fill(steps, 0.0)
     dual = -math.inf
-    for _ in range(loops.most_inner):
+    for _ in range(most):
         work.scratch.counts[INNER] += 1
         value = _minimise_lagrangian(work, costs, active, inner)
         if value >= dual:
             dual = value
             assign(accepted, trial)
-            spent = _note_powers(inner, trial, work.scratch.powers)
+            for k in range(len(active)):
+                work.scratch.powers[k] = energy(inner.sparse[k])
             fit_limits(inner.sparse, costs.limits)
             measure_errors(inner, inner.sparse, active)
             candidate = inner_objective(costs, inner, inner.sparse)
             if candidate < primal:
                 primal = candidate
                 assign(inner.beams, inner.sparse)
-            if primal - dual <= max(loops.tolerance**2 * min(spent, 100.0 * (before - dual)), 1e-13 * before):
+            if primal - dual <= max(tolerance * (before - dual), 1e-13 * before):
                 break
         else:
             for k in range(len(steps)):
@@ -78,16 +81,6 @@ def _minimise_lagrangian(work: Workspace, costs: Costs, active: Mask, inner: Inn
             rescale(inner.sparse[k], 1.0 / prices[k])
             value -= (prices[k] - costs.slopes[k]) * costs.limits[k]
     return value
-
-
-@routine
-def _note_powers(inner: Inner, prices: Real, powers: Real) -> float:
-    """Record the trial beams' powers, and return what they cost at these prices."""
-    spent = 0.0
-    for k in range(len(powers)):
-        powers[k] = energy(inner.sparse[k])
-        spent += prices[k] * powers[k]
-    return spent
 
 
 @routine

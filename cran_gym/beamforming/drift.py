@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cran_gym.beamforming.batch import Batch, load_slot, make_batch, run_batch, store_beams
-from cran_gym.beamforming.duality import FINE, ROUGH, downlink_beams, solve, start_afresh
-from cran_gym.beamforming.scheduling import reschedule
+from cran_gym.beamforming.duality import FINE, downlink_beams, solve, start_afresh
+from cran_gym.beamforming.scheduling import solve_and_schedule
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.jit import kernel
 
@@ -26,8 +26,7 @@ def _solve_all(batch: Batch, start: int, stop: int, work: Workspace) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
         start_afresh(work.slot, work.costs, work.best, work.scratch)
-        solve(work, work.costs, work.best, ROUGH)
-        reschedule(work, work.costs, work.best)
+        solve_and_schedule(work, work.costs, work.best)
         solve(work, work.costs, work.best, FINE)
         downlink_beams(work, work.best)
         store_beams(batch, b, work.scratch.beams)

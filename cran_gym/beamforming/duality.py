@@ -108,6 +108,15 @@ def downlink_beams(work: Workspace, point: Point) -> None:
 
 
 @routine
+def spare_antennas(slot: Slot, point: Point) -> float:
+    """Active antennas less served UEs."""
+    spare = total(point.active) * slot.combined.shape[1]
+    for uplink in point.uplink:
+        spare -= uplink > 0.0
+    return spare
+
+
+@routine
 def _receivers_settled(slot: Slot, point: Point, scratch: Scratch, tolerance: float) -> bool:
     # The receivers carry no constraint, so an angle of √tolerance costs no more than the rest.
     return improve_receivers(slot, point, scratch) < 0.3 * math.sqrt(tolerance)
@@ -117,9 +126,12 @@ def _receivers_settled(slot: Slot, point: Point, scratch: Scratch, tolerance: fl
 def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> float:
     """Set q, and return how far λ and q are from their best responses, relative to their size."""
     error, size = 0.0, 1e-300
+    # A UE whose queue empties has a tiny weight, so intruding on it looks free until it happens. With
+    # no antenna to spare that would cycle; there an unserved UE comes back through `scheduling` only.
+    closed = slot.demand.exact and spare_antennas(slot, point) <= 0
     for i in range(len(point.uplink)):
         toll, floor = scratch.tolls[i], 1.0 / scratch.gains[i]
-        weight = marginal_weight(slot.demand, i, toll * floor)
+        weight = 0.0 if closed and point.uplink[i] == 0.0 else marginal_weight(slot.demand, i, toll * floor)
         best = max(weight / toll - floor, 0.0)
         error += abs(best - point.uplink[i]) * toll
         size += max(best, point.uplink[i]) * toll
@@ -133,7 +145,7 @@ def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> float:
 def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -> None:
     """Move λ towards its best response.
 
-    At low SNR that response swings wildly with ν. Once a limit makes ν move, such a UE takes a step as small as its SNR.
+    At low SNR that response swings wildly with ν. Once a limit makes ν move, such a UE's step shrinks to its SNR.
     """
     for i in range(len(point.uplink)):
         best = point.weights[i] / scratch.tolls[i] - 1.0 / scratch.gains[i]

@@ -4,30 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import intp
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from cran_gym.beamforming.bundle import flat
+from cran_gym.beamforming.lanes import add_conjugate_product, add_product
 from cran_gym.beamforming.workspace import Complex, Mask, Real
 from cran_gym.jit import routine
-
-
-@intrinsic
-def flat(_typing_context: Any, array: Any) -> Any:
-    """A contiguous array seen as one axis. `ravel` needs Numba's runtime, and `.flat` compiles slowly."""
-    assert array.layout == "C"
-    vector = array.copy(ndim=1)
-
-    def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        old, new = (
-            context.make_array(array)(context, builder, arguments[0]),
-            context.make_array(vector)(context, builder),
-        )
-        step = context.get_constant(intp, context.get_abi_sizeof(context.get_data_type(array.dtype)))
-        context.populate_array(new, data=old.data, shape=[old.nitems], strides=[step], itemsize=step, meminfo=None)
-        return new._getvalue()
-
-    return vector(array), build
 
 
 @routine
@@ -97,7 +79,7 @@ def invert(matrix: Complex, column: Complex) -> None:
                 matrix[i, i] = -reciprocal
             else:
                 for j in range(i + 1):
-                    matrix[i, j] -= factor * column[j]
+                    matrix[i, j] = add_product(matrix[i, j], -factor, column[j])
                 if i > k:
                     matrix[i, k] = factor
     for i in range(size):
@@ -118,7 +100,7 @@ def pack_gram(rows: Complex, packed: Real) -> None:
         for j in range(i + 1):
             entry = 0j
             for m in range(count):
-                entry += rows[m, i] * rows[m, j].conjugate()
+                entry = add_conjugate_product(entry, rows[m, i], rows[m, j])
             packed[np.uint64(j * size + i)] = entry.imag
             packed[np.uint64(i * size + j)] = entry.real
 
@@ -140,7 +122,7 @@ def propagate(channel: Complex, beams: Complex, active: Mask, received: Complex)
                 for i in range(I):
                     entry = channel[k, m, i]
                     for j in range(I):
-                        received[i, j] += entry * beams[k, m, j]
+                        received[i, j] = add_product(received[i, j], entry, beams[k, m, j])
 
 
 @routine
@@ -154,7 +136,7 @@ def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
                 for i in range(I):
                     entry = channel[k, m, i].conjugate()
                     for j in range(I):
-                        beams[k, m, j] += entry * mix[i, j]
+                        beams[k, m, j] = add_product(beams[k, m, j], entry, mix[i, j])
 
 
 @routine
@@ -165,7 +147,7 @@ def multiply(left: Complex, right: Complex, product: Complex) -> None:
         for k in range(size):
             entry = left[i, k]
             for j in range(size):
-                product[i, j] += entry * right[k, j]
+                product[i, j] = add_product(product[i, j], entry, right[k, j])
 
 
 @routine
@@ -181,7 +163,7 @@ def invert_gram(channel: Complex, prices: Real, active: Mask, inverse: Complex, 
                 for i in range(I):
                     entry = scaled(channel[k, m, i], 1.0 / prices[k])
                     for j in range(i + 1):
-                        inverse[i, j] += entry * channel[k, m, j].conjugate()
+                        inverse[i, j] = add_conjugate_product(inverse[i, j], entry, channel[k, m, j])
     invert(inverse, column)
 
 

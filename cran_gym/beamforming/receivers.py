@@ -2,6 +2,7 @@
 
 import math
 
+from cran_gym.beamforming.lanes import add_conjugate_product
 from cran_gym.beamforming.linalg import abs2, assign, energy, fill, invert, match, pack_gram, propagate, rescale, scaled
 from cran_gym.beamforming.workspace import Complex, Point, Scratch, Slot
 from cran_gym.jit import routine
@@ -18,7 +19,7 @@ def combine(slot: Slot, receivers: Complex) -> None:
             for i in range(I):
                 entry = 0j
                 for n in range(N):
-                    entry += receivers[i, n].conjugate() * slot.channel[n, k, m, i]
+                    entry = add_conjugate_product(entry, slot.channel[n, k, m, i], receivers[i, n])
                 slot.combined[k, m, i] = entry
         pack_gram(slot.combined[k], slot.grams[k])
 

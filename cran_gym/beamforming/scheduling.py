@@ -20,12 +20,17 @@ _FAILURES_ALLOWED = 2
 
 
 @routine
-def reschedule(work: Workspace, costs: Costs, point: Point) -> None:
-    """Improve the solved `point` by changing who is served. It overwrites `work.trial`."""
+def solve_and_schedule(work: Workspace, costs: Costs, point: Point) -> None:
+    """Solve `point` from where it stands and choose its UEs, well enough to rank it. It overwrites `work.trial`."""
+    solve(work, costs, point, ROUGH)
+    _reschedule(work, costs, point)
+
+
+@routine
+def _reschedule(work: Workspace, costs: Costs, point: Point) -> None:
     trial, I = work.trial, len(point.uplink)
     ceiling, failures = math.inf, 0
     for _ in range(2 * I):
-        describe(work.slot, point, work.scratch)
         estimate, dropped, added, uplink = _best_move(work.slot.demand, point, work.scratch, ceiling)
         mean_weight = total(point.weights) / I
         if estimate <= -_HOPE * mean_weight:
@@ -43,6 +48,7 @@ def reschedule(work: Workspace, costs: Costs, point: Point) -> None:
             ceiling, failures = estimate, failures + 1
             if failures == _FAILURES_ALLOWED:
                 return
+            describe(work.slot, point, work.scratch)
 
 
 @routine

@@ -6,6 +6,7 @@ lets each served UE adapt its own power, and holds the prices and the choice of 
 
 import math
 
+from cran_gym.beamforming.lanes import add_conjugate_product, add_product
 from cran_gym.beamforming.linalg import abs2, scaled
 from cran_gym.beamforming.scheduling import shifted_gain
 from cran_gym.beamforming.utility import surplus
@@ -56,10 +57,11 @@ def _append_updates(slot: Slot, scratch: Scratch, k: int, share: float, first_ro
         for i in range(I):
             vectors[spare, i] = scaled(slot.combined[k, m, i], scratch.roots[i])
         for i in range(I):
-            entry = 0j
-            for j in range(I):
-                entry += E[i, j] * vectors[spare, j]
-            vectors[row, i] = entry
+            vectors[row, i] = 0j
+        for j in range(I):
+            entry = vectors[spare, j]
+            for i in range(I):
+                vectors[row, i] = add_conjugate_product(vectors[row, i], entry, E[j, i])
         for earlier in range(row):
             overlap = 0j
             for i in range(I):
@@ -67,7 +69,7 @@ def _append_updates(slot: Slot, scratch: Scratch, k: int, share: float, first_ro
             if earlier < additions or share > 0.0:
                 overlap = -overlap
             for i in range(I):
-                vectors[row, i] += vectors[earlier, i] * overlap
+                vectors[row, i] = add_product(vectors[row, i], overlap, vectors[earlier, i])
         leverage = 0.0
         for i in range(I):
             leverage += (vectors[spare, i].conjugate() * vectors[row, i]).real

@@ -69,7 +69,7 @@ def measure_tolls(point: Point, scratch: Scratch) -> None:
 
 @routine
 def measure_powers(slot: Slot, point: Point, scratch: Scratch) -> None:
-    """Fill in p_k = ‖w_k‖² without forming the beams: it is tr(H_k H_kᴴ · S) / ν_k², where W = diag(ν)⁻¹ Hᴴ Y, S = Y Yᴴ."""
+    """Fill in p_k = ‖w_k‖² without forming the beams W = diag(ν)⁻¹ Hᴴ Y: it is tr(H_k H_kᴴ S) / ν_k², S = Y Yᴴ."""
     K, entries = slot.grams.shape
     Y, S = scratch.mix, scratch.packed
     I = len(Y)

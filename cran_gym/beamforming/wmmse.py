@@ -8,13 +8,13 @@ and row i of F is T_i·u_iᴴ H_i. All the algebra on F needs I×I matrices only
 import math
 from typing import NamedTuple
 
+from cran_gym.beamforming.bundle import flat
 from cran_gym.beamforming.duality import cost_slope
 from cran_gym.beamforming.linalg import (
     abs2,
     energy,
     fill,
     fit_limits,
-    flat,
     invert_gram,
     match,
     propagate,

@@ -5,6 +5,7 @@ Shapes use K RRHs, M antennas each, I UEs and N antennas each. Channels and beam
 Objectives are in weighted nats: the slot's objective divided by the Mbit that one nat carries.
 """
 
+import functools
 import threading
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -126,6 +127,7 @@ class Search(Bundle):
     """What a search over active sets needs besides."""
 
     current: Point
+    candidate: Point
     leader: Point
     surrogate: Costs
     scores: Real  # (K + 1, K + 1)
@@ -140,14 +142,15 @@ class Arrays(NamedTuple):
 
 
 _local = threading.local()
+# Enough for a few agents and envs that take turns in one thread.
+_SIZES_KEPT = 8
 
 
 def thread_arrays(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Arrays:
-    """This thread's arrays for channels of shape (I, N, K, M). Only the latest size is kept."""
-    key = (shape, mbit_per_nat, exact)
-    if getattr(_local, "key", None) != key:
-        _local.arrays, _local.key = _allocate(shape, mbit_per_nat, exact), key
-    arrays: Arrays = _local.arrays
+    """This thread's arrays for channels of shape (I, N, K, M)."""
+    if not hasattr(_local, "allocate"):
+        _local.allocate = functools.lru_cache(_SIZES_KEPT)(_allocate)
+    arrays: Arrays = _local.allocate(shape, mbit_per_nat, exact)
     return arrays
 
 
@@ -185,6 +188,6 @@ def _allocate(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Array
     beams, gradient, sparse, smooth = cx(4, K, M, I)
     return Arrays(
         Workspace(slot, costs(), scratch, referee, point(), point()),
-        Search(point(), point(), costs(), np.zeros((K + 1, K + 1))),
+        Search(point(), point(), point(), costs(), np.zeros((K + 1, K + 1))),
         Inner(cx(K, M, I), np.zeros(I), beams, gradient, sparse, smooth, cx(I, I), np.zeros((2, K))),
     )

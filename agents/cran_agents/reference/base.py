@@ -124,7 +124,7 @@ class WmmseAgent(SolverAgent):
         self._loops = Loops(
             STARTS.index(init),
             checked_amount("tolerance", self._default_tolerance if tolerance is None else tolerance),
-            checked_count("max_outer", outer if max_outer is None else max_outer),
+            checked_count("max_outer", outer if max_outer is None else max_outer, least=0),
             checked_count("max_inner", inner if max_inner is None else max_inner),
         )
 

@@ -6,15 +6,15 @@ from cran_agents.reference.base import SolverAgent
 from cran_agents.reference.steps import keep_if_better, past_the_peak, submit_search, try_set
 from cran_gym import Scenario
 from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.duality import copy_point, describe
+from cran_gym.beamforming.duality import copy_point, describe, spare_antennas
 from cran_gym.beamforming.linalg import total
 from cran_gym.beamforming.screening import NO_RRH, estimate_switch
 from cran_gym.beamforming.workspace import Arrays, Point, Real, Search, Workspace
 from cran_gym.errors import InputError
 from cran_gym.jit import kernel, routine
 
-# How far below the truth an estimate is taken to lie at most, as a share of the loss that it predicts.
-_DOUBT = 0.25
+# The share of an estimated loss that a solve is sure enough to confirm, with antennas in plenty and with few to spare.
+_TRUST_ROOMY, _TRUST_TIGHT = 0.6, 0.25
 
 
 class Bgs(SolverAgent):
@@ -56,45 +56,50 @@ def select_backward(work: Workspace, search: Search, screening: bool) -> None:
 @routine
 def _switch_one_off(work: Workspace, search: Search, screening: bool) -> None:
     """Solve the candidates in order of promise, until none that is left could win."""
-    current, leader, hopes = search.current, search.leader, search.scores[0, :-1]
+    current, candidate, leader, hopes = search.current, search.candidate, search.leader, search.scores[0, :-1]
     for k in range(len(hopes)):
         hopes[k] = math.inf if current.active[k] else -math.inf
-    if screening and _has_spare_antennas(work, current):
-        _estimate_hopes(work, current, hopes)
+    trust = _trust(work, current) if screening else 0.0
+    if trust > 0.0:
+        _estimate_hopes(work, current, trust, hopes)
     first = True
     while True:
         k = most_promising(hopes)
         if not first and not hopes[k] > leader.value[0]:
             break
         hopes[k] = -math.inf
-        copy_point(work.trial, current)
-        work.trial.active[k] = False
-        try_set(work, work.trial, False)
-        if first or work.trial.value[0] > leader.value[0]:
-            copy_point(leader, work.trial)
+        copy_point(candidate, current)
+        candidate.active[k] = False
+        try_set(work, candidate, False)
+        if first or candidate.value[0] > leader.value[0]:
+            copy_point(leader, candidate)
         first = False
     copy_point(current, leader)
 
 
 @routine
-def _has_spare_antennas(work: Workspace, point: Point) -> bool:
-    """Whether the served UEs still fit with one RRH fewer. If not, some may be dropped, which no estimate foresees."""
-    served = 0
-    for uplink in point.uplink:
-        served += uplink > 0.0
-    return (total(point.active) - 1) * work.slot.combined.shape[1] > served
+def _trust(work: Workspace, point: Point) -> float:
+    """Estimates foresee neither turning receivers nor a new choice of UEs. Where those matter they count little."""
+    N, _, M, I = work.slot.channel.shape
+    spare = spare_antennas(work.slot, point) - M
+    if spare <= 0:
+        return 0.0
+    for i in range(I):
+        if point.uplink[i] == 0.0 and work.slot.demand.queues[i] > 0.0:
+            return _TRUST_TIGHT
+    return _TRUST_ROOMY if N == 1 and spare > 2 else _TRUST_TIGHT
 
 
 @routine
-def _estimate_hopes(work: Workspace, point: Point, hopes: Real) -> None:
+def _estimate_hopes(work: Workspace, point: Point, trust: float, hopes: Real) -> None:
     """For each active RRH, the most that the value without it is expected to be."""
     slot, costs, scratch = work.slot, work.costs, work.scratch
     describe(slot, point, scratch)
     staying = estimate_switch(slot, costs, point, scratch, NO_RRH, NO_RRH)
     for k in range(len(hopes)):
         if point.active[k]:
-            change = estimate_switch(slot, costs, point, scratch, k, NO_RRH) - staying
-            hope = point.value[0] + change + _DOUBT * abs(costs.static[k] - change)
+            loss = staying + costs.static[k] - estimate_switch(slot, costs, point, scratch, k, NO_RRH)
+            hope = point.value[0] + costs.static[k] - min(trust * loss, loss)
             hopes[k] = hope if math.isfinite(hope) else math.inf
 
 

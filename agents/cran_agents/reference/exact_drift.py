@@ -6,9 +6,9 @@ from cran_agents.reference.base import SolverAgent
 from cran_agents.reference.bgs import most_promising, select_backward
 from cran_agents.reference.steps import submit_search, try_set
 from cran_gym.beamforming.batch import Batch, load_slot
+from cran_gym.beamforming.bundle import flat
 from cran_gym.beamforming.duality import copy_point, describe
-from cran_gym.beamforming.linalg import fill, flat, total
-from cran_gym.beamforming.scheduling import reschedule
+from cran_gym.beamforming.linalg import fill, total
 from cran_gym.beamforming.screening import NO_RRH, estimate_switch
 from cran_gym.beamforming.workspace import Arrays, Search, Workspace
 from cran_gym.jit import kernel, routine
@@ -31,7 +31,6 @@ def _decide(batch: Batch, start: int, stop: int, work: Workspace, search: Search
     for b in range(start, stop):
         load_slot(batch, b, work)
         select_backward(work, search, True)
-        reschedule(work, work.costs, work.best)
         for _ in range(2 * len(work.best.active)):
             if not _swap_once(work, search):
                 break

@@ -4,7 +4,6 @@ from cran_agents.reference.base import SolverAgent
 from cran_agents.reference.steps import keep_if_better, submit_search, try_set
 from cran_gym import Scenario
 from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.scheduling import reschedule
 from cran_gym.beamforming.workspace import Arrays, Point, Workspace
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.jit import kernel
@@ -46,6 +45,5 @@ def _decide(batch: Batch, start: int, stop: int, work: Workspace, candidate: Poi
             for k in range(K):
                 candidate.active[k] = members >> k & 1 and work.costs.limits[k] > 0.0
             try_set(work, candidate, True)
-            reschedule(work, work.costs, candidate)
             keep_if_better(work.best, candidate)
         submit_search(batch, b, work)

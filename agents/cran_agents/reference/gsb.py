@@ -64,9 +64,9 @@ def select_by_reweighting(work: Workspace, search: Search, inner: Inner, loops: 
         wmmse_by_admm(work, surrogate, current.active, inner, loops)
         _read_support(inner.beams, current.active)
         if total(current.active) < awake:
-            assign(work.trial.active, current.active)
-            solve_afresh(work, work.costs, work.trial)
-            keep_if_better(work.best, work.trial)
+            assign(search.candidate.active, current.active)
+            solve_afresh(work, work.costs, search.candidate)
+            keep_if_better(work.best, search.candidate)
 
 
 @routine

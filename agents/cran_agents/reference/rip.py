@@ -10,8 +10,9 @@ from cran_agents.reference.base import WmmseAgent
 from cran_agents.reference.steps import keep_if_better, past_the_peak, solve_afresh, start_wmmse, submit_best
 from cran_gym.beamforming.batch import Batch, load_slot
 from cran_gym.beamforming.decomposition import wmmse_by_decomposition
-from cran_gym.beamforming.duality import ROUGH, copy_point, solve
+from cran_gym.beamforming.duality import copy_point
 from cran_gym.beamforming.linalg import assign, energy, total
+from cran_gym.beamforming.scheduling import solve_and_schedule
 from cran_gym.beamforming.wmmse import Loops
 from cran_gym.beamforming.workspace import Arrays, Inner, Search, Workspace
 from cran_gym.jit import kernel, routine
@@ -58,5 +59,5 @@ def round_down(work: Workspace, search: Search, inner: Inner) -> None:
             if current.active[k] and energy(inner.beams[k]) / work.costs.limits[k] < least_share:
                 least, least_share = k, energy(inner.beams[k]) / work.costs.limits[k]
         current.active[least] = False
-        solve(work, work.costs, current, ROUGH)
+        solve_and_schedule(work, work.costs, current)
         keep_if_better(work.best, current)

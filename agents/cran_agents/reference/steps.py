@@ -1,24 +1,24 @@
 """Steps that several algorithms take."""
 
 from cran_gym.beamforming.batch import Batch, store_beams
-from cran_gym.beamforming.duality import FINE, ROUGH, copy_point, downlink_beams, solve, start_afresh
+from cran_gym.beamforming.duality import FINE, copy_point, downlink_beams, solve, start_afresh
 from cran_gym.beamforming.linalg import assign, fill, total
 from cran_gym.beamforming.objective import score_beams
-from cran_gym.beamforming.scheduling import reschedule
+from cran_gym.beamforming.scheduling import solve_and_schedule
 from cran_gym.beamforming.wmmse import DUALITY, start_cold
 from cran_gym.beamforming.workspace import INNER, OUTER, ROUNDS, Complex, Costs, Inner, Mask, Point, Workspace
 from cran_gym.jit import routine
 
 # A descent ends once it is this many mean static costs below the best set. The worth of one more
 # RRH falls as RRHs are added, if not strictly, so the smaller sets do not make up such a loss.
-_HOPELESS = 1.5
+_HOPELESS = 2.0
 
 
 @routine
 def solve_afresh(work: Workspace, costs: Costs, point: Point) -> None:
     """Solve `point.active` well enough to rank it, from a start that serves every UE."""
     start_afresh(work.slot, costs, point, work.scratch)
-    solve(work, costs, point, ROUGH)
+    solve_and_schedule(work, costs, point)
 
 
 @routine
@@ -39,22 +39,20 @@ def past_the_peak(work: Workspace, point: Point) -> bool:
 @routine
 def start_wmmse(work: Workspace, costs: Costs, point: Point, start: int, inner: Inner) -> None:
     """Set `inner.beams` to the start that was asked for, on `point.active`."""
+    start_afresh(work.slot, costs, point, work.scratch)
     if start == DUALITY:
-        solve_afresh(work, costs, point)
-        if costs.norms[0] == 0.0:
-            reschedule(work, costs, point)
+        if total(costs.norms) == 0.0:
+            solve_and_schedule(work, costs, point)
         solve(work, costs, point, FINE)
         downlink_beams(work, point)
         assign(inner.beams, work.scratch.beams)
     else:
-        start_afresh(work.slot, costs, point, work.scratch)
         start_cold(work, point.active, start, inner)
 
 
 @routine
 def submit_best(batch: Batch, b: int, work: Workspace) -> None:
     """Polish `work.best` and make it slot b's answer, unless sleeping is better."""
-    reschedule(work, work.costs, work.best)
     solve(work, work.costs, work.best, FINE)
     downlink_beams(work, work.best)
     submit_or_sleep(batch, b, work, work.best.active, work.scratch.beams)
@@ -88,4 +86,4 @@ def try_set(work: Workspace, point: Point, afresh: bool) -> None:
     work.scratch.counts[OUTER] += 1
     if afresh:
         start_afresh(work.slot, work.costs, point, work.scratch)
-    solve(work, work.costs, point, ROUGH)
+    solve_and_schedule(work, work.costs, point)
