@@ -21,7 +21,8 @@ def play(agent_name: str, scenario: str, seed: int, skipped: int, n_frames: int)
     """A frame of each slot after the first `skipped`, which give the time plots something to show."""
     agent = make_agent(agent_name, make_scenario(scenario))
     frames = []
-    with gym.make(agent.env_id, scenario=scenario, render_mode="rgb_array", **agent.env_kwargs) as env:
+    env_id, options = getattr(agent, "env_id", "CRAN-v0"), getattr(agent, "env_kwargs", {})
+    with gym.make(env_id, scenario=scenario, render_mode="rgb_array", **options) as env:
         observation, _ = env.reset(seed=seed)
         for slot in range(skipped + n_frames):
             observation, *_ = env.step(agent.predict(observation)[0])
@@ -44,7 +45,7 @@ def main() -> None:
     parser.add_argument("--agent", default="exact-drift")
     parser.add_argument("--scenario", default="bursty")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--skip", type=int, default=100, help="slots played before the first frame")
+    parser.add_argument("--skip", type=int, default=60, help="slots played before the first frame")
     parser.add_argument("--frames", type=int, default=40)
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "figures" / "network.gif")
     args = parser.parse_args()

@@ -4,7 +4,7 @@ Shape, fill and width carry every distinction, so the frame reads the same in gr
 """
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.style
 import numpy as np
@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 
 # Video codecs want multiples of 16.
 WIDTH, HEIGHT, DPI = 960, 544, 100
-AWAKE = {"marker": "^", "markerfacecolor": "#0b3c6f", "markeredgecolor": "white", "markeredgewidth": 0.6}
-ASLEEP = {"marker": "^", "markerfacecolor": "white", "markeredgecolor": "#6b6b6b", "markeredgewidth": 1.0}
-UE = {"marker": "o", "markerfacecolor": "#f5b041", "markeredgecolor": "#222222", "markeredgewidth": 0.8}
+AWAKE: dict[str, Any] = {"marker": "^", "mfc": "#0b3c6f", "mec": "white", "mew": 0.6}
+ASLEEP: dict[str, Any] = {"marker": "^", "mfc": "white", "mec": "#6b6b6b", "mew": 1.0}
+UE: dict[str, Any] = {"marker": "o", "mfc": "#f5b041", "mec": "#222222", "mew": 0.8}
 LINK_RGB, CURVE_COLOUR = (0.11, 0.42, 0.66), "#0b3c6f"
 # Links are drawn from the largest power limit down to this far below it.
 LINK_RANGE_DB = 40.0
@@ -76,7 +76,7 @@ class Picture:
 
 
 def _add_queue_bars(axes: Axes, n_ue: int) -> PolyCollection:
-    bars = PolyCollection([], facecolors=UE["markerfacecolor"], edgecolors="#222222", linewidths=min(0.8, 20 / n_ue))
+    bars = PolyCollection([], facecolors=UE["mfc"], edgecolors="#222222", linewidths=min(0.8, 20 / n_ue))
     axes.add_collection(bars)
     axes.set_title("Queues (Mbit)", loc="left")
     axes.set_xlabel("UE", labelpad=1)
@@ -146,7 +146,7 @@ class _Map:
 
     def _add_legend(self) -> None:
         handles = [
-            Line2D([], [], linestyle="", markersize=points, label=label, **style)  # type: ignore[arg-type]
+            Line2D([], [], linestyle="", markersize=points, label=label, **style)
             for label, style, points in (("awake", AWAKE, 11), ("asleep", ASLEEP, 8), ("UE", UE, 8))
         ]
         powers_w = self._full_power_w * np.array([0.5, 0.05, 0.005])

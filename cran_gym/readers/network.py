@@ -1,6 +1,7 @@
 """What a scenario learns from its data files, and the checks that need both."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -144,6 +145,8 @@ def _add_traffic(fields: _Fields, traffic: Traffic, slot_s: float) -> None:
         means = tuple(curve.mean_rate * slot_s * traffic.mbit_per_unit for curve in traffic.curves)
         remedy = "Leave arrival_mbit out, or leave out the option `unit` to rescale the trace."
         fields.settle("arrival_mbit", means if len(means) > 1 else means[0], traffic.origin, remedy)
+    elif "arrival_mbit" not in fields.values and re.search(r"(?i)bit|byte|bps|b/s", name := traffic.curves[0].name):
+        _warn([f"{traffic.origin}: {name!r} is rescaled to arrival_mbit. Set the option `unit` to keep its values."])
 
 
 def _add_channels(fields: _Fields, channels: Channels, ues: Sites | None) -> None:

@@ -10,12 +10,13 @@ from cran_gym.readers.specs import SiteSpec
 from cran_gym.readers.table import Table
 
 _LENGTH = r"(?:in)?(?:m|km|ft|feet|met(?:er|re)s)?"
+_OWNER = r"(?:site|cell|tower|gps|geo)?"
 _ANGLE = r"(?:wgs84|etrs89|nad83|gda94)?(?:dd|dec|decimal)?(?:deg|degrees?|[nsew])?"
 _POWER = r"(?:in)?(?:w|watts?|mw|kw|dbm|dbw)?"
 # Whole names, as `name_key` gives them.
 NAMES = {
-    "latitude": rf"(?:lat|latitude|latitud|latitudine|breite|breitengrad){_ANGLE}",
-    "longitude": rf"(?:lon|lng|long|longitude|longitud|longitudine|lange|laenge|langengrad){_ANGLE}",
+    "latitude": rf"{_OWNER}(?:lat|latitude|latitud|latitudine|breite|breitengrad){_ANGLE}",
+    "longitude": rf"{_OWNER}(?:lon|lng|long|longitude|longitud|longitudine|lange|laenge|langengrad){_ANGLE}",
     "x": rf"(?:(?:pos|position|coord|utm)?x(?:pos|position|coord|coordinate)?|(?:utm)?east(?:ing)?){_LENGTH}",
     "y": rf"(?:(?:pos|position|coord|utm)?y(?:pos|position|coord|coordinate)?|(?:utm)?north(?:ing)?){_LENGTH}",
     "max_power_w": rf"(?:max(?:imum)?(?:tx|transmit)?power|(?:tx|transmit)power|pmax){_POWER}",
@@ -53,7 +54,7 @@ def position_columns(table: Table, spec: SiteSpec) -> PositionColumns:
         if first is not None and second is not None and first != second:
             has_unit = _last_word(table.name(first)) in ("m", "metres", "meters", *METRES)
             return PositionColumns(first, second, pair == GEOGRAPHIC, bool(asked) or has_unit)
-    if not table.names and table.width in (2, 3) and not asked:
+    if not table.names and table.width == 2 and not asked:
         return PositionColumns(0, 1, False, False)
     found = f"the columns are {table.describe()}" if table.names else "there is no header"
     raise table.error(

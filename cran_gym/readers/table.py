@@ -210,8 +210,11 @@ class Table:
     def _is_remark(self, first: str, row: Row) -> bool:
         if first.lower().rstrip(":") in ("total", "totals", "grand total", "sum"):
             return True
-        alone = self.width > 1 and not any(map(str.strip, row.cells[1:]))
-        return alone and not is_missing(first) and (not is_value(first) or first[0].isalpha())
+        if self.width == 1 or is_missing(first) or (first[0].isdigit() and is_value(first)):
+            return False
+        # Where the first column holds names, a name followed by marks or text is a row like any other.
+        others = [cell for cell in map(tidy, row.cells[1:]) if cell]
+        return not any(map(is_number, others)) and (not others or 0 in self.value_columns) and to_degrees(first) is None
 
     def _check_width(self, row: Row) -> None:
         if len(row.cells) > self.width and any(map(str.strip, row.cells[self.width :])):

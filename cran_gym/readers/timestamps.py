@@ -23,6 +23,10 @@ EPOCH_RANGE_S = (1e8, 4.1e9)
 SERIAL_DAYS = (30_000, 70_000)
 COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([AP]M)?", re.I)
+# How a spreadsheet shows, and then saves, a time with fractions of a second.
+_MINUTES = re.compile(r"([0-5]?\d):([0-5]\d[.,]\d+)")
+_ELAPSED = re.compile(r"(\d{1,6}) days?,? (.*)")
+_MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b,?(.*)")
 _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)(?:[ T_]+(\d\d?)[.:](\d\d)(?:[.:](\d\d))?)?(.*)")
 
@@ -37,6 +41,9 @@ def time_columns(table: Table, spec: TrafficSpec) -> list[int]:
     found = [column for column, cells in samples.items() if cells and all(map(is_moment, cells))]
     if len(found) == 2 and [bool(_CLOCK.fullmatch(samples[column][0])) for column in found] == [False, True]:
         return found
+    hours = [column for column in table.value_columns if name_key(table.name(column)) in ("hour", "hr")]
+    if len(found) == len(hours) == 1 and found != hours and ":" not in samples[found[0]][0]:
+        return found + hours
     found = found or [column for column in table.value_columns if table.names and _names_time(table.names[column])]
     if len(found) > 1:
         raise table.error(table.header_line, f"{table.describe(found)} could each be the time. Set the option `time`.")
@@ -58,15 +65,16 @@ def _unit_word(word: str) -> str | None:
 
 def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: float) -> np.ndarray:
     """Seconds from the earliest row, with NaN where the time is missing."""
-    parts = zip(*(column.text for column in columns), strict=True)
+    clocks = ([f"{cell}:00" if cell.isdigit() else cell for cell in column.text] for column in columns[1:])
+    parts = zip(columns[0].text, *clocks, strict=True)
     cells = columns[0]._replace(text=["" if any(map(is_missing, row)) else " ".join(row) for row in parts])
     first = next((cell for cell in cells.text if cell), None)
     if first is None:
         raise table.error(cells.lines[0], f"{cells.name!r} holds no time. Set the option `time` to false to ignore it.")
     if spec.time_format:
         seconds = _checked(table, cells, _parse(cells.text, spec.time_format))
-    elif _CLOCK.fullmatch(first):
-        seconds = _from_clock(table, cells)
+    elif _clock_seconds(first) is not None:
+        seconds = _from_clock(table, cells, SECONDS["h" if _MINUTES.fullmatch(first) else "d"])
     elif is_number(first) and not is_moment(first):
         seconds = _from_numbers(table, cells, spec, slot_s)
     else:
@@ -91,20 +99,24 @@ def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) 
     return (values - low) * (slot_s if unit == "slot" else SECONDS[unit or "s"])
 
 
-def _from_clock(table: Table, cells: Cells) -> np.ndarray:
+def _from_clock(table: Table, cells: Cells, period_s: float) -> np.ndarray:
     seconds = _checked(table, cells, np.array([_clock_seconds(cell) for cell in cells.text], float))
     known = ~np.isnan(seconds)
     steps = np.diff(seconds[known], prepend=seconds[known][0])
-    # A step of more than half a day against the file's direction is midnight.
-    direction = -1 if np.sign(steps[np.abs(steps) < SECONDS["d"] / 2]).sum() < 0 else 1
-    seconds[known] += direction * SECONDS["d"] * np.cumsum(direction * steps < -SECONDS["d"] / 2)
+    # A step of more than half the period against the file's direction is the clock starting again.
+    direction = -1 if np.sign(steps[np.abs(steps) < period_s / 2]).sum() < 0 else 1
+    seconds[known] += direction * period_s * np.cumsum(direction * steps < -period_s / 2)
     return seconds
 
 
 def _clock_seconds(cell: str) -> float | None:
-    if not (match := _CLOCK.fullmatch(cell)):
+    if match := _MINUTES.fullmatch(cell):
+        return int(match[1]) * 60 + float(match[2].replace(",", "."))
+    elapsed = _ELAPSED.fullmatch(cell)
+    if not (match := _CLOCK.fullmatch(elapsed[2] if elapsed else cell)):
         return None
     hours = int(match[1]) if not match[4] else int(match[1]) % 12 + 12 * (match[4].upper() == "PM")
+    hours += 24 * int(elapsed[1]) if elapsed else 0
     return hours * 3600 + int(match[2]) * 60 + float((match[3] or "0").replace(",", "."))
 
 
@@ -131,8 +143,8 @@ def _as_iso(cell: str, day_first: bool) -> str:
         day, month = (first, second) if day_first else (second, first)
         cell = f"{'20' * (len(year) == 2)}{year}-{month}-{day}{rest}"
     if not (match := _YEAR_FIRST.fullmatch(cell)):
-        # pandas would read "now" and "today" as times.
-        return cell if is_moment(cell) or cell[:8].isdigit() else ""
+        # Only a date with its month's name, or in compact form, is left to pandas, which also reads "now" and "1:2.5".
+        return cell if (is_moment(cell) and _MONTH.search(cell)) or cell[:8].isdigit() else ""
     year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
     rest = match[7].replace(",", ".").strip().upper()
     if rest.endswith(("AM", "PM")):

@@ -28,10 +28,11 @@ def load_columns(table: Table, spec: TrafficSpec, taken: set[int], doubts: list[
     if not columns:
         raise table.error(table.header_line, "found no column of load. Name it in the option `columns`.")
     if len(columns) > 1 and (only_one or not _named_alike([table.name(column) for column in columns])):
-        cause = f"which of {table.describe(columns)} is load? Name one for each UE, or one for all, in `columns`."
+        cause = f"which of {table.describe(columns)} is load? Set the option `columns`"
         if only_one:
-            raise table.error(table.header_line, cause)
-        doubts.append(str(table.error(table.header_line, cause)))
+            raise table.error(table.header_line, f"{cause} to its name.")
+        remedy = 'to a name for each UE, to one name for all UEs, or to "*" if every column is a UE.'
+        doubts.append(str(table.error(table.header_line, f"{cause} {remedy}")))
     if not table.names and len(columns) > 1 and not taken and spec.time is None and _rises(table.sample(columns[0])):
         cause = "there is no header, and column 0 rises like a time. Set the option `time` to 0 or to false."
         raise table.error(table.header_line, cause)

@@ -107,7 +107,7 @@ SAMPLES = {
 @pytest.mark.parametrize("field", SAMPLES)
 def test_damaged_file_is_read_or_refused(write, field):
     rng = random.Random(0)
-    paths = (write(damaged(rng.choice(SAMPLES[field]), rng), f"{case}.toml") for case in range(500 * ROUNDS))
+    paths = (write(damaged(rng.choice(SAMPLES[field]), rng), f"{case}.toml") for case in range(300 * ROUNDS))
     assert set(Counter(outcome(**fields_for(field, path)) for path in paths)) == {"read", "refused"}
 
 

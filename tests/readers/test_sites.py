@@ -49,6 +49,7 @@ def test_east_is_x_and_north_is_y(write):
         "radio,mcc,cell,lon,lat,range\nLTE,505,1,144.975,-37.815,1000\n",
         "Latitude (°);Longitude (°)\n-37,815;144,975\n",
         "Breitengrad;Längengrad\n-37.815;144.975\n",
+        "Sitengr,Sitelat,Sitelng\nSV9,-37.815,144.975\n",
         "siteLat,siteLng,x,y\n-37.815,144.975,5,5\n",
         "lat,long\n37.815 S,144.975 E\n",
         "lat;long\n37°48'54\"S;144°58'30\"E\n",
@@ -73,6 +74,7 @@ def test_columns_can_be_named_or_numbered(write):
     [
         ("X,Y\n144.97,-37.81\n144.96,-37.82\n", "line 2: 'X', 'Y' look like degrees"),
         ("X,Y\n-122.4,37.8\n-118.2,34.1\n", "line 2: 'X', 'Y' look like degrees"),
+        ("1,100,200\n2,400,800\n", "line 1: found no latitude.*there is no header"),
         ("lat,lon\n144.97,-37.81\n", "line 2: '144.97' in 'lat' is beyond ±90"),
         ("lat,lon\n-37.81,144.97\n-37.82,144.97\n37.81,144.97\n", r"37.81, 144.97 lies 8,4\d\d km"),
         ("x,y,tx_power\n0,0,43\n", "line 1: 'tx_power' may be in W or dBm"),

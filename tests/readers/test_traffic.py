@@ -101,6 +101,8 @@ def test_ues_with_a_column_each_start_together_and_those_sharing_one_start_apart
         ("timestamp", "1706745598|1706745600|1706745602"),
         ("timestamp", "1706745598000|1706745600000|1706745602000"),
         ("Time (ms)", "500|2500|4500"),
+        ("time", "59:58.5|00:00.5|00:02.5"),
+        ("time", "0 days 23:59:58|1 days 00:00:00|1 days 00:00:02"),
         ("t_s", "0|2|4"),
     ],
 )
@@ -108,6 +110,20 @@ def test_times_are_read_in_their_usual_forms_and_in_either_order(write, header, 
     rows = [f"{time},{load}\n" for time, load in zip(times.split("|"), (2, 4, 6), strict=True)]
     assert played(write(f"{header},load\n" + "".join(rows)), 7) == [[1, 1, 2, 2, 3, 3, 1]]
     assert played(write(f"{header},load\n" + "".join(reversed(rows)), "back.csv"), 7) == [[1, 1, 2, 2, 3, 3, 1]]
+
+
+def test_date_and_hour_columns_are_joined(write):
+    assert played(write("Date,Hour,load\n10/23/2017,23,1\n10/24/2017,0,2\n"), 2, slot_s=3600) == [[1, 2]]
+
+
+def test_closing_remark_with_a_comma_is_left_out(write):
+    with pytest.warns(DataWarning, match="closing remarks on line 4"):
+        assert played(write("time,load\n0,1\n1,2\nFrom our probe, second floor\n"), 3) == [[1, 2, 1]]
+
+
+def test_rescaling_a_column_that_names_its_unit_is_reported(write):
+    with pytest.warns(DataWarning, match="'down_mbps' is rescaled"):
+        Scenario(traffic_trace=write("down_mbps\n10\n20\n"))
 
 
 def test_time_format_settles_day_and_month(write):
