@@ -3,7 +3,7 @@
 import math
 
 from cran_gym.beamforming.bundle import flat
-from cran_gym.beamforming.linalg import abs2, assign, energy, fill, invert_gram, match, multiply, scaled
+from cran_gym.beamforming.linalg import JUST_INSIDE, abs2, assign, energy, fill, invert_gram, match, multiply, scaled
 from cran_gym.beamforming.wmmse import Loops, inner_objective, linearise, measure_errors, stationarity
 from cran_gym.beamforming.workspace import INNER, OUTER, Costs, Inner, Mask, Workspace
 from cran_gym.jit import routine
@@ -31,12 +31,15 @@ def admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, tolerance: f
     The multipliers y live in `inner.gradient`: y = 2(Cw − d) is the warm start, and each w-step keeps it so.
     """
     before = inner_objective(costs, inner, inner.beams)
-    rho, stiffness = _penalty(work, inner)
-    fill(inner.prices[0], 0.5 * rho)
-    invert_gram(inner.factor, inner.prices[0], active, work.scratch.inverse, work.scratch.vectors[0])
+    softness, stiffness = _curvatures(work, inner)
+    rho = _set_penalty(work, active, inner, softness, stiffness)
     assign(inner.smooth, inner.beams)
-    for _ in range(most):
+    for done in range(most):
         work.scratch.counts[INNER] += 1
+        if done >= 4 and done & (done - 1) == 0 and energy(inner.sparse) > 0.0:
+            # By now the multipliers show the cost's curvature. Changing ρ ever more rarely keeps the convergence.
+            softness = math.sqrt(energy(inner.gradient) / energy(inner.sparse))
+            rho = _set_penalty(work, active, inner, softness, stiffness)
         _shrink_groups(costs, active, inner, rho)
         mismatch, movement = _fit_least_squares(work, active, inner, rho)
         # Both residuals in units of the gradient, which is what the outer loop will judge.
@@ -51,18 +54,25 @@ def admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, tolerance: f
 
 
 @routine
-def _penalty(work: Workspace, inner: Inner) -> tuple[float, float]:
-    """ρ and the least-squares term's curvature. ρ is the geometric mean of that and the far softer cost's."""
-    spent, served = 0.0, 1e-300
+def _curvatures(work: Workspace, inner: Inner) -> tuple[float, float]:
+    """The cost's curvature, guessed from Σ ν_k p_k = Σ Q_i·SINR_i/(1 + SINR_i), and the least-squares term's."""
+    spent, served = 0.0, 0.0
     for i in range(len(inner.targets)):
         if inner.targets[i] > 0.0:
             backlog = work.slot.demand.queues[i]
-            share = max(1.0 - backlog / inner.targets[i] ** 2, 0.0)  # SINR / (1 + SINR)
+            share = max(1.0 - backlog / inner.targets[i] ** 2, 0.0)
             spent += backlog * share
             served += share
-    stiffness = 2.0 * energy(inner.factor) / max(served, 1.0)
-    softness = 2.0 * spent / (energy(inner.beams) + 1e-300)
-    return max(math.sqrt(softness * (softness + stiffness)), 1e-100), stiffness
+    return 2.0 * spent / (energy(inner.beams) + 1e-300), 2.0 * energy(inner.factor) / max(served, 1.0)
+
+
+@routine
+def _set_penalty(work: Workspace, active: Mask, inner: Inner, softness: float, stiffness: float) -> float:
+    """Make ρ the geometric mean of the two curvatures, which differ by about the SINR, and factor the w-step for it."""
+    rho = max(math.sqrt(softness * (softness + stiffness)), 1e-6 * stiffness, 1e-100)
+    fill(inner.prices[0], 0.5 * rho)
+    invert_gram(inner.factor, inner.prices[0], active, work.scratch.inverse, work.scratch.vectors[0])
+    return rho
 
 
 @routine
@@ -74,7 +84,7 @@ def _shrink_groups(costs: Costs, active: Mask, inner: Inner, rho: float) -> None
             v[entry] = w[entry] - scaled(y[entry], 1.0 / rho)
         length = math.sqrt(energy(v))
         kept = (rho * length - costs.norms[k]) / (rho + 2.0 * costs.slopes[k])
-        factor = min(kept, math.sqrt(costs.limits[k])) / length if active[k] and kept > 0.0 else 0.0
+        factor = min(kept, JUST_INSIDE * math.sqrt(costs.limits[k])) / length if active[k] and kept > 0.0 else 0.0
         for entry in range(len(v)):
             v[entry] = scaled(v[entry], factor)
 

@@ -88,7 +88,7 @@ def solve(work: Workspace, costs: Costs, point: Point, tolerance: float) -> None
         _update_prices(costs, point, scratch)
     # Away from a fixed point the uplink says little about the downlink, so score the beams themselves.
     downlink_beams(work, point)
-    point.value[0] = score_beams(work, point.active, scratch.beams)
+    point.value[0] = score_beams(work, costs, point.active, scratch.beams)
 
 
 @routine
@@ -212,7 +212,7 @@ def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
 
 @routine
 def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> float:
-    """The objective by way of the uplink, with each UE at its best response. Norms are not counted."""
+    """The objective by way of the uplink, with each UE at its best response."""
     value = 0.0
     for i in range(len(point.uplink)):
         toll, gain, uplink = scratch.tolls[i], scratch.gains[i], point.uplink[i]
@@ -220,7 +220,9 @@ def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> flo
         value += utility(slot.demand, i, math.log1p(best * gain)) - toll * (best - uplink) - uplink
     for k in range(len(point.active)):
         if point.active[k]:
-            value += (point.prices[k] - costs.slopes[k]) * costs.limits[k] - costs.static[k]
+            # Without a norm, the price exceeds the slope only at the limit.
+            power = min(scratch.powers[k], costs.limits[k]) if costs.norms[k] > 0.0 else costs.limits[k]
+            value += (point.prices[k] - costs.slopes[k]) * power - costs.norms[k] * math.sqrt(power) - costs.static[k]
     return value
 
 

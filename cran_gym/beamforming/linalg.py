@@ -11,6 +11,9 @@ from cran_gym.beamforming.lanes import add_conjugate_product, add_product
 from cran_gym.beamforming.workspace import Complex, Mask, Real
 from cran_gym.jit import routine
 
+# Beams at a limit are scaled by this, so that a differently rounded sum is within the limit too.
+JUST_INSIDE = 1.0 - 1e-13
+
 
 @routine
 def abs2(z: complex) -> float:
@@ -170,7 +173,7 @@ def invert_gram(channel: Complex, prices: Real, active: Mask, inverse: Complex, 
 @routine
 def fit_limits(beams: Complex, limits: Real) -> None:
     """Shrink all beams by one factor until every RRH is within its limit. One factor keeps the nulls in place."""
-    load = 1.0
+    load = 0.0
     for k in range(len(beams)):
         power = energy(beams[k])
         if not math.isfinite(power):
@@ -178,6 +181,5 @@ def fit_limits(beams: Complex, limits: Real) -> None:
             return
         if power > load * limits[k]:
             load = power / limits[k]
-    if load > 1.0:
-        # The margin keeps a differently rounded sum within the limit too.
-        rescale(beams, (1.0 - 1e-13) / math.sqrt(load))
+    if load > JUST_INSIDE:
+        rescale(beams, JUST_INSIDE / math.sqrt(load))

@@ -4,20 +4,21 @@ import math
 
 from cran_gym.beamforming.linalg import energy
 from cran_gym.beamforming.utility import utility
-from cran_gym.beamforming.workspace import Complex, Mask, Workspace
+from cran_gym.beamforming.workspace import Complex, Costs, Mask, Workspace
 from cran_gym.jit import routine
 from cran_gym.model.rates import slot_rates
 
 
 @routine
-def score_beams(work: Workspace, active: Mask, beams: Complex) -> float:
+def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> float:
     """Σ utility − Σ cost for `beams` (K, M, I). Sleeping everything scores zero."""
     referee = work.referee
     K, M, I = beams.shape
     value = 0.0
     for k in range(K):
         if active[k]:
-            value -= work.costs.static[k] + work.costs.slopes[k] * energy(beams[k])
+            power = energy(beams[k])
+            value -= costs.static[k] + costs.slopes[k] * power + costs.norms[k] * math.sqrt(power)
         for m in range(M):
             for i in range(I):
                 referee.beams[i, k * M + m] = beams[k, m, i]

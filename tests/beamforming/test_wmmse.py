@@ -13,7 +13,7 @@ CONVEX_CASES = pytest.mark.parametrize(
     ("fields", "snr_db", "init"),
     [
         ({}, 22, "rzf"),
-        ({}, 22, "mrt"),
+        ({"V": 0.1}, 22, "mrt"),
         ({"V": 0.002}, 22, "rzf"),  # the limits bind
         ({"V": 0.002}, 0, "mrt"),
         ({"V": 0.02, "n_rrh": 3, "n_ue": 4, "ue_antennas": 2}, 15, "rzf"),
@@ -33,10 +33,11 @@ def optimum(scenario, state, start, kind):
 @CONVEX_CASES
 def test_cold_admm_reaches_the_convex_optimum(fields, snr_db, init):
     # A low static power, so that the agent keeps the step's beams and does not prefer to sleep.
-    scenario = Scenario(static_power_w=0.5, **fields)
+    scenario = Scenario(static_power_w=0.2, **fields)
     for state in one_by_one(random_slots(scenario, 2, snr_db)):
         start = make_agent("fjp", scenario, init=init, max_outer=0).decide(state).beamformers
         step = make_agent("gsb-plain", scenario, init=init, **TO_CONVERGENCE).decide(state)
+        assert step.active.any()
         cost = norm_weights(scenario) @ np.sqrt(rrh_power_w(step.beamformers))
         reached = least_squares(state, start, step.beamformers) + cost
         assert reached == pytest.approx(optimum(scenario, state, start, "gsb"), rel=1e-5)

@@ -41,8 +41,10 @@ def start_wmmse(work: Workspace, costs: Costs, point: Point, start: int, inner: 
     """Set `inner.beams` to the start that was asked for, on `point.active`."""
     start_afresh(work.slot, costs, point, work.scratch)
     if start == DUALITY:
-        if total(costs.norms) == 0.0:
-            solve_and_schedule(work, costs, point)
+        if total(costs.norms) > 0.0:
+            # A norm's price follows the power, so a wild first round could put a needed RRH to sleep for good.
+            solve_and_schedule(work, work.costs, point)
+        solve_and_schedule(work, costs, point)
         solve(work, costs, point, FINE)
         downlink_beams(work, point)
         assign(inner.beams, work.scratch.beams)
@@ -60,7 +62,7 @@ def submit_best(batch: Batch, b: int, work: Workspace) -> None:
 
 @routine
 def submit_or_sleep(batch: Batch, b: int, work: Workspace, active: Mask, beams: Complex) -> None:
-    if not score_beams(work, active, beams) > 0.0:
+    if not score_beams(work, work.costs, active, beams) > 0.0:
         fill(active, False)
         fill(beams, 0j)
     submit(batch, b, work, active, beams)
