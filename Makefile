@@ -1,0 +1,51 @@
+# Each target sets up what it needs in .venv, with the tested versions of constraints.txt.
+# Pass flags with ARGS, as in: make run ARGS="--scenario wakeup --agents exact-drift hysteresis"
+
+PYTHON ?= python3
+VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --no-compile -c $(CONSTRAINTS) -e
+
+# Installing skips byte-compiling, so let Python keep what it compiles on first import.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run train test lint bench test-oldest
+
+run: $(VENV)/.core
+	$(BIN)/python evaluate.py $(ARGS)
+
+train: $(VENV)/.rl
+	$(BIN)/python train.py $(ARGS)
+
+test: lint
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.dev
+	$(BIN)/python benchmarks/run_all.py $(ARGS)
+
+# The tests on the lowest versions that pyproject.toml admits.
+test-oldest:
+	$(MAKE) VENV=.venv-oldest CONSTRAINTS=constraints-oldest.txt .venv-oldest/.dev
+	.venv-oldest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cran-gym needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.rl: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(INSTALL) ".[rl]"
+	touch $(VENV)/.core $@
+
+$(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(INSTALL) ".[rl,cluster,display,dev]"
+	touch $(VENV)/.core $(VENV)/.rl $@
