@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 SHIPPED: dict[str, str] = {}
-INSTALL_HINT = 'pip install "cran-gym[rl]" (in a clone: pip install -e ".[rl]")'
+INSTALL_HINT = """run pip install ".[rl]" in the project's folder"""
 
 
 class RunInfo(NamedTuple):
@@ -47,7 +47,9 @@ def describe_run(name: str | os.PathLike[str]) -> RunInfo:
     settings = record.settings
     recipe = settings.model_dump_json(exclude={"seed"}) + record.scenario_fingerprint
     # A run that was cut short is not a sample of the finished method.
-    method = f"{settings.name}-{hashlib.sha256(recipe.encode()).hexdigest()[:6]}" + "-unfinished" * (not record.finished)
+    method = f"{settings.name}-{hashlib.sha256(recipe.encode()).hexdigest()[:6]}" + "-unfinished" * (
+        not record.finished
+    )
     return RunInfo(method, settings.seed, settings.env, _best(name, record).sha256)
 
 

@@ -18,6 +18,7 @@ from cran_gym.files import write_atomically
 # Raise this when the features or a network change, because old weights then mean something else.
 FORMAT_VERSION = 1
 RECORD_FILE = "run.json"
+LOCK_FILE = ".lock"
 MAX_RECORD_BYTES = 64 * 2**20
 MAX_WEIGHTS_BYTES = 2 * 2**30
 
@@ -95,7 +96,7 @@ def write_record(folder: Path, record: RunRecord) -> None:
     """Make `record` the folder's state, and clear away weights and drafts that it does not name."""
     write_atomically(folder / RECORD_FILE, record.model_dump_json(indent=1) + "\n")
     needed = {checkpoint.file_name for checkpoint in (record.best, record.latest) if checkpoint}
-    for path in [*folder.glob(f"weights-{'[0-9a-f]' * 12}.safetensors"), *folder.glob(".*.tmp")]:
+    for path in [*folder.glob(f"weights-{'[0-9a-f]' * 12}.safetensors"), *folder.glob(f".*.{'[0-9a-f]' * 8}.tmp")]:
         if path.name not in needed:
             path.unlink(missing_ok=True)
 

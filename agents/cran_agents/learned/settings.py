@@ -1,8 +1,8 @@
 """What defines a training run, and the tuned defaults for whatever is left open."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from cran_gym.errors import InputError, unknown_name
 
@@ -18,9 +18,8 @@ ENVS_OF_ALGO = {
     "dqn": (ACTIVATION,),
 }
 POLICIES = ("equivariant", "mlp")
-REWARDS = ("shaped", "true")
-# The teacher's slots are held in memory.
-MAX_WARM_START_SLOTS = 2_000_000
+# For PPO and for the off-policy algorithms: one to two minutes on the paper's network.
+_DEFAULT_STEPS = {"equivariant": (200_000, 50_000), "mlp": (500_000, 200_000)}
 
 
 class Settings(BaseModel):
@@ -39,7 +38,17 @@ class Settings(BaseModel):
     delay_weight: float = Field(gt=0, le=1e6)
     reference: str
     warm_start: str | None
-    warm_start_slots: int = Field(ge=1, le=MAX_WARM_START_SLOTS)
+    warm_start_slots: int = Field(ge=1)
+
+    @model_validator(mode="after")
+    def _algorithm_fits_the_actions(self) -> Self:
+        if self.env not in ENVS_OF_ALGO[self.algo]:
+            kind = "discrete" if self.algo == "dqn" else "continuous"
+            raise ValueError(
+                f"{self.algo.upper()} needs {kind} actions, which {self.env} does not have. "
+                f"Use --env {ENVS_OF_ALGO[self.algo][0]}, or --algo ppo"
+            )
+        return self
 
     @property
     def env_kwargs(self) -> dict[str, Any]:
@@ -53,30 +62,30 @@ class Settings(BaseModel):
 
 
 def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
-    """The `given` fields, with tuned defaults for those that are missing or None."""
+    """The `given` fields, with tuned defaults for those that are missing or None.
+
+    An empty `warm_start` stands for the reference agent.
+    """
     given = {field: value for field, value in given.items() if value is not None}
     algo = _one_of("algorithm", given.pop("algo", "ppo"), tuple(ENVS_OF_ALGO))
     env = _env_id(given.pop("env", ENVS_OF_ALGO[algo][0]))
     policy = _one_of("policy", given.pop("policy", "equivariant"), POLICIES)
-    if env not in ENVS_OF_ALGO[algo]:
-        kind = "discrete" if algo == "dqn" else "continuous"
-        raise InputError(
-            f"{algo.upper()} needs {kind} actions, which {env} does not have. "
-            f"Use --env {ENVS_OF_ALGO[algo][0]}, or --algo ppo."
-        )
     # Only a wake-up cost makes the best action depend much on what comes later.
+    # Discounted sums count held data again in every later slot, so its weight is lower there.
     foresight = scenario.wakeup_power_w > 0
     defaults = {
-        "steps": 600_000 if algo == "ppo" else 150_000,
+        "steps": _DEFAULT_STEPS[policy][algo != "ppo"],
         "seed": 0,
-        "learning_rate": 2e-3 if (algo, policy) == ("ppo", "equivariant") else 1e-3,
+        "learning_rate": 5e-4 if policy == "mlp" else 1e-3 if "warm_start" in given else 3e-3,
         "gamma": 0.95 if foresight else 0.0,
         "reward": "shaped",
-        "delay_weight": 1.0,
+        "delay_weight": 0.3 if foresight else 1.0,
         "reference": "hysteresis" if foresight else "exact-drift",
         "warm_start": None,
         "warm_start_slots": 40_000,
     }
+    if given.get("warm_start") == "":
+        given["warm_start"] = given.get("reference", defaults["reference"])
     try:
         settings = Settings(**(defaults | given | {"env": env, "algo": algo, "policy": policy}))
     except ValidationError as error:
@@ -89,7 +98,8 @@ def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
 def first_fault(error: ValidationError) -> str:
     """The first of pydantic's complaints, in one line."""
     fault = error.errors()[0]
-    return f"{'.'.join(map(str, fault['loc'])) or 'top level'}: {fault['msg']}."
+    place, message = ".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, ")
+    return f"{place}: {message}." if place else f"{message}."
 
 
 def _one_of(kind: str, name: str, known: tuple[str, ...]) -> str:

@@ -1,0 +1,175 @@
+"""Train a policy with Stable-Baselines3, and compare it with the reference agents."""
+
+import argparse
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cran_agents.cli.options import add_scenario_arguments, scenario_from
+from cran_gym.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from cran_agents.learned.run_folder import RunRecord
+    from cran_gym import Scenario
+
+_RIVALS = ("fjp", "gsb", "bgs", "exact-drift")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--env", help="CRAN-Structured-v0 (default), CRAN-Activation-v0 or CRAN-v0; or structured, activation, raw")
+    add("--algo", help="ppo (default), sac, td3, or dqn on the discrete form of CRAN-Activation-v0")
+    add("--policy", help="equivariant (default), which serves any network size, or SB3's plain mlp")
+    add("--steps", type=count, metavar="N", help="environment steps, such as 2e6 (default: a minute or two's worth)")
+    add("--seed", type=int, help="training seed (default: 0)")
+    add("--device", default="cpu", help="torch device: cpu (default), cuda, auto, ...")
+    add("--out", type=Path, metavar="DIR", help="run folder (default: runs/ALGO-ENV-seedS)")
+    add("--resume", action="store_true", help="continue the run in --out, with the settings saved there")
+    add_scenario_arguments(parser)
+    add = parser.add_argument_group("method").add_argument
+    add("--warm-start", nargs="?", const="", metavar="AGENT", help="first imitate this agent (default: the reference)")
+    add("--warm-start-slots", type=count, metavar="N", help="slots of that agent to record (default: 40000)")
+    add("--reference", metavar="AGENT", help="validate against it (default: exact-drift; hysteresis if waking costs)")
+    add("--reward", choices=("shaped", "true"), help="training reward (default: shaped); evaluation uses the true one")
+    add(
+        "--delay-weight", type=float, metavar="X", help="shaped cost of unserved data (default: 1; 0.3 if waking costs)"
+    )
+    add("--gamma", type=float, metavar="X", help="discount (default: 0, or 0.95 if waking costs)")
+    add("--learning-rate", type=float, metavar="X", help="at the start; it falls linearly")
+    add = parser.add_argument_group("closing comparison").add_argument
+    add("--seeds", type=count, default=32, metavar="N", help="layouts (default: 32; 0 skips the comparison)")
+    add("--slots", type=count, default=300, metavar="T", help="slots on each layout (default: 300)")
+
+
+def count(text: str) -> int:
+    """A whole number, also as 2e6 or 2_000_000."""
+    value = float(text)
+    if not value.is_integer() or value < 0:
+        raise ValueError(text)
+    return int(value)
+
+
+def run(args: argparse.Namespace) -> int:
+    from cran_agents.learned.catalog import INSTALL_HINT, rl_installed
+
+    if not rl_installed():
+        raise InputError(f"Training needs the rl extra: {INSTALL_HINT}")
+
+    from cran_agents.learned.starting import default_folder, open_run
+
+    _check_comparison(args)
+    wanted, scenario = _saved_run(args) if args.resume else _new_run(args)
+    folder = args.out or default_folder(wanted)
+    reference, teacher = _agents(wanted, scenario)
+
+    from cran_agents.learned.algorithms import check_trainable
+
+    check_trainable(wanted.settings, scenario, args.device)
+    with open_run(folder, wanted) as record:
+        try:
+            _train(record, scenario, folder, args.device, reference, teacher)
+        except KeyboardInterrupt:
+            print(f"Stopped. Continue with: cran-gym train --resume --out {shlex.quote(str(folder))}")
+            return 130
+    if args.seeds:
+        _compare(folder, record, scenario, args)
+    return 0
+
+
+def _check_comparison(args: argparse.Namespace) -> None:
+    """A mistake here would otherwise show only after the training."""
+    from cran_agents.benchmark.plan import MAX_SEEDS, MAX_SLOTS, whole_number
+
+    whole_number("--seeds", args.seeds, 0, MAX_SEEDS)
+    whole_number("--slots", args.slots, 1, MAX_SLOTS)
+
+
+def _given_settings(args: argparse.Namespace) -> dict[str, Any]:
+    from cran_agents.learned.settings import Settings
+
+    return {field: getattr(args, field) for field in Settings.model_fields if getattr(args, field) is not None}
+
+
+def _new_run(args: argparse.Namespace) -> tuple["RunRecord", "Scenario"]:
+    from cran_agents.learned.settings import choose_settings
+    from cran_agents.learned.starting import new_record
+
+    scenario = scenario_from(args)
+    return new_record(choose_settings(scenario, **_given_settings(args)), scenario), scenario
+
+
+def _saved_run(args: argparse.Namespace) -> tuple["RunRecord", "Scenario"]:
+    """The run in --out. Other flags may repeat its settings, and `open_run` refuses any that differ."""
+    from cran_agents.learned.run_folder import read_record
+    from cran_agents.learned.settings import choose_settings
+    from cran_agents.learned.starting import new_record
+    from cran_gym import make_scenario
+
+    if args.out is None:
+        raise InputError("--resume needs --out, the folder of the run to continue.")
+    saved = read_record(args.out)
+    scenario = scenario_from(args) if args.scenario or args.set else make_scenario(**saved.scenario)
+    settings = choose_settings(scenario, **(saved.settings.model_dump() | _given_settings(args)))
+    return new_record(settings, scenario), scenario
+
+
+def _agents(record: "RunRecord", scenario: "Scenario") -> tuple[Any, Any]:
+    """The reference and the teacher. They are made first, so that a wrong name leaves no folder behind."""
+    from cran_agents.learned.settings import RAW
+    from cran_agents.registry import make_agent
+
+    name = record.settings.warm_start
+    teacher = None if name is None else make_agent(name, scenario)
+    if getattr(teacher, "env_id", RAW) != RAW:
+        raise InputError(f"--warm-start needs an agent that acts on {RAW}, such as exact-drift. {name} does not.")
+    return make_agent(record.settings.reference, scenario), teacher
+
+
+def _train(record: "RunRecord", scenario: "Scenario", folder: Path, device: str, reference: Any, teacher: Any) -> None:
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    from cran_agents.learned.training import CURVE_FILE, Training
+
+    training = Training(record, scenario, folder, device)
+    print(f"Resuming {folder} at step {record.latest.steps:,}." if record.latest else f"Training into {folder}.")
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, transient=True, refresh_per_second=2) as progress:
+        training.run(reference, teacher, _Display(progress))
+    assert record.best is not None
+    print(f"Done in {record.wall_s:.0f} s ({record.cpu_s:.0f} s of CPU). Best checkpoint: step {record.best.steps:,}.")
+    print(f"Learning curve: {folder / CURVE_FILE}. Logs: tensorboard --logdir {shlex.quote(str(folder))}")
+
+
+def _compare(folder: Path, record: "RunRecord", scenario: "Scenario", args: argparse.Namespace) -> None:
+    from cran_agents.benchmark import evaluate
+
+    agents = {name: name for name in (*_RIVALS, record.settings.reference)}
+    agents[f"{record.settings.name} (this run)"] = str(folder.resolve())
+    evaluate(agents, scenario, seeds=args.seeds, slots=args.slots).print()
+
+
+class _Display:
+    """A progress bar, and a line for each validation."""
+
+    def __init__(self, progress: "Progress") -> None:
+        self._progress = progress
+
+    def begin(self, task: str, done: float = 0.0) -> Callable[[float], None]:
+        for earlier in self._progress.task_ids:
+            self._progress.remove_task(earlier)
+        if not self._progress.console.is_terminal:
+            print(f"{task} ...", flush=True)
+        bar = self._progress.add_task(task, total=1.0, completed=done)  # type: ignore[arg-type]
+        return lambda fraction: self._progress.advance(bar, fraction)
+
+    def validated(self, record: "RunRecord") -> None:
+        result, reference = record.history[-1], record.reference or record.history[-1]
+        mark = "  best so far" if record.best and record.best.steps == result.steps else ""
+        print(
+            f"step {result.steps:>10,}: {result.power_w:6.2f} W, {result.delay_slots:6.3f} slots "
+            f"({record.settings.reference}: {reference.power_w:.2f} W, {reference.delay_slots:.3f}){mark}",
+            flush=True,
+        )
