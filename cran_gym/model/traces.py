@@ -56,7 +56,9 @@ class ChannelReplay(_Replay):
         if self._data.walking:
             self._ues, self._times = np.zeros(n_ue, int), start + np.arange(n_ue) * n_times // n_ue
         else:
-            self._ues, self._times = _from_pool(pool_size, n_ue, rng), np.full(n_ue, start)
+            # Which UEs there are is part of the layout, although `rng` is the fading's.
+            layout_rng = rng if scenario.layout_seed is None else np.random.default_rng(scenario.layout_seed)
+            self._ues, self._times = _from_pool(pool_size, n_ue, layout_rng), np.full(n_ue, start)
 
     @cached_property
     def _data(self) -> Channels:

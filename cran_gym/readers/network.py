@@ -79,7 +79,7 @@ def _agree(given: Any, found: Any) -> bool:
 
 
 def _short(value: Any) -> str:
-    text = str(value)
+    text = re.sub(r"(\.\d{6})\d+", r"\1", str(value))
     return text if len(text) < 60 else f"{text[:57]}…"
 
 
@@ -118,7 +118,8 @@ def _parse_spec(name: str, value: Any) -> Any:
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join([name, *map(str, first["loc"][:1])])
-        raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ').rstrip('.')}.") from None
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"{where}: {cause}{'' if cause.endswith(('.', '?')) else '.'}") from None
 
 
 def _add_rrhs(fields: _Fields, rrhs: Sites) -> None:
@@ -143,7 +144,7 @@ def _add_traffic(fields: _Fields, traffic: Traffic, slot_s: float) -> None:
         fields.settle("n_ue", len(traffic.curves), traffic.origin, remedy)
     if traffic.mbit_per_unit is not None:
         means = tuple(curve.mean_rate * slot_s * traffic.mbit_per_unit for curve in traffic.curves)
-        remedy = "Leave arrival_mbit out, or leave out the option `unit` to rescale the trace."
+        remedy = "Leave arrival_mbit out (over a preset, set it to none), or leave out `unit` to rescale the trace."
         fields.settle("arrival_mbit", means if len(means) > 1 else means[0], traffic.origin, remedy)
     elif "arrival_mbit" not in fields.values and re.search(r"(?i)bit|byte|bps|b/s", name := traffic.curves[0].name):
         _warn([f"{traffic.origin}: {name!r} is rescaled to arrival_mbit. Set the option `unit` to keep its values."])

@@ -23,6 +23,7 @@ HINTS = {
     r"(?m)^ {0,40}(//|/\*)": "Only TOML has comments, and they start with #.",
 }
 KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+OFTEN_MISPLACED = {"version", "base", "n_rrh", "n_ue", "area_m", "arrival_mbit", "V", *DATA_FIELDS}
 PLUGIN_FIELDS = ("fading", "traffic")
 
 
@@ -33,6 +34,7 @@ def read_scenario_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     _check_version(path, fields.pop("version", FORMAT_VERSION))
     base = _base_fields(path, fields.pop("base", None))
     fields = merge_fields({}, fields)
+    _check_sections(path, fields)
     return base | {name: _anchor(name, value, path.absolute().parent) for name, value in fields.items()}
 
 
@@ -84,6 +86,14 @@ def _check_version(path: Path, version: Any) -> None:
         raise InputError(
             f"{path}: its version is newer than {FORMAT_VERSION}, which this release reads. Upgrade cran-gym."
         )
+
+
+def _check_sections(path: Path, fields: dict[str, Any]) -> None:
+    """In TOML, a field typed at the end of the file lands in the last section."""
+    for name in DATA_FIELDS:
+        options = fields.get(name)
+        for misplaced in sorted(OFTEN_MISPLACED & options.keys() if isinstance(options, dict) else ()):
+            raise InputError(f"{path}: {misplaced} is no option of {name}. Move it above the first section.")
 
 
 def _base_fields(path: Path, base: Any) -> dict[str, Any]:

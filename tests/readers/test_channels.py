@@ -93,6 +93,13 @@ def test_pool_gives_each_episode_its_own_distinct_positions():
     assert len(set(drawn[0][0])) == 4
 
 
+def test_layout_seed_pins_the_draw_from_the_pool():
+    pool = {"array": 1e-6j * np.arange(1, 21), "axes": "position"}
+    pinned, other = (Scenario(channel_trace=pool, n_ue=4, layout_seed=seed) for seed in (5, 6))
+    assert np.array_equal(channels_of(pinned, 1, seed=0), channels_of(pinned, 1, seed=1))
+    assert not np.array_equal(channels_of(pinned, 1), channels_of(other, 1))
+
+
 def test_positions_as_time_move_the_ues_along_the_route_evenly_spaced():
     route = 1e-6 * np.arange(1, 7) * (1 + 0j)
     found = played(4, n_ue=2, array=route, axes="position", positions="time").real.reshape(4, 2)

@@ -51,6 +51,7 @@ def test_plugin_file_starts_from_the_scenario_file_too(write):
         ("s.toml", 'rrh_sites = "C:\\Users\\sites.csv"', "forward slashes"),
         ("s.json", '{"V": 1,\n}', "line [12].*comma"),
         ("s.json", '{"V": 1, "V": 2}', "'V' is given twice"),
+        ("s.toml", '[rrh_sites]\npath = "a.csv"\nn_ue = 4', "n_ue is no option of rrh_sites. Move it above"),
         ("s.json", "[1]", "expected an object"),
     ],
 )
@@ -66,6 +67,10 @@ def test_dotted_assignment_changes_one_option_and_the_sizes_follow(write):
     assert scenario.replace(rrh_sites={"nearest": 1}).n_rrh == 1
     assert scenario.replace(rrh_sites=path).n_rrh == 3
     assert scenario.replace(rrh_sites=None) == Scenario()
+
+
+def test_none_lets_a_file_set_what_a_preset_had_set(write):
+    assert make_scenario("large", **parse_assignments([f"rrh_sites={write(SITES)}", "n_rrh=none"])).n_rrh == 3
 
 
 def test_punctuation_can_be_set_from_the_command_line(write):
