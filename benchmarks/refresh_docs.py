@@ -6,7 +6,6 @@ A table goes between the comments <!-- NAME --> and <!-- /NAME --> of its page, 
 """
 
 import argparse
-import re
 import shlex
 import shutil
 import subprocess
@@ -17,11 +16,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
+from pages import paste
 
 from cran_agents.benchmark import views
 from cran_agents.benchmark.contenders import shipped_policies
 from cran_gym import Scenario
-from cran_gym.files import write_atomically
 
 ROOT = Path(__file__).resolve().parents[1]
 FRONTIER_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift")
@@ -39,24 +38,26 @@ class Refresher:
         summary = pd.read_csv(out / "tables" / "summary.csv").fillna({"remark": ""})
         shown = [views.AGENT, views.POWER, views.DELAY, views.ACTIVE, views.saving_over("fjp"), views.DECISION]
         table = views.tabulate("headline", "", summary, shown)
-        self._paste("README.md", "headline", f"{table.markdown()}\n{credit}")
+        paste(self._root / "README.md", "headline", f"{table.markdown()}\n{credit}")
         agents = [*FRONTIER_AGENTS, *shipped_policies(Scenario())]
-        out, credit = self._run("frontier", "evaluate", "--agents", *agents, "--V", *FRONTIER_V)
+        out, credit = self._run("frontier", "evaluate", "--agents", *agents, "--V", *FRONTIER_V, "--baseline", "bgs")
         self._copy(out / "figures" / "frontier.png")
         tables = [(out / "tables" / f"{name}.md") for name in ("frontier", "equal-delay")]
         texts = [path.read_text(encoding="utf-8") for path in tables if path.exists()]
-        self._paste("docs/suite.md", "frontier", "\n".join([*texts, credit]))
+        paste(self._root / "docs/suite.md", "frontier", "\n".join([*texts, credit]))
 
     def suite(self) -> None:
         out, credit = self._run("suite", "suite")
-        self._paste("docs/suite.md", "suite", (out / "tables/suite.md").read_text(encoding="utf-8") + f"\n{credit}")
+        paste(
+            self._root / "docs/suite.md", "suite", (out / "tables/suite.md").read_text(encoding="utf-8") + f"\n{credit}"
+        )
 
     def reproduction(self) -> None:
         out, credit = self._run("reproduction", "reproduce")
         for figure in (out / "figures").glob("*.png"):
             self._copy(figure)
         claims = (out / "tables" / "claims.md").read_text(encoding="utf-8")
-        self._paste("docs/reproduction.md", "claims", f"{claims}\n{credit}")
+        paste(self._root / "docs/reproduction.md", "claims", f"{claims}\n{credit}")
 
     def _run(self, name: str, *command: str) -> tuple[Path, str]:
         """The command's folder, and a sentence on how it was made."""
@@ -69,14 +70,6 @@ class Refresher:
     def _copy(self, figure: Path) -> None:
         (self._root / "docs" / "figures").mkdir(exist_ok=True)
         shutil.copy(figure, self._root / "docs" / "figures")
-
-    def _paste(self, page: str, name: str, text: str) -> None:
-        path = self._root / page
-        block = re.compile(f"(<!-- {name} -->).*?(<!-- /{name} -->)", re.DOTALL)
-        content, count = block.subn(lambda old: f"{old[1]}\n{text}{old[2]}", path.read_text(encoding="utf-8"))
-        if count != 1:
-            raise SystemExit(f"{page} must have one pair of the comments <!-- {name} --> and <!-- /{name} -->.")
-        write_atomically(path, content)
 
 
 PARTS: dict[str, Callable[[Refresher], None]] = {

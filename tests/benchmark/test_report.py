@@ -107,7 +107,7 @@ def test_a_narrower_request_keeps_every_run_and_leaves_no_stale_figure(report, t
 def test_every_agent_has_its_own_marker_and_keeps_it_in_other_company():
     names = [*REFERENCE_AGENTS, *SHIPPED, "mine", "yours", "runs/a"]
     styles = styles_of(names)
-    assert len({style.marker for style in styles.values()}) == len(names)
+    assert len({(style.marker, style.fillstyle) for style in styles.values()}) == len(names)
     assert all(styles_of([name])[name] == styles[name] for name in [*REFERENCE_AGENTS, *SHIPPED, "mine"])
 
 

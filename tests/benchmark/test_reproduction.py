@@ -20,7 +20,7 @@ def as_the_paper_says(setting, agent, V):
     load, edge = setting.load_mbit, 1.02 if agent == "rip" else 1
     if setting.experiment == "static":
         saving = 0 if agent == "fjp" else {1.25: 0.435, 1.75: 0.246}[load] * setting.x / 4
-        return {"power_w": (50 + 40 * setting.x) * (1 - saving), "active_rrhs": 9 - setting.x}
+        return {"power_w": (5 + 40 * setting.x**2) * (1 - saving), "active_rrhs": 9 - setting.x}
     if setting.experiment == "tradeoff":
         power = 50 + 5 / (1 + V) if agent == "fjp" else 10 + 45 / (1 + V * 3 / edge**4)
         return {"power_w": load * power, "delay_slots": load * (1 + V * (1 + 0.1 * bool(rank))), "active_rrhs": 9 - V}
@@ -31,7 +31,7 @@ def as_the_paper_says(setting, agent, V):
 def as_it_does_not(setting, agent, V):
     """And one in which every claim is false."""
     rank = {"fjp": 0, "bgs": 3, "gsb": 2, "rip": 1}[agent]
-    power = (20 + V**3 - setting.x) * (1 + 0.2 * rank + 0.01 * rank * (V + setting.x)) / setting.load_mbit
+    power = (20 + V - V**2 / 10 - setting.x) * (1 + 0.2 * rank + 0.01 * rank * (V + setting.x)) / setting.load_mbit
     figures = {"power_w": power, "delay_slots": 9 + np.sqrt(V) - 0.01 * rank * (1 if V != 0.32 else -1)}
     counts = {"outer_iterations": 200 * rank, "inner_iterations": rank, "active_rrhs": 1 + V + setting.x}
     return figures | counts | {"stable": setting.experiment != "load" or agent != "bgs" or setting.load_mbit < 2}

@@ -141,7 +141,7 @@ def test_a_full_disk_leaves_earlier_runs_whole(tmp_path, monkeypatch, writes_lef
         (store.MANIFEST, '{"name": "a web app"}', "not a manifest"),
         (store.MANIFEST, '{"format": "cran-gym results", "format_version": 1}', "damaged"),
         (store.MANIFEST, '{"format": "cran-gym results", "format_version": 2}', "newer cran-gym"),
-        ("results.csv", "my own", "no manifest"),
+        ("results.csv", "my own", "already holds results.csv"),
     ],
     ids=range(8),
 )

@@ -34,6 +34,13 @@ def test_power_saved_by_not_carrying_the_data_is_no_saving(flaw, remark):
     assert remark in row["remark"]
 
 
+def test_backlog_that_differs_by_chance_does_not_withhold_a_saving():
+    served_mbit = 9.85 + np.resize([-1, 1], 16)
+    assert row_against(runs_of("base", 50), runs_of("a", 30, served_mbit=served_mbit))["saving_pct"] == pytest.approx(
+        40
+    )
+
+
 def test_refusing_no_more_than_the_baseline_still_earns_a_saving():
     overload = {"refused_mbit": 3.0, "admitted_mbit": 7.0, "served_mbit": 7.0}
     row = row_against(runs_of("base", 50, **overload), runs_of("a", 45, **overload))
@@ -62,7 +69,7 @@ def test_power_at_a_budget_is_interpolated_and_never_extrapolated():
     np.testing.assert_allclose(base["power_w"], [50, 35, 25, np.nan])
     np.testing.assert_allclose(agent["power_w"], [np.nan, 20, np.nan, np.nan])
     np.testing.assert_allclose(agent["saving_pct"], [np.nan, 100 * 15 / 35, np.nan, np.nan])
-    assert agent["remark"].iloc[0] == "outside the 2.000 to 4.000 slots swept"
+    assert agent["remark"].iloc[0] == "its frontier covers only 2.000 to 4.000 slots"
 
 
 def test_unstable_point_is_not_on_the_frontier():
@@ -80,4 +87,4 @@ def test_single_point_meets_the_frontier_at_its_own_delay():
     table = at_own_delay(points_of(*BASE, *singles))
     np.testing.assert_allclose(table["frontier_power_w"], [30, np.nan, np.nan])
     np.testing.assert_allclose(table["saving_pct"], [50, np.nan, np.nan])
-    assert ["outside" in table["remark"][1], "unstable" in table["remark"][2]] == [True, True]
+    assert ["covers only" in table["remark"][1], "unstable" in table["remark"][2]] == [True, True]

@@ -95,11 +95,13 @@ def test_a_warning_about_data_is_printed_once_and_kept_in_the_report(capsys):
         ("evaluate --set n_ue", "field=value"),
         ("evaluate --agents fjp --out taken", "taken is a file"),
         ("suite --presets mobil", "Did you mean 'mobile'"),
+        ("suite --presets paper --out .", "already holds figures"),
         ("reproduce --full --slots 5", "--full"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(arguments, message, capsys):
     Path("taken").touch()
+    Path("figures").mkdir()
     assert main(arguments.split()) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line

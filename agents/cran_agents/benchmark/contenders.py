@@ -141,10 +141,11 @@ def _from_object(given: Any, scenario: Scenario) -> Contender:
 def _object_digest(given: Any, maker: Any, pickled: bytes) -> str:
     code = source_digest(maker if hasattr(maker, "__name__") else type(maker))
     try:
-        # Unlike a pickle, this hash is the same in the next session. It does not cover code, so that needs a file.
-        return digest_of([code, joblib.hash(given)] if code else pickled)
+        # Unlike a pickle, joblib's hash is the same in the next session. It covers no code, so it needs that file.
+        state = joblib.hash(given) if code else digest_of(pickled)
     except Exception:
-        return digest_of(pickled)
+        state = digest_of(pickled)
+    return digest_of([code, state])
 
 
 def _labelled(label: Any, given: Any, scenario: Scenario) -> list[Contender]:

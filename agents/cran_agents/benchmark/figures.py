@@ -64,7 +64,9 @@ class Chart:
         styles = styles_of(summary["agent"])
         for agent, rows in summary.groupby("agent", sort=False):
             sound = rows[rows["stable"]]
-            look = line_look(styles[str(agent)], dashed=dashed) | ({"linestyle": "none"} if len(rows) == 1 else {})
+            look = line_look(styles[str(agent)], dashed=dashed)
+            if len(rows) == 1:
+                look["linestyle"] = "none"
             draw_with_bars(self.axes, sound, self._x, self._y, look)
             self._legend.append((Line2D([], [], **look), _short(str(agent)) + suffix + _left_out(rows)))
             self._drawn.append(sound)

@@ -46,9 +46,9 @@ class Frontier:
     def span(self) -> str:
         """Why there is no power for some delay."""
         if len(self.points) < 2:
-            return "fewer than two stable points"
+            return "it has fewer than two stable points"
         first, last = self.delay_range()
-        return f"outside the {first:.3f} to {last:.3f} slots swept"
+        return f"its frontier covers only {first:.3f} to {last:.3f} slots"
 
 
 def frontiers(points: Sequence[Point]) -> dict[str, Frontier]:
@@ -102,7 +102,7 @@ def at_own_delay(points: Sequence[Point]) -> pd.DataFrame:
 def _saving(power: np.ndarray, own: Sequence[Point], rival: Frontier, delay: np.ndarray) -> tuple[Estimate, str]:
     rival_power = rival.power_at(delay)
     if np.isnan(rival_power[0]):
-        return Estimate(), f"{rival.agent}: {rival.span()}"
+        return Estimate(), f"no figure for {rival.agent}: {rival.span()}"
     for point in own:
         for other in rival.around(float(delay.flat[0])):
             if shortfall := serves_less(point, other):

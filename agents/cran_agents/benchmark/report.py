@@ -14,10 +14,6 @@ from cran_agents.benchmark.style import house_style, save_figure
 from cran_agents.benchmark.tables import Table
 from cran_gym.files import write_atomically
 
-# Files that only some comparisons have. Left over from an earlier one, they would pass for current.
-_OPTIONAL = {"tables": ("frontier", "equal-delay"), "figures": ("agents", "power", "delay")}
-_SUFFIXES = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}
-
 
 def write_report(
     folder: Path,
@@ -33,7 +29,6 @@ def write_report(
     with house_style():
         pictures = draw()
         images = [save_figure(picture.figure, folder / "figures", picture.name) for picture in pictures]
-    _remove_leftovers(folder, {"tables": [each.name for each in tables], "figures": [each.name for each in pictures]})
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     page = templates.get_template("report.html.jinja").render(
@@ -45,10 +40,3 @@ def write_report(
         packages=package_versions(),
     )
     write_atomically(folder / "report.html", page)
-
-
-def _remove_leftovers(folder: Path, written: Mapping[str, Sequence[str]]) -> None:
-    for kind, names in _OPTIONAL.items():
-        for name in set(names) - set(written[kind]):
-            for suffix in _SUFFIXES[kind]:
-                (folder / kind / f"{name}.{suffix}").unlink(missing_ok=True)

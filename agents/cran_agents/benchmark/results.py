@@ -1,5 +1,6 @@
 """What `evaluate` returns."""
 
+import itertools
 from functools import cached_property
 from pathlib import Path
 
@@ -15,6 +16,11 @@ from cran_agents.benchmark.tables import Table
 _KEY = ["agent", "V", "seed"]
 _COLUMNS = [*_KEY, *METRICS[:4], "stable", *METRICS[4:], "warmup_slots", "error"]
 _ERRORS_SHOWN = 3
+# Only some comparisons have these. Left over from an earlier one, they would pass for current.
+_OPTIONAL_FILES = (
+    ("tables", ("frontier", "equal-delay"), ("csv", "md", "tex")),
+    ("figures", ("agents", "power", "delay"), ("png", "pdf")),
+)
 _TITLE = "Agents compared by power and delay"
 _HOW_TO_READ = (
     "Every agent met the same layouts, fading and arrivals, and savings are paired by layout. Read power together "
@@ -64,6 +70,9 @@ class Results:
         from cran_agents.benchmark.figures import comparison_pictures  # Matplotlib is slow to import.
         from cran_agents.benchmark.report import write_report
 
+        for kind, names, suffixes in _OPTIONAL_FILES:
+            for name, suffix in itertools.product(names, suffixes):
+                (folder / kind / f"{name}.{suffix}").unlink(missing_ok=True)
         method = [str(self), _HOW_TO_READ, *(f"Warning: {text}" for text in self._plan.data_warnings)]
         scenario = self._plan.scenario_fields()
         write_report(folder, _TITLE, method, self._tables(), lambda: comparison_pictures(self.summary), scenario)
@@ -88,7 +97,8 @@ class Results:
     def _tables(self) -> list[Table]:
         tables = views.summary_tables(self.summary, self._plan.baseline, failures(self.runs))
         if len(self.frontier):
-            tables.append(views.budget_table(self.frontier, self._plan.baseline))
+            with_blanks = bool(self._plan.delay_budgets)
+            tables.append(views.budget_table(self.frontier, self._plan.baseline, with_blanks=with_blanks))
         if len(self.equal_delay):
             tables.append(views.own_delay_table(self.equal_delay))
         return tables

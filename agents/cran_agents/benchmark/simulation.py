@@ -23,8 +23,8 @@ from cran_gym.errors import InputError
 Row = dict[str, Any]
 
 _RAW_ENV = "CRAN-v0"
-_INFO = ("power_w", "n_active", "n_woken", "served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbit")
-_INFO += ("backlog_mbit",)
+_DATA = ("served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbit", "backlog_mbit")
+_INFO = ("power_w", "n_active", "n_woken", *_DATA)
 _BLOCK_SLOTS = 500
 # The first slot has empty queues, so it takes two to reach every kernel.
 _REHEARSAL_SLOTS = 2

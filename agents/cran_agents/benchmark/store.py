@@ -71,9 +71,7 @@ class Store:
         """The manifest with the plan added, unless that would mix different settings."""
         manifest = describe_plan(self._plan)
         if stored is None:
-            for name in (JOURNAL, "results.csv", "report.html"):
-                if (self.folder / name).exists():
-                    raise InputError(f"{self.folder} holds a {name} but no {MANIFEST}. Choose another folder.")
+            refuse_strangers(self.folder)
             return manifest
         if not self.done:
             return manifest
@@ -88,6 +86,13 @@ class Store:
             "seeds": sorted({*stored["seeds"], *manifest["seeds"]}),
             "packages": stored["packages"] + [now for now in manifest["packages"] if now not in stored["packages"]],
         }
+
+
+def refuse_strangers(folder: Path) -> None:
+    """Raise if results written to `folder` could replace files that are already there."""
+    for name in (MANIFEST, JOURNAL, "results.csv", "report.html", "figures", "tables"):
+        if (folder / name).exists():
+            raise InputError(f"{folder} already holds {name}, from something else. Choose another folder with --out.")
 
 
 def describe_plan(plan: Plan) -> dict[str, Any]:

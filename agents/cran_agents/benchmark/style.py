@@ -19,7 +19,8 @@ class Style(NamedTuple):
     """The marker alone tells agents apart, so figures survive grey print and colour blindness."""
 
     color: str
-    marker: Any
+    marker: str
+    fillstyle: str = "full"
 
 
 # The palettes of Okabe and Ito and of Paul Tol, without the colours too pale for a white page.
@@ -39,7 +40,8 @@ _BUILT_IN = {
     "ppo-wakeup": Style("#44AA99", "<"),
 }
 _OTHER_COLORS = ("#AA4499", "#661100", "#6699CC", "#CC6677", "#225555", "#997700", "#EE3377")
-_OTHER_MARKERS = (">", "+", "1", "2", "3", "4", (4, 1, 0), (6, 2, 0), (3, 1, 0))
+# Users' agents have half-filled markers, so that none looks like a built-in one.
+_OTHER_MARKERS = tuple(itertools.product("osD^vp", ("left", "top")))
 
 _SETTINGS: Any = {
     "font.size": 11,
@@ -52,7 +54,7 @@ _SETTINGS: Any = {
     "legend.fontsize": 10,
     "lines.linewidth": 1.4,
     "lines.markersize": 7,
-    "lines.markeredgewidth": 1.4,
+    "lines.markeredgewidth": 1.2,
     "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
     "text.parse_math": False,  # A "$" in an agent's name is just a character.
@@ -66,12 +68,12 @@ def styles_of(agents: Iterable[str]) -> dict[str, Style]:
     styles: dict[str, Style] = {}
     for agent in sorted(set(agents)):
         code = zlib.crc32(agent.encode())
-        taken = [style.marker for style in styles.values()]
+        taken = [style[1:] for style in styles.values()]
         choices = [
-            Style(_OTHER_COLORS[step % len(_OTHER_COLORS)], _OTHER_MARKERS[step % len(_OTHER_MARKERS)])
+            Style(_OTHER_COLORS[step % len(_OTHER_COLORS)], *_OTHER_MARKERS[step % len(_OTHER_MARKERS)])
             for step in itertools.islice(itertools.count(code), len(_OTHER_MARKERS))
         ]
-        styles[agent] = _BUILT_IN.get(agent) or next((one for one in choices if one.marker not in taken), choices[0])
+        styles[agent] = _BUILT_IN.get(agent) or next((one for one in choices if one[1:] not in taken), choices[0])
     return styles
 
 

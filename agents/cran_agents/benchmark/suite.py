@@ -12,6 +12,7 @@ from cran_agents.benchmark.figures import Picture, frontier_figure
 from cran_agents.benchmark.plan import Plan, make_plan
 from cran_agents.benchmark.report import write_report
 from cran_agents.benchmark.results import Results, failures
+from cran_agents.benchmark.sweep import part_folder
 from cran_agents.benchmark.tables import Table
 from cran_gym import make_scenario
 from cran_gym.errors import unknown_name
@@ -42,8 +43,8 @@ def suite_plans(presets: Sequence[str] | None, seeds: int | None, slots: int | N
 
 
 def report_suite(plans: Mapping[str, Plan], out: Path) -> Table:
-    """Write the report on finished plans, each stored in `out`/name, and return its table."""
-    results = {name: collect(plan, out / name) for name, plan in plans.items()}
+    """Write the report on finished plans, and return its table."""
+    results = {name: collect(plan, part_folder(out, name)) for name, plan in plans.items()}
     table = _table(results)
 
     def draw() -> list[Picture]:

@@ -108,7 +108,9 @@ def serves_less(point: Point, rival: Point) -> str:
     """How `point` spends less by carrying less data than `rival`, or nothing."""
     if point.mean("refused_share") - rival.mean("refused_share") > REFUSED_MARGIN:
         return f"refuses more data than {rival.agent}"
-    if point.mean("queued_share") - rival.mean("queued_share") > QUEUED_MARGIN:
+    queued = interval(point.draws["queued_share"] - rival.draws["queued_share"])
+    is_chance = queued.low <= 0  # Backlogs at the two ends of a run differ even when nothing is amiss.
+    if queued.value > QUEUED_MARGIN and not is_chance:
         return f"leaves more data queued than {rival.agent}"
     return ""
 

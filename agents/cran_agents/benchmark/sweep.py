@@ -10,7 +10,7 @@ from cran_agents.benchmark.digests import digest_of
 from cran_agents.benchmark.plan import Plan, whole_number
 from cran_agents.benchmark.progress import Reporter
 from cran_agents.benchmark.simulation import rehearse
-from cran_agents.benchmark.store import Store
+from cran_agents.benchmark.store import MANIFEST, Store, refuse_strangers
 from cran_agents.benchmark.workers import Job, run_here, run_in_processes
 from cran_gym.errors import InputError
 from cran_gym.threads import usable_cores
@@ -64,6 +64,21 @@ def sweep(plans: Mapping[Path, Plan], *, jobs: int | None, scheduler: str | None
             for job, row in finished:
                 stores[job.plan].add(row)
                 advance()
+
+
+def sweep_parts(
+    command: str, plans: Mapping[str, Plan], out: Path | None, jobs: int | None, scheduler: str | None
+) -> Path:
+    """Sweep the plans of one report, each into its `part_folder`, and return the report's folder."""
+    out = out or default_folder(command, list(plans.values()))
+    if not any(out.glob(f"runs/*/{MANIFEST}")):
+        refuse_strangers(out)
+    sweep({part_folder(out, name): plan for name, plan in plans.items()}, jobs=jobs, scheduler=scheduler, progress=True)
+    return out
+
+
+def part_folder(out: Path, name: str) -> Path:
+    return out / "runs" / name
 
 
 def _missing(work: Sequence[tuple[Plan, Store]]) -> Iterator[Job]:

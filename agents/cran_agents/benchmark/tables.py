@@ -73,7 +73,7 @@ class Table:
         table = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for column, name in enumerate(self.header):
             is_text = column in self.text_columns
-            heading = Text(name.replace(", ", ",\n"))
+            heading = Text(name.replace(", ", ",\n") if ", " in name or is_text else name.replace(" ", "\n", 1))
             table.add_column(heading, justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text)
         for row in self.rows:
             table.add_row(*map(Text, row))

@@ -24,7 +24,7 @@ class Column(NamedTuple):
 
 AGENT, V = Column("agent", "Agent"), Column("V", "V")
 POWER, DELAY = Column("power_w", "Power, W", 1), Column("delay_slots", "Delay, slots", 2)
-ACTIVE, DECISION = Column("active_rrhs", "Active, RRHs", 1), Column("decision_us", "Decision, µs", 0)
+ACTIVE, DECISION = Column("active_rrhs", "Active RRHs", 1), Column("decision_us", "Decision, µs", 0)
 P99, REFUSED = Column("delay_p99_slots", "99th percentile, slots", 1), Column("refused_pct", "Refused, %", 1)
 EFFICIENCY = Column("mbit_per_joule", "Efficiency, Mbit/J", 1)
 
@@ -71,10 +71,12 @@ def summary_tables(summary: pd.DataFrame, baseline: str, failures: Sequence[str]
     ]
 
 
-def budget_table(frontier: pd.DataFrame, baseline: str) -> Table:
-    shown = [Column("delay_budget_slots", "Delay budget, slots"), AGENT, POWER, saving_over(baseline)]
-    notes = remarks(frontier[~frontier["remark"].str.startswith(f"{baseline}: ")], "{agent}")
-    return tabulate("frontier", "Power at a delay budget", frontier, shown, notes)
+def budget_table(frontier: pd.DataFrame, baseline: str, *, with_blanks: bool) -> Table:
+    shown = [Column("delay_budget_slots", "Delay budget, slots"), AGENT, POWER]
+    shown += [saving_over(baseline)] * bool(frontier["saving_pct"].notna().any())
+    notes = remarks(frontier[~frontier["remark"].str.startswith("no figure")], "{agent}")
+    rows = frontier if with_blanks else frontier[frontier["power_w"].notna()]
+    return tabulate("frontier", "Power at a delay budget", rows, shown, notes)
 
 
 def own_delay_table(matched: pd.DataFrame) -> Table:

@@ -15,14 +15,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cran_agents.benchmark.reproduction.experiments import PAPER_SLOTS, experiment_plans
     from cran_agents.benchmark.reproduction.report import report_reproduction
-    from cran_agents.benchmark.sweep import default_folder, sweep
+    from cran_agents.benchmark.sweep import sweep_parts
 
     if args.full and args.slots is not None:
         raise InputError("--full sets the number of slots, so leave out --slots.")
     plans = experiment_plans(args.seeds, PAPER_SLOTS if args.full else args.slots)
-    out = args.out or default_folder("reproduce", list(plans.values()))
-    folders = {setting.folder_in(out): plan for setting, plan in plans.items()}
-    sweep(folders, jobs=args.jobs, scheduler=args.scheduler, progress=True)
+    out = sweep_parts(
+        "reproduce", {setting.name: plan for setting, plan in plans.items()}, args.out, args.jobs, args.scheduler
+    )
     report_reproduction(plans, out).print()
     print(f"\nFigures: {out / 'figures'}\nReport:  {out / 'report.html'}")
     return 0

@@ -13,11 +13,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from cran_agents.benchmark.suite import report_suite, suite_plans
-    from cran_agents.benchmark.sweep import default_folder, sweep
+    from cran_agents.benchmark.sweep import sweep_parts
 
     plans = suite_plans(args.presets, args.seeds, args.slots)
-    out = args.out or default_folder("suite", list(plans.values()))
-    sweep({out / name: plan for name, plan in plans.items()}, jobs=args.jobs, scheduler=args.scheduler, progress=True)
+    out = sweep_parts("suite", plans, args.out, args.jobs, args.scheduler)
     report_suite(plans, out).print()
     print(f"\nReport: {out / 'report.html'}")
     return 0

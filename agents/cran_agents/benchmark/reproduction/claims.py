@@ -224,7 +224,7 @@ def bgs_is_quicker(data: Measurements) -> Evidence:
 def load_has_a_limit(data: Measurements) -> Evidence:
     """Beyond some load, every algorithm's delay grows without bound."""
     limits = np.array([data.stability_limit(agent) for agent in (*PROPOSED, "bgs")])
-    return Evidence([ARRIVAL_RATES_MBIT[-1] - limits], f"stable up to λ = {_span(limits, decimals=2)}")
+    return Evidence([np.mean(ARRIVAL_RATES_MBIT[-2:]) - limits], f"stable up to λ = {_span(limits, decimals=2)}")
 
 
 def stability_order(data: Measurements) -> Evidence:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from cran_agents.benchmark.contenders import named
@@ -36,8 +35,9 @@ class Setting(NamedTuple):
     load_mbit: float
     x: float = 0.0
 
-    def folder_in(self, out: Path) -> Path:
-        return out / "runs" / f"{self.experiment}_{self.load_mbit:g}_{self.x:g}"
+    @property
+    def name(self) -> str:
+        return f"{self.experiment}_{self.load_mbit:g}_{self.x:g}"
 
 
 def experiment_plans(seeds: int | None = None, slots: int | None = None) -> dict[Setting, Plan]:
@@ -45,8 +45,8 @@ def experiment_plans(seeds: int | None = None, slots: int | None = None) -> dict
 
     def plan(experiment: str, agents: list[Any], scenario: Scenario, **options: Any) -> Plan:
         usual_seeds, usual_slots = _SIZES[experiment]
-        sizes = {"seeds": usual_seeds if seeds is None else seeds, "slots": usual_slots if slots is None else slots}
-        return make_plan(agents, scenario, **sizes, **options)
+        options |= {"seeds": usual_seeds if seeds is None else seeds, "slots": usual_slots if slots is None else slots}
+        return make_plan(agents, scenario, **options)
 
     plans = {}
     for load in LOADS_MBIT:

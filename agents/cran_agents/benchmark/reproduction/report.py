@@ -15,6 +15,7 @@ from cran_agents.benchmark.reproduction.figures import paper_pictures
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.reproduction.verdicts import tally
 from cran_agents.benchmark.results import failures
+from cran_agents.benchmark.sweep import part_folder
 from cran_agents.benchmark.tables import Table, write_csv
 
 _FIGURES = {
@@ -36,7 +37,7 @@ _METHOD = (
 
 def report_reproduction(plans: Mapping[Setting, Plan], out: Path) -> Table:
     """Write the figures, their data and the report on finished plans, and return the claims table."""
-    runs = {setting: collect(plan, setting.folder_in(out)).runs for setting, plan in plans.items()}
+    runs = {setting: collect(plan, part_folder(out, setting.name)).runs for setting, plan in plans.items()}
     data = Measurements(runs)
     notes = [_sample(experiment, plans, data) for experiment in _FIGURES]
     table = claims_table(data, notes + [failure for rows in runs.values() for failure in failures(rows)])
