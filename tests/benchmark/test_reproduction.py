@@ -64,6 +64,10 @@ def test_verdict_follows_from_the_intervals(means, verdict):
     assert tally(resample_mean(mean + np.linspace(-1, 1, 8)[None]) for mean in means).verdict == verdict
 
 
+def test_a_difference_in_rounding_is_no_evidence():
+    assert tally([resample_mean(np.full((1, 8), -1e-10))]) == (0, 1, 0)
+
+
 def test_a_layout_that_is_unstable_anywhere_is_left_out_everywhere():
     runs = measured(as_the_paper_says)
     first = next(iter(runs))

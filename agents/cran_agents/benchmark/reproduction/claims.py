@@ -62,7 +62,10 @@ def _at_budgets(data: Measurements) -> np.ndarray:
 
 def _span(draws: np.ndarray, unit: str = "", decimals: int = 1) -> str:
     means = draws[..., 0][np.isfinite(draws[..., 0])]
-    return f"{means.min():z.{decimals}f} to {means.max():z.{decimals}f} {unit}".strip() if means.size else "no data"
+    if not means.size:
+        return "no data"
+    ends = dict.fromkeys(f"{end:z.{decimals}f}" for end in (means.min(), means.max()))
+    return f"{' to '.join(ends)} {unit}".strip()
 
 
 def _ends(curve: np.ndarray, unit: str = "", decimals: int = 1) -> str:
@@ -97,13 +100,18 @@ def fall_diminishes(data: Measurements) -> Evidence:
     return Evidence([_steps(slopes)], f"gsb's slope {_ends(slopes[1, 0], 'W per unit of V', 2)}")
 
 
-def delay_is_linear(data: Measurements) -> Evidence:
-    """Delay grows linearly with V [rising, and R² above 0.98]."""
-    delay = _curves(data, "tradeoff", "delay_slots")
-    x, y = _V - _V.mean(), delay - delay.mean(axis=-2, keepdims=True)
+def _signed_r2(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    x, y = x - x.mean(), y - y.mean(axis=-2, keepdims=True)
+    covariance = (x * y).sum(axis=-2)
     with np.errstate(divide="ignore", invalid="ignore"):
-        r2 = (x * y).sum(axis=-2) ** 2 / ((x**2).sum() * (y**2).sum(axis=-2))
-    return Evidence([r2 - _LINEAR_R2, (x * y).sum(axis=-2)], f"R² {_span(r2, decimals=3)}")
+        return covariance * np.abs(covariance) / ((x**2).sum() * (y**2).sum(axis=-2))
+
+
+def delay_is_linear(data: Measurements) -> Evidence:
+    """Delay grows linearly with V [R² above 0.98 from V = 0.5 up, where it has left its floor of one slot]."""
+    delay, start = _curves(data, "tradeoff", "delay_slots"), VALUES_OF_V.index(0.5)
+    r2, overall = _signed_r2(delay[:, :, start:], _V[start:]), _signed_r2(delay, _V)
+    return Evidence([r2 - _LINEAR_R2], f"R² {_span(r2, decimals=3)}; over all V, {_span(overall, decimals=3)}")
 
 
 def fjp_bounds_delay(data: Measurements) -> Evidence:
@@ -161,8 +169,8 @@ def gsb_has_better_tradeoff(data: Measurements) -> Evidence:
 
 
 def gap_closes(data: Measurements) -> Evidence:
-    """The gap to FJP narrows as the delay gets shorter."""
-    power = _curves(data, "tradeoff", "power_w")
+    """The gap to FJP narrows as the delay gets shorter [at three equal delays]."""
+    power = _at_budgets(data)
     gap = power[0] - power[1:]
     return Evidence([_steps(gap)], f"gsb's gap {_ends(gap[0, 0, ::-1], 'W')}")
 
@@ -234,8 +242,11 @@ def stability_order(data: Measurements) -> Evidence:
 
 
 def _scales_well(data: Measurements, start: str) -> Evidence:
-    gsb, rip = (data.curve(start, agent, "outer_iterations") for agent in PROPOSED)
-    return Evidence([_FEW_ITERATIONS - gsb, _FEW_ITERATIONS - rip], f"gsb {_span(gsb)}, rip {_span(rip)}")
+    # The default start does most of the work in its own rounds, so leaving them out would flatter it.
+    gsb, rip = (
+        data.curve(start, one, "outer_iterations") + data.curve(start, one, "solver_rounds") for one in PROPOSED
+    )
+    return Evidence([_FEW_ITERATIONS - gsb, _FEW_ITERATIONS - rip], f"gsb {_span(gsb, '', 0)}, rip {_span(rip, '', 0)}")
 
 
 def _rip_iterates_more(data: Measurements, start: str) -> Evidence:
@@ -246,7 +257,7 @@ def _rip_iterates_more(data: Measurements, start: str) -> Evidence:
 
 
 def cold_start_scales(data: Measurements) -> Evidence:
-    """Both converge fast at every scale [under 100 outer iterations a decision]: cold start."""
+    """Both converge fast at every scale [under 100 outer iterations plus solver rounds]: cold start."""
     return _scales_well(data, "cold")
 
 
@@ -256,7 +267,7 @@ def default_start_scales(data: Measurements) -> Evidence:
 
 
 def cold_rip_iterates_more(data: Measurements) -> Evidence:
-    """RIP needs more iterations than GSB: cold start."""
+    """RIP needs more iterations than GSB [in a whole decision]: cold start."""
     return _rip_iterates_more(data, "cold")
 
 

@@ -13,15 +13,15 @@ PAPER_SLOTS = 4000
 V_PER_PAPER_UNIT = 4e-6
 
 LOADS_MBIT = (1.25, 1.75)
-VALUES_OF_V = (0.005, 0.05, 0.2, 0.5, 1.0, 2.0, 3.0)
+VALUES_OF_V = (0.005, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 3.0)
 STATIC_POWERS_W = (0.0, 2.0, 4.0, 6.0)
-ARRIVAL_RATES_MBIT = (0.5, 1.0, 1.25, 1.5, 1.7, 1.8, 1.9, 2.0, 2.2)
+ARRIVAL_RATES_MBIT = (0.5, 1.0, 1.25, 1.5, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2)
 # By start. One cold decision of GSB takes seconds beyond these.
 SCALES = {"default": (1, 2, 3, 4, 6), "cold": (1, 2, 3)}
 PROPOSED = ("gsb", "rip")
 
 # Layouts, and measured slots on each, for a run of a few minutes.
-_SIZES = {"tradeoff": (16, 200), "static": (32, 100), "load": (8, 200), "default": (8, 10), "cold": (4, 1)}
+_SIZES = {"tradeoff": (16, 200), "static": (32, 100), "load": (16, 200), "default": (8, 10), "cold": (8, 1)}
 _INITS = {"default": "duality", "cold": "rzf"}
 _SCALE_WARMUP_SLOTS = 2
 # Only iterations are counted there, so the queues are capped and no time goes into testing their growth.

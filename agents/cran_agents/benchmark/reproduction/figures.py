@@ -58,7 +58,8 @@ def _load(summary: pd.DataFrame) -> Figure:
     figure = Figure()
     delay, unstable = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     summary = summary.assign(unstable_pct=100 * summary["unstable_runs"] / summary["layouts"])
-    looks = {agent: line_look(style, dashed=False) for agent, style in styles_of(summary["agent"]).items()}
+    styles = styles_of(summary["agent"])
+    looks = {agent: line_look(styles[agent], dashed=False) for agent in summary["agent"]}
     for agent, rows in summary.groupby("agent", sort=False):
         draw_with_bars(delay, rows[rows["stable"]], "load_mbit", "delay_slots", looks[str(agent)])
         draw_with_bars(unstable, rows, "load_mbit", "unstable_pct", looks[str(agent)])

@@ -63,7 +63,7 @@ def claims_table(data: Measurements, notes: list[str]) -> Table:
 
 def _sample(experiment: str, plans: Mapping[Setting, Plan], data: Measurements) -> str:
     plan = next(plan for setting, plan in plans.items() if setting.experiment == experiment)
-    text = f"{_FIGURES[experiment]}: {len(plan.seeds)} layouts of {plan.slots} measured slots a point."
+    text = f"{_FIGURES[experiment]}: {len(plan.seeds)} layouts × {plan.slots} slots a point, after the warm-up."
     if seeds := sorted(data.left_out.get(experiment, ())):
         text += f" Left out of every point, since some run on them was unstable: seeds {', '.join(map(str, seeds))}."
     return text

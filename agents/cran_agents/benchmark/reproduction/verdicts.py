@@ -7,6 +7,9 @@ import numpy as np
 
 from cran_agents.benchmark.bootstrap import DRAWS, interval
 
+# Agents that decide alike still differ by rounding, and its sign is no evidence.
+_ROUNDING = 1e-6
+
 
 class Tally(NamedTuple):
     """Of a claim's comparisons, how many have a 95 % interval on its side, across the line, and against it."""
@@ -27,5 +30,6 @@ class Tally(NamedTuple):
 def tally(margins: Iterable[np.ndarray]) -> Tally:
     """Count margins that the claim says are positive. Each is a mean with its draws, or a stack of such."""
     estimates = [interval(draws) for stack in margins for draws in np.reshape(stack, (-1, 1 + DRAWS))]
-    confirmed, contradicted = sum(each.low > 0 for each in estimates), sum(each.high < 0 for each in estimates)
+    confirmed = sum(each.low > _ROUNDING for each in estimates)
+    contradicted = sum(each.high < -_ROUNDING for each in estimates)
     return Tally(confirmed, len(estimates) - confirmed - contradicted, contradicted)
