@@ -220,7 +220,15 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
     """
     if isinstance(scenario, Scenario):
         return scenario.replace(**overrides)
-    return Scenario(**merge_fields(_fields_of(scenario), overrides))
+    fields = _fields_of(scenario)
+    try:
+        return Scenario(**merge_fields(fields, overrides))
+    except InputError as error:
+        is_file = isinstance(scenario, str | os.PathLike) and scenario not in PRESETS
+        if not is_file or str(error).startswith(str(scenario)):
+            raise
+        changed = f" (with {', '.join(overrides)} changed)" if overrides else ""
+        raise InputError(f"{scenario}{changed}: {error}") from None
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -94,7 +94,9 @@ class CranVectorEnv(VectorEnv):
         return frames if self.render_mode == "rgb_array" else None
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._core.close()
+        # Older Gymnasium also closes an env whose construction was refused.
+        if hasattr(self, "_core"):
+            self._core.close()
 
     def _seed_of_each(self, seed: Any) -> list[int | None]:
         if isinstance(seed, list | tuple | range) or np.ndim(seed) > 0:

@@ -90,6 +90,8 @@ def test_bad_seeds_are_refused(seed):
 def test_gymnasiums_vector_wrappers_work():
     wrappers = gym.wrappers.vector
     envs = wrappers.RecordEpisodeStatistics(gym.make_vec("CRAN-v0", 2, max_episode_steps=3))
-    steps = trace(wrappers.DictInfoToList(wrappers.FlattenObservation(envs)), 0, 7)
-    assert steps[7][4][1]["episode"]["r"] == pytest.approx(sum(step[1][1] for step in steps[5:]))
+    steps = trace(wrappers.FlattenObservation(envs), 0, 7)
+    assert steps[7][4]["episode"]["r"][1] == pytest.approx(sum(step[1][1] for step in steps[5:]))
+    # Apart, because in older Gymnasium these two wrappers do not work together on any env.
+    steps = trace(wrappers.DictInfoToList(gym.make_vec("CRAN-v0", 2, max_episode_steps=3)), 0, 7)
     assert steps[7][4][1]["backlog_mbit"].shape == (6,)

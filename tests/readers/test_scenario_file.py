@@ -106,3 +106,8 @@ def test_scenario_keeps_its_own_copy_of_an_array():
     scenario = Scenario(rrh_sites=points)
     points[1, 0] = 500
     assert scenario.replace(V=1).area_m == 100
+
+
+def test_a_bad_value_in_a_file_names_the_file_and_the_field(write):
+    with pytest.raises(InputError, match=r"net\.toml: .*max_power_w"):
+        make_scenario(write("max_power_w = -1", "net.toml"))
