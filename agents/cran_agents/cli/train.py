@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--learning-rate", type=float, metavar="X", help="at the start; it falls linearly")
     add = parser.add_argument_group("closing comparison").add_argument
     add("--seeds", type=count, default=32, metavar="N", help="layouts (default: 32; 0 skips the comparison)")
-    add("--slots", type=count, default=300, metavar="T", help="slots on each layout (default: 300)")
+    add("--slots", type=count, default=200, metavar="T", help="slots on each layout (default: 200)")
 
 
 def count(text: str) -> int:

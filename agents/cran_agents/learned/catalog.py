@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from cran_gym import Scenario
 
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"
-SHIPPED: dict[str, str] = {}
+SHIPPED = {
+    "ppo-wakeup": "PPO on CRAN-Activation-v0 for the wakeup preset, after imitating hysteresis.",
+}
 INSTALL_HINT = """run pip install ".[rl]" in the project's folder"""
 
 

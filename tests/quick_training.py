@@ -1,0 +1,51 @@
+"""Training runs small enough for tests."""
+
+from cran_agents import make_agent
+from cran_agents.learned import algorithms, imitation, training, validation
+from cran_agents.learned.settings import choose_settings
+from cran_agents.learned.starting import new_record, open_run
+from cran_gym import make_scenario
+
+SMALL = {"n_rrh": 4, "n_ue": 2}
+ROUND_STEPS = 512
+
+
+def shrink(monkeypatch, draw=False):
+    def rollout_for(settings):
+        return algorithms.Rollout(64, 4, 8, 8) if settings.algo == "ppo" else algorithms.Rollout(64, 1, 8, 1)
+
+    monkeypatch.setattr(algorithms, "rollout_for", rollout_for)
+    monkeypatch.setattr(imitation, "rollout_for", rollout_for)
+    monkeypatch.setattr(validation, "LAYOUTS", 16)
+    monkeypatch.setattr(validation, "SLOTS", 12)
+    monkeypatch.setattr(validation, "WARM_UP_SLOTS", 2)
+    if not draw:
+        monkeypatch.setattr(training, "draw_curve", lambda record: b"")
+
+
+class Silent:
+    """Listens to a run, and presses Ctrl-C in the round after `rounds` checkpoints."""
+
+    def __init__(self, rounds=None):
+        self.rounds = rounds
+
+    def begin(self, task, done=0.0):
+        return self._advance
+
+    def validated(self, record):
+        if self.rounds is not None:
+            self.rounds -= 1
+
+    def _advance(self, fraction):
+        if self.rounds == 0:
+            raise KeyboardInterrupt
+
+
+def train(folder, scenario=None, listener=None, **settings):
+    scenario = scenario or make_scenario(**SMALL)
+    settings = choose_settings(scenario, **({"steps": ROUND_STEPS} | settings))
+    teacher = settings.warm_start and make_agent(settings.warm_start, scenario)
+    with open_run(folder, new_record(settings, scenario)) as record:
+        run = training.Training(record, scenario, folder)
+        run.run(make_agent(settings.reference, scenario), teacher, listener or Silent())
+    return record
