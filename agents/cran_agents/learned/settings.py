@@ -19,7 +19,7 @@ ENVS_OF_ALGO = {
 }
 POLICIES = ("equivariant", "mlp")
 # For PPO and for the off-policy algorithms: one to two minutes on the paper's network.
-_DEFAULT_STEPS = {"equivariant": (200_000, 50_000), "mlp": (500_000, 200_000)}
+_DEFAULT_STEPS = {"equivariant": (100_000, 40_000), "mlp": (500_000, 200_000)}
 
 
 class Settings(BaseModel):
