@@ -10,7 +10,6 @@ from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.reproduction.report import claims_table
 from cran_agents.benchmark.reproduction.verdicts import tally
 
-PLANS = experiment_plans()
 ALL_CLAIMS = [claim for group in claims.CLAIMS.values() for claim in group]
 
 
@@ -31,18 +30,22 @@ def as_the_paper_says(setting, agent, V):
 def as_it_does_not(setting, agent, V):
     """And one in which every claim is false."""
     rank = {"fjp": 0, "bgs": 3, "gsb": 2, "rip": 1}[agent]
-    power = (20 + V - V**2 / 10 - setting.x) * (1 + 0.2 * rank + 0.01 * rank * (V + setting.x)) / setting.load_mbit
-    figures = {"power_w": power, "delay_slots": 9 + np.sqrt(V) - 0.01 * rank * (1 if V != 0.32 else -1)}
+    power = (20 + V - V**2 / 10 - setting.x) * (1 + 0.2 * rank + 0.2 * rank * (V + setting.x)) / setting.load_mbit
+    figures = {
+        "power_w": power - 2 * V * (agent == "fjp"),
+        "delay_slots": 9 + V / (1 + V) - 0.01 * rank * (1 if V != 0.32 else -1),
+    }
     counts = {"outer_iterations": 200 * rank, "inner_iterations": rank, "active_rrhs": 1 + V + setting.x}
     return figures | counts | {"stable": setting.experiment != "load" or agent != "bgs" or setting.load_mbit < 2}
 
 
-def measured(world):
+def measured(world, experiments=None):
     def runs(setting, plan):
         labels = [contender.label for contender in plan.contenders]
         return pd.concat(runs_of(name, V=V, **world(setting, name, round(V, 6))) for name in labels for V in plan.V)
 
-    return {setting: runs(setting, plan) for setting, plan in PLANS.items()}
+    plans = experiment_plans().items()
+    return {key: runs(key, plan) for key, plan in plans if experiments is None or key.experiment in experiments}
 
 
 def test_every_claim_holds_in_a_world_as_the_paper_describes_it():
@@ -69,12 +72,12 @@ def test_a_difference_in_rounding_is_no_evidence():
 
 
 def test_a_layout_that_is_unstable_anywhere_is_left_out_everywhere():
-    runs = measured(as_the_paper_says)
+    runs = measured(as_the_paper_says, ["tradeoff"])
     first = next(iter(runs))
     runs[first].iloc[3, runs[first].columns.get_loc("stable")] = False
     data = Measurements(runs)
     assert data.left_out == {"tradeoff": {3}, "static": set()}
-    assert set(data.summary("tradeoff")["layouts"]) == {15}
+    assert {len(point.runs) for point in data.points("tradeoff", "rip")} == {15}
 
 
 def test_full_run_has_the_papers_slots_at_every_point():

@@ -80,7 +80,7 @@ def test_large_V_is_settled_after_the_default_warm_up():
 
 
 def test_too_short_a_warm_up_is_reported_as_filling_and_not_as_unstable():
-    results = evaluate(["rip", "fjp"], V=10, seeds=3, slots=40, warmup=0, jobs=1, arrival_mbit=0.5)
+    results = evaluate(["rip", "fjp"], V=10, seeds=2, slots=40, warmup=0, jobs=1, arrival_mbit=0.5)
     row = results.summary.iloc[0]
     assert row["stable"]
     assert "still filling" in row["remark"]

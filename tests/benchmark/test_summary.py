@@ -25,13 +25,19 @@ def test_saving_is_paired_so_the_layouts_cancel():
         ({"stable": ALL_BUT_LAST}, "1 of 16 runs unstable"),
         ({"stable": ALL_BUT_LAST, "error": [""] * 15 + ["boom"]}, "1 of 16 runs failed"),
         ({"refused_mbit": 0.05, "admitted_mbit": 9.95, "served_mbit": 9.95}, "refuses more data"),
-        ({"served_mbit": 9.5}, "leaves more data queued"),
+        ({"served_mbit": 9.5}, "still filling"),
     ],
 )
 def test_power_saved_by_not_carrying_the_data_is_no_saving(flaw, remark):
     row = row_against(runs_of("base", 50), runs_of("a", 30, **flaw))
     assert np.isnan(row["saving_pct"])
     assert remark in row["remark"]
+
+
+def test_leaving_clearly_more_queued_than_the_baseline_is_no_saving():
+    by_layout = np.resize([-1, 1], 16)
+    base, agent = runs_of("base", 50, served_mbit=10 + by_layout), runs_of("a", 30, served_mbit=9.7 + by_layout)
+    assert row_against(base, agent)["remark"] == "no saving: leaves more data queued than base"
 
 
 def test_backlog_that_differs_by_chance_does_not_withhold_a_saving():

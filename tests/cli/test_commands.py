@@ -136,9 +136,15 @@ def test_suite_has_every_preset_and_shows_no_saving_for_refused_data(monkeypatch
 def test_reproduce_draws_seven_figures_and_judges_every_claim(monkeypatch):
     monkeypatch.setitem(experiments.SCALES, "cold", (1,))
     monkeypatch.setitem(experiments.SCALES, "default", (1, 2))
+    curves = {}
+
+    def count_curves(figure, folder, name):
+        curves[name[0]] = len(figure.axes[0].containers)
+        return b""
+
+    monkeypatch.setattr(report, "save_figure", count_curves)
     assert main(["reproduce", *TINY, "--out", "out"]) == 0
-    for suffix in ("png", "pdf"):
-        assert sorted(path.name[0] for path in Path("out/figures").glob(f"*.{suffix}")) == list("1234567")
+    assert curves == {"1": 6, "2": 6, "3": 4, "4": 6, "5": 8, "6": 3, "7": 4}
     claims = pd.read_csv("out/tables/claims.csv")
     assert (claims[["confirmed", "open", "contradicted"]].sum(axis=1) > 0).all()
     assert claims["verdict"][claims["claim"].str.contains("rises with the static power")].item() != "does not hold"

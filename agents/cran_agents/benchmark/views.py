@@ -1,6 +1,7 @@
 """Which figures of a comparison go into which table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -76,7 +77,7 @@ def budget_table(frontier: pd.DataFrame, baseline: str, *, with_blanks: bool) ->
     shown += [saving_over(baseline)] * bool(frontier["saving_pct"].notna().any())
     notes = remarks(frontier[~frontier["remark"].str.startswith("no figure")], "{agent}")
     rows = frontier if with_blanks else frontier[frontier["power_w"].notna()]
-    return tabulate("frontier", "Power at a delay budget", rows, shown, notes)
+    return replace(tabulate("frontier", "Power at a delay budget", rows, shown, notes), data=frontier)
 
 
 def own_delay_table(matched: pd.DataFrame) -> Table:

@@ -17,7 +17,7 @@ class Measurements:
     """The runs of every setting. `left_out` has each experiment's layouts that some run could not keep stable."""
 
     def __init__(self, runs: Mapping[Setting, pd.DataFrame]) -> None:
-        self._runs = runs
+        self._summaries: dict[str, pd.DataFrame] = {}
         self.left_out: dict[str, set[int]] = {experiment: set() for experiment in _ON_STABLE_LAYOUTS}
         for setting, rows in runs.items():
             if setting.experiment in self.left_out:
@@ -43,12 +43,14 @@ class Measurements:
 
     def summary(self, experiment: str) -> pd.DataFrame:
         """The experiment's operating points, with the columns `load_mbit` and `x`."""
+        if experiment in self._summaries:
+            return self._summaries[experiment]
         parts = [
             summarise(points, "fjp").assign(load_mbit=setting.load_mbit, x=setting.x)
             for setting, points in self._points.items()
             if setting.experiment == experiment
         ]
-        return pd.concat(parts, ignore_index=True)
+        return self._summaries.setdefault(experiment, pd.concat(parts, ignore_index=True))
 
     def stability_limit(self, agent: str) -> np.ndarray:
         """Mean and draws of the largest load in Mbit a slot up to which a layout stays stable."""
