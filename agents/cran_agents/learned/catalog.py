@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 SHIPPED = {
     "ppo-structured": "PPO on CRAN-Structured-v0, after imitating exact-drift.",
+    "sac-structured": "SAC on CRAN-Structured-v0, from scratch.",
     "ppo-activation": "PPO on CRAN-Activation-v0, after imitating exact-drift.",
     "ppo-wakeup": "PPO on CRAN-Activation-v0 for the wakeup preset, after imitating hysteresis.",
 }
