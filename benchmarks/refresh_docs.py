@@ -24,7 +24,8 @@ from cran_gym import Scenario
 
 ROOT = Path(__file__).resolve().parents[1]
 FRONTIER_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift")
-FRONTIER_V = ("0.02", "0.1", "0.2", "0.35", "0.6", "1", "2")
+# Close together near the default, where the shipped policies are compared with the lines between points.
+FRONTIER_V = ("0.05", "0.1", "0.15", "0.2", "0.25", "0.3", "0.4", "0.6")
 
 
 class Refresher:
