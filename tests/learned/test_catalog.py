@@ -151,3 +151,19 @@ def test_shipped_policy_is_small_and_repeats_its_recorded_validation(name):
     assert name.startswith(record.settings.algo)
     assert recorded.steps > 0
     assert (result.power_w, result.delay_slots) == pytest.approx((recorded.power_w, recorded.delay_slots), rel=0.01)
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_numpy_pass_chooses_as_the_torch_policy_does_for_a_batch_and_for_one(name):
+    envs = gym.make_vec("CRAN-Structured-v0", 32, scenario="wakeup")
+    envs.reset(seed=10_000)
+    envs.action_space.seed(0)
+    observation = envs.step(envs.action_space.sample())[0]
+    agent = make_agent(name, envs)
+    seen = {key: observation[key] for key in agent.policy.observation_space}
+    actions, expected = agent.predict(observation)[0], agent.policy.predict(seen, deterministic=True)[0]
+    np.testing.assert_array_equal(actions[:, :9] > 0, expected[:, :9] > 0)
+    np.testing.assert_allclose(actions[:, 9:], expected[:, 9:], atol=1e-5)
+    np.testing.assert_allclose(
+        agent.predict({key: row[3] for key, row in observation.items()})[0], actions[3], atol=1e-5
+    )

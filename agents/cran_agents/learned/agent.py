@@ -7,9 +7,12 @@ import numpy as np
 import torch
 
 from cran_agents.learned.algorithms import build_policy
+from cran_agents.learned.inference import QuickPlanner
+from cran_agents.learned.networks import Planner
 from cran_agents.learned.run_folder import RunRecord
+from cran_agents.learned.settings import ACTIVATION, RAW
 from cran_agents.learned.weights import unpack
-from cran_gym import Scenario, decode_observation
+from cran_gym import Scenario, State, decode_observation
 
 
 class LearnedAgent:
@@ -23,6 +26,8 @@ class LearnedAgent:
         with torch.random.fork_rng(devices=[]):
             self.policy = build_policy(record.settings, scenario, record.network.sees_active)
         unpack(self.policy, weights, source)
+        planner = next((module for module in self.policy.modules() if isinstance(module, Planner)), None)
+        self._quick = None if planner is None or self.env_id == RAW else QuickPlanner(planner)
 
     def predict(
         self,
@@ -32,8 +37,24 @@ class LearnedAgent:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
         """The action for one observation or a batch."""
-        decode_observation(observation, self.scenario)  # A clear error, where SB3 would give a matrix's shape.
-        arrays = {key: np.asarray(value, np.float32) for key, value in observation.items()}
-        seen = {key: arrays[key] for key in self.policy.observation_space}  # type: ignore[attr-defined]
-        action, _ = self.policy.predict(seen, deterministic=deterministic)
-        return action.astype(self.policy.action_space.dtype), None
+        decoded = decode_observation(observation, self.scenario)
+        if self._quick is None or not deterministic:
+            action = self._through_torch(observation, deterministic)
+        else:
+            action = self._through_numpy(self._quick, decoded)
+        action = action.astype(self.policy.action_space.dtype)
+        return (action[0] if decoded.queues.ndim == 1 else action), None
+
+    def _through_torch(self, observation: dict[str, np.ndarray], deterministic: bool) -> np.ndarray:
+        seen = self.policy.observation_space.keys()  # type: ignore[attr-defined]
+        batch = {key: np.atleast_2d(np.asarray(observation[key], np.float32)) for key in seen}
+        return self.policy.predict(batch, deterministic=deterministic)[0]
+
+    def _through_numpy(self, planner: QuickPlanner, state: State) -> np.ndarray:
+        if state.queues.ndim == 1:
+            state = State(state.queues[None], state.channel[None], None if state.active is None else state.active[None])
+        slots = planner.observer.scale(state)
+        on = planner.switches(slots)
+        if self.env_id == ACTIVATION:
+            return on @ 2 ** np.arange(on.shape[1]) if self.env_kwargs.get("discrete") else on
+        return np.hstack([2.0 * on - 1, planner.shortfall(slots, on).clip(-1, 1)])

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from cran_agents.learned.moves import price_moves
 from cran_agents.learned.probe import Constants, Slots, estimate
-from cran_gym import Scenario, decode_observation
+from cran_gym import Scenario, State, decode_observation
 
 MOVE_FEATURES = 10
 # V = 0 makes power free, but the features count drift in watts.
@@ -32,7 +32,8 @@ class Observer:
     """Reads observations with the help of the scenario's constants. It has no weights."""
 
     def __init__(self, scenario: Scenario, sees_active: bool) -> None:
-        self.scenario = scenario
+        # A policy trained without a wake-up cost acts blind to one.
+        self.scenario = scenario if sees_active or not scenario.wakeup_power_w else scenario.replace(wakeup_power_w=0)
         self.sees_active = sees_active
         self.amplitude = np.sqrt(np.repeat(scenario.rrh_efficiency, scenario.rrh_antennas))
         self.constants = Constants(
@@ -46,6 +47,10 @@ class Observer:
 
     def read(self, observation: dict[str, Tensor]) -> Slots:
         state = decode_observation({key: value.cpu().numpy() for key, value in observation.items()}, self.scenario)
+        return self.scale(state)
+
+    def scale(self, state: State) -> Slots:
+        """A batch of decoded observations, ready for `look`."""
         backlog_mbit, constants = np.array(state.queues), self.constants
         target_sinr = np.expm1(np.minimum(backlog_mbit / constants.mbit_per_nat, _MOST_NATS))
         # The water level: past it, a watt buys less drift than it costs. An empty queue needs no beam and no null.
@@ -67,6 +72,11 @@ class Observer:
 
     def moves(self, slots: Slots, mask: Tensor) -> tuple[list[Tensor], Tensor]:
         """Every possible move's slot, woken RRH and dropped RRH, and its features (moves, MOVE_FEATURES)."""
+        places, columns = self.move_columns(slots)
+        return [torch.tensor(index, device=mask.device) for index in places], 4 * compress(like(mask, columns))
+
+    def move_columns(self, slots: Slots) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """The same in NumPy and before compression: four savings, the kind of move, and the state of the kept set."""
         moves, n_rrh, n_ue = price_moves(self.constants, slots), self.scenario.n_rrh, self.scenario.n_ue
         slot, woken, dropped = places = np.nonzero(moves.possible)
         wakes, drops = woken < n_rrh, dropped < n_rrh
@@ -83,8 +93,7 @@ class Observer:
             ((moves.usual_w[:, -1, -1] - kept_w) / n_ue - 1)[slot] / 4,
             (antennas / n_ue - 1.3)[slot] / 2,
         ]
-        features = 4 * compress(like(mask, np.stack(columns, axis=1, dtype=np.float32)))
-        return [torch.tensor(index, device=mask.device) for index in places], features
+        return places, np.stack(columns, axis=1, dtype=np.float32)
 
     def beam_directions(self, slots: Slots, mask: Tensor) -> np.ndarray:
         """The estimate's beams (B, I, K, M), each scaled to draw one watt."""
