@@ -123,6 +123,8 @@ def _start(folder: str) -> None:
     with contextlib.suppress(OSError):  # A cluster's node may lack the folder, and built-in agents do not need it.
         os.chdir(folder)
     set_num_threads(1)
+    # Loky would take the import of torch for a memory leak, and start the worker again and again.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
 
 
