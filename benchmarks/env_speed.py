@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from rows import Row, interleaved_seconds
 
+from cran_gym import set_num_threads
 from cran_gym.envs.observations import _compress
 from cran_gym.model.rates import slot_rates
 from cran_gym.model.streams import _blend_normal
@@ -48,7 +49,9 @@ def _batched() -> list[Row]:
         for _ in range(EPISODE_SLOTS):
             rng.standard_normal(out=normals)
 
+    set_num_threads(1)
     step_us, numpy_us = _slot_us({"envs": _episode(gym.make_vec("CRAN-v0", BATCH)), "numpy": draw_normals}, repeats=5)
+    set_num_threads(None)
     ratio = step_us / numpy_us
     return [
         Row(f"Step of one env among {BATCH:,}, one thread", step_us / BATCH, "µs"),

@@ -1,4 +1,4 @@
-"""Spreading a batch of solver calls over threads.
+"""Spreading a batch over threads.
 
 Numba's own `parallel=True` can hang after a fork, so kernels release the GIL and run on plain threads.
 """
@@ -11,8 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 from cran_gym.errors import InputError
 
 MAX_THREADS = 256
-# Handing work to a thread takes about as long as one small solve.
-_LEAST_CHUNK = 8
+# The least that is worth handing to a thread: of solves, and of the envs in one part of a step.
+_LEAST_SOLVES = 8
+LEAST_ENVS = 256
 
 _chosen: int | None = None
 _pool = ThreadPoolExecutor(MAX_THREADS, "cran-gym")
@@ -34,16 +35,16 @@ def usable_cores() -> int:
 
 
 def set_num_threads(count: int | None) -> None:
-    """Use `count` threads for batched solver work; None means every core. Results do not depend on it."""
+    """Use `count` threads for batched work; None means every core. Results do not depend on it."""
     global _chosen
     if count is not None and not (isinstance(count, int) and 1 <= count <= MAX_THREADS):
         raise InputError(f"The number of threads must be from 1 to {MAX_THREADS}, not {count!r}.")
     _chosen = count
 
 
-def run_in_chunks(work: Callable[[int, int], None], size: int) -> None:
-    """Call `work(start, stop)` on ranges that together cover `range(size)`."""
-    threads = 1 if size < 2 * _LEAST_CHUNK else min(_chosen or usable_cores(), size // _LEAST_CHUNK, MAX_THREADS)
+def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = _LEAST_SOLVES) -> None:
+    """Call `work(start, stop)` on ranges that together cover `range(size)`, each but the last at least `least` long."""
+    threads = 1 if size < 2 * least else min(_chosen or usable_cores(), size // least, MAX_THREADS)
     if threads == 1:
         work(0, size)
         return
@@ -55,7 +56,7 @@ def run_in_chunks(work: Callable[[int, int], None], size: int) -> None:
         while True:
             with lock:
                 start = taken
-                stop = taken = min(size, start + max(_LEAST_CHUNK, (size - start) // (2 * threads)))
+                stop = taken = min(size, start + max(least, (size - start) // (2 * threads)))
             if start == stop:
                 return
             work(start, stop)

@@ -15,6 +15,7 @@ import numpy as np
 
 from cran_gym.jit import inlined, kernel
 from cran_gym.model.rates import rate_scratch, slot_rates
+from cran_gym.threads import LEAST_ENVS, run_in_chunks
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -49,7 +50,6 @@ class SlotModel:
     def __init__(self, scenario: "Scenario") -> None:
         I, N, K, M = scenario.channel_shape
         self._channel_shape = (-1, I, N, K * M)
-        self._scratch = rate_scratch(I, N, K * M)
         self._prices = _Prices(
             scenario.rrh_efficiency.copy(),
             scenario.rrh_static_power_w.copy(),
@@ -72,12 +72,19 @@ class SlotModel:
         """The result, in new arrays, of `active` (B, K) and `beams` (B, I, K·M) that are zero on sleeping RRHs."""
         totals, per_ue = np.empty((len(TOTALS), len(queues))), np.empty((len(PER_UE), *queues.shape))
         channel = channel.reshape(self._channel_shape)
-        _play(queues, channel, was_active, arrivals, active, beams, self._prices, self._scratch, totals, per_ue)
+
+        def play(start: int, stop: int) -> None:
+            prices, scratch = self._prices, rate_scratch(*self._channel_shape[1:])
+            _play(start, stop, queues, channel, was_active, arrivals, active, beams, prices, scratch, totals, per_ue)
+
+        run_in_chunks(play, len(queues), LEAST_ENVS)
         return Outcome(totals, per_ue)
 
 
 @kernel
 def _play(
+    start: int,
+    stop: int,
     queues: np.ndarray,
     channel: np.ndarray,
     was_active: np.ndarray,
@@ -89,7 +96,7 @@ def _play(
     totals: np.ndarray,
     per_ue: np.ndarray,
 ) -> None:
-    for b in range(queues.shape[0]):
+    for b in range(max(start, 0), stop):  # Known not to be negative, b indexes without a check for wrapping round.
         slot_rates(channel[b], beams[b], scratch, per_ue[RATES, b])
         drift, queue_cost = _move_data(queues, arrivals, prices, per_ue, b)
         power_w, n_active, n_woken = _draw_power(was_active, active, beams, prices, b)

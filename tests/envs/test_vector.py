@@ -7,6 +7,7 @@ import pytest
 from env_helpers import EVERYTHING, IDS
 from numpy.testing import assert_equal
 
+import cran_gym
 from cran_gym import InputError
 from cran_gym.presets import PRESETS
 
@@ -95,3 +96,17 @@ def test_gymnasiums_vector_wrappers_work():
     # Apart, because in older Gymnasium these two wrappers do not work together on any env.
     steps = trace(wrappers.DictInfoToList(gym.make_vec("CRAN-v0", 2, max_episode_steps=3)), 0, 7)
     assert steps[7][4][1]["backlog_mbit"].shape == (6,)
+
+
+@pytest.mark.parametrize("env_id", ["CRAN-v0", "CRAN-Activation-v0"])
+def test_a_large_batch_gives_the_same_on_any_number_of_threads(env_id):
+    def last_step(threads):
+        cran_gym.set_num_threads(threads)
+        try:
+            envs = gym.make_vec(env_id, 800, scenario="mobile", ue_antennas=2, n_rrh=3, n_ue=2)
+            envs.action_space.seed(0)
+            return trace(envs, 0, 3)[-1]
+        finally:
+            cran_gym.set_num_threads(None)
+
+    np.testing.assert_equal(last_step(1), last_step(3))
