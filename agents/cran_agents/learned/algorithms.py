@@ -65,7 +65,7 @@ class TrainingEnv(CranVecEnv):
     def restart(self, generator: np.random.Generator) -> None:
         """Take the seeds for the next reset from `generator`."""
         seeds = generator.integers(FIRST_TRAINING_SEED, 2**62, self.num_envs // self.rollout.twins)
-        self._seeds = np.repeat(seeds, self.rollout.twins).tolist()
+        self._seeds = [int(seed) for seed in np.repeat(seeds, self.rollout.twins)]
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, rewards, dones, infos = super().step_wait()

@@ -60,7 +60,7 @@ class Observer:
         links = channel.view(float).reshape(*backlog_mbit.shape, self.scenario.n_rrh, -1)
         link_gain = np.einsum("bikm,bikm->bki", links, links, order="C")
         asleep = np.zeros(link_gain.shape[:2])
-        if self.sees_active:
+        if self.sees_active and state.active is not None:
             asleep[:] = np.logical_not(state.active)
         return Slots(channel, link_gain, backlog_mbit, target_sinr, level_w, asleep)
 

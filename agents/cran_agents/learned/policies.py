@@ -52,7 +52,7 @@ class PpoPolicy(_Equivariant, ActorCriticPolicy):
         self.planner = Planner(self.observer, self.env_id)
         self.state_value = StateValue()
         self.log_std = nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[self.env_id])]))
-        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         plan = self.planner(obs)

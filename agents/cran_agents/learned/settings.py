@@ -73,7 +73,7 @@ def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
     # Only a wake-up cost makes the best action depend much on what comes later.
     # Discounted sums count held data again in every later slot, so its weight is lower there.
     foresight = scenario.wakeup_power_w > 0
-    defaults = {
+    defaults: dict[str, Any] = {
         "steps": _DEFAULT_STEPS[policy][algo != "ppo"],
         "seed": 0,
         "learning_rate": 5e-4 if policy == "mlp" else 1e-3 if "warm_start" in given else 3e-3,
@@ -87,7 +87,7 @@ def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
     if given.get("warm_start") == "":
         given["warm_start"] = given.get("reference", defaults["reference"])
     try:
-        settings = Settings(**(defaults | given | {"env": env, "algo": algo, "policy": policy}))
+        settings = Settings.model_validate(defaults | given | {"env": env, "algo": algo, "policy": policy})
     except ValidationError as error:
         raise InputError(first_fault(error)) from None
     if settings.steps == 0 and settings.warm_start is None:

@@ -23,7 +23,7 @@ class CranVecEnv(VecEnv):
 
     def __init__(self, env_id: str, num_envs: int, **keywords: Any) -> None:
         self.batch: Any = gym.make_vec(env_id, num_envs, **keywords)
-        self.scenario: Scenario = self.batch.unwrapped.scenario
+        self.scenario: Scenario = self.get_attr("scenario", 0)[0]
         super().__init__(num_envs, self.batch.single_observation_space, self.batch.single_action_space)
 
     def reset(self) -> dict[str, np.ndarray]:

@@ -43,4 +43,4 @@ def unpack(policy: BasePolicy, content: bytes, source: Path) -> None:
 
 
 def _optimizers(policy: BasePolicy) -> dict[str, torch.optim.Optimizer]:
-    return {name: module.optimizer for name, module in policy.named_modules() if hasattr(module, "optimizer")}  # type: ignore[misc]
+    return {name: module.optimizer for name, module in policy.named_modules() if hasattr(module, "optimizer")}
