@@ -6,11 +6,12 @@ VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --no-compile -c $(CONSTRAINTS) -e
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # Installing skips byte-compiling, so let Python keep what it compiles on first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run train test lint bench test-oldest
+.PHONY: run train test warm-up lint bench test-oldest pytest
 
 run: $(VENV)/.core
 	$(BIN)/python evaluate.py $(ARGS)
@@ -18,8 +19,12 @@ run: $(VENV)/.core
 train: $(VENV)/.rl
 	$(BIN)/python train.py $(ARGS)
 
-test: lint
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+test: $(VENV)/.dev
+	$(MAKE) --no-print-directory -j2 lint warm-up
+	$(PYTEST)
+
+warm-up: $(VENV)/.dev
+	$(BIN)/python tests/warm_up.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -31,8 +36,10 @@ bench: $(VENV)/.dev
 
 # The tests on the lowest versions that pyproject.toml admits.
 test-oldest:
-	$(MAKE) VENV=.venv-oldest CONSTRAINTS=constraints-oldest.txt .venv-oldest/.dev
-	.venv-oldest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(MAKE) VENV=.venv-oldest CONSTRAINTS=constraints-oldest.txt pytest
+
+pytest: warm-up
+	$(PYTEST)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cran-gym needs Python 3.11 or later: try make PYTHON=python3.11")'
