@@ -1,3 +1,4 @@
+import functools
 import signal
 import subprocess
 import sys
@@ -5,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from cran_agents import benchmark
 from cran_agents.cli.main import main
 from cran_agents.learned import catalog
 from cran_agents.learned.run_folder import read_record
@@ -22,9 +24,10 @@ def _quick_and_elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_train_leaves_a_run_with_curve_and_logs_and_prints_it_beside_the_references(capsys):
+def test_train_leaves_a_run_with_curve_and_logs_and_prints_it_beside_the_references(capsys, monkeypatch):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+    monkeypatch.setattr(benchmark, "evaluate", functools.partial(benchmark.evaluate, jobs=1, first_seed=10_000))
     assert main(["train", "--steps", "1e3", "--seeds", "2", "--slots", "40", *SMALL]) == 0
     folder = Path("runs/ppo-structured-seed0")
     assert (folder / "learning-curve.png").read_bytes().startswith(b"\x89PNG")

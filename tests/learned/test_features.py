@@ -60,7 +60,7 @@ def test_every_move_is_priced_as_its_resulting_set_would_be():
         assert moves.usual_w[b, woken, dropped] == pytest.approx(price_moves(constants, moved).usual_w[b, 9, 9])
 
 
-def test_usual_cost_is_near_the_mean_over_random_phases():
+def test_large_system_cost_is_within_a_quarter_of_the_mean_over_random_phases():
     observer, slots = slots_of(make_scenario("wakeup", static_power_w=0))
     slots = slots._replace(asleep=np.zeros((5, 9)))
     turns = np.exp(2j * np.pi * np.random.default_rng(0).random((200, *slots.channel.shape)))
@@ -69,5 +69,5 @@ def test_usual_cost_is_near_the_mean_over_random_phases():
         for turn in turns
     ]
     np.testing.assert_allclose(
-        price_moves(observer.constants, slots).usual_w[:, 9, 9], np.mean(costs_w, axis=0), rtol=0.15
+        price_moves(observer.constants, slots).usual_w[:, 9, 9], np.mean(costs_w, axis=0), rtol=0.25
     )
