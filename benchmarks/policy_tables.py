@@ -31,6 +31,9 @@ RECIPES = {
 MEMORYLESS = ("ppo-structured", "sac-structured", "ppo-activation")
 RAW_STEPS = {"ppo": 200_000, "sac": 60_000}
 RAW_WARM_START = " --warm-start exact-drift --warm-start-slots 12000"
+# Seeds 0 to 31 informed ppo-wakeup's delay weight, so it is reported on others.
+WAKEUP_FIRST_SEED = 2000
+WAKEUP_V = [0.2, 0.25, 0.3, 0.36]
 DOUBLE_NETWORK = {"n_rrh": 18, "n_ue": 12, "area_m": 1414}
 
 
@@ -42,9 +45,11 @@ def trained(runs: Path, name: str, flags: str) -> Path:
     return folder
 
 
-def compared(agents: dict[str, str] | list[str], baselines: list[str], jobs: int | None, **fields: Any) -> str:
+def compared(
+    agents: dict[str, str] | list[str], baselines: list[str], jobs: int | None, first_seed: int = 0, **fields: Any
+) -> str:
     """A table for each of `baselines`, from one set of runs."""
-    points = operating_points(evaluate(agents, make_scenario(**fields), jobs=jobs).runs)
+    points = operating_points(evaluate(agents, make_scenario(**fields), first_seed=first_seed, jobs=jobs).runs)
     tables = []
     for baseline in baselines:
         summary = summarise(points, baseline)
@@ -84,7 +89,14 @@ def shipped(runs: Path, jobs: int | None) -> str:
 
 def wakeup(runs: Path, jobs: int | None) -> str:
     rivals = ["exact-drift", "hysteresis"]
-    return compared([*rivals, "ppo-wakeup"], rivals, jobs, scenario="wakeup")
+    text = compared([*rivals, "ppo-wakeup"], rivals, jobs, first_seed=WAKEUP_FIRST_SEED, scenario="wakeup")
+    swept = evaluate(["hysteresis", "ppo-wakeup"], "wakeup", V=WAKEUP_V, first_seed=WAKEUP_FIRST_SEED, jobs=jobs)
+    row = swept.equal_delay.iloc[0]
+    return (
+        f"{text}\nAt the policy's own delay, `hysteresis` (swept over V = {', '.join(map(str, WAKEUP_V))}) needs "
+        f"{row.frontier_power_w:.2f} W. There the policy saves {row.saving_pct:.1f} % "
+        f"(interval {row.saving_pct_low:.1f} to {row.saving_pct_high:.1f}).\n"
+    )
 
 
 def transfer(runs: Path, jobs: int | None) -> str:

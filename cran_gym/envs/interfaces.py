@@ -1,5 +1,6 @@
 """The ways to act on the network. Each turns a batch of actions into active sets and beamformers."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from cran_gym.state import as_array, as_switches
 _NOT_FINITE = "The action holds NaN or infinity."
 
 
-class Interface:
+class Interface(ABC):
     """An action space and its meaning. `batch` is the shape before one action's own: () or (B,)."""
 
     space: spaces.Space
@@ -24,9 +25,9 @@ class Interface:
         self._simulator, self._batch = simulator, batch
         self._scenario: Scenario = simulator.scenario
 
+    @abstractmethod
     def decide(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
         """A new bool `active` (B, K), and complex `beams` (B, I, K·M) that are valid until the next call."""
-        raise NotImplementedError
 
     def _estimate(self) -> np.ndarray:
         return self._simulator.estimate.reshape(-1, *self._scenario.channel_shape)

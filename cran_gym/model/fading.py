@@ -1,6 +1,7 @@
 """The true channel of each slot. Each kind keeps it in `channel`, complex (B, I·N·K·M), over the noise amplitude."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,16 +16,16 @@ if TYPE_CHECKING:
 _LIGHT_MPS = 299_792_458.0
 
 
-class Fading:
+class Fading(ABC):
     """Small-scale fading on top of a layout's mean gains."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self.channel = np.zeros(layout.amplitude.shape, np.complex128)
 
+    @abstractmethod
     def draw(self) -> None:
         """Put the next slot's coefficients in `channel`."""
-        raise NotImplementedError
 
     def amplitude(self) -> np.ndarray:
         """The root mean square of each coefficient."""

@@ -141,7 +141,7 @@ def _from_object(given: Any, scenario: Scenario) -> Contender:
 def _object_digest(given: Any, maker: Any, pickled: bytes) -> str:
     code = source_digest(maker if hasattr(maker, "__name__") else type(maker))
     try:
-        # Unlike a pickle, joblib's hash is the same in the next session. It covers no code, so it needs that file.
+        # Unlike a pickle, joblib's hash is the same in the next process. It covers no code, so it needs that file.
         state = joblib.hash(given) if code else digest_of(pickled)
     except Exception:
         state = digest_of(pickled)
