@@ -7,6 +7,9 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
 
 from cran_gym.errors import InputError
 
@@ -40,6 +43,18 @@ def set_num_threads(count: int | None) -> None:
     if count is not None and not (isinstance(count, int) and 1 <= count <= MAX_THREADS):
         raise InputError(f"The number of threads must be from 1 to {MAX_THREADS}, not {count!r}.")
     _chosen = count
+
+
+def run_on_envs(kernel: Callable[..., None], *arguments: Any) -> None:
+    """Call `kernel(*arguments)`, whose arrays all have a row for each env. Many envs are shared among the threads."""
+    if len(arguments[0]) < 2 * LEAST_ENVS:  # A single env's step has no time for slicing.
+        kernel(*arguments)
+        return
+
+    def part(start: int, stop: int) -> None:
+        kernel(*(value[start:stop] if isinstance(value, np.ndarray) else value for value in arguments))
+
+    run_in_chunks(part, len(arguments[0]), LEAST_ENVS)
 
 
 def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = _LEAST_SOLVES) -> None:

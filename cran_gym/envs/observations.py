@@ -17,7 +17,7 @@ from cran_gym.errors import InputError
 from cran_gym.jit import kernel
 from cran_gym.model.elementary import log
 from cran_gym.state import State, as_array, as_switches, checked_state, leading_axis
-from cran_gym.threads import LEAST_ENVS, run_in_chunks
+from cran_gym.threads import run_on_envs
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -49,7 +49,7 @@ def observation_space(scenario: "Scenario") -> spaces.Dict:
 def observe(queues: np.ndarray, channel: np.ndarray, active: np.ndarray, scenario: "Scenario") -> Observation:
     """New observations of a batch that needs no checking: `queues` (B, I), `channel` (B, I·N·K·M), `active` (B, K)."""
     qsi, csi = np.empty(queues.shape, np.float32), np.empty((len(channel), 2 * channel.shape[1]), np.float32)
-    run_in_chunks(lambda a, b: _compress(queues[a:b], channel[a:b], qsi[a:b], csi[a:b]), len(queues), LEAST_ENVS)
+    run_on_envs(_compress, queues, channel, qsi, csi)
     if scenario.wakeup_power_w > 0:
         return {"active": active.astype(np.float32), "csi": csi, "qsi": qsi}
     return {"csi": csi, "qsi": qsi}

@@ -9,7 +9,7 @@ With reward="bound", Σ Q_i (admitted_i − μ_i) stands for the drift.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class SlotModel:
     def __init__(self, scenario: "Scenario") -> None:
         I, N, K, M = scenario.channel_shape
         self._channel_shape = (-1, I, N, K * M)
+        self._scratch = rate_scratch(I, N, K * M)
         self._prices = _Prices(
             scenario.rrh_efficiency.copy(),
             scenario.rrh_static_power_w.copy(),
@@ -72,19 +73,25 @@ class SlotModel:
         """The result, in new arrays, of `active` (B, K) and `beams` (B, I, K·M) that are zero on sleeping RRHs."""
         totals, per_ue = np.empty((len(TOTALS), len(queues))), np.empty((len(PER_UE), *queues.shape))
         channel = channel.reshape(self._channel_shape)
-
-        def play(start: int, stop: int) -> None:
-            prices, scratch = self._prices, rate_scratch(*self._channel_shape[1:])
-            _play(start, stop, queues, channel, was_active, arrivals, active, beams, prices, scratch, totals, per_ue)
-
-        run_in_chunks(play, len(queues), LEAST_ENVS)
+        arguments = (queues, channel, was_active, arrivals, active, beams, self._prices, totals, per_ue)
+        if len(queues) < 2 * LEAST_ENVS:
+            _play(0, len(queues), self._scratch, *arguments)
+        else:
+            self._play_on_threads(arguments)
         return Outcome(totals, per_ue)
+
+    def _play_on_threads(self, arguments: tuple[Any, ...]) -> None:
+        def part(start: int, stop: int) -> None:
+            _play(start, stop, np.empty_like(self._scratch), *arguments)
+
+        run_in_chunks(part, len(arguments[0]), LEAST_ENVS)
 
 
 @kernel
 def _play(
     start: int,
     stop: int,
+    scratch: np.ndarray,
     queues: np.ndarray,
     channel: np.ndarray,
     was_active: np.ndarray,
@@ -92,7 +99,6 @@ def _play(
     active: np.ndarray,
     beams: np.ndarray,
     prices: _Prices,
-    scratch: np.ndarray,
     totals: np.ndarray,
     per_ue: np.ndarray,
 ) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cran_gym.jit import inlined, kernel
 from cran_gym.model.elementary import log, phasor, unit_fraction
-from cran_gym.threads import LEAST_ENVS, run_in_chunks
+from cran_gym.threads import run_on_envs
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -45,15 +45,11 @@ class Streams:
 
     def blend_normal(self, values: np.ndarray, keep: float, weight: float, amplitude: np.ndarray) -> None:
         """values ← keep·values + weight·amplitude·CN(0, 1), for complex `values` and real `amplitude`, both (B, n)."""
-
-        def blend(start: int, stop: int) -> None:
-            _blend_normal(self._keys[start:stop], values[start:stop], keep, weight, amplitude[start:stop])
-
-        run_in_chunks(blend, len(values), LEAST_ENVS)
+        run_on_envs(_blend_normal, self._keys, values, keep, weight, amplitude)
 
     def poisson(self, means: np.ndarray, unit: float, out: np.ndarray) -> None:
         """Fill `out` (B, n) with `unit` times Poisson counts of the given `means` (B, n)."""
-        _fill_poisson(self._keys, means, unit, out)
+        run_on_envs(_fill_poisson, self._keys, means, unit, out)
 
     def _words(self, count: int) -> np.ndarray:
         words = np.empty((len(self), count), np.uint64)
