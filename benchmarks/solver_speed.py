@@ -1,6 +1,7 @@
 """A whole decision against Clarabel on one inner problem and against textbook WMMSE; and two threads against one."""
 
 import functools
+import hashlib
 import statistics
 import time
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from cran_agents import make_agent
 from cran_gym import Scenario, encode_observation, set_num_threads
+from cran_gym.threads import run_in_chunks
 
 AGENTS = ("gsb", "rip", "bgs", "fjp", "exact-drift")
 BATCH = 1024
@@ -78,12 +80,20 @@ def on_two_threads() -> list[Row]:
     jobs: dict[str, Callable[[], object]] = {"Activation env's step": lambda: envs.step(active)}
     for name in ("gsb", "bgs"):
         jobs[f"`{name}.predict`"] = functools.partial(make_agent(name, scenario).predict, observation)
+    # On a shared host the second core is not always a whole one. Hashing has no serial part, so it shows the ceiling.
+    data, share = memoryview(bytes(20_000 * BATCH)), 20_000
+    control = functools.partial(run_in_chunks, lambda a, b: _hash(data[a * share : b * share]), BATCH)
+    turns = {f"{name}{n}": (n, job) for name, job in (jobs | {"control": control}).items() for n in (1, 2)}
+    seconds = interleaved_seconds({key: functools.partial(_with_threads, *turn) for key, turn in turns.items()}, 31)
     rows = []
-    for name, job in jobs.items():
-        seconds = interleaved_seconds({str(n): functools.partial(_with_threads, n, job) for n in (1, 2)}, 15)
-        ratio = seconds["1"] / seconds["2"]
+    for name in jobs:
+        ratio = seconds[f"{name}1"] / seconds[f"{name}2"]
         rows.append(Row(f"{name}, batch of {BATCH:,}: one thread / two", ratio, "×", "≥ 1.7", ratio >= 1.7))
-    return rows
+    return [*rows, Row("The same for hashing, as a control", seconds["control1"] / seconds["control2"], "×")]
+
+
+def _hash(data: memoryview) -> None:
+    hashlib.sha512(data)
 
 
 def _with_threads(count: int, job: Callable[[], object]) -> None:
