@@ -13,11 +13,12 @@ from typing import Any
 
 from pages import paste
 
-from cran_agents.benchmark import evaluate, views
-from cran_agents.benchmark.summary import operating_points, summarise
+from cran_agents.benchmark import evaluate
+from cran_agents.benchmark.reporting import views
+from cran_agents.benchmark.statistics.summary import operating_points, summarise
 from cran_agents.cli.main import main as command_line
-from cran_agents.learned.catalog import SHIPPED_FOLDER, is_run_folder
-from cran_agents.learned.run_folder import RECORD_FILE, RunRecord, Validation, read_record
+from cran_agents.learned.checkpoints.catalog import SHIPPED_FOLDER, is_run_folder
+from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, RunRecord, Validation, read_record
 from cran_gym import make_scenario
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "training.md"

@@ -18,8 +18,8 @@ from pathlib import Path
 import pandas as pd
 from pages import paste
 
-from cran_agents.benchmark import views
-from cran_agents.benchmark.contenders import shipped_policies
+from cran_agents.benchmark.reporting import views
+from cran_agents.benchmark.running.contenders import shipped_policies
 from cran_gym import Scenario
 
 ROOT = Path(__file__).resolve().parents[1]

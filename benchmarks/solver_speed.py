@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from cran_agents import make_agent
 from cran_gym import Scenario, encode_observation, set_num_threads
-from cran_gym.threads import run_in_chunks
+from cran_gym.compiled.threads import run_in_chunks
 
 AGENTS = ("gsb", "rip", "bgs", "fjp", "exact-drift")
 BATCH = 1024

@@ -8,8 +8,8 @@ from rows import Row, show
 # One process does the bookkeeping and the runs, so its peak covers both. The report's size does depend on the runs.
 SWEEP = """
 import pathlib, resource, sys, tempfile
-from cran_agents.benchmark.plan import make_plan
-from cran_agents.benchmark.sweep import sweep
+from cran_agents.benchmark.running.plan import make_plan
+from cran_agents.benchmark.running.sweep import sweep
 from cran_gym import Scenario
 
 plan = make_plan(["fjp"], Scenario(), seeds={seeds}, slots={slots}, warmup=5)

@@ -1,13 +1,17 @@
 """Cloud radio access networks as Gymnasium environments. Importing this package registers them."""
 
+import sys
+
 import gymnasium
 
+from cran_gym.compiled.threads import set_num_threads
 from cran_gym.envs.actions import encode_action
 from cran_gym.envs.observations import decode_observation, encode_observation
 from cran_gym.errors import InputError
+from cran_gym.moved import OldPaths
 from cran_gym.scenario import Scenario, make_scenario
+from cran_gym.scenario.reading import use_readers
 from cran_gym.state import State
-from cran_gym.threads import set_num_threads
 
 __all__ = [
     "InputError",
@@ -30,6 +34,8 @@ def _register(env_id: str, name: str) -> None:
     )
 
 
+sys.meta_path.append(OldPaths())
+use_readers("cran_gym.readers.face")
 _register("CRAN-v0", "Cran")
 _register("CRAN-Structured-v0", "Structured")
 _register("CRAN-Activation-v0", "Activation")

@@ -4,8 +4,8 @@ import h5py
 import numpy as np
 
 from cran_gym.model.traces import ChannelReplay, TrafficReplay
-from cran_gym.readers.site_map import load_sites
-from cran_gym.readers.specs import SiteSpec
+from cran_gym.readers.sites.site_map import load_sites
+from cran_gym.scenario.data_options import SiteSpec
 
 
 def sites_in(path, **options):

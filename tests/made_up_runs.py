@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cran_agents.benchmark.metrics import METRICS
-from cran_agents.benchmark.summary import operating_points
+from cran_agents.benchmark.statistics.metrics import METRICS
+from cran_agents.benchmark.statistics.summary import operating_points
 
 # What each of 16 layouts does to every agent's power.
 LAYOUT_FACTOR = np.linspace(0.6, 1.4, 16)

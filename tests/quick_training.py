@@ -1,9 +1,10 @@
 """Training runs small enough for tests."""
 
 from cran_agents import make_agent
-from cran_agents.learned import algorithms, imitation, training, validation
 from cran_agents.learned.settings import choose_settings
-from cran_agents.learned.starting import new_record, open_run
+from cran_agents.learned.training import algorithms, imitation, validation
+from cran_agents.learned.training import loop as training
+from cran_agents.learned.training.starting import new_record, open_run
 from cran_gym import make_scenario
 
 SMALL = {"n_rrh": 4, "n_ue": 2}

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cran_gym import InputError, Scenario, make_scenario
-from cran_gym.presets import PRESETS
 from cran_gym.scenario import parse_assignments
+from cran_gym.scenario.presets import PRESETS
 
 
 def test_the_defaults_are_the_papers_network():

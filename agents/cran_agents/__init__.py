@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import cran_gym  # noqa: F401  It registers the envs and the old import paths.
+
 if TYPE_CHECKING:
     from cran_agents.benchmark import evaluate
     from cran_agents.reference.base import Decision

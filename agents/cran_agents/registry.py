@@ -4,7 +4,7 @@ import inspect
 import os
 from typing import Any
 
-from cran_agents.learned import catalog
+from cran_agents.learned.checkpoints import catalog
 from cran_agents.reference.base import ReferenceAgent
 from cran_agents.reference.bgs import Bgs
 from cran_agents.reference.exact_drift import ExactDrift

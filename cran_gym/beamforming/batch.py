@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cran_gym.beamforming.duality.receivers import combine
 from cran_gym.beamforming.linalg import assign, fill, total
-from cran_gym.beamforming.receivers import combine
 from cran_gym.beamforming.workspace import Arrays, Complex, Mask, Real, Workspace, thread_arrays
-from cran_gym.jit import routine
-from cran_gym.threads import run_in_chunks
+from cran_gym.compiled.jit import routine
+from cran_gym.compiled.threads import run_in_chunks
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cran_gym.beamforming.batch import Batch, load_slot, make_batch, run_batch, store_beams
-from cran_gym.beamforming.duality import FINE, downlink_beams, solve, start_afresh
-from cran_gym.beamforming.scheduling import solve_and_schedule
+from cran_gym.beamforming.duality.fixed_point import FINE, downlink_beams, solve, start_afresh
+from cran_gym.beamforming.duality.scheduling import solve_and_schedule
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
-from cran_gym.jit import kernel
+from cran_gym.compiled.jit import kernel
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cran_gym.beamforming.bundle import flat
-from cran_gym.beamforming.lanes import add_conjugate_product, add_product
 from cran_gym.beamforming.workspace import Complex, Mask, Real
-from cran_gym.jit import routine
+from cran_gym.compiled.bundle import flat
+from cran_gym.compiled.jit import routine
+from cran_gym.compiled.lanes import add_conjugate_product, add_product
 
 # Beams at a limit are scaled by this, so that a differently rounded sum is within the limit too.
 JUST_INSIDE = 1.0 - 1e-13

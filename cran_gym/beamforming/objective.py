@@ -5,7 +5,7 @@ import math
 from cran_gym.beamforming.linalg import energy
 from cran_gym.beamforming.utility import utility
 from cran_gym.beamforming.workspace import Complex, Costs, Mask, Workspace
-from cran_gym.jit import routine
+from cran_gym.compiled.jit import routine
 from cran_gym.model.rates import slot_rates
 
 

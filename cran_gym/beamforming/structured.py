@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cran_gym.beamforming.batch import Batch, load_slot, make_batch, run_batch, store_beams
+from cran_gym.beamforming.duality.receivers import aim_at_strongest, combine
+from cran_gym.beamforming.duality.uplink import form_beams, measure_uplink
 from cran_gym.beamforming.linalg import abs2, assign, fill, fit_limits, propagate, scaled
-from cran_gym.beamforming.receivers import aim_at_strongest, combine
-from cran_gym.beamforming.uplink import form_beams, measure_uplink
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
-from cran_gym.jit import kernel, routine
+from cran_gym.compiled.jit import kernel, routine
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario

@@ -7,7 +7,7 @@ With r in nats, b the Mbit per nat and a the mean arrival, the bound's utility i
 import math
 
 from cran_gym.beamforming.workspace import Demand
-from cran_gym.jit import routine
+from cran_gym.compiled.jit import routine
 
 # Beyond this many nats `exp` overflows, and no channel comes near it.
 _MOST_NATS = 200.0

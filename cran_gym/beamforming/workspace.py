@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cran_gym.beamforming.bundle import Bundle
+from cran_gym.compiled.bundle import Bundle
 from cran_gym.model.rates import rate_scratch
 
 Real = NDArray[np.float64]

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cran_gym.compiled.jit import inlined, kernel
 from cran_gym.errors import InputError
-from cran_gym.jit import inlined, kernel
 from cran_gym.state import as_array, as_switches, leading_axis
 
 if TYPE_CHECKING:

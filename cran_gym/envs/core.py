@@ -32,7 +32,7 @@ class Core:
         if render_mode is not None:
             if render_mode not in METADATA["render_modes"]:
                 raise unknown_name("render_mode", render_mode, METADATA["render_modes"])
-            from cran_gym.envs.rendering import Renderer
+            from cran_gym.rendering.renderer import Renderer
 
             self._renderers = [Renderer(scenario, render_mode) for _ in range(self._simulator.size)]
 

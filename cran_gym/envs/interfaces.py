@@ -8,9 +8,9 @@ from gymnasium import spaces
 
 from cran_gym.envs.actions import decode_actions, raw_action_size
 from cran_gym.errors import InputError
-from cran_gym.limits import MAX_DISCRETE_RRHS
 from cran_gym.model.simulator import Simulator
 from cran_gym.scenario import Scenario
+from cran_gym.scenario.limits import MAX_DISCRETE_RRHS
 from cran_gym.state import as_array, as_switches
 
 _NOT_FINITE = "The action holds NaN or infinity."

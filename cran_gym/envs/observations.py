@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium import spaces
 
+from cran_gym.compiled.jit import kernel
+from cran_gym.compiled.threads import run_on_envs
 from cran_gym.errors import InputError
-from cran_gym.jit import kernel
 from cran_gym.model.elementary import log
 from cran_gym.state import State, as_array, as_switches, checked_state, leading_axis
-from cran_gym.threads import run_on_envs
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cran_gym.jit import inlined
+from cran_gym.compiled.jit import inlined
 
 _MANTISSA_BITS = np.uint64(52)
 _MANTISSA = np.uint64(2**52 - 1)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cran_gym.jit import kernel
+from cran_gym.compiled.jit import kernel
 from cran_gym.model.streams import Streams
 
 if TYPE_CHECKING:

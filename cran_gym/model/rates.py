@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from cran_gym.jit import inlined, kernel
+from cran_gym.compiled.jit import inlined, kernel
 
 _BITS_PER_NAT = 1.0 / math.log(2.0)
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cran_gym.limits import check_batch_size
 from cran_gym.model.estimate import Estimator
 from cran_gym.model.fading import fading_plugin, start_fading
 from cran_gym.model.layout import Layout
 from cran_gym.model.slot import BACKLOG, Outcome, SlotModel
 from cran_gym.model.streams import Streams
 from cran_gym.model.traffic import start_traffic, traffic_plugin
+from cran_gym.scenario.limits import check_batch_size
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cran_gym.jit import inlined, kernel
+from cran_gym.compiled.jit import inlined, kernel
+from cran_gym.compiled.threads import LEAST_ENVS, run_in_chunks
 from cran_gym.model.rates import rate_scratch, slot_rates
-from cran_gym.threads import LEAST_ENVS, run_in_chunks
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from cran_gym.jit import inlined, kernel
+from cran_gym.compiled.jit import inlined, kernel
+from cran_gym.compiled.threads import run_on_envs
 from cran_gym.model.elementary import log, phasor, unit_fraction
-from cran_gym.threads import run_on_envs
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cran_gym.errors import InputError
-from cran_gym.readers.channels import Channels, load_channels
-from cran_gym.readers.site_map import load_site_map
-from cran_gym.readers.traffic import Traffic, load_traffic
+from cran_gym.readers.channels.trace import Channels, load_channels
+from cran_gym.readers.sites.site_map import load_site_map
+from cran_gym.readers.traffic.trace import Traffic, load_traffic
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from cran_gym.readers.sources import Source, sources_of
-from cran_gym.readers.specs import DataSpec
+from cran_gym.readers.formats.sources import Source, sources_of
+from cran_gym.scenario.data_options import DataSpec
 
 Data = TypeVar("Data")
 KEPT_SPECS = 8

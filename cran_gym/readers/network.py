@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from cran_gym import limits
 from cran_gym.errors import DataWarning, InputError
-from cran_gym.readers.channels import Channels, load_channels
-from cran_gym.readers.site_map import lay_out, load_site_map, load_sites
-from cran_gym.readers.sites import Sites
-from cran_gym.readers.specs import ChannelSpec, SiteSpec, TrafficSpec
-from cran_gym.readers.traffic import Traffic, load_traffic
+from cran_gym.readers.channels.trace import Channels, load_channels
+from cran_gym.readers.sites.site_list import Sites
+from cran_gym.readers.sites.site_map import lay_out, load_site_map, load_sites
+from cran_gym.readers.traffic.trace import Traffic, load_traffic
+from cran_gym.scenario import limits
+from cran_gym.scenario.data_options import ChannelSpec, SiteSpec, TrafficSpec
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.readers.limits import MAX_NESTING, MAX_SCENARIO_BYTES
-from cran_gym.readers.sources import find_source, read_text
-from cran_gym.readers.specs import DATA_FIELDS, as_options, merge_fields
+from cran_gym.readers.formats.sources import find_source, read_text
+from cran_gym.scenario.data_limits import MAX_NESTING, MAX_SCENARIO_BYTES
+from cran_gym.scenario.data_options import DATA_FIELDS, as_options, merge_fields
+from cran_gym.scenario.presets import PRESETS
 
 FORMAT_VERSION = 1
 # The usual reasons why a typed or pasted file does not parse.
@@ -97,8 +98,6 @@ def _check_sections(path: Path, fields: dict[str, Any]) -> None:
 
 
 def _base_fields(path: Path, base: Any) -> dict[str, Any]:
-    from cran_gym.presets import PRESETS
-
     if base is None:
         return {}
     name = str(base).strip().lower()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cran_agents.benchmark.bootstrap import change_pct, interval, resample_mean
+from cran_agents.benchmark.statistics.bootstrap import change_pct, interval, resample_mean
 
 TRIALS = 2000  # A true 95 % then shows as 94 to 96 %.
 

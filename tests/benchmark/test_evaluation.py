@@ -7,8 +7,8 @@ import pytest
 from toy_agents import AllOn, Dice, RaisesOnSeedOne, ReturnsNan, ReturnsNoPair, Threshold
 
 from cran_agents import evaluate, make_agent
-from cran_agents.benchmark import contenders, sweep
-from cran_agents.learned import catalog
+from cran_agents.benchmark.running import contenders, sweep
+from cran_agents.learned.checkpoints import catalog
 from cran_gym import InputError, Scenario
 
 SMALL = {"seeds": 2, "slots": 20, "warmup": 5, "jobs": 1, "progress": False}

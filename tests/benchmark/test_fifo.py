@@ -3,7 +3,7 @@ from collections import Counter, deque
 import numpy as np
 import pytest
 
-from cran_agents.benchmark.fifo import FifoDelays
+from cran_agents.benchmark.statistics.fifo import FifoDelays
 
 
 def column(*mbit):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cran_agents import evaluate
-from cran_agents.benchmark.contenders import resolve_agents
+from cran_agents.benchmark.running.contenders import resolve_agents
 from cran_gym import InputError, make_scenario
 
 sb3 = pytest.importorskip("stable_baselines3")

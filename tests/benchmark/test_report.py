@@ -10,10 +10,10 @@ import pytest
 from toy_agents import Asleep, Threshold
 
 from cran_agents import evaluate
-from cran_agents.benchmark.bootstrap import Estimate
-from cran_agents.benchmark.style import styles_of
-from cran_agents.benchmark.tables import plus_minus
-from cran_agents.learned.catalog import SHIPPED
+from cran_agents.benchmark.reporting.style import styles_of
+from cran_agents.benchmark.reporting.tables import plus_minus
+from cran_agents.benchmark.statistics.bootstrap import Estimate
+from cran_agents.learned.checkpoints.catalog import SHIPPED
 from cran_agents.registry import REFERENCE_AGENTS
 
 NAMES = ["<b>x</b>", "=1+1", "a_b%", r"_$\bad{$|[red]"]

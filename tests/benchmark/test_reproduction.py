@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 from made_up_runs import runs_of
 
-from cran_agents.benchmark.bootstrap import resample_mean
 from cran_agents.benchmark.reproduction import claims
 from cran_agents.benchmark.reproduction.experiments import PAPER_SLOTS, experiment_plans
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.reproduction.report import claims_table
 from cran_agents.benchmark.reproduction.verdicts import tally
+from cran_agents.benchmark.statistics.bootstrap import resample_mean
 
 ALL_CLAIMS = [claim for group in claims.CLAIMS.values() for claim in group]
 

@@ -3,7 +3,7 @@ import pytest
 from toy_agents import Asleep
 
 from cran_agents import evaluate
-from cran_agents.benchmark.stability import GrowthTest, default_warmup
+from cran_agents.benchmark.statistics.stability import GrowthTest, default_warmup
 from cran_gym import Scenario
 
 WARMUP, LENGTH, HORIZON, UES, RUNS = 50, 350, 1400, 6, 200

@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from toy_agents import AllOn, RaisesOnSeedOne
 
-from cran_agents.benchmark import store, workers
-from cran_agents.benchmark.plan import make_plan
 from cran_agents.benchmark.results import stored_runs
-from cran_agents.benchmark.simulation import simulate
-from cran_agents.benchmark.sweep import default_folder, sweep
+from cran_agents.benchmark.running import store, workers
+from cran_agents.benchmark.running.plan import make_plan
+from cran_agents.benchmark.running.simulation import simulate
+from cran_agents.benchmark.running.sweep import default_folder, sweep
 from cran_gym import InputError, make_scenario
 
 AGENT_FILE = "from helper import LEVEL\nfrom toy_agents import AllOn\nclass Mine(AllOn): pass\n"
@@ -99,7 +99,7 @@ def test_an_edited_file_is_a_different_setting(tmp_path, monkeypatch, edited):
 
 def test_runs_of_other_code_are_not_mixed_in(tmp_path, monkeypatch):
     run(tmp_path, plan_of())
-    monkeypatch.setattr("cran_agents.benchmark.plan.code_digest", lambda: "other")
+    monkeypatch.setattr("cran_agents.benchmark.running.plan.code_digest", lambda: "other")
     with pytest.raises(InputError, match="another version"):
         run(tmp_path, plan_of())
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from made_up_runs import points_of, runs_of
 
-from cran_agents.benchmark.frontier import at_budgets, at_own_delay
-from cran_agents.benchmark.summary import summarise
+from cran_agents.benchmark.statistics.frontier import at_budgets, at_own_delay
+from cran_agents.benchmark.statistics.summary import summarise
 
 ALL_BUT_LAST = np.arange(16) < 15
 

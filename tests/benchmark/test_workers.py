@@ -18,10 +18,10 @@ import pytest
 import toy_agents
 
 from cran_agents import evaluate
-from cran_agents.benchmark import cluster
-from cran_agents.benchmark.plan import make_plan
 from cran_agents.benchmark.results import stored_runs
-from cran_agents.benchmark.workers import Job, Worker, as_finished
+from cran_agents.benchmark.running import cluster
+from cran_agents.benchmark.running.plan import make_plan
+from cran_agents.benchmark.running.workers import Job, Worker, as_finished
 from cran_gym import InputError, Scenario
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="kills processes with signals")

@@ -5,12 +5,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from cran_agents.benchmark import report, stability, suite
+from cran_agents.benchmark import suite
+from cran_agents.benchmark.reporting import report
 from cran_agents.benchmark.reproduction import experiments
+from cran_agents.benchmark.statistics import stability
 from cran_agents.cli.main import main
-from cran_agents.learned.catalog import SHIPPED
+from cran_agents.learned.checkpoints.catalog import SHIPPED
 from cran_agents.registry import REFERENCE_AGENTS
-from cran_gym.presets import PRESETS
+from cran_gym.scenario.presets import PRESETS
 
 TINY = ["--seeds", "2", "--slots", "4", "--jobs", "1"]
 OWN_AGENT = """
@@ -40,7 +42,7 @@ def _in_a_fresh_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def _short_runs(monkeypatch):
-    monkeypatch.setattr("cran_agents.benchmark.plan.default_warmup", lambda scenario: 2)
+    monkeypatch.setattr("cran_agents.benchmark.running.plan.default_warmup", lambda scenario: 2)
     monkeypatch.setattr(stability.GrowthTest, "is_stable", lambda test, play_on: True)
 
 

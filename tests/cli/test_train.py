@@ -8,8 +8,8 @@ import pytest
 
 from cran_agents import benchmark
 from cran_agents.cli.main import main
-from cran_agents.learned import catalog
-from cran_agents.learned.run_folder import read_record
+from cran_agents.learned.checkpoints import catalog
+from cran_agents.learned.checkpoints.run_folder import read_record
 
 pytest.importorskip("stable_baselines3")
 

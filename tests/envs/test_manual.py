@@ -8,7 +8,7 @@ import pytest
 
 from cran_gym import Scenario, make_scenario
 from cran_gym.model.fading import slot_correlation
-from cran_gym.presets import PRESETS
+from cran_gym.scenario.presets import PRESETS
 
 DOCS = Path(__file__).parents[2] / "docs"
 

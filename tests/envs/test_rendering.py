@@ -9,8 +9,8 @@ import pytest
 from gymnasium.error import DependencyNotInstalled
 
 from cran_gym import Scenario
-from cran_gym.envs.picture import HEIGHT, WIDTH
-from cran_gym.envs.rendering import SHOWN_SLOTS, Renderer
+from cran_gym.rendering.picture import HEIGHT, WIDTH
+from cran_gym.rendering.renderer import SHOWN_SLOTS, Renderer
 
 PAIR = Scenario(n_rrh=1, n_ue=1, rrh_antennas=1)
 

@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import check_env
 from numpy.testing import assert_equal
 
 from cran_gym import InputError
-from cran_gym.presets import PRESETS
+from cran_gym.scenario.presets import PRESETS
 
 FORMS = [*((env_id, {}) for env_id in IDS), ("CRAN-Activation-v0", {"discrete": True})]
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_equal
 
 import cran_gym
 from cran_gym import InputError
-from cran_gym.presets import PRESETS
+from cran_gym.scenario.presets import PRESETS
 
 
 def trace(envs, seed, slots):

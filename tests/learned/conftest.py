@@ -1,6 +1,6 @@
 import pytest
 
-from cran_agents.learned.catalog import rl_installed
+from cran_agents.learned.checkpoints.catalog import rl_installed
 
 collect_ignore_glob = [] if rl_installed() else ["test_*.py"]
 

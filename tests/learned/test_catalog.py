@@ -13,10 +13,10 @@ import torch
 from quick_training import SMALL, train
 
 from cran_agents import make_agent
-from cran_agents.learned import catalog
-from cran_agents.learned.catalog import SHIPPED, SHIPPED_FOLDER, applies, load_policy
-from cran_agents.learned.run_folder import read_record
-from cran_agents.learned.validation import validate
+from cran_agents.learned.checkpoints import catalog
+from cran_agents.learned.checkpoints.catalog import SHIPPED, SHIPPED_FOLDER, applies, load_policy
+from cran_agents.learned.checkpoints.run_folder import read_record
+from cran_agents.learned.training.validation import validate
 from cran_gym import InputError, make_scenario
 
 FROZEN = Path(__file__).parent / "run-format-1"
@@ -134,7 +134,8 @@ def test_loading_without_the_rl_extra_says_what_to_install(monkeypatch):
 
 def test_describing_a_run_does_not_import_torch():
     script = (
-        f"import sys, cran_agents.learned.catalog as c; c.describe_run({str(FROZEN)!r}); print('torch' in sys.modules)"
+        f"import sys, cran_agents.learned.checkpoints.catalog as c; "
+        f"c.describe_run({str(FROZEN)!r}); print('torch' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
 

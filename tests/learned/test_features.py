@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 import torch
 
-from cran_agents.learned.features import Observer
-from cran_agents.learned.moves import price_moves
-from cran_agents.learned.probe import estimate
+from cran_agents.learned.policies.features import Observer
+from cran_agents.learned.policies.moves import price_moves
+from cran_agents.learned.policies.probe import estimate
 from cran_gym import make_scenario
 
 

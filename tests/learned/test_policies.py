@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
-from cran_agents.learned.algorithms import build_policy
-from cran_agents.learned.networks import Planner
+from cran_agents.learned.policies.networks import Planner
 from cran_agents.learned.settings import ENVS_OF_ALGO, RAW, STRUCTURED, choose_settings
+from cran_agents.learned.training.algorithms import build_policy
 from cran_gym import State, encode_observation, make_scenario
 
 PAIRS = [(algo, env) for algo, envs in ENVS_OF_ALGO.items() for env in envs]

@@ -10,10 +10,10 @@ import pytest
 from quick_training import ROUND_STEPS, SMALL, Silent, train
 
 from cran_agents import make_agent
-from cran_agents.learned.catalog import describe_run
-from cran_agents.learned.run_folder import Validation, read_record
+from cran_agents.learned.checkpoints.catalog import describe_run
+from cran_agents.learned.checkpoints.run_folder import Validation, read_record
 from cran_agents.learned.settings import ENVS_OF_ALGO, POLICIES
-from cran_agents.learned.validation import score, validate
+from cran_agents.learned.training.validation import score, validate
 from cran_gym import InputError, make_scenario
 
 pytestmark = pytest.mark.usefixtures("quick")
@@ -97,7 +97,7 @@ def test_full_disk_at_any_write_of_a_checkpoint_leaves_the_last_one_whole(tmp_pa
 
     with monkeypatch.context() as disk:
         disk.setattr(os, "fsync", fsync)
-        disk.setattr("cran_agents.learned.training.score", lambda result, _: -result.steps)
+        disk.setattr("cran_agents.learned.training.loop.score", lambda result, _: -result.steps)
         with pytest.raises(OSError, match="No space"):
             train(tmp_path, steps=2 * ROUND_STEPS)
     assert read_record(tmp_path) == before

@@ -5,9 +5,9 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
-from cran_agents.learned.algorithms import TrainingEnv
 from cran_agents.learned.settings import choose_settings
-from cran_agents.learned.shaping import against_twins, cost_scale, shaped_reward
+from cran_agents.learned.training.algorithms import TrainingEnv
+from cran_agents.learned.training.shaping import against_twins, cost_scale, shaped_reward
 from cran_agents.learned.vec_env import CranVecEnv
 from cran_gym import make_scenario
 

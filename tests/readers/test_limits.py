@@ -14,7 +14,7 @@ import pytest
 from scipy.io import savemat
 
 from cran_gym import InputError, Scenario
-from cran_gym.readers import limits
+from cran_gym.scenario import data_limits as limits
 
 UNDER_A_CAP = """
 import json, resource, sys

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from cran_agents.benchmark.plan import DEFAULT_SEEDS, DEFAULT_SLOTS, Plan, make_plan
+from cran_agents.benchmark.reporting.tables import write_csv
 from cran_agents.benchmark.results import Results, failures, stored_runs
-from cran_agents.benchmark.sweep import sweep
-from cran_agents.benchmark.tables import write_csv
+from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, DEFAULT_SLOTS, Plan, make_plan
+from cran_agents.benchmark.running.sweep import sweep
 from cran_gym import make_scenario
 
 

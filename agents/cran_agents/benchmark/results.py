@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from cran_agents.benchmark import frontier, views
-from cran_agents.benchmark.metrics import METRICS
-from cran_agents.benchmark.plan import Plan
-from cran_agents.benchmark.store import read_manifest, read_rows
-from cran_agents.benchmark.summary import Point, operating_points, summarise
-from cran_agents.benchmark.tables import Table
+from cran_agents.benchmark.reporting import views
+from cran_agents.benchmark.reporting.tables import Table
+from cran_agents.benchmark.running.plan import Plan
+from cran_agents.benchmark.running.store import read_manifest, read_rows
+from cran_agents.benchmark.statistics import frontier
+from cran_agents.benchmark.statistics.metrics import METRICS
+from cran_agents.benchmark.statistics.summary import Point, operating_points, summarise
 
 _KEY = ["agent", "V", "seed"]
 _COLUMNS = [*_KEY, *METRICS[:4], "stable", *METRICS[4:], "warmup_slots", "error"]
@@ -67,8 +68,8 @@ class Results:
             table.print()
 
     def _write_report(self, folder: Path) -> None:
-        from cran_agents.benchmark.figures import comparison_pictures  # Matplotlib is slow to import.
-        from cran_agents.benchmark.report import write_report
+        from cran_agents.benchmark.reporting.figures import comparison_pictures  # Matplotlib is slow to import.
+        from cran_agents.benchmark.reporting.report import write_report
 
         for kind, names, suffixes in _OPTIONAL_FILES:
             for name, suffix in itertools.product(names, suffixes):

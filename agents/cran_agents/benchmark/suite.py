@@ -5,18 +5,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from cran_agents.benchmark import views
-from cran_agents.benchmark.contenders import shipped_policies
 from cran_agents.benchmark.evaluation import collect
-from cran_agents.benchmark.figures import Picture, frontier_figure
-from cran_agents.benchmark.plan import Plan, make_plan
-from cran_agents.benchmark.report import write_report
+from cran_agents.benchmark.reporting import views
+from cran_agents.benchmark.reporting.figures import Picture, frontier_figure
+from cran_agents.benchmark.reporting.report import write_report
+from cran_agents.benchmark.reporting.tables import Table
 from cran_agents.benchmark.results import Results, failures
-from cran_agents.benchmark.sweep import part_folder
-from cran_agents.benchmark.tables import Table
+from cran_agents.benchmark.running.contenders import shipped_policies
+from cran_agents.benchmark.running.plan import Plan, make_plan
+from cran_agents.benchmark.running.sweep import part_folder
 from cran_gym import make_scenario
 from cran_gym.errors import unknown_name
-from cran_gym.presets import PRESETS
+from cran_gym.scenario.presets import PRESETS
 
 # Not `exhaustive`, which is there to check the others on single slots and costs 2^K solves in each.
 _AGENTS = ("fjp", "gsb-plain", "gsb", "rip", "bgs", "exact-drift", "hysteresis")

@@ -2,7 +2,7 @@
 
 import argparse
 
-from cran_agents.benchmark.plan import DEFAULT_SEEDS, DEFAULT_SLOTS, make_plan
+from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, DEFAULT_SLOTS, make_plan
 from cran_agents.cli.options import add_scenario_arguments, add_sweep_arguments, scenario_from
 
 
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from cran_agents.benchmark.evaluation import evaluate_plan
-    from cran_agents.benchmark.sweep import default_folder
+    from cran_agents.benchmark.running.sweep import default_folder
 
     plan = make_plan(
         args.agents,

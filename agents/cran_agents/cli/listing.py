@@ -6,9 +6,9 @@ import shutil
 import textwrap
 from collections.abc import Mapping
 
-from cran_agents.learned import catalog
+from cran_agents.learned.checkpoints import catalog
 from cran_agents.registry import REFERENCE_AGENTS
-from cran_gym.presets import PRESETS
+from cran_gym.scenario.presets import PRESETS
 
 _NAME_WIDTH = 18
 

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cran_agents.benchmark.reproduction.experiments import PAPER_SLOTS, experiment_plans
     from cran_agents.benchmark.reproduction.report import report_reproduction
-    from cran_agents.benchmark.sweep import sweep_parts
+    from cran_agents.benchmark.running.sweep import sweep_parts
 
     if args.full and args.slots is not None:
         raise InputError("--full sets the number of slots, so leave out --slots.")

@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from cran_agents.benchmark.running.sweep import sweep_parts
     from cran_agents.benchmark.suite import report_suite, suite_plans
-    from cran_agents.benchmark.sweep import sweep_parts
 
     plans = suite_plans(args.presets, args.seeds, args.slots)
     out = sweep_parts("suite", plans, args.out, args.jobs, args.scheduler)

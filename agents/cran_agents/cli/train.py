@@ -12,7 +12,7 @@ from cran_gym.errors import InputError
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from cran_agents.learned.run_folder import RunRecord
+    from cran_agents.learned.checkpoints.run_folder import RunRecord
     from cran_gym import Scenario
 
 _RIVALS = ("fjp", "gsb", "bgs", "exact-drift")
@@ -53,19 +53,19 @@ def count(text: str) -> int:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cran_agents.learned.catalog import INSTALL_HINT, rl_installed
+    from cran_agents.learned.checkpoints.catalog import INSTALL_HINT, rl_installed
 
     if not rl_installed():
         raise InputError(f"Training needs the rl extra: {INSTALL_HINT}")
 
-    from cran_agents.learned.starting import default_folder, open_run
+    from cran_agents.learned.training.starting import default_folder, open_run
 
     _check_comparison(args)
     wanted, scenario = _saved_run(args) if args.resume else _new_run(args)
     folder = args.out or default_folder(wanted)
     reference, teacher = _agents(wanted, scenario)
 
-    from cran_agents.learned.algorithms import check_trainable
+    from cran_agents.learned.training.algorithms import check_trainable
 
     check_trainable(wanted.settings, scenario, args.device)
     with open_run(folder, wanted) as record:
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _check_comparison(args: argparse.Namespace) -> None:
     """A mistake here would otherwise show only after the training."""
-    from cran_agents.benchmark.plan import MAX_SEEDS, MAX_SLOTS, whole_number
+    from cran_agents.benchmark.running.plan import MAX_SEEDS, MAX_SLOTS, whole_number
 
     whole_number("--seeds", args.seeds, 0, MAX_SEEDS)
     whole_number("--slots", args.slots, 1, MAX_SLOTS)
@@ -95,7 +95,7 @@ def _given_settings(args: argparse.Namespace) -> dict[str, Any]:
 
 def _new_run(args: argparse.Namespace) -> tuple["RunRecord", "Scenario"]:
     from cran_agents.learned.settings import choose_settings
-    from cran_agents.learned.starting import new_record
+    from cran_agents.learned.training.starting import new_record
 
     scenario = scenario_from(args)
     return new_record(choose_settings(scenario, **_given_settings(args)), scenario), scenario
@@ -103,9 +103,9 @@ def _new_run(args: argparse.Namespace) -> tuple["RunRecord", "Scenario"]:
 
 def _saved_run(args: argparse.Namespace) -> tuple["RunRecord", "Scenario"]:
     """The run in --out. Other flags may repeat its settings, and `open_run` refuses any that differ."""
-    from cran_agents.learned.run_folder import read_record
+    from cran_agents.learned.checkpoints.run_folder import read_record
     from cran_agents.learned.settings import choose_settings
-    from cran_agents.learned.starting import new_record
+    from cran_agents.learned.training.starting import new_record
     from cran_gym import make_scenario
 
     if args.out is None:
@@ -131,7 +131,7 @@ def _agents(record: "RunRecord", scenario: "Scenario") -> tuple[Any, Any]:
 def _train(record: "RunRecord", scenario: "Scenario", folder: Path, device: str, reference: Any, teacher: Any) -> None:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    from cran_agents.learned.training import CURVE_FILE, Training
+    from cran_agents.learned.training.loop import CURVE_FILE, Training
 
     training = Training(record, scenario, folder, device)
     print(f"Resuming {folder} at step {record.latest.steps:,}." if record.latest else f"Training into {folder}.")

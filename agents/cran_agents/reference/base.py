@@ -10,7 +10,7 @@ import numpy as np
 
 from cran_gym import Scenario, State, decode_observation, encode_action
 from cran_gym.beamforming.batch import Batch, make_batch, run_batch
-from cran_gym.beamforming.wmmse import STARTS, Loops
+from cran_gym.beamforming.wmmse.linearisation import STARTS, Loops
 from cran_gym.beamforming.workspace import Arrays, Mask, Real
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.state import checked_state

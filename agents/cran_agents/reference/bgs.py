@@ -6,12 +6,12 @@ from cran_agents.reference.base import SolverAgent
 from cran_agents.reference.steps import keep_if_better, past_the_peak, submit_search, try_set
 from cran_gym import Scenario
 from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.duality import copy_point, describe, spare_antennas
+from cran_gym.beamforming.duality.fixed_point import copy_point, describe, spare_antennas
+from cran_gym.beamforming.duality.screening import NO_RRH, estimate_switch
 from cran_gym.beamforming.linalg import total
-from cran_gym.beamforming.screening import NO_RRH, estimate_switch
 from cran_gym.beamforming.workspace import Arrays, Point, Real, Search, Workspace
+from cran_gym.compiled.jit import kernel, routine
 from cran_gym.errors import InputError
-from cran_gym.jit import kernel, routine
 
 # The share of an estimated loss that a solve is sure enough to confirm, with antennas in plenty and with few to spare.
 _TRUST_ROOMY, _TRUST_TIGHT = 0.6, 0.25

@@ -6,12 +6,12 @@ from cran_agents.reference.base import SolverAgent
 from cran_agents.reference.bgs import most_promising, select_backward
 from cran_agents.reference.steps import submit_search, try_set
 from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.bundle import flat
-from cran_gym.beamforming.duality import copy_point, describe
+from cran_gym.beamforming.duality.fixed_point import copy_point, describe
+from cran_gym.beamforming.duality.screening import NO_RRH, estimate_switch
 from cran_gym.beamforming.linalg import fill, total
-from cran_gym.beamforming.screening import NO_RRH, estimate_switch
 from cran_gym.beamforming.workspace import Arrays, Search, Workspace
-from cran_gym.jit import kernel, routine
+from cran_gym.compiled.bundle import flat
+from cran_gym.compiled.jit import kernel, routine
 
 # Of the swaps ranked by estimate, this many are solved before the set is taken as final.
 _TRIES = 4

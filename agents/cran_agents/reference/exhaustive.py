@@ -5,8 +5,8 @@ from cran_agents.reference.steps import keep_if_better, submit_search, try_set
 from cran_gym import Scenario
 from cran_gym.beamforming.batch import Batch, load_slot
 from cran_gym.beamforming.workspace import Arrays, Point, Workspace
+from cran_gym.compiled.jit import kernel
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.jit import kernel
 
 # Each RRH doubles the time, and at this size a decision already takes about a second.
 MAX_RRHS = 14

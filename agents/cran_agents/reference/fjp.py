@@ -3,10 +3,10 @@
 from cran_agents.reference.base import WmmseAgent
 from cran_agents.reference.steps import start_wmmse, submit
 from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.decomposition import wmmse_by_decomposition
-from cran_gym.beamforming.wmmse import Loops
+from cran_gym.beamforming.wmmse.decomposition import wmmse_by_decomposition
+from cran_gym.beamforming.wmmse.linearisation import Loops
 from cran_gym.beamforming.workspace import Arrays, Inner, Workspace
-from cran_gym.jit import kernel
+from cran_gym.compiled.jit import kernel
 
 
 class Fjp(WmmseAgent):

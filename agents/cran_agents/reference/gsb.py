@@ -4,13 +4,13 @@ import math
 
 from cran_agents.reference.base import WmmseAgent
 from cran_agents.reference.steps import keep_if_better, solve_afresh, start_wmmse, submit_best, submit_or_sleep
-from cran_gym.beamforming.admm import wmmse_by_admm
 from cran_gym.beamforming.batch import Batch, least_price, load_slot
-from cran_gym.beamforming.duality import ROUGH, copy_point, downlink_beams, solve
+from cran_gym.beamforming.duality.fixed_point import ROUGH, copy_point, downlink_beams, solve
 from cran_gym.beamforming.linalg import assign, energy, fill, total
-from cran_gym.beamforming.wmmse import DUALITY, Loops, start_cold
+from cran_gym.beamforming.wmmse.admm import wmmse_by_admm
+from cran_gym.beamforming.wmmse.linearisation import DUALITY, Loops, start_cold
 from cran_gym.beamforming.workspace import Arrays, Complex, Costs, Inner, Mask, Search, Workspace
-from cran_gym.jit import kernel, routine
+from cran_gym.compiled.jit import kernel, routine
 
 _REWEIGHTINGS = 6
 # The ε beside each norm in the weights, as a share of the RRH's largest amplitude.

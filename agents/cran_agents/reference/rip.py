@@ -9,13 +9,13 @@ import math
 from cran_agents.reference.base import WmmseAgent
 from cran_agents.reference.steps import keep_if_better, past_the_peak, solve_afresh, start_wmmse, submit_best
 from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.decomposition import wmmse_by_decomposition
-from cran_gym.beamforming.duality import copy_point
+from cran_gym.beamforming.duality.fixed_point import copy_point
+from cran_gym.beamforming.duality.scheduling import solve_and_schedule
 from cran_gym.beamforming.linalg import assign, energy, total
-from cran_gym.beamforming.scheduling import solve_and_schedule
-from cran_gym.beamforming.wmmse import Loops
+from cran_gym.beamforming.wmmse.decomposition import wmmse_by_decomposition
+from cran_gym.beamforming.wmmse.linearisation import Loops
 from cran_gym.beamforming.workspace import Arrays, Inner, Search, Workspace
-from cran_gym.jit import kernel, routine
+from cran_gym.compiled.jit import kernel, routine
 
 
 class Rip(WmmseAgent):

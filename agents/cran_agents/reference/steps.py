@@ -1,13 +1,13 @@
 """Steps that several algorithms take."""
 
 from cran_gym.beamforming.batch import Batch, store_beams
-from cran_gym.beamforming.duality import FINE, copy_point, downlink_beams, solve, start_afresh
+from cran_gym.beamforming.duality.fixed_point import FINE, copy_point, downlink_beams, solve, start_afresh
+from cran_gym.beamforming.duality.scheduling import solve_and_schedule
 from cran_gym.beamforming.linalg import assign, fill, total
 from cran_gym.beamforming.objective import score_beams
-from cran_gym.beamforming.scheduling import solve_and_schedule
-from cran_gym.beamforming.wmmse import DUALITY, start_cold
+from cran_gym.beamforming.wmmse.linearisation import DUALITY, start_cold
 from cran_gym.beamforming.workspace import INNER, OUTER, ROUNDS, Complex, Costs, Inner, Mask, Point, Workspace
-from cran_gym.jit import routine
+from cran_gym.compiled.jit import routine
 
 # A descent ends once it is this many mean static costs below the best set. The worth of one more
 # RRH falls as RRHs are added, if not strictly, so the smaller sets do not make up such a loss.

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cran_agents.benchmark.bootstrap import change_pct, interval
-from cran_agents.benchmark.frontier import frontiers
+from cran_agents.benchmark.reporting.tables import plus_minus
 from cran_agents.benchmark.reproduction.experiments import (
     ARRIVAL_RATES_MBIT,
     LOADS_MBIT,
@@ -19,7 +18,8 @@ from cran_agents.benchmark.reproduction.experiments import (
     VALUES_OF_V,
 )
 from cran_agents.benchmark.reproduction.measurements import Measurements
-from cran_agents.benchmark.tables import plus_minus
+from cran_agents.benchmark.statistics.bootstrap import change_pct, interval
+from cran_agents.benchmark.statistics.frontier import frontiers
 
 
 class Evidence(NamedTuple):

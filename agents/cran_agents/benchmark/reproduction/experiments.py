@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cran_agents.benchmark.contenders import named
-from cran_agents.benchmark.plan import Plan, make_plan
+from cran_agents.benchmark.running.contenders import named
+from cran_agents.benchmark.running.plan import Plan, make_plan
 from cran_gym import Scenario
 
 PAPER_SLOTS = 4000

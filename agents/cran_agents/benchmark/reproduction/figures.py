@@ -4,10 +4,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cran_agents.benchmark.figures import LABELS, Chart, Picture, draw_with_bars, legend_below, line_look, scale_for
+from cran_agents.benchmark.reporting.figures import (
+    LABELS,
+    Chart,
+    Picture,
+    draw_with_bars,
+    legend_below,
+    line_look,
+    scale_for,
+)
+from cran_agents.benchmark.reporting.style import styles_of
 from cran_agents.benchmark.reproduction.experiments import LOADS_MBIT, PROPOSED, SCALES
 from cran_agents.benchmark.reproduction.measurements import Measurements
-from cran_agents.benchmark.style import styles_of
 from cran_gym import Scenario
 
 _LABELS = LABELS | {

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cran_agents.benchmark.bootstrap import resample_mean
 from cran_agents.benchmark.reproduction.experiments import ARRIVAL_RATES_MBIT, Setting
-from cran_agents.benchmark.summary import Point, operating_points, summarise
+from cran_agents.benchmark.statistics.bootstrap import resample_mean
+from cran_agents.benchmark.statistics.summary import Point, operating_points, summarise
 
 # In these, means are over the layouts that are stable throughout, so that every point has the same ones.
 _ON_STABLE_LAYOUTS = ("tradeoff", "static")

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from cran_agents.benchmark import views
 from cran_agents.benchmark.evaluation import collect
-from cran_agents.benchmark.plan import Plan
-from cran_agents.benchmark.report import write_report
+from cran_agents.benchmark.reporting import views
+from cran_agents.benchmark.reporting.report import write_report
+from cran_agents.benchmark.reporting.tables import Table, write_csv
 from cran_agents.benchmark.reproduction.claims import CLAIMS
 from cran_agents.benchmark.reproduction.experiments import Setting
 from cran_agents.benchmark.reproduction.figures import paper_pictures
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.reproduction.verdicts import tally
 from cran_agents.benchmark.results import failures
-from cran_agents.benchmark.sweep import part_folder
-from cran_agents.benchmark.tables import Table, write_csv
+from cran_agents.benchmark.running.plan import Plan
+from cran_agents.benchmark.running.sweep import part_folder
 
 _FIGURES = {
     "tradeoff": "Figures 1 to 4",

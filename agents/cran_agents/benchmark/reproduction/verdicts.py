@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cran_agents.benchmark.bootstrap import DRAWS, interval
+from cran_agents.benchmark.statistics.bootstrap import DRAWS, interval
 
 # Agents that decide alike still differ by rounding, and its sign is no evidence.
 _ROUNDING = 1e-6

@@ -1,0 +1,42 @@
+"""Writing a folder's tables, figures and `report.html`."""
+
+import base64
+import json
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from cran_agents.benchmark.reporting.figures import Picture
+from cran_agents.benchmark.reporting.style import house_style, save_figure
+from cran_agents.benchmark.reporting.tables import Table
+from cran_agents.benchmark.running.store import package_versions
+from cran_gym.files import write_atomically
+
+
+def write_report(
+    folder: Path,
+    title: str,
+    method: Sequence[str],
+    tables: Sequence[Table],
+    draw: Callable[[], Sequence[Picture]],
+    scenario: Mapping[str, Any],
+) -> None:
+    """Save the tables and the pictures that `draw` makes, and one page that holds them all and loads nothing."""
+    for table in tables:
+        table.save(folder / "tables")
+    with house_style():
+        pictures = draw()
+        images = [save_figure(picture.figure, folder / "figures", picture.name) for picture in pictures]
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    page = templates.get_template("report.html.jinja").render(
+        title=title,
+        method=method,
+        tables=tables,
+        figures=[(each.caption, base64.b64encode(png).decode()) for each, png in zip(pictures, images, strict=True)],
+        scenario={name: json.dumps(value) for name, value in scenario.items() if value is not None},
+        packages=package_versions(),
+    )
+    write_atomically(folder / "report.html", page)

@@ -1,0 +1,96 @@
+"""Which figures of a comparison go into which table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from cran_agents.benchmark.reporting.tables import Table, plus_minus, unique
+from cran_agents.benchmark.statistics.summary import estimate_in
+
+
+class Column(NamedTuple):
+    """A column of a data frame as it is shown. With `decimals` it is an estimate, and has an interval."""
+
+    name: str
+    heading: str
+    decimals: int | None = None
+
+    def cell(self, row: Any) -> str:
+        if self.decimals is not None:
+            return plus_minus(estimate_in(row, self.name), self.decimals)
+        return row[self.name] if isinstance(row[self.name], str) else f"{row[self.name]:g}"
+
+
+AGENT, V = Column("agent", "Agent"), Column("V", "V")
+POWER, DELAY = Column("power_w", "Power, W", 1), Column("delay_slots", "Delay, slots", 2)
+ACTIVE, DECISION = Column("active_rrhs", "Active RRHs", 1), Column("decision_us", "Decision, µs", 0)
+P99, REFUSED = Column("delay_p99_slots", "99th percentile, slots", 1), Column("refused_pct", "Refused, %", 1)
+EFFICIENCY = Column("mbit_per_joule", "Efficiency, Mbit/J", 1)
+
+
+def saving_over(baseline: str) -> Column:
+    return Column("saving_pct", f"Saving, % of {baseline}", 1)
+
+
+def tabulate(name: str, title: str, data: pd.DataFrame, shown: Sequence[Column], notes: Sequence[str] = ()) -> Table:
+    """The columns `shown` of `data`. An agent with unstable or failed runs is marked beside its name."""
+    rows = [[column.cell(row) + _mark(row, column) for column in shown] for row in data.to_dict("records")]
+    is_text = [not pd.api.types.is_numeric_dtype(data[column.name]) for column in shown]
+    text_columns = frozenset(index for index, flag in enumerate(is_text) if flag)
+    return Table(name, title, [column.heading for column in shown], rows, data, text_columns, notes)
+
+
+def remarks(data: pd.DataFrame, place: str) -> list[str]:
+    """The `remark` column as notes, each led by `place`, a format string over the row."""
+    return unique(f"{place.format(**row)}: {row['remark']}." for row in data.to_dict("records") if row["remark"])
+
+
+def summary_tables(summary: pd.DataFrame, baseline: str, failures: Sequence[str]) -> list[Table]:
+    """The main table, and the one on tails and efficiency."""
+    is_sweep = summary["V"].nunique() > 1
+    lead = [AGENT, V] if is_sweep else [AGENT]
+    has_rivals = summary["agent"].nunique() > 1
+    refuses = bool((summary["refused_mbit"] > 0).any())
+    main = [*lead, POWER, DELAY, ACTIVE, Column("reward", "Reward", 2), DECISION]
+    main += [REFUSED] * refuses + [saving_over(baseline)] * has_rivals
+    tails = [*lead, Column("delay_p95_slots", "95th percentile, slots", 1), P99]
+    tails += [Column("worst_ue_delay_slots", "Worst UE, slots", 2), EFFICIENCY]
+    tails += [
+        Column("admitted_mbit", "Admitted, Mbit/slot", 2),
+        Column("refused_mbit", "Refused, Mbit/slot", 2),
+    ] * refuses
+    tails += [Column("delay_change_pct", f"More delay, % of {baseline}", 1)] * has_rivals
+    pooled = summary[summary["training_seeds"] > 1].to_dict("records")
+    notes = [*remarks(summary, "{agent} at V = {V:g}" if is_sweep else "{agent}"), *failures]
+    notes += unique(f"{row['agent']} pools {row['training_seeds']} training seeds." for row in pooled)
+    tail_names = [name for name in summary if any(name.startswith(column.name) for column in (V, *tails))]
+    return [
+        tabulate("summary", "Power and delay", summary, main, notes),
+        tabulate("tails", "Delay of the data, and efficiency", summary[[*tail_names, *_COUNTS]], tails),
+    ]
+
+
+def budget_table(frontier: pd.DataFrame, baseline: str, *, with_blanks: bool) -> Table:
+    shown = [Column("delay_budget_slots", "Delay budget, slots"), AGENT, POWER]
+    shown += [saving_over(baseline)] * bool(frontier["saving_pct"].notna().any())
+    notes = remarks(frontier[~frontier["remark"].str.startswith("no figure")], "{agent}")
+    rows = frontier if with_blanks else frontier[frontier["power_w"].notna()]
+    return replace(tabulate("frontier", "Power at a delay budget", rows, shown, notes), data=frontier)
+
+
+def own_delay_table(matched: pd.DataFrame) -> Table:
+    shown = [AGENT, DELAY, POWER, Column("frontier", "Frontier of"), Column("frontier_power_w", "Its power, W", 1)]
+    shown.append(Column("saving_pct", "Saving, %", 1))
+    title = "Single operating points against the frontiers, at equal delay"
+    return tabulate("equal-delay", title, matched, shown, remarks(matched, "{agent}"))
+
+
+_COUNTS = ("unstable_runs", "failed_runs")
+
+
+def _mark(row: Any, column: Column) -> str:
+    if column is not AGENT:
+        return ""
+    return "".join(f" ({name.removesuffix('_runs')})" for name in _COUNTS if row.get(name))

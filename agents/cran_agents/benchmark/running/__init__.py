@@ -1,0 +1,1 @@
+"""What to run, where it runs, and the folder that keeps the runs."""

@@ -1,0 +1,69 @@
+"""Hashes that tell whether stored runs came from the same code as the runs asked for now."""
+
+import ast
+import functools
+import hashlib
+import inspect
+import json
+import sysconfig
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import cran_gym
+
+_GYM, _AGENTS = Path(cran_gym.__file__).resolve().parent, Path(__file__).resolve().parents[2]
+_MEASURING = ("statistics/fifo.py", "statistics/metrics.py", "statistics/stability.py", "running/simulation.py")
+
+
+def digest_of(value: Any) -> str:
+    """A short hash of bytes or of plain JSON values."""
+    content = value if isinstance(value, bytes) else json.dumps(value, sort_keys=True).encode()
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+@functools.cache
+def code_digest() -> str:
+    """A hash of the project's code that a run's figures depend on: the model, the agents and the measuring."""
+    files = [file for folder in (_GYM, _AGENTS / "reference", _AGENTS / "learned") for file in folder.rglob("*.py")]
+    return _files_digest([*files, *(_AGENTS / "benchmark" / name for name in _MEASURING)])
+
+
+def source_digest(maker: Any) -> str:
+    """A hash of the file that defines a class or function, and of the user's files that it imports from beside it."""
+    try:
+        pending = [Path(inspect.getfile(maker)).resolve()]
+    except (TypeError, OSError):
+        return ""
+    files: set[Path] = set()
+    while pending:
+        file = pending.pop()
+        if file not in files and file.is_file():
+            files.add(file)
+            if is_users_file(file):
+                pending += _imported_files(file)
+    return _files_digest(files)
+
+
+def is_users_file(file: Path) -> bool:
+    """Whether `file` is Python source that belongs neither to this project nor to an installed package."""
+    installed = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+    return file.suffix == ".py" and not any(file.resolve().is_relative_to(root) for root in (_GYM, _AGENTS, *installed))
+
+
+def _imported_files(file: Path) -> Iterator[Path]:
+    """The files that the imports in `file` could mean, whether they exist or not."""
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if not isinstance(node, ast.Import | ast.ImportFrom):
+            continue
+        prefix, level = (node.module or "", node.level) if isinstance(node, ast.ImportFrom) else ("", 0)
+        roots = file.parents[level - 1 : level] if level else (file.parent, Path.cwd())
+        for alias in node.names:
+            parts = [part for part in f"{prefix}.{alias.name}".split(".") if part]
+            for module in (root.joinpath(*parts[: depth + 1]) for root in roots for depth in range(len(parts))):
+                yield from (module.with_suffix(".py"), module / "__init__.py")
+
+
+def _files_digest(files: Iterable[Path]) -> str:
+    # By content alone, so that a moved folder, or a checkout with Windows line ends, is still the same code.
+    return digest_of(sorted(digest_of(file.read_bytes().replace(b"\r\n", b"\n")) for file in files))

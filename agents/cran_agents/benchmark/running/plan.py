@@ -1,0 +1,152 @@
+"""What a comparison consists of, checked before anything runs."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from cran_agents.benchmark.running.contenders import Contender, resolve_agents
+from cran_agents.benchmark.running.digests import code_digest, digest_of, source_digest
+from cran_agents.benchmark.running.simulation import Run
+from cran_agents.benchmark.statistics.stability import default_warmup
+from cran_gym import Scenario
+from cran_gym.errors import DataWarning, InputError, unknown_name
+from cran_gym.plugins import load_object
+
+DEFAULT_SEEDS, DEFAULT_SLOTS = 32, 200
+MAX_SEEDS, MAX_SLOTS, MAX_VALUES, MAX_RUNS = 10_000, 10_000_000, 1000, 1_000_000
+_MAX_FIRST_SEED = 2**62
+_LONGEST_PATH_CHARS = 4096
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every contender at every V on every seed. `baseline` and `delay_budgets` shape only the report."""
+
+    scenario: Scenario
+    contenders: tuple[Contender, ...]
+    V: tuple[float, ...]
+    seeds: range
+    slots: int
+    warmup: int | None
+    baseline: str
+    delay_budgets: tuple[float, ...]
+
+    def values_of_V(self, contender: Contender) -> tuple[float, ...]:
+        return self.V if contender.follows_V else (self.scenario.V,)
+
+    def warmup_at(self, V: float) -> int:
+        return default_warmup(self._scenarios[V]) if self.warmup is None else self.warmup
+
+    def run(self, contender: Contender, V: float, seed: int) -> Run:
+        return Run(contender, self._scenarios[V], seed, self.warmup_at(V), self.slots)
+
+    def places(self) -> Iterator[tuple[Contender, float, int]]:
+        """Contender, V and seed of each run, a layout at a time so that progress is even."""
+        for seed in self.seeds:
+            for contender in self.contenders:
+                for V in self.values_of_V(contender):
+                    yield contender, V, seed
+
+    def size(self) -> int:
+        return len(self.seeds) * sum(len(self.values_of_V(contender)) for contender in self.contenders)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """What all runs in one folder must share. Agents, seeds and values of V can be added later."""
+        fingerprint = self.scenario.replace(V=0.0).fingerprint()
+        models = [
+            model for model in (self.scenario.fading, self.scenario.traffic) if isinstance(model, type) or ":" in model
+        ]
+        return {
+            "slots": self.slots,
+            "warmup": self.warmup,
+            "scenario": fingerprint,
+            "models": [source_digest(load_object(model) if isinstance(model, str) else model) for model in models],
+            "code": code_digest(),
+        }
+
+    @cached_property
+    def data_warnings(self) -> list[str]:
+        """What reading the user's data warns of. It belongs with the results."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            self.scenario.replace(V=self.scenario.V)
+        return list(dict.fromkeys(str(each.message) for each in caught if each.category is DataWarning))
+
+    def scenario_fields(self) -> dict[str, Any]:
+        """The scenario as JSON values, with a hash in place of any array that was given in memory."""
+        return {name: _abridged(value) for name, value in self.scenario.to_dict().items()}
+
+    @cached_property
+    def _scenarios(self) -> dict[float, Scenario]:
+        return {V: self.scenario.replace(V=V) for V in (*self.V, self.scenario.V)}
+
+
+def make_plan(
+    agents: Any,
+    scenario: Scenario,
+    *,
+    V: float | Iterable[float] | None = None,
+    seeds: int = DEFAULT_SEEDS,
+    first_seed: int = 0,
+    slots: int = DEFAULT_SLOTS,
+    warmup: int | None = None,
+    baseline: str | None = None,
+    delay_budgets: float | Iterable[float] | None = None,
+) -> Plan:
+    """The plan for the arguments of `evaluate`, or an InputError."""
+    first_seed = whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
+    layouts = range(first_seed, first_seed + whole_number("seeds", seeds, 1, MAX_SEEDS))
+    slots = whole_number("slots", slots, 1, MAX_SLOTS)
+    warmup = None if warmup is None else whole_number("warmup", warmup, 0, MAX_SLOTS)
+    values = (scenario.V,) if V is None else _ascending("V", V, least=0)
+    budgets = () if delay_budgets is None else _ascending("delay_budgets", delay_budgets, least=1)
+    if budgets and len(values) < 2:
+        raise InputError("A delay budget is read off a frontier, so it needs at least two values of V.")
+    if len(values) == 1:
+        scenario = scenario.replace(V=values[0])
+    contenders = resolve_agents(agents, scenario)
+    plan = Plan(scenario, contenders, values, layouts, slots, warmup, _baseline(baseline, contenders), budgets)
+    if plan.size() > MAX_RUNS:
+        raise InputError(f"That is {plan.size():,} runs, and a sweep may have {MAX_RUNS:,}.")
+    for contender in contenders:
+        if contender.is_ours:  # Building refuses a network that the agent does not suit.
+            contender.build(plan.run(contender, plan.values_of_V(contender)[0], first_seed).scenario)
+    return plan
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    """`value` as an int, or an InputError."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def _abridged(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _abridged(part) for name, part in value.items()}
+    return (
+        f"an array, hash {digest_of(value)}" if isinstance(value, str) and len(value) > _LONGEST_PATH_CHARS else value
+    )
+
+
+def _ascending(name: str, given: Any, least: float) -> tuple[float, ...]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not 1 <= len(values) <= MAX_VALUES:
+        raise InputError(f"{name} takes from 1 to {MAX_VALUES} values, not {len(values)}.")
+    for value in values:
+        if not (isinstance(value, numbers.Real) and math.isfinite(value) and float(value) >= least):
+            raise InputError(f"{name} must be a finite number of at least {least}, not {value!r}.")
+    return tuple(sorted({float(value) for value in values}))
+
+
+def _baseline(chosen: str | None, contenders: tuple[Contender, ...]) -> str:
+    groups = [contender.group for contender in contenders]
+    if chosen is None:
+        return next((contender.group for contender in contenders if contender.source == "fjp"), groups[-1])
+    if chosen not in groups:
+        raise unknown_name("baseline (it must be one of the agents compared)", chosen, groups)
+    return chosen

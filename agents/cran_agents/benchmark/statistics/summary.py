@@ -1,0 +1,153 @@
+"""From runs to operating points: means with intervals, and paired savings."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cran_agents.benchmark.statistics.bootstrap import Estimate, change_pct, interval, resample_mean
+from cran_agents.benchmark.statistics.metrics import METRICS
+
+# No saving is shown for an agent that, of the data offered, refuses or leaves queued this much more than its rival.
+REFUSED_MARGIN, QUEUED_MARGIN = 0.001, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The runs of one agent, or of the training seeds of one method, at one V."""
+
+    agent: str
+    V: float
+    runs: pd.DataFrame
+
+    @cached_property
+    def failed(self) -> int:
+        return int((self.runs["error"] != "").sum())
+
+    @cached_property
+    def unstable(self) -> int:
+        return int((~self.runs["stable"]).sum()) - self.failed
+
+    @cached_property
+    def is_filling(self) -> bool:
+        """Whether its queues, though bounded, clearly rose during the measured slots: then its power reads low."""
+        return not self.unstable and self.estimate("queued_share").low > QUEUED_MARGIN
+
+    @cached_property
+    def flaw(self) -> str:
+        """Why it can be on no frontier, or nothing."""
+        counts = {"unstable": self.unstable, "failed": self.failed}
+        flaws = [f"{count} of {len(self.runs)} runs {state}" for state, count in counts.items() if count]
+        return ", ".join(flaws) or ("queues still filling, so lengthen the warm-up" if self.is_filling else "")
+
+    @cached_property
+    def draws(self) -> dict[str, np.ndarray]:
+        """Each metric's mean and bootstrap draws, over the layouts on which no run failed."""
+        failed_seeds = self.runs.loc[self.runs["error"] != "", "seed"]
+        runs = self.runs[~self.runs["seed"].isin(failed_seeds)].sort_values(["agent", "seed"])
+        values = runs[list(METRICS)].to_numpy(float) if len(runs) else np.full((1, len(METRICS)), np.nan)
+        shaped = values.reshape(max(1, runs["agent"].nunique()), -1, len(METRICS))
+        draws = dict(zip(METRICS, resample_mean(shaped, zlib.crc32(self.agent.encode())).T, strict=True))
+        offered = np.where(draws["offered_mbit"] == 0, math.inf, draws["offered_mbit"])
+        queued = draws["admitted_mbit"] - draws["served_mbit"]
+        return draws | {"refused_share": draws["refused_mbit"] / offered, "queued_share": queued / offered}
+
+    def estimate(self, metric: str) -> Estimate:
+        return interval(self.draws[metric])
+
+    def mean(self, metric: str) -> float:
+        return float(self.draws[metric][0])
+
+    def without(self, seeds: set[int]) -> "Point":
+        return Point(self.agent, self.V, self.runs[~self.runs["seed"].isin(seeds)]) if seeds else self
+
+    def bad_seeds(self) -> set[int]:
+        """The layouts on which a run failed or was unstable."""
+        return set(self.runs.loc[~self.runs["stable"], "seed"])
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """An agent against a rival on the same layouts. Where no saving can be claimed, `remark` says why."""
+
+    saving_pct: Estimate = Estimate()  # noqa: RUF009
+    delay_change_pct: Estimate = Estimate()  # noqa: RUF009
+    remark: str = ""
+
+
+def operating_points(runs: pd.DataFrame) -> list[Point]:
+    """The points in a table of runs, in its order."""
+    return [Point(str(agent), float(V), rows) for (agent, V), rows in runs.groupby(["group", "V"], sort=False)]
+
+
+def compare(point: Point, rival: Point) -> Comparison:
+    """The power that `point` saves over `rival`, and the delay that it adds.
+
+    Layouts that the rival itself cannot serve say nothing about a saving. They are left out, and the remark says so.
+    """
+    lost, layouts = rival.bad_seeds(), rival.runs["seed"].nunique()
+    if len(lost) == layouts:
+        return Comparison(remark=f"no saving: {rival.agent} has no stable run")
+    point, rival = point.without(lost), rival.without(lost)
+    if point.flaw:
+        return Comparison(remark="no saving")
+    if shortfall := serves_less(point, rival):
+        return Comparison(remark=f"no saving: {shortfall}")
+    return Comparison(
+        interval(-change_pct(point.draws["power_w"], rival.draws["power_w"])),
+        interval(change_pct(point.draws["delay_slots"], rival.draws["delay_slots"])),
+        f"saving on the {layouts - len(lost)} of {layouts} layouts where {rival.agent} is stable" if lost else "",
+    )
+
+
+def serves_less(point: Point, rival: Point) -> str:
+    """How `point` spends less by carrying less data than `rival`, or nothing."""
+    if point.mean("refused_share") - rival.mean("refused_share") > REFUSED_MARGIN:
+        return f"refuses more data than {rival.agent}"
+    queued = interval(point.draws["queued_share"] - rival.draws["queued_share"])
+    is_chance = queued.low <= 0  # Backlogs at the two ends of a run differ even when nothing is amiss.
+    if queued.value > QUEUED_MARGIN and not is_chance:
+        return f"leaves more data queued than {rival.agent}"
+    return ""
+
+
+def summarise(points: list[Point], baseline: str) -> pd.DataFrame:
+    """A row for each point. Every figure `x` comes with `x_low` and `x_high`."""
+    rivals = {point.V: point for point in points if point.agent == baseline}
+    rows = []
+    for point in points:
+        rival = rivals.get(point.V)
+        comparison = Comparison() if rival is None or rival is point else compare(point, rival)
+        figures = {metric: point.estimate(metric) for metric in METRICS} | {
+            "refused_pct": interval(100 * point.draws["refused_share"]),
+            "saving_pct": comparison.saving_pct,
+            "delay_change_pct": comparison.delay_change_pct,
+        }
+        counts = {
+            "layouts": point.runs["seed"].nunique(),
+            "training_seeds": point.runs["agent"].nunique(),
+            "unstable_runs": point.unstable,
+            "failed_runs": point.failed,
+            "stable": not (point.unstable or point.failed),
+        }
+        remark = "; ".join(filter(None, [point.flaw, comparison.remark]))
+        rows.append({"agent": point.agent, "V": point.V} | counts | columns(figures) | {"remark": remark})
+    return pd.DataFrame(rows)
+
+
+def columns(figures: dict[str, Estimate]) -> dict[str, float]:
+    """Estimates as columns of a data frame."""
+    return {
+        name + suffix: value
+        for name, estimate in figures.items()
+        for suffix, value in zip(("", "_low", "_high"), estimate, strict=True)
+    }
+
+
+def estimate_in(row: Any, name: str) -> Estimate:
+    """The inverse of `columns`, for one row."""
+    return Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])

@@ -1,0 +1,1 @@
+"""Run folders, and the agents that are loaded from them."""

@@ -1,0 +1,102 @@
+"""The shipped policies and users' run folders. Importing this module does not import torch."""
+
+import hashlib
+import importlib.util
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, Checkpoint, RunRecord, read_record, read_weights
+from cran_gym.errors import InputError
+
+if TYPE_CHECKING:
+    from cran_agents.learned.checkpoints.agent import LearnedAgent
+    from cran_gym import Scenario
+
+SHIPPED_FOLDER = Path(__file__).parents[1] / "shipped"
+SHIPPED = {
+    "ppo-structured": "PPO on CRAN-Structured-v0, after imitating exact-drift.",
+    "sac-structured": "SAC on CRAN-Structured-v0, from scratch.",
+    "ppo-activation": "PPO on CRAN-Activation-v0, after imitating exact-drift.",
+    "ppo-wakeup": "PPO on CRAN-Activation-v0 for the wakeup preset, after imitating hysteresis.",
+}
+INSTALL_HINT = """run pip install ".[rl]" in the project's folder"""
+
+
+class RunInfo(NamedTuple):
+    """Runs with equal `method` differ only by their training seed. `digest` is a hash of the weights."""
+
+    method: str
+    training_seed: int
+    env_id: str
+    digest: str
+
+
+def rl_installed() -> bool:
+    """Whether the packages of the `rl` extra are there."""
+    return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "safetensors"))
+
+
+def is_run_folder(path: str | os.PathLike[str]) -> bool:
+    """Whether `path` holds a run, whole or damaged."""
+    return os.path.isdir(path) and (os.path.isfile(Path(path, RECORD_FILE)) or any(Path(path).glob("*.safetensors")))
+
+
+def applies(name: str, scenario: "Scenario") -> bool:
+    """Whether a shipped policy or a run folder can act in `scenario`."""
+    return _misfit(read_record(_folder(name)), scenario) is None
+
+
+def describe_run(name: str | os.PathLike[str]) -> RunInfo:
+    record = read_record(_folder(name))
+    settings = record.settings
+    recipe = settings.model_dump_json(exclude={"seed"}) + record.scenario_fingerprint
+    # A run that was cut short is not a sample of the finished method.
+    method = f"{settings.name}-{hashlib.sha256(recipe.encode()).hexdigest()[:6]}" + "-unfinished" * (
+        not record.finished
+    )
+    return RunInfo(method, settings.seed, settings.env, _best(name, record).sha256)
+
+
+def load_policy(name: str | os.PathLike[str], scenario: "Scenario") -> "LearnedAgent":
+    """The best checkpoint of a shipped policy or a run folder, ready to act in `scenario`."""
+    if not rl_installed():
+        raise InputError(f"{name} is a learned policy and needs the rl extra: {INSTALL_HINT}")
+    folder = _folder(name)
+    record = read_record(folder)
+    if reason := _misfit(record, scenario):
+        raise InputError(f"{name} {reason}.")
+    best = _best(name, record)
+    weights = read_weights(folder, best)
+
+    from cran_agents.learned.checkpoints.agent import LearnedAgent
+
+    return LearnedAgent(record, scenario, weights, folder / best.file_name)
+
+
+def _folder(name: str | os.PathLike[str]) -> Path:
+    return SHIPPED_FOLDER / name if isinstance(name, str) and name in SHIPPED else Path(name)
+
+
+def _best(name: str | os.PathLike[str], record: RunRecord) -> Checkpoint:
+    if record.best is None:
+        raise InputError(f"{name} has no checkpoint yet. Continue it with: cran-gym train --resume --out {name}")
+    return record.best
+
+
+def _misfit(record: RunRecord, scenario: "Scenario") -> str | None:
+    """Why the run's policy cannot act in `scenario`, or None if it can."""
+    trained = record.network
+    if (trained.rrh_antennas, trained.ue_antennas) != (scenario.rrh_antennas, scenario.ue_antennas):
+        return (
+            f"was trained for rrh_antennas={trained.rrh_antennas} and ue_antennas={trained.ue_antennas}, "
+            f"but the scenario has {scenario.rrh_antennas} and {scenario.ue_antennas}"
+        )
+    if record.settings.policy == "mlp" and (trained.n_rrh, trained.n_ue) != (scenario.n_rrh, scenario.n_ue):
+        return (
+            f"is an MLP for {trained.n_rrh} RRHs and {trained.n_ue} UEs, but the scenario has {scenario.n_rrh} and "
+            f"{scenario.n_ue}. Only the equivariant policy serves other sizes"
+        )
+    if trained.sees_active and scenario.wakeup_power_w == 0:
+        return "needs the active set in its observation, which only a scenario with wakeup_power_w > 0 gives"
+    return None

@@ -1,0 +1,1 @@
+"""The networks and the features that they read."""

@@ -1,0 +1,102 @@
+"""The warm start: record a teacher's slots, and fit the policy to its choices."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3.common.policies import BasePolicy
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, smooth_l1_loss
+
+from cran_agents.learned.policies.networks import FRACTION_SCALE, Planner
+from cran_agents.learned.policies.sb3 import REWARD_PER_LOGIT
+from cran_agents.learned.settings import ACTIVATION, RAW, Settings
+from cran_agents.learned.training.algorithms import FIRST_TRAINING_SEED, rollout_for
+from cran_gym import Scenario, decode_observation
+
+EPOCHS = 8
+BATCH_SIZE = 256
+LEARNING_RATE = 4e-3
+_N_ENVS = 128
+# A plain policy's switch lies in [−1, 1], and this turns it into a logit.
+_LOGITS_PER_UNIT = 5.0
+
+
+class Lessons(NamedTuple):
+    observation: dict[str, Tensor]
+    on: Tensor  # (B, K) 0 or 1
+    shortfall: Tensor  # (B, I) the fraction of each backlog that was served, less 1
+    beams: Tensor  # (B, 2·I·K·M) as in CRAN-v0's action
+
+    def select(self, rows: Tensor, device: torch.device) -> "Lessons":
+        observation = {key: value[rows].to(device) for key, value in self.observation.items()}
+        return Lessons(observation, *(labels[rows].to(device) for labels in (self.on, self.shortfall, self.beams)))
+
+
+def record_lessons(teacher: Any, settings: Settings, scenario: Scenario, advance: Callable[[float], None]) -> Lessons:
+    """Run `teacher` on CRAN-v0. `advance` hears of each fraction of the work done."""
+    slots = -(-settings.warm_start_slots // _N_ENVS)
+    envs = gym.make_vec(RAW, _N_ENVS, scenario=scenario, max_episode_steps=slots + 1)
+    generator = np.random.default_rng(settings.seed)
+    observations, actions, shortfalls = [], [], []
+    for slot in range(slots):
+        if slot % rollout_for(settings).episode_slots == 0:
+            observation, _ = envs.reset(seed=generator.integers(FIRST_TRAINING_SEED, 2**62, _N_ENVS).tolist())
+        observations.append(observation)
+        actions.append(teacher.predict(observation, deterministic=True)[0])
+        backlog_mbit = decode_observation(observation, scenario).queues
+        observation, *_, info = envs.step(actions[-1])
+        served = np.divide(info["served_mbit"], backlog_mbit, out=np.ones_like(backlog_mbit), where=backlog_mbit > 0)
+        shortfalls.append(served.clip(0, 1) - 1)
+        advance(1 / slots)
+    action = _joined(actions)
+    stacked = {key: _joined([observation[key] for observation in observations]) for key in observations[0]}
+    return Lessons(stacked, (action[:, : scenario.n_rrh] > 0).float(), _joined(shortfalls), action[:, scenario.n_rrh :])
+
+
+def imitate(policy: BasePolicy, lessons: Lessons, settings: Settings, advance: Callable[[float], None]) -> None:
+    batches = [rows for _ in range(EPOCHS) for rows in torch.randperm(len(lessons.on)).split(BATCH_SIZE)]
+    optimizer = torch.optim.Adam(policy.parameters())
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, LEARNING_RATE, total_steps=len(batches), pct_start=0.07)
+    loss = _planner_loss if settings.policy == "equivariant" else _mlp_loss
+    for rows in batches:
+        optimizer.zero_grad()
+        loss(policy, lessons.select(rows, policy.device), settings).backward()
+        optimizer.step()
+        schedule.step()
+        advance(1 / len(batches))
+    optimizer.zero_grad()
+    for name in ("actor", "q_net"):
+        if hasattr(policy, f"{name}_target"):
+            getattr(policy, f"{name}_target").load_state_dict(getattr(policy, name).state_dict())
+
+
+def _joined(arrays: list[np.ndarray]) -> Tensor:
+    return torch.from_numpy(np.concatenate(arrays, dtype=np.float32))
+
+
+def _planner_loss(policy: BasePolicy, lessons: Lessons, settings: Settings) -> Tensor:
+    """Every stage learns the teacher's set. The fractions are learnt only where the policy chose that same set."""
+    planner = next(module for module in policy.modules() if isinstance(module, Planner))
+    plan = planner(lessons.observation)
+    loss = torch.stack([binary_cross_entropy_with_logits(logits, lessons.on) for logits in plan.stage_logits]).mean()
+    if settings.env == ACTIVATION:
+        return loss
+    agrees = ((plan.logits > 0) == lessons.on).all(1, keepdim=True)
+    misses = (plan.shortfall - lessons.shortfall) * agrees / FRACTION_SCALE
+    return loss + smooth_l1_loss(misses, torch.zeros_like(misses), beta=0.1)
+
+
+def _mlp_loss(policy: Any, lessons: Lessons, settings: Settings) -> Tensor:
+    n_rrh = lessons.on.shape[1]
+    if settings.algo == "dqn":
+        chosen = (lessons.on.long() << torch.arange(n_rrh, device=policy.device)).sum(1)
+        return cross_entropy(policy.q_net(lessons.observation) / REWARD_PER_LOGIT, chosen)
+    if settings.env == ACTIVATION:
+        return -policy.get_distribution(lessons.observation).log_prob(lessons.on).mean()
+    action = policy._predict(lessons.observation, deterministic=True)
+    levels = lessons.beams if settings.env == RAW else lessons.shortfall
+    switch_loss = binary_cross_entropy_with_logits(_LOGITS_PER_UNIT * action[:, :n_rrh], lessons.on)
+    return switch_loss + (action[:, n_rrh:] - levels).square().mean() / levels.square().mean().clamp(min=1e-4)

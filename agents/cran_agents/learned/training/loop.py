@@ -1,0 +1,137 @@
+"""A training run: an optional warm start, then rounds of learning, each validated and saved."""
+
+import contextlib
+import importlib.metadata
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.utils import set_random_seed
+from threadpoolctl import threadpool_limits
+
+from cran_agents.learned.checkpoints.run_folder import RunRecord, Validation, read_weights, write_record, write_weights
+from cran_agents.learned.checkpoints.weights import pack, unpack
+from cran_agents.learned.settings import RAW
+from cran_agents.learned.training.algorithms import TrainingEnv, build_model
+from cran_agents.learned.training.curve import draw_curve
+from cran_agents.learned.training.imitation import imitate, record_lessons
+from cran_agents.learned.training.validation import score, validate
+from cran_gym import Scenario
+from cran_gym.errors import InputError
+from cran_gym.files import write_atomically
+
+CURVE_FILE = "learning-curve.png"
+ROUNDS = 12
+# A kill loses at most one round, however long the run.
+MAX_ROUND_STEPS = 500_000
+_PACKAGES = ("cran-gym", "stable-baselines3", "torch", "numpy", "numba")
+
+
+class Listener(Protocol):
+    """Follows a run."""
+
+    def begin(self, task: str, done: float = 0.0) -> Callable[[float], None]:
+        """Return the function that is told of each further fraction of `task` that gets done."""
+
+    def validated(self, record: RunRecord) -> None:
+        """A round has been validated and saved."""
+
+
+class Training:
+    """Takes the run in `record` from where it stands to its end, saving into `folder`.
+
+    Each round draws its random numbers from the seed and the step count alone. So a resumed PPO run ends with the
+    very weights of an unbroken one. The other algorithms refill their replay buffer, which is not saved.
+    """
+
+    def __init__(self, record: RunRecord, scenario: Scenario, folder: Path, device: str = "cpu") -> None:
+        self.record, self.settings, self.scenario, self.folder = record, record.settings, scenario, folder
+        self.env = TrainingEnv(self.settings, scenario)
+        with _one_thread():
+            self.model = build_model(self.settings, self.env, device)
+        if record.latest:
+            unpack(self.model.policy, read_weights(folder, record.latest), folder / record.latest.file_name)
+            self.model.num_timesteps = record.latest.steps
+
+    def run(self, reference: Any, teacher: Any, listener: Listener) -> None:
+        """`reference` is the agent to validate against, and `teacher` the one to imitate, or None."""
+        self._clock = time.monotonic(), time.process_time()
+        self.record.packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
+        write_record(self.folder, self.record)
+        self.model.set_logger(Logger(None, [TensorBoardOutputFormat(str(self.folder / "tensorboard"))]))
+        with _one_thread(), contextlib.closing(self.model.logger):
+            if self.record.latest is None:
+                self._start(reference, teacher, listener)
+            done = self.model.num_timesteps / max(self.settings.steps, 1)
+            advance = listener.begin(f"Training {self.settings.name}", done)
+            while not self.record.finished:
+                self._learn(advance)
+                self._checkpoint(listener)
+
+    def _start(self, reference: Any, teacher: Any, listener: Listener) -> None:
+        listener.begin(f"Validating {self.settings.reference} (its first use compiles for a minute)")
+        interface = getattr(reference, "env_id", RAW), getattr(reference, "env_kwargs", {})
+        self.record.reference = validate(reference, self.scenario, *interface, steps=0)
+        if teacher is not None:
+            name = self.settings.warm_start
+            lessons = record_lessons(teacher, self.settings, self.scenario, listener.begin(f"Recording {name}"))
+            set_random_seed(self.settings.seed)
+            imitate(self.model.policy, lessons, self.settings, listener.begin(f"Imitating {name}"))
+        self._checkpoint(listener)
+
+    def _learn(self, advance: Callable[[float], None]) -> None:
+        steps_done, episode = self.model.num_timesteps, self.env.rollout.steps_per_episode
+        generator = np.random.default_rng([self.settings.seed, steps_done])
+        set_random_seed(int(generator.integers(2**32)))
+        self.env.restart(generator)
+        self.model.set_env(self.env, force_reset=True)
+        episodes = max(round(min(self.settings.steps / ROUNDS, MAX_ROUND_STEPS) / episode), 1)
+
+        def on_step(*_: Any) -> bool:
+            advance(self.env.num_envs / self.settings.steps)
+            return True
+
+        steps = min(episodes * episode, self.settings.steps - steps_done)
+        log_interval = 1 if self.settings.algo == "ppo" else self.env.num_envs
+        self.model.learn(steps, on_step, log_interval, reset_num_timesteps=False)
+
+    def _checkpoint(self, listener: Listener) -> None:
+        record, policy, steps = self.record, self.model.policy, self.model.num_timesteps
+        if not all(weight.isfinite().all() for weight in policy.parameters()):
+            raise InputError(f"Training diverged by step {steps:,}. Start a new run with a lower --learning-rate.")
+        result = validate(policy, self.scenario, self.settings.env, self.settings.env_kwargs, steps)
+        reference = record.reference or result
+        if all(score(result, reference) < score(earlier, reference) for earlier in record.history):
+            record.best = write_weights(self.folder, steps, pack(policy))
+        record.history = [*record.history, result]
+        record.finished = steps >= self.settings.steps
+        record.latest = None if record.finished else write_weights(self.folder, steps, pack(policy, True))
+        (wall_before, cpu_before), self._clock = self._clock, (time.monotonic(), time.process_time())
+        record.wall_s = round(record.wall_s + self._clock[0] - wall_before, 1)
+        record.cpu_s = round(record.cpu_s + self._clock[1] - cpu_before, 1)
+        write_atomically(self.folder / CURVE_FILE, draw_curve(record))
+        write_record(self.folder, record)
+        self._log(result, reference)
+        listener.validated(record)
+
+    def _log(self, result: Validation, reference: Validation) -> None:
+        for group, row in (("validation", result), ("reference", reference)):
+            for name, value in row.model_dump(exclude={"steps"}).items():
+                self.model.logger.record(f"{group}/{name}", value)
+        self.model.logger.dump(result.steps)
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The matrices are too small to share out, and one thread makes the weights independent of the core count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)

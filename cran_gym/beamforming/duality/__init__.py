@@ -1,0 +1,1 @@
+"""The fast solver: a fixed point in the virtual uplink."""

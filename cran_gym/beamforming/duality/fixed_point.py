@@ -1,0 +1,237 @@
+"""The fast solver for a given active set: a fixed point in the uplink powers λ and the RRHs' prices ν.
+
+It maximises Σ utility_i − Σ cost_k within the power limits, and its fixed points are WMMSE's.
+One round, in the symbols of `uplink`:
+
+    λ_i ← max(q_i / t_i − 1 / g_i, 0)
+    ν_k ← max(slope of RRH k's cost, ν_k · (p_k / P_k)^step)
+"""
+
+import math
+
+import numpy as np
+
+from cran_gym.beamforming.duality.receivers import aim_at_strongest, combine, improve_receivers
+from cran_gym.beamforming.duality.uplink import form_beams, measure_powers, measure_tolls, measure_uplink
+from cran_gym.beamforming.linalg import assign, fill, fit_limits, total
+from cran_gym.beamforming.objective import score_beams
+from cran_gym.beamforming.utility import marginal_weight, utility
+from cran_gym.beamforming.workspace import ROUNDS, Costs, Point, Scratch, Slot, Workspace
+from cran_gym.compiled.jit import routine
+
+# Tolerances on a round's relative change. The value's error is of second order, so ranking needs little.
+ROUGH = 2e-2
+FINE = 3e-4
+
+_MOST_ROUNDS = 120
+# UEs that compete for the same antennas can make full steps cycle.
+_FULL_STEP_ROUNDS = 12
+# Under a norm's cost, an RRH whose share of the power has shrunk below this is on its way to zero.
+_VANISHED = 1e-4
+
+
+@routine
+def copy_point(target: Point, source: Point) -> None:
+    assign(target.active, source.active)
+    assign(target.uplink, source.uplink)
+    assign(target.weights, source.weights)
+    assign(target.prices, source.prices)
+    assign(target.receivers, source.receivers)
+    target.value[0] = source.value[0]
+
+
+@routine
+def start_afresh(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
+    """A starting point for `point.active` at which every UE with a backlog is served."""
+    aim_at_strongest(slot.channel, point, scratch.vectors[0])
+    if len(slot.channel) > 1:
+        combine(slot, point.receivers)
+    _measure_reach(slot, costs, point, scratch)
+    demand, budget = slot.demand, 0.0
+    for i in range(len(point.uplink)):
+        point.weights[i] = demand.queues[i]
+        point.uplink[i] = demand.queues[i] * scratch.reach[i] / (1.0 + scratch.reach[i])
+    for k in range(len(point.active)):
+        budget += costs.limits[k] if point.active[k] else 0.0
+    # At a fixed point Σ ν_k p_k = Σ λ_i.
+    price_at_full_power = total(point.uplink) / budget if budget > 0.0 else 0.0
+    for k in range(len(point.active)):
+        point.prices[k] = max(costs.slopes[k], price_at_full_power)
+
+
+@routine
+def solve(work: Workspace, costs: Costs, point: Point, tolerance: float) -> None:
+    """Iterate from `point` to a fixed point and set its value. `work.scratch` then describes that point."""
+    slot, scratch = work.slot, work.scratch
+    several_antennas = len(slot.channel) > 1
+    fill(scratch.steps, 0.0)
+    limited = False
+    for done in range(_MOST_ROUNDS):
+        scratch.counts[ROUNDS] += 1
+        if several_antennas:
+            combine(slot, point.receivers)
+        measure_uplink(slot, point, scratch)
+        measure_tolls(point, scratch)
+        change = _update_weights(slot, point, scratch)
+        measure_powers(slot, point, scratch)
+        change = max(change, _price_error(costs, point, scratch))
+        if not limited and _meets_a_limit(costs, point, scratch):
+            limited = True
+            _measure_reach(slot, costs, point, scratch)
+        if change < tolerance and (done > 0 or not several_antennas):
+            if not several_antennas or _receivers_settled(slot, point, scratch, tolerance):
+                point.value[0] = _dual_value(slot, costs, point, scratch)
+                return
+        elif several_antennas:
+            improve_receivers(slot, point, scratch)
+        _update_uplink(point, scratch, 1.0 if done < _FULL_STEP_ROUNDS else 0.5, limited)
+        _update_prices(costs, point, scratch)
+    # Away from a fixed point the uplink says little about the downlink, so score the beams themselves.
+    downlink_beams(work, point)
+    point.value[0] = score_beams(work, costs, point.active, scratch.beams)
+
+
+@routine
+def describe(slot: Slot, point: Point, scratch: Scratch) -> None:
+    """Make `scratch` describe `point` again, after other solves."""
+    if len(slot.channel) > 1:
+        combine(slot, point.receivers)
+    measure_uplink(slot, point, scratch)
+
+
+@routine
+def downlink_beams(work: Workspace, point: Point) -> None:
+    """Set `work.scratch.beams` to the point's beamformers, within the limits."""
+    describe(work.slot, point, work.scratch)
+    form_beams(work.slot, point, work.scratch)
+    fit_limits(work.scratch.beams, work.costs.limits)
+
+
+@routine
+def spare_antennas(slot: Slot, point: Point) -> float:
+    """Active antennas less served UEs."""
+    spare = total(point.active) * slot.combined.shape[1]
+    for uplink in point.uplink:
+        spare -= uplink > 0.0
+    return spare
+
+
+@routine
+def _receivers_settled(slot: Slot, point: Point, scratch: Scratch, tolerance: float) -> bool:
+    # The receivers carry no constraint, so an angle of √tolerance costs no more than the rest.
+    return improve_receivers(slot, point, scratch) < 0.3 * math.sqrt(tolerance)
+
+
+@routine
+def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> float:
+    """Set q, and return how far λ and q are from their best responses, relative to their size."""
+    error, size = 0.0, 1e-300
+    # A UE whose queue empties has a tiny weight, so intruding on it looks free until it happens. With
+    # no antenna to spare that would cycle; there an unserved UE comes back through `scheduling` only.
+    closed = slot.demand.exact and spare_antennas(slot, point) <= 0
+    for i in range(len(point.uplink)):
+        toll, floor = scratch.tolls[i], 1.0 / scratch.gains[i]
+        weight = 0.0 if closed and point.uplink[i] == 0.0 else marginal_weight(slot.demand, i, toll * floor)
+        best = max(weight / toll - floor, 0.0)
+        error += abs(best - point.uplink[i]) * toll
+        size += max(best, point.uplink[i]) * toll
+        if best > 0.0:
+            error += abs(weight - point.weights[i])
+        point.weights[i] = weight
+    return error / size
+
+
+@routine
+def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -> None:
+    """Move λ towards its best response.
+
+    At low SNR that response swings wildly with ν. Once a limit makes ν move, such a UE's step shrinks to its SNR.
+    """
+    for i in range(len(point.uplink)):
+        best = point.weights[i] / scratch.tolls[i] - 1.0 / scratch.gains[i]
+        damping = min(max(scratch.reach[i], 1.0 - scratch.inverse[i, i].real), 1.0) if limited else 1.0
+        moved = point.uplink[i] + step * damping * (best - point.uplink[i])
+        point.uplink[i] = max(moved, 0.0) if point.weights[i] > 0.0 and scratch.gains[i] > 1e-90 else 0.0
+
+
+@routine
+def cost_slope(costs: Costs, k: int, power: float) -> float:
+    """What one more watt costs RRH k at this power."""
+    if costs.norms[k] == 0.0:
+        return costs.slopes[k]
+    return costs.slopes[k] + 0.5 * costs.norms[k] / math.sqrt(min(power, costs.limits[k]) + 1e-60)
+
+
+@routine
+def _price_error(costs: Costs, point: Point, scratch: Scratch) -> float:
+    """The worst excess over a limit, or the mean error of the prices weighted by what is spent at them."""
+    excess, error, spent = 0.0, 0.0, 1e-300
+    for k in range(len(point.active)):
+        if point.active[k]:
+            power, price = scratch.powers[k], point.prices[k]
+            load, slope = power / costs.limits[k], cost_slope(costs, k, power)
+            excess = max(excess, load - 1.0)
+            error += power * max(slope - price, min(price - slope, price * (1.0 - load)))
+            spent += power * price
+    return max(excess, error / spent)
+
+
+@routine
+def _meets_a_limit(costs: Costs, point: Point, scratch: Scratch) -> bool:
+    for k in range(len(point.active)):
+        if point.active[k] and (
+            scratch.powers[k] > costs.limits[k] or (costs.norms[k] == 0.0 and point.prices[k] > costs.slopes[k])
+        ):
+            return True
+    return False
+
+
+@routine
+def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
+    """Move ν. An RRH's step grows while its price keeps going the same way, and falls back when it turns."""
+    transmitted = total(scratch.powers)
+    for k in range(len(point.active)):
+        if not point.active[k]:
+            continue
+        power, price = scratch.powers[k], point.prices[k]
+        load, slope = power / costs.limits[k], cost_slope(costs, k, power)
+        if costs.norms[k] > 0.0:
+            if slope > price and power <= _VANISHED * transmitted:
+                point.active[k] = False
+                continue
+            # Repricing a norm by its slope closes at most half of the distance, so go further.
+            slope = max(slope * math.sqrt(min(max(slope / price, 0.25), 4.0)), costs.slopes[k])
+        if load < 1.0 and price * load * load <= slope:
+            point.prices[k] = slope
+            continue
+        previous = scratch.steps[k] * (load - 1.0)
+        step = min(1.25 * abs(scratch.steps[k]), 2.0) if previous > 0.0 else 0.5 if previous < 0.0 else 0.7
+        scratch.steps[k] = math.copysign(step, load - 1.0)
+        point.prices[k] = max(slope, price * max(load, 0.01) ** step)
+
+
+@routine
+def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> float:
+    """The objective by way of the uplink, with each UE at its best response."""
+    value = 0.0
+    for i in range(len(point.uplink)):
+        toll, gain, uplink = scratch.tolls[i], scratch.gains[i], point.uplink[i]
+        best = max(point.weights[i] / toll - 1.0 / gain, 0.0)
+        value += utility(slot.demand, i, math.log1p(best * gain)) - toll * (best - uplink) - uplink
+    for k in range(len(point.active)):
+        if point.active[k]:
+            # Without a norm, the price exceeds the slope only at the limit.
+            power = min(scratch.powers[k], costs.limits[k]) if costs.norms[k] > 0.0 else costs.limits[k]
+            value += (point.prices[k] - costs.slopes[k]) * power - costs.norms[k] * math.sqrt(power) - costs.static[k]
+    return value
+
+
+@routine
+def _measure_reach(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
+    I = len(point.uplink)
+    for i in range(I):
+        snr = 0.0
+        for k in range(len(point.active)):
+            if point.active[k]:
+                snr += costs.limits[k] * slot.grams[k, np.uint64(i * I + i)]
+        scratch.reach[i] = snr / I

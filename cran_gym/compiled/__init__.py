@@ -1,0 +1,1 @@
+"""All that touches Numba's internals, and the threads that compiled code runs on."""

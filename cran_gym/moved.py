@@ -1,0 +1,23 @@
+"""Import paths that a release documented, and where those modules live now. An old path gives the same module."""
+
+import importlib
+import sys
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "cran_gym.beamforming.bundle": "cran_gym.compiled.bundle",
+    "cran_gym.jit": "cran_gym.compiled.jit",
+    "cran_gym.presets": "cran_gym.scenario.presets",
+    "cran_gym.threads": "cran_gym.compiled.threads",
+    "cran_agents.learned.algorithms": "cran_agents.learned.training.algorithms",
+}
+
+
+class OldPaths(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])

@@ -1,0 +1,1 @@
+"""Measured or ray-traced channels."""

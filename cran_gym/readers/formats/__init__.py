@@ -1,0 +1,1 @@
+"""Text tables and array files, whatever they hold."""

@@ -1,0 +1,239 @@
+"""A CSV file as people save it, read into named columns whose errors give the line."""
+
+import contextlib
+import csv
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cran_gym.errors import InputError, unknown_name
+from cran_gym.readers.formats.cells import is_missing, is_number, is_value, name_key, tidy, to_degrees, to_number
+from cran_gym.readers.formats.sources import Source, read_text
+from cran_gym.readers.formats.table_layout import NO_DELIMITER, Row, detect_delimiter, detect_layout, is_comment
+from cran_gym.scenario.data_limits import MAX_LINE_CHARS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from cran_gym.scenario.data_options import TableSpec
+
+SAMPLE_LINES = 200
+SAMPLE_CHARS = 200_000
+END_OF_FILE = "\1"
+
+
+class Cells(NamedTuple):
+    """One column's text, and the line of each cell."""
+
+    name: str
+    text: list[str]
+    lines: list[int]
+
+
+class Table:
+    """The layout is found on opening, and `read` then keeps only the columns asked for.
+
+    What is passed over is described in `notes`, for the caller to report.
+    """
+
+    def __init__(self, source: Source, spec: TableSpec) -> None:
+        self.path = source.path
+        self.notes: list[str] = []
+        self._decimal = spec.decimal
+        self._text = read_text(source, spec.encoding)
+        if self._text.count("\n") > MAX_TABLE_ROWS:
+            raise InputError(f"{self.path}: more than the limit of {MAX_TABLE_ROWS:,} lines.")
+        sample = self._first_lines()
+        declared = re.match(r'"?sep=(.)"?\n', self._text, re.I)
+        self._delimiter = spec.delimiter or (declared[1] if declared else detect_delimiter([s for _, s in sample]))
+        rows = itertools.takewhile(lambda row: row.line <= sample[-1][0], self._rows()) if sample else ()
+        self._sample = [Row(row.line, [tidy(cell) for cell in row.cells]) for row in rows]
+        layout = detect_layout(self._sample)
+        if layout is None:
+            raise InputError(f"{self.path}: found no rows of numbers in the first {SAMPLE_LINES} lines.")
+        self._layout = layout
+        self.names, self.width = layout.names, layout.width
+        self.value_columns = [column for column in layout.value_columns if column < layout.width]
+        self.header_line = layout.header.line if layout.header else layout.first_line
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {cause}")
+
+    def name(self, column: int) -> str:
+        return (self.names[column][:60] if self.names else "") or f"column {column}"
+
+    def describe(self, columns: Sequence[int] | None = None) -> str:
+        """Column names for a message."""
+        columns = range(self.width) if columns is None else columns
+        return ", ".join(repr(self.name(column)) for column in columns[:20]) + (", …" if len(columns) > 20 else "")
+
+    def sample(self, column: int) -> list[str]:
+        """The column's first cells, without the missing ones."""
+        rows = (row.cells for row in self._sample if row.line >= self._layout.first_line)
+        cells = (cells[column] for cells in rows if column < len(cells) and not is_comment(cells[0]))
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def find(self, wanted: int | str) -> int:
+        """The column with this name, in any letter case, or at this position."""
+        found = [at for at, name in enumerate(self.names) if name == wanted]
+        if not found and isinstance(wanted, str) and (key := name_key(wanted)):
+            found = [at for at, name in enumerate(self.names) if name_key(name) == key]
+        if len(found) > 1:
+            raise self.error(self.header_line, f"{len(found)} columns are named {wanted!r}. Give a position, from 0.")
+        if found:
+            return found[0]
+        if re.fullmatch(r"[0-9]{1,19}", str(wanted)):
+            if int(wanted) >= self.width:
+                raise self.error(self.header_line, f"no column {wanted}: there are {self.width}, counted from 0.")
+            return int(wanted)
+        if not self.names:
+            raise self.error(self.header_line, f"no header, so no column {wanted!r}. Give a position, from 0.")
+        raise self.error(self.header_line, str(unknown_name("column", wanted, (n[:60] for n in self.names[:100]))))
+
+    def read(self, columns: Sequence[int]) -> dict[int, Cells]:
+        """The cells of these columns, in every data row."""
+        lines: list[int] = []
+        kept = {column: Cells(self.name(column), [], lines) for column in columns}
+        if len(kept) * self._text.count("\n") > MAX_TABLE_CELLS:
+            raise InputError(f"{self.path}: the chosen columns have more than the limit of {MAX_TABLE_CELLS:,} cells.")
+        for line, cells in self._data_rows():
+            lines.append(line)
+            for column, target in kept.items():
+                target.text.append(tidy(cells[column]) if column < len(cells) else "")
+        if not lines:
+            raise self.error(self.header_line, "there are no rows below this header.")
+        return kept
+
+    def numbers(self, cells: Cells) -> np.ndarray:
+        """A column as floats, with NaN for missing marks."""
+        decimal = self._decimal_mark(cells)
+        values = _convert(cells.text, lambda cell: to_number(cell, decimal), plain_first=decimal == ".")
+        return self._checked(cells, values, "a number" if decimal == "." else "a number with a decimal comma")
+
+    def degrees(self, cells: Cells) -> np.ndarray:
+        """A column of angles, with NaN for missing marks."""
+        return self._checked(cells, _convert(cells.text, to_degrees, plain_first=True), "an angle in degrees")
+
+    def _checked(self, cells: Cells, values: np.ndarray, expected: str) -> np.ndarray:
+        for row in np.flatnonzero(~(np.abs(values) < 1e100)):
+            if not is_missing(cells.text[row]):
+                raise self.error(cells.lines[row], f"{cells.text[row][:60]!r} in {cells.name!r} is not {expected}.")
+        return values
+
+    def _decimal_mark(self, cells: Cells) -> str:
+        """The first cell that can be read only one way decides, in this column or else in another."""
+        if self._decimal:
+            return self._decimal
+        if self._delimiter != ";" and not any("," in cell for cell in cells.text):
+            return "."
+        others = (cell for column in self.value_columns for cell in self.sample(column))
+        for cell in itertools.chain(cells.text, others):
+            if "," in cell or "." in cell:
+                marks = [mark for mark in ".," if to_number(cell, mark) is not None]
+                if len(marks) == 1:
+                    return "," if marks == [","] else "."
+        for cell, line in zip(cells.text, cells.lines, strict=True):
+            if ("," in cell or "." in cell) and to_number(cell, ".") is not None:
+                readings = f"{to_number(cell, '.'):g} or {to_number(cell, ','):g}"
+                raise self.error(line, f'{cell!r} may mean {readings}. Set the option `decimal` to "." or ",".')
+        return "."
+
+    def _lines(self) -> Iterator[str]:
+        for number, match in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", self._text), 1):
+            if match.end() - match.start() > MAX_LINE_CHARS:
+                raise self.error(number, f"longer than the limit of {MAX_LINE_CHARS:,} characters.")
+            yield match[0]
+
+    def _first_lines(self) -> list[tuple[int, str]]:
+        sample, chars = [], 0
+        for number, line in enumerate(self._lines(), 1):
+            if line.strip(' \t\n,;|"'):
+                sample.append((number, line))
+                chars += len(line)
+            if len(sample) >= SAMPLE_LINES or (chars > SAMPLE_CHARS and len(sample) > 4):
+                break
+        return sample
+
+    def _rows(self) -> Iterator[Row]:
+        """Every row that is not empty. An open quote would swallow the rows below it, so that is an error."""
+        record: list[str] = []
+
+        def feed() -> Iterator[str]:
+            for line in itertools.chain(self._lines(), [END_OF_FILE]):
+                if self._delimiter == " ":
+                    line = line.replace("\t", " ").strip()
+                # A comment's quotes need not be balanced.
+                record.append(line.replace('"', "") if not record and is_comment(line) else line)
+                yield record[-1]
+
+        delimiter = "\x1f" if self._delimiter == NO_DELIMITER else self._delimiter
+        line = 1
+        try:
+            for cells in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True):
+                if len(record) > 1:
+                    list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+                if len(cells) > MAX_TABLE_COLUMNS:
+                    raise self.error(line, f"more than the limit of {MAX_TABLE_COLUMNS:,} columns.")
+                if record != [END_OF_FILE] and any(map(str.strip, cells)):
+                    yield Row(line, cells)
+                line += len(record)
+                record.clear()
+        except InputError:
+            raise
+        except (csv.Error, ValueError) as error:
+            raise self.error(line, f"a quote is not closed, or a cell is too long ({error}).") from error
+
+    def _data_rows(self) -> Iterator[Row]:
+        header = self._layout.header.cells if self._layout.header else None
+        remarks: list[Row] = []
+        commented = []
+        for row in self._rows():
+            first = tidy(row.cells[0])
+            if row.line < self._layout.first_line:
+                continue
+            if is_comment(first):
+                if len(row.cells) == self.width > 1 and any(is_number(tidy(cell)) for cell in row.cells[1:]):
+                    commented.append(row.line)
+            elif header and first == header[0] and [tidy(cell) for cell in row.cells] == header:
+                continue  # Files that were joined repeat their header.
+            elif self._is_remark(first, row):
+                remarks.append(row)
+            else:
+                # Remarks may only close the file. Between rows they are rows, and are judged as such.
+                yield from remarks
+                remarks.clear()
+                self._check_width(row)
+                yield row
+        for lines, kind in ((commented, "commented-out rows"), ([row.line for row in remarks], "closing remarks")):
+            if lines:
+                self.notes.append(f"{self.path}: left out {kind} on {list_lines(lines)}.")
+
+    def _is_remark(self, first: str, row: Row) -> bool:
+        if first.lower().rstrip(":") in ("total", "totals", "grand total", "sum"):
+            return True
+        if self.width == 1 or is_missing(first) or (first[0].isdigit() and is_value(first)):
+            return False
+        # Where the first column holds names, a name followed by marks or text is a row like any other.
+        others = [cell for cell in map(tidy, row.cells[1:]) if cell]
+        return not any(map(is_number, others)) and (not others or 0 in self.value_columns) and to_degrees(first) is None
+
+    def _check_width(self, row: Row) -> None:
+        if len(row.cells) > self.width and any(map(str.strip, row.cells[self.width :])):
+            raise self.error(
+                row.line,
+                f"{len(row.cells)} cells, but line {self.header_line} has {self.width}. Quote cells that hold "
+                f"{self._delimiter!r}, name every column, or set the option `delimiter`.",
+            )
+
+
+def _convert(text: list[str], parse: Callable[[str], float | None], plain_first: bool) -> np.ndarray:
+    """Most columns hold plain numbers, which NumPy reads ten times faster."""
+    if plain_first:
+        with contextlib.suppress(ValueError):
+            return np.array(text, float)
+    return np.array([parse(cell) for cell in text], float)
+
+
+def list_lines(numbers: Sequence[int] | np.ndarray, noun: str = "line") -> str:
+    """Such as "line 4", or "lines 4, 7, 8, 9, 12 and 30 more"."""
+    more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
+    return f"{noun}{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:5]))}{more}"

@@ -1,0 +1,139 @@
+"""Working out a CSV file's delimiter and header from its first lines."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cran_gym.readers.formats.cells import is_missing, is_moment, is_number, is_value, name_words, tidy
+
+# A tie goes to the earlier one, because commas also occur inside numbers.
+DELIMITERS = "\t;|,"
+# A file with one column is split on a character that no text file holds.
+NO_DELIMITER = "\0"
+_UNIT = re.compile(r"[(\[].*[)\]]|°|%|deg(rees?)?|[km]?[mw]|dbm|[mun]?s|min|h|utc|[kmg]?(bits?|bytes?|b)(/s|ps)?", re.I)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Layout(NamedTuple):
+    """`names` is empty without a header. `value_columns` hold numbers or times, judging by the first lines."""
+
+    names: list[str]
+    header: Row | None
+    first_line: int
+    width: int
+    value_columns: list[int]
+
+
+def is_comment(first_cell: str) -> bool:
+    return first_cell.startswith(("#", "%", "//")) and first_cell.lower() != "#n/a"
+
+
+def detect_delimiter(lines: Sequence[str]) -> str:
+    """The delimiter that sets the most values apart."""
+    lines = [line for line in lines if line.strip() and not is_comment(line.lstrip())]
+    if _is_one_column(lines):
+        return NO_DELIMITER
+    scores = {delimiter: _count_values(lines, delimiter) for delimiter in DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best]:
+        return best
+    return " " if _count_values(lines, " ") else ","
+
+
+def _is_one_column(lines: Sequence[str]) -> bool:
+    """Whether single names stand above single numbers, whose commas or spaces therefore separate no columns."""
+    cells = [tidy(line).strip('"') for line in lines]
+    start = next((at for at, cell in enumerate(cells) if is_number(cell)), 0)
+    if not start or re.search(r"[,;\t|]", cells[start - 1]):
+        return False
+    body = [cell for cell in cells[start:] if not is_missing(cell)]
+    spaced = " " in cells[start - 1] and any(" " in cell for cell in body)
+    return not spaced and all(is_number(cell) and not re.search(r"\..*[, ].*\.", cell) for cell in body)
+
+
+def _count_values(lines: Sequence[str], delimiter: str) -> int:
+    count = 0
+    for line in lines:
+        try:
+            cells = next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            continue
+        if len(cells) > 1:
+            # A time counts only if it stands alone, or a whole row that holds one would pass for a value.
+            count += sum(is_value(cell) and not re.search(r"[;\t|]", cell) for cell in map(tidy, cells))
+    return count
+
+
+def detect_layout(rows: Sequence[Row]) -> Layout | None:
+    """Find the header among titles, comments and units, or None if the rows hold no numbers."""
+    content = [row for row in rows if not is_comment(row.cells[0])]
+    columns = _value_columns(content)
+    if not columns:
+        return None
+    start = next((at for at, row in enumerate(content) if _is_data(row, columns)), len(content) - 1)
+    first = content[start]
+    above = [row for row in content[:start] if _count_names(row, columns)]
+    if _is_numbered_header(content[0], content[1:]):
+        above = content[:1]
+    comments = [row for row in rows if row.line < first.line and is_comment(row.cells[0])]
+    commented = [Row(row.line, _uncommented(row.cells, len(first.cells))) for row in comments[-1:]]
+    commented = [row for row in commented if len(row.cells) == len(first.cells)]
+    if not (candidates := [row for row in commented if _count_names(row, columns)] + above):
+        return Layout([], None, content[0].line, len(first.cells), columns)
+    units = candidates.pop() if len(candidates) > 1 and _is_units(candidates[-1]) else None
+    header = max(reversed(candidates), key=lambda row: _count_names(row, columns))
+    names = list(header.cells)
+    for column, unit in enumerate(units.cells[: len(names)] if units else []):
+        if not is_missing(unit) and name_words(names[column])[-1:] != name_words(unit)[-1:]:
+            names[column] += f" ({unit.strip('()[]')})"
+    return Layout(names, header, (units or header).line + 1, len(names), columns)
+
+
+def _value_columns(rows: Sequence[Row]) -> list[int]:
+    """The columns in which values outnumber names, counting from the first row that has a value."""
+    with_values = [row for row in rows if any(map(is_value, row.cells))]
+    balance: dict[int, int] = {}
+    for row in with_values[len(with_values) // 2 :]:
+        for column, cell in enumerate(row.cells):
+            if not is_missing(cell):
+                balance[column] = balance.get(column, 0) + (2 if is_value(cell) else -1)
+    return sorted(column for column, score in balance.items() if score > 0)
+
+
+def _count_names(row: Row, columns: Sequence[int]) -> int:
+    cells = (row.cells[column] for column in columns if column < len(row.cells))
+    return sum(not is_missing(cell) and not _is_plain_value(cell) for cell in cells)
+
+
+def _is_plain_value(cell: str) -> bool:
+    """Unlike a title such as "Exported on 2024-01-31", which merely holds a date."""
+    return is_value(cell) and not (is_moment(cell) and re.search(r"[^\W\d]{10}|^\D{11}", cell))
+
+
+def _is_data(row: Row, columns: Sequence[int]) -> bool:
+    values = sum(is_value(row.cells[column]) for column in columns if column < len(row.cells))
+    return 2 * values > len(columns) and not _count_names(row, columns)
+
+
+def _is_numbered_header(row: Row, below: Sequence[Row]) -> bool:
+    """Whether this is the "0,1,2" or ",0,1,2" that pandas writes above unnamed columns."""
+    indexed = not row.cells[0]
+    numbers = row.cells[indexed:]
+    if not below or numbers != [str(number) for number in range(len(numbers))]:
+        return False
+    return below[0].cells[0] == "0" if indexed else len(numbers) > 1 and all("." in cell for cell in below[0].cells)
+
+
+def _is_units(row: Row) -> bool:
+    return all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in row.cells)
+
+
+def _uncommented(cells: list[str], width: int) -> list[str]:
+    """A header behind a comment sign, as `numpy.savetxt` writes it."""
+    first = cells[0].lstrip("#%/ ")
+    return [first, *cells[1:]] if first or len(cells) == width else cells[1:]

@@ -1,0 +1,1 @@
+"""Where the RRHs and UEs stand."""

@@ -1,0 +1,86 @@
+"""Which columns of a traffic file hold load."""
+
+import fnmatch
+import re
+
+from cran_gym.errors import InputError
+from cran_gym.readers.formats.cells import name_key
+from cran_gym.readers.formats.table import Table
+from cran_gym.scenario.data_options import TrafficSpec
+
+UE_WORDS = ("ue", "user", "cell", "flow", "device")
+ROW_NUMBER_NAMES = ("", "index", "idx", "id", "no", "nr", "row", "unnamed0")
+
+
+def load_columns(table: Table, spec: TrafficSpec, taken: set[int], doubts: list[str], only_one: bool) -> list[int]:
+    """The columns of load, among those not `taken`. A guess that `n_ue` may yet confirm is described in `doubts`."""
+    if spec.ues and spec.ue_column is None:
+        raise InputError(
+            f"{table.path}: the option `ues` picks labels of a `ue_column`. To pick columns, set `columns`."
+        )
+    if spec.columns:
+        return [column for wanted in spec.columns for column in _matching(table, wanted, taken)]
+    # A named column whose first lines are all missing is still a UE, if it is named like the others.
+    stems = {_stem(table.name(column)) for column in table.value_columns if column not in taken}
+    alike = [column for column, name in enumerate(table.names) if name and _stem(name) in stems]
+    columns = sorted({*table.value_columns, *alike} - taken)
+    columns = [column for column in columns if not _is_row_number(table, column)]
+    if not columns:
+        raise table.error(table.header_line, "found no column of load. Name it in the option `columns`.")
+    if len(columns) > 1 and (only_one or not _named_alike([table.name(column) for column in columns])):
+        cause = f"which of {table.describe(columns)} is load? Set the option `columns`"
+        if only_one:
+            raise table.error(table.header_line, f"{cause} to its name.")
+        remedy = 'to a name for each UE, to one name for all UEs, or to "*" if every column is a UE.'
+        doubts.append(str(table.error(table.header_line, f"{cause} {remedy}")))
+    if not table.names and len(columns) > 1 and not taken and spec.time is None and _rises(table.sample(columns[0])):
+        cause = "there is no header, and column 0 rises like a time. Set the option `time` to 0 or to false."
+        raise table.error(table.header_line, cause)
+    return columns
+
+
+def _matching(table: Table, wanted: int | str, taken: set[int]) -> list[int]:
+    if not isinstance(wanted, str) or "*" not in wanted or wanted in table.names:
+        return [table.find(wanted)]
+    columns = [column for column in range(table.width) if column not in taken and not _is_row_number(table, column)]
+    columns = [column for column in columns if column in table.value_columns or (table.names and table.names[column])]
+    pattern = wanted.lower().replace("[", "[[]")
+    if found := [column for column in columns if fnmatch.fnmatchcase(table.name(column).lower(), pattern)]:
+        return found
+    raise table.error(table.header_line, f"no column matches {wanted[:60]!r}; there are {table.describe()}.")
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d", "", name_key(name))
+
+
+def _named_alike(names: list[str]) -> bool:
+    """Like ue1 and ue2, or user_a and user_b."""
+    stems = [_stem(name) for name in names]
+    return len(set(stems)) == 1 or any(all(stem.startswith(word) for stem in stems) for word in UE_WORDS)
+
+
+def _is_row_number(table: Table, column: int) -> bool:
+    if not table.names or name_key(table.names[column]) not in ROW_NUMBER_NAMES:
+        return False
+    cells = table.sample(column)
+    return all(cell.isdecimal() for cell in cells) and _rises(cells)
+
+
+def _rises(cells: list[str]) -> bool:
+    try:
+        values = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    return len(set(values)) > 1 and values == sorted(values)
+
+
+def note_unused_clock(table: Table, used: set[int]) -> None:
+    """Report a column that may be a time under an unknown name, since the rows are then played as slots."""
+    for column in sorted(set(table.value_columns) - used):
+        if _rises(table.sample(column)) and not _is_row_number(table, column):
+            table.notes.append(
+                f"{table.path}: each row counts as one slot, although {table.name(column)!r} rises like a time. "
+                "Set the option `time` to that column, or to false."
+            )
+            return

@@ -1,0 +1,177 @@
+"""A traffic file's time column, as seconds from its earliest row."""
+
+import re
+import warnings
+
+import numpy as np
+
+from cran_gym.readers.formats.cells import is_missing, is_moment, is_number, name_key, name_words
+from cran_gym.readers.formats.table import Cells, Table
+from cran_gym.scenario.data_options import TrafficSpec
+
+SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+UNIT_WORDS = {
+    **{unit: unit for unit in SECONDS},
+    **{"day": "d", "hour": "h", "hr": "h", "minute": "min", "sec": "s", "second": "s", "msec": "ms", "milli": "ms"},
+    **{"millisecond": "ms", "microsecond": "us", "usec": "us", "μs": "us", "nanosecond": "ns"},
+    **{"slot": "slot", "step": "slot", "timeslot": "slot", "timestep": "slot"},
+}
+TIME_WORDS = {"time", "timestamp", "datetime", "date", "epoch", "ts", "zeit", "datum", "fecha", "heure", "hora"}
+# Counts from 1970 are told apart by size: in any unit, they lie between the years 1973 and 2100.
+EPOCH_RANGE_S = (1e8, 4.1e9)
+# A spreadsheet's day numbers for 1982 to 2091.
+SERIAL_DAYS = (30_000, 70_000)
+COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([AP]M)?", re.I)
+# How a spreadsheet shows, and then saves, a time with fractions of a second.
+_MINUTES = re.compile(r"([0-5]?\d):([0-5]\d[.,]\d+)")
+_ELAPSED = re.compile(r"(\d{1,6}) days?,? (.*)")
+_MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+_YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b,?(.*)")
+_YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)(?:[ T_]+(\d\d?)[.:](\d\d)(?:[.:](\d\d))?)?(.*)")
+
+
+def time_columns(table: Table, spec: TrafficSpec) -> list[int]:
+    """No column, one, or a date and a time of day."""
+    if spec.time is False:
+        return []
+    if spec.time is not None:
+        return [table.find(spec.time)]
+    samples = {column: table.sample(column)[:5] for column in range(table.width)}
+    found = [column for column, cells in samples.items() if cells and all(map(is_moment, cells))]
+    if len(found) == 2 and [bool(_CLOCK.fullmatch(samples[column][0])) for column in found] == [False, True]:
+        return found
+    hours = [column for column in table.value_columns if name_key(table.name(column)) in ("hour", "hr")]
+    if len(found) == len(hours) == 1 and found != hours and ":" not in samples[found[0]][0]:
+        return found + hours
+    found = found or [column for column in table.value_columns if table.names and _names_time(table.names[column])]
+    if len(found) > 1:
+        raise table.error(table.header_line, f"{table.describe(found)} could each be the time. Set the option `time`.")
+    return found
+
+
+def _names_time(name: str) -> bool:
+    words = name_words(name)
+    if name_key(name).startswith(("timestamp", "unixtime")) or TIME_WORDS & set(words):
+        return True
+    if words[:1] == ["t"]:
+        return not re.search(r"\d", name) and all(map(_unit_word, words[1:]))
+    return len(words) == 1 and len(words[0]) > 2 and _unit_word(words[0]) is not None
+
+
+def _unit_word(word: str) -> str | None:
+    return UNIT_WORDS.get(word.casefold()) or UNIT_WORDS.get(word.removesuffix("s"))
+
+
+def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: float) -> np.ndarray:
+    """Seconds from the earliest row, with NaN where the time is missing."""
+    clocks = ([f"{cell}:00" if cell.isdigit() else cell for cell in column.text] for column in columns[1:])
+    parts = zip(columns[0].text, *clocks, strict=True)
+    cells = columns[0]._replace(text=["" if any(map(is_missing, row)) else " ".join(row) for row in parts])
+    first = next((cell for cell in cells.text if cell), None)
+    if first is None:
+        raise table.error(cells.lines[0], f"{cells.name!r} holds no time. Set the option `time` to false to ignore it.")
+    if spec.time_format:
+        seconds = _checked(table, cells, _parse(cells.text, spec.time_format))
+    elif _clock_seconds(first) is not None:
+        seconds = _from_clock(table, cells, SECONDS["h" if _MINUTES.fullmatch(first) else "d"])
+    elif is_number(first) and not is_moment(first):
+        seconds = _from_numbers(table, cells, spec, slot_s)
+    else:
+        seconds = _from_dates(table, cells, first)
+    return seconds - np.nanmin(seconds)
+
+
+def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) -> np.ndarray:
+    values = table.numbers(cells)
+    low, high = np.nanmin(values), np.nanmax(values)
+    unit = spec.time_unit or _unit_word((name_words(cells.name) or [""])[-1])
+    if unit is None and (pattern := COMPACT_FORMATS.get(len(f"{low:.0f}"))) and f"{low:.0f}"[:2] in ("19", "20"):
+        seconds = _parse(cells.text, pattern)
+        if (np.isnan(seconds) == np.isnan(values)).all():
+            return seconds
+    for candidate in ("s", "ms", "us", "ns"):
+        if unit is None and EPOCH_RANGE_S[0] < np.nanmedian(values) * SECONDS[candidate] < EPOCH_RANGE_S[1]:
+            unit = candidate
+    if unit is None and SERIAL_DAYS[0] < low <= high < SERIAL_DAYS[1]:
+        cause = f"{cells.name!r} may hold seconds or a spreadsheet's days."
+        raise table.error(cells.lines[0], f'{cause} Set the option `time_unit` to "s" or "d".')
+    return (values - low) * (slot_s if unit == "slot" else SECONDS[unit or "s"])
+
+
+def _from_clock(table: Table, cells: Cells, period_s: float) -> np.ndarray:
+    seconds = _checked(table, cells, np.array([_clock_seconds(cell) for cell in cells.text], float))
+    known = ~np.isnan(seconds)
+    steps = np.diff(seconds[known], prepend=seconds[known][0])
+    # A step of more than half the period against the file's direction is the clock starting again.
+    direction = -1 if np.sign(steps[np.abs(steps) < period_s / 2]).sum() < 0 else 1
+    seconds[known] += direction * period_s * np.cumsum(direction * steps < -period_s / 2)
+    return seconds
+
+
+def _clock_seconds(cell: str) -> float | None:
+    if match := _MINUTES.fullmatch(cell):
+        return int(match[1]) * 60 + float(match[2].replace(",", "."))
+    elapsed = _ELAPSED.fullmatch(cell)
+    if not (match := _CLOCK.fullmatch(elapsed[2] if elapsed else cell)):
+        return None
+    hours = int(match[1]) if not match[4] else int(match[1]) % 12 + 12 * (match[4].upper() == "PM")
+    hours += 24 * int(elapsed[1]) if elapsed else 0
+    return hours * 3600 + int(match[2]) * 60 + float((match[3] or "0").replace(",", "."))
+
+
+def _from_dates(table: Table, cells: Cells, first: str) -> np.ndarray:
+    """Where both day first and month first can be read, they must give the same intervals."""
+    match = _YEAR_LAST.fullmatch(first)
+    orders = (True, False) if match and match[2] != "." else (True,)
+    readings = [_parse([_as_iso(cell, day_first) for cell in cells.text], None) for day_first in orders]
+    best = min(readings, key=lambda seconds: np.isnan(seconds).sum())
+    _checked(table, cells, best)
+    for other in readings:
+        if (np.isnan(other) == np.isnan(best)).all() and np.nanmax(other - best) - np.nanmin(other - best) > 1e-3:
+            raise table.error(
+                cells.lines[cells.text.index(first)],
+                f"{first[:60]!r} may have the day or the month first. Set the option `time_format`, "
+                'such as "%d/%m/%Y %H:%M".',
+            )
+    return best
+
+
+def _as_iso(cell: str, day_first: bool) -> str:
+    if match := _YEAR_LAST.fullmatch(cell):
+        first, _, second, year, rest = match.groups()
+        day, month = (first, second) if day_first else (second, first)
+        cell = f"{'20' * (len(year) == 2)}{year}-{month}-{day}{rest}"
+    if not (match := _YEAR_FIRST.fullmatch(cell)):
+        # Only a date with its month's name, or in compact form, is left to pandas, which also reads "now" and "1:2.5".
+        return cell if (is_moment(cell) and _MONTH.search(cell)) or cell[:8].isdigit() else ""
+    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+    rest = match[7].replace(",", ".").strip().upper()
+    if rest.endswith(("AM", "PM")):
+        hour, rest = hour % 12 + 12 * rest.endswith("PM"), rest[:-2].strip()
+    return f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{re.sub(r' ?(UTC|GMT)', '', rest)}"
+
+
+def _parse(texts: list[str], pattern: str | None) -> np.ndarray:
+    """Seconds from the first readable time, with NaN for what cannot be read. A time without a zone is UTC."""
+    import pandas as pd
+
+    if pattern is None:
+        first = next(filter(None, texts), "")
+        pattern = "ISO8601" if re.match(r"\d{4}-\d\d-\d\dT|\d{8}T", first) else "mixed"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            moments = pd.to_datetime(pd.Series(texts, dtype=object), format=pattern, errors="coerce", utc=True)
+            return (moments - moments.min()).dt.total_seconds().to_numpy(float, copy=True)
+    except (ValueError, OverflowError, re.error):
+        return np.full(len(texts), np.nan)
+
+
+def _checked(table: Table, cells: Cells, seconds: np.ndarray) -> np.ndarray:
+    for row in np.flatnonzero(np.isnan(seconds)):
+        if cells.text[row]:
+            cause = f"{cells.text[row][:60]!r} in {cells.name!r} cannot be read as a time."
+            raise table.error(
+                cells.lines[row], f'{cause} The option `time_format` takes a form such as "%Y-%m-%d %H:%M".'
+            )
+    return seconds

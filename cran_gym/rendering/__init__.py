@@ -1,0 +1,1 @@
+"""Pictures of a running network, as arrays or in a window."""

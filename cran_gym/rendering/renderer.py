@@ -1,0 +1,98 @@
+"""An env's `render`. Recording a slot is cheap, and drawing code is imported only when a frame is asked for."""
+
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cran_gym.rendering.content import DELAY_WINDOW_SLOTS, SHOWN_SLOTS, History, Snapshot
+
+if TYPE_CHECKING:
+    from cran_gym.rendering.picture import Picture
+    from cran_gym.rendering.window import Window
+    from cran_gym.scenario import Scenario
+
+FRAMES_PER_SECOND = 10
+
+
+class Renderer:
+    """Keeps what a frame shows, and draws it as an array ("rgb_array") or into a window ("human")."""
+
+    def __init__(self, scenario: "Scenario", mode: str) -> None:
+        self._scenario, self._mode = scenario, mode
+        self._picture: Picture | None = None
+        self._window: Window | None = None
+        self.snapshot: Snapshot | None = None
+        self._totals: deque[tuple[float, ...]] = deque(maxlen=SHOWN_SLOTS + DELAY_WINDOW_SLOTS)
+        self._slot = 0
+        if mode == "human":
+            from cran_gym.rendering.window import import_pygame
+
+            import_pygame()
+
+    def reset(self) -> None:
+        """Forget the episode."""
+        self.snapshot, self._slot = None, 0
+        self._totals.clear()
+
+    def record(
+        self,
+        rrh_xy: np.ndarray | None,
+        ue_xy: np.ndarray | None,
+        active: np.ndarray,
+        beamformers: np.ndarray,
+        backlog_mbit: np.ndarray,
+        admitted_mbit: np.ndarray,
+        power_w: float | None,
+    ) -> None:
+        """Note a slot, with beamformers of shape (I, K, M). `power_w` is None before the first."""
+        if power_w is not None:
+            self._slot += 1
+            self._totals.append((float(power_w), backlog_mbit.sum(), admitted_mbit.sum(), backlog_mbit.max()))
+        rrh_xy, ue_xy = (None if xy is None else xy.copy() for xy in (rrh_xy, ue_xy))
+        link_power_w = (beamformers.real**2 + beamformers.imag**2).sum(axis=-1)
+        self.snapshot = Snapshot(self._slot, rrh_xy, ue_xy, active.astype(bool), link_power_w, backlog_mbit.copy())
+
+    def history(self) -> History:
+        """What the two time plots show."""
+        if not self._totals:
+            return History(np.empty(0), np.empty(0), np.empty(0), 0.0)
+        power_w, backlog, admitted, peaks = np.array(self._totals).T
+        window = np.ones(DELAY_WINDOW_SLOTS)
+        held, came = (np.convolve(values, window)[: len(values)] for values in (backlog, admitted))
+        delay_slots = np.divide(held, came, out=np.full(len(held), np.nan), where=came > 0)
+        slots = np.arange(self._slot - len(power_w), self._slot) + 1
+        shown = slice(-SHOWN_SLOTS, None)
+        return History(slots[shown], power_w[shown], delay_slots[shown], float(peaks[shown].max()))
+
+    def render(self) -> np.ndarray | None:
+        """The frame as (height, width, 3) bytes, or None if it went into the window."""
+        if self.snapshot is None:
+            from gymnasium.error import ResetNeeded
+
+            raise ResetNeeded("Call reset() before render().")
+        if self._mode == "rgb_array":
+            return self._draw(self.snapshot)
+        if self._window is None:
+            from cran_gym.rendering.window import Window
+
+            self._window = Window(FRAMES_PER_SECOND)
+        if self._window.is_open:
+            self._window.show(self._draw(self.snapshot))
+        return None
+
+    def _draw(self, snapshot: Snapshot) -> np.ndarray:
+        if self._picture is None:
+            from cran_gym.rendering.picture import Picture
+
+            self._picture = Picture(self._scenario)
+        return self._picture.draw(snapshot, self.history())
+
+    def close(self) -> None:
+        """Release the figure and the window. A later `render` makes new ones."""
+        if self._window is not None:
+            self._window.close()
+        self._picture = self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_picture": None, "_window": None}

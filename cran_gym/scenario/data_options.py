@@ -1,0 +1,213 @@
+"""The options of `rrh_sites`, `ue_sites`, `channel_trace` and `traffic_trace`. Nothing here opens a file."""
+
+import os
+import re
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from cran_gym.errors import unknown_name
+from cran_gym.scenario.data_limits import MAX_SELECTED, MAX_TRAFFIC_FILES
+from cran_gym.scenario.reading import readers
+from cran_gym.scenario.stored_array import StoredArray
+
+DATA_FIELDS = ("rrh_sites", "ue_sites", "channel_trace", "traffic_trace")
+
+
+def _absolute(path: Any) -> Any:
+    """Paths are fixed at once, so that a later change of folder, or a worker in another, finds the same file."""
+    if not isinstance(path, str | os.PathLike):
+        return path
+    text = os.fspath(path)
+    if not text:
+        raise ValueError("expected the name of a file")
+    if re.search(r"[\0-\x1f]", text):
+        raise ValueError(f"{text[:200]!r} holds a control character. Write paths with forward slashes")
+    return os.path.abspath(os.path.expanduser(text))
+
+
+def _listed(value: Any) -> Any:
+    """A list may be typed as "a,b,c", and one item stands for a list of one."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",")]
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return [value] if isinstance(value, int | float) else value
+
+
+def _indices(value: Any) -> Any:
+    """Expand the ranges in "0:4,7" or ["0:4", 7]."""
+    items = [value] if isinstance(value, range) else _listed(value)
+    if not isinstance(items, list | tuple):
+        return items
+    expanded: list[Any] = []
+    for item in items:
+        if isinstance(item, str) and re.fullmatch(r"\d{1,18}:\d{1,18}(:[1-9]\d{0,17})?", item):
+            item = range(*map(int, item.split(":")))
+        if isinstance(item, bool):
+            raise ValueError("expected indices, not true or false")
+        expanded.extend(item[: MAX_SELECTED + 1] if isinstance(item, range) else [item])
+        if len(expanded) > MAX_SELECTED:
+            raise ValueError(f"more than the limit of {MAX_SELECTED:,} indices")
+    return expanded
+
+
+def _distinct(items: tuple) -> tuple:
+    if len(set(items)) < len(items):
+        raise ValueError("an index is given twice")
+    return items
+
+
+def _tab(value: Any) -> Any:
+    return "\t" if isinstance(value, str) and value.lower() in ("tab", "\\t") else value
+
+
+def _one_or_many(value: Any) -> Any:
+    return [value] if isinstance(value, str | os.PathLike) else value
+
+
+def _column(value: Any) -> int | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < 2**62:
+        return int(value)
+    raise ValueError("expected a column's name, or its position counted from 0")
+
+
+def _optional_column(value: Any) -> bool | str | None:
+    # As text, because False == 0 would make the specs for no column and for the first column equal.
+    return value if value is None or value is False else str(_column(value))
+
+
+FileName = Annotated[str, BeforeValidator(_absolute)]
+Index = Annotated[int, Field(ge=0, lt=2**62)]
+Indices = Annotated[tuple[Index, ...], Field(min_length=1), BeforeValidator(_indices), AfterValidator(_distinct)]
+Positive = Annotated[float, Field(ge=1e-12, le=1e12)]
+# A header's text, or a position counted from 0.
+Column = Annotated[int | str, PlainValidator(_column)]
+# None looks for the column by its usual names, and False does without it.
+OptionalColumn = Annotated[bool | str | None, PlainValidator(_optional_column)]
+
+
+class DataSpec(BaseModel):
+    """Where data comes from: a file, or an array in memory. Either may stand for the whole spec."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    array: StoredArray | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_shorthand(cls, value: Any) -> Any:
+        options = as_options(value)
+        for name in options:
+            if name not in cls.model_fields:
+                raise unknown_name("option", name, cls.model_fields)
+        if (options.get("path") is None) == (options.get("array") is None):
+            raise ValueError("give either a file as `path` or an `array`")
+        return options
+
+    def to_dict(self) -> dict[str, Any]:
+        """The options that differ from their defaults, as plain JSON values."""
+        options = self.model_dump(exclude_defaults=True)
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in options.items()}
+
+    def fingerprint(self) -> str:
+        """A hash of the options and of the data's content, wherever its files lie."""
+        return readers().fingerprint(self)
+
+
+class TableSpec(DataSpec):
+    """What a CSV file may leave ambiguous. Each is detected when it is not given."""
+
+    encoding: str | None = None
+    delimiter: Annotated[str, Field(min_length=1, max_length=1), BeforeValidator(_tab)] | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class SiteSpec(TableSpec):
+    """Positions of RRHs or UEs: a CSV file, or an (n, 2) array of x and y in metres."""
+
+    path: FileName | None = None
+    latitude: Column | None = None
+    longitude: Column | None = None
+    x: Column | None = None
+    y: Column | None = None
+    max_power_w: OptionalColumn = None
+    static_power_w: OptionalColumn = None
+    efficiency: OptionalColumn = None
+    rows: Indices | None = None
+    merge: bool = False
+    nearest: Annotated[int, Field(ge=1)] | None = None
+    near: Annotated[tuple[float, float], BeforeValidator(_listed)] | None = None
+
+
+class ChannelSpec(DataSpec):
+    """Complex amplitude gains: an array, or a .npy, .npz or .mat file."""
+
+    path: FileName | None = None
+    variable: str | None = None
+    axes: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = None
+    gain_db: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
+    rrhs: Indices | None = None
+    ues: Indices | None = None
+    times: Indices | None = None
+    subcarrier: Index = 0
+    positions: Literal["pool", "time"] = "pool"
+    start: Index | None = None
+
+
+class TrafficSpec(TableSpec):
+    """Offered load over time: CSV files, or a (rows, UEs) array."""
+
+    path: (
+        Annotated[
+            tuple[FileName, ...], Field(min_length=1, max_length=MAX_TRAFFIC_FILES), BeforeValidator(_one_or_many)
+        ]
+        | None
+    ) = None
+    columns: Annotated[tuple[Column, ...], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    ue_column: Column | None = None
+    ues: Annotated[tuple[int | str, ...], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    time: OptionalColumn = None
+    time_format: str | None = None
+    time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns", "slot"] | None = None
+    interval_s: Positive | None = None
+    unit: str | None = None
+    kind: Literal["samples", "packets", "counter"] = "samples"
+    gaps: Literal["interpolate", "hold", "zero", "error"] | None = None
+    repeats: Literal["mean", "sum", "last", "error"] | None = None
+    speedup: Positive | None = None
+    start_s: Annotated[float, Field(ge=0, le=1e12)] | None = None
+
+
+def as_options(value: Any) -> dict[str, Any]:
+    """The dict of options that a path, a list of paths, an array, a dict or a spec stands for."""
+    if isinstance(value, DataSpec):
+        return {name: getattr(value, name) for name in value.model_fields_set}
+    if isinstance(value, Mapping):
+        return dict(value)
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    return {"path" if isinstance(first, str | os.PathLike) else "array": value}
+
+
+def merge_fields(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Scenario fields with `overrides` on top.
+
+    For a data field, a dotted key such as "rrh_sites.nearest" or a dict without a source changes only those options.
+    A new path or array replaces the whole spec, whose options described another file.
+    """
+    merged = dict(base)
+    for key, value in sorted(overrides.items(), key=lambda item: "." in item[0]):
+        field, dot, option = key.partition(".")
+        if field not in DATA_FIELDS:
+            merged[key] = value
+        elif dot or (isinstance(value, Mapping) and not {"path", "array"} & value.keys()):
+            earlier = {} if merged.get(field) is None else as_options(merged[field])
+            merged[field] = earlier | ({option: value} if dot else dict(value))
+        else:
+            merged[field] = value
+    return merged

@@ -1,0 +1,236 @@
+"""Everything that defines a task: the network, its traffic and channels, and the reward."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
+
+from cran_gym.errors import InputError
+from cran_gym.scenario import limits
+from cran_gym.scenario.data_options import DATA_FIELDS, ChannelSpec, DataSpec, SiteSpec, TrafficSpec, merge_fields
+from cran_gym.scenario.fields import Number, Whole, explain, model_file, name_or_class, one_or_each
+from cran_gym.scenario.reading import readers
+
+OneOrEach = float | tuple[float, ...]
+# The paper's Pc_k = 2 + k/2 for its nine RRHs. Larger networks repeat it.
+_PAPER_STATIC_POWER_W = tuple(2 + k / 2 for k in range(1, 10))
+_LIST_LENGTHS = {"max_power_w": "n_rrh", "efficiency": "n_rrh", "static_power_w": "n_rrh", "arrival_mbit": "n_ue"}
+
+
+class Scenario(BaseModel):
+    """A frozen, validated task. The defaults are the paper's network; docs/scenarios.md explains each field.
+
+    >>> Scenario(n_rrh=3, V=0.6).rrh_static_power_w
+    array([2.5, 3. , 3.5])
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    # Network
+    n_rrh: Whole = Field(default=9, ge=1, le=limits.MAX_RRHS)
+    n_ue: Whole = Field(default=6, ge=1, le=limits.MAX_UES)
+    rrh_antennas: Whole = Field(default=2, ge=1, le=limits.MAX_RRH_ANTENNAS)
+    ue_antennas: Whole = Field(default=1, ge=1, le=limits.MAX_UE_ANTENNAS)
+    area_m: Number = Field(default=1000.0, ge=1e-3, le=1e7)
+    layout_seed: Whole | None = Field(default=None, ge=0, lt=2**64)
+    bandwidth_hz: Number = Field(default=15e6, ge=1, le=1e12)
+    slot_s: Number = Field(default=0.01, ge=1e-9, le=1e5)
+
+    # Power
+    max_power_w: Annotated[OneOrEach, one_or_each(1e-12, 1e12)] = 2.0
+    efficiency: Annotated[OneOrEach, one_or_each(1e-6, 1)] = 0.4
+    static_power_w: Annotated[OneOrEach, one_or_each(0, 1e12)] | None = None
+    wakeup_power_w: Number = Field(default=0.0, ge=0, le=1e12)
+
+    # Channel
+    noise_dbm: Number = Field(default=-112.0, ge=-300, le=300)
+    path_loss_1km_db: Number = Field(default=127.0, ge=-300, le=500)
+    path_loss_exponent: Number = Field(default=2.5, ge=0, le=10)
+    min_distance_m: Number = Field(default=10.0, ge=1e-3, le=1e7)
+    fading: Annotated[str | type, name_or_class("fading", "rayleigh", "gauss-markov")] = "rayleigh"
+    speed_mps: Number = Field(default=0.0, ge=0, le=1e4)
+    carrier_hz: Number = Field(default=2e9, ge=1, le=1e13)
+    shadowing_db: Number = Field(default=0.0, ge=0, le=30)
+    shadowing_distance_m: Number = Field(default=20.0, ge=1e-3, le=1e7)
+    csi_error: Number = Field(default=0.0, ge=0, le=100)
+    csi_delay_slots: Whole = Field(default=0, ge=0, le=limits.MAX_CSI_DELAY_SLOTS)
+
+    # Traffic
+    traffic: Annotated[str | type, name_or_class("traffic", "poisson", "bursty")] = "poisson"
+    arrival_mbit: Annotated[OneOrEach, one_or_each(0, 1e9)] = 1.25
+    arrival_spread: Number = Field(default=1.0, ge=1, le=1e6)
+    packet_bits: Number = Field(default=12_000.0, ge=1, le=1e15)
+    burst_slots: Number = Field(default=10.0, ge=1, le=1e9)
+    idle_slots: Number = Field(default=10.0, ge=1, le=1e9)
+    admission_mbit: Number | None = Field(default=None, gt=0, le=1e15)
+
+    # Reward
+    V: Number = Field(default=0.2, ge=0, le=1e12)
+    reward: Literal["drift", "bound"] = "drift"
+
+    # Users' own data
+    rrh_sites: SiteSpec | None = None
+    ue_sites: SiteSpec | None = None
+    channel_trace: ChannelSpec | None = None
+    traffic_trace: TrafficSpec | None = None
+
+    # The fields that the user set, without those that were read from data.
+    _given: dict[str, Any] = PrivateAttr()
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**_completed(fields))
+        except ValidationError as error:
+            raise explain(error, Scenario.model_fields) from None
+        self._given = {name: getattr(self, name) for name in Scenario.model_fields if name in fields}
+        limits.check_network_size(*self.channel_shape)
+        self._check_lists()
+        self._check_magnitudes()
+        if any(getattr(self, name) is not None for name in DATA_FIELDS):
+            readers().check_data(self)
+
+    def _check_lists(self) -> None:
+        for name, count in _LIST_LENGTHS.items():
+            values, size = getattr(self, name), getattr(self, count)
+            if isinstance(values, tuple) and len(values) != size:
+                raise InputError(f"{name} has {len(values)} values, but {count} is {size}. Give one, or {size}.")
+        if isinstance(self.arrival_mbit, tuple) and self.arrival_spread != 1:
+            raise InputError("arrival_mbit already gives each UE's load, so arrival_spread must be 1.")
+
+    def _check_magnitudes(self) -> None:
+        gain_db = self.gain_1km_db - 10 * self.path_loss_exponent * math.log10(self.min_distance_m / 1000)
+        if gain_db > limits.MAX_GAIN_DB:
+            raise InputError(
+                f"noise_dbm, path_loss_1km_db, path_loss_exponent and min_distance_m give an SNR of {gain_db:.0f} dB "
+                f"for 1 W, above the limit of {limits.MAX_GAIN_DB:.0f} dB."
+            )
+        packets = self.ue_arrival_mbit.max() * 1e6 / self.packet_bits / self.traffic_duty
+        if packets > limits.MAX_PACKETS_PER_SLOT:
+            raise InputError(
+                f"arrival_mbit makes {packets:.3g} packets a slot, above the limit of "
+                f"{limits.MAX_PACKETS_PER_SLOT:g}. Raise packet_bits."
+            )
+
+    @cached_property
+    def channel_shape(self) -> tuple[int, int, int, int]:
+        """(I, N, K, M)."""
+        return self.n_ue, self.ue_antennas, self.n_rrh, self.rrh_antennas
+
+    @cached_property
+    def mbit_per_rate(self) -> float:
+        """The Mbit that 1 bit/s/Hz carries in a slot."""
+        return self.bandwidth_hz * self.slot_s / 1e6
+
+    @cached_property
+    def gain_1km_db(self) -> float:
+        """The mean SNR that 1 W from one antenna gives at 1 km."""
+        return 30 - self.path_loss_1km_db - self.noise_dbm
+
+    @cached_property
+    def traffic_duty(self) -> float:
+        """The share of slots in which a UE's source is on."""
+        return self.burst_slots / (self.burst_slots + self.idle_slots) if self.traffic == "bursty" else 1.0
+
+    @cached_property
+    def rrh_max_power_w(self) -> np.ndarray:
+        """(K,) limit on each RRH's radiated power."""
+        return _repeated(self.max_power_w, self.n_rrh)
+
+    @cached_property
+    def rrh_efficiency(self) -> np.ndarray:
+        """(K,) efficiency of each RRH's amplifiers."""
+        return _repeated(self.efficiency, self.n_rrh)
+
+    @cached_property
+    def rrh_static_power_w(self) -> np.ndarray:
+        """(K,) power that each RRH draws for being on."""
+        return _repeated(_PAPER_STATIC_POWER_W if self.static_power_w is None else self.static_power_w, self.n_rrh)
+
+    @cached_property
+    def ue_arrival_mbit(self) -> np.ndarray:
+        """(I,) mean load offered to each UE in a slot. It rises geometrically by `arrival_spread` in all."""
+        shares = self.arrival_spread ** np.linspace(0, 1, self.n_ue)
+        return _repeated(np.asarray(self.arrival_mbit) * shares / shares.mean(), self.n_ue)
+
+    def replace(self, /, **fields: Any) -> "Scenario":
+        """A scenario with these fields changed."""
+        return Scenario(**merge_fields(self._given, fields)) if fields else self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Scenario":
+        """The same as `replace`. Pydantic's own would skip the checks and keep the old scenario's arrays."""
+        return self.replace(**(update or {}))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as a plain JSON value."""
+        return {name: _plain(getattr(self, name)) for name in Scenario.model_fields}
+
+    def fingerprint(self) -> str:
+        """A hash of the fields and of the content of the files that they name, wherever those lie."""
+        fields = {name: _content(getattr(self, name)) for name in Scenario.model_fields}
+        return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:16]
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in Scenario.model_fields)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self._values() == other._values()
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self._values())
+
+    def __hash__(self) -> int:
+        # Kept, because the solvers look up their working space by scenario in every slot.
+        return self._hash
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return list(self._given.items())
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise InputError(f"A Scenario cannot change. Use scenario.replace({name}=...) to get a new one.")
+        super().__setattr__(name, value)
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> "Scenario":
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Without the cached values: arrays would come back writable, and text hashes differently in another process.
+        return super().__getstate__() | {"__dict__": dict(zip(Scenario.model_fields, self._values(), strict=True))}
+
+
+def _completed(fields: dict[str, Any]) -> dict[str, Any]:
+    """`fields` with the sizes, powers and loads that follow from the user's data."""
+    if all(fields.get(name) is None for name in DATA_FIELDS):
+        return fields
+    return readers().fields_from_data(dict(fields))
+
+
+def _repeated(values: Any, size: int) -> np.ndarray:
+    array = np.resize(np.asarray(values, np.float64), size)
+    array.flags.writeable = False
+    return array
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, type):
+        return f"{value.__module__}:{value.__qualname__}"
+    if isinstance(value, DataSpec):
+        return value.to_dict()
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _content(value: Any) -> Any:
+    """A field's plain value, with a hash in place of any file's name."""
+    if isinstance(value, DataSpec):
+        return value.fingerprint()
+    if (file := model_file(value)) and os.path.isfile(file):
+        return hashlib.sha256(Path(file).read_bytes()).hexdigest() + value.removeprefix(file)
+    return _plain(value)

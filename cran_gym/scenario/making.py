@@ -1,0 +1,81 @@
+"""From a preset, a file or a command line's `field=value` texts to a scenario."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cran_gym.errors import InputError, unknown_name
+from cran_gym.scenario.data_options import DATA_FIELDS, merge_fields
+from cran_gym.scenario.definition import Scenario
+from cran_gym.scenario.presets import PRESETS
+from cran_gym.scenario.reading import readers
+
+_TEXT_OPTIONS = (".path", ".decimal", ".delimiter", ".time_format", ".variable")
+
+ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
+    """A scenario from a preset's name, a TOML or JSON file, a dict of fields or another scenario, with overrides.
+
+    >>> make_scenario("wakeup", n_ue=4)
+    Scenario(n_ue=4, wakeup_power_w=10.0)
+    """
+    if isinstance(scenario, Scenario):
+        return scenario.replace(**overrides)
+    fields = _fields_of(scenario)
+    try:
+        return Scenario(**merge_fields(fields, overrides))
+    except InputError as error:
+        is_file = isinstance(scenario, str | os.PathLike) and scenario not in PRESETS
+        if not is_file or str(error).startswith(str(scenario)):
+            raise
+        changed = f" (with {', '.join(overrides)} changed)" if overrides else ""
+        raise InputError(f"{scenario}{changed}: {error}") from None
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Overrides from the `field=value` texts of a command line. A value is JSON, a list with commas, or text.
+
+    >>> parse_assignments(["n_ue=2", "arrival_mbit=1,.5", "traffic=bursty", "layout_seed=none"])
+    {'n_ue': 2, 'arrival_mbit': [1, 0.5], 'traffic': 'bursty', 'layout_seed': None}
+    """
+    overrides = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (name and equals and text):
+            raise InputError(f"{assignment[:100]!r} is not of the form field=value.")
+        # A file's name or a separator is never a list or a number, whatever it looks like.
+        is_text = (
+            (name in DATA_FIELDS or name.endswith(_TEXT_OPTIONS)) and text[0] not in "[{" and text.lower() != "none"
+        )
+        overrides[name] = text if is_text else _parse_value(text)
+    return overrides
+
+
+def _parse_value(text: str) -> Any:
+    for parse in (json.loads, int, float):
+        try:
+            return parse(text)
+        except (ValueError, RecursionError):
+            continue
+    items = text.strip("[]()")
+    if (items != text or "," in text) and text[0] != "{":
+        return [_parse_value(item.strip(" []()'")) for item in items.split(",") if item.strip()]
+    return {"none": None, "true": True, "false": False}.get(text.lower(), text)
+
+
+def _fields_of(source: Any) -> dict[str, Any]:
+    if source is None:
+        return {}
+    if isinstance(source, Mapping):
+        return {str(name): value for name, value in source.items()}
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"scenario must be a preset's name, a file or a Scenario, not {type(source).__name__}.")
+    if source in PRESETS:
+        return PRESETS[str(source)].fields
+    if isinstance(source, str) and not (Path(source).suffix or os.path.isfile(source)):
+        raise unknown_name("scenario", source, PRESETS)
+    return readers().read_scenario_file(Path(source))
