@@ -3,15 +3,17 @@
 import hashlib
 import importlib.util
 import os
+import reprlib
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, Checkpoint, RunRecord, read_record, read_weights
-from cran_gym.errors import InputError
+from cran_gym import Scenario
+from cran_gym.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from cran_agents.learned.checkpoints.agent import LearnedAgent
-    from cran_gym import Scenario
 
 SHIPPED_FOLDER = Path(__file__).parents[1] / "shipped"
 SHIPPED = {
@@ -21,6 +23,10 @@ SHIPPED = {
     "ppo-wakeup": "PPO on CRAN-Activation-v0 for the wakeup preset, after imitating hysteresis.",
 }
 INSTALL_HINT = """run pip install ".[rl]" in the project's folder"""
+
+
+class ScenarioWarning(DataWarning):
+    """A policy is loaded on another scenario than the one it was trained on."""
 
 
 class RunInfo(NamedTuple):
@@ -42,9 +48,20 @@ def is_run_folder(path: str | os.PathLike[str]) -> bool:
     return os.path.isdir(path) and (os.path.isfile(Path(path, RECORD_FILE)) or any(Path(path).glob("*.safetensors")))
 
 
-def applies(name: str, scenario: "Scenario") -> bool:
+def applies(name: str, scenario: Scenario) -> bool:
     """Whether a shipped policy or a run folder can act in `scenario`."""
     return _misfit(read_record(_folder(name)), scenario) is None
+
+
+def trained_scenario(name: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of the scenario that a policy was trained on. Those added since then have their defaults."""
+    return Scenario().to_dict() | read_record(_folder(name)).scenario
+
+
+def scenario_differences(name: str | os.PathLike[str], scenario: Scenario) -> dict[str, tuple[Any, Any]]:
+    """The fields in which `scenario` is not the policy's own, each as (trained, now)."""
+    trained = trained_scenario(name)
+    return {field: (trained[field], now) for field, now in scenario.to_dict().items() if now != trained[field]}
 
 
 def describe_run(name: str | os.PathLike[str]) -> RunInfo:
@@ -58,7 +75,7 @@ def describe_run(name: str | os.PathLike[str]) -> RunInfo:
     return RunInfo(method, settings.seed, settings.env, _best(name, record).sha256)
 
 
-def load_policy(name: str | os.PathLike[str], scenario: "Scenario") -> "LearnedAgent":
+def load_policy(name: str | os.PathLike[str], scenario: Scenario) -> "LearnedAgent":
     """The best checkpoint of a shipped policy or a run folder, ready to act in `scenario`."""
     if not rl_installed():
         raise InputError(f"{name} is a learned policy and needs the rl extra: {INSTALL_HINT}")
@@ -68,6 +85,9 @@ def load_policy(name: str | os.PathLike[str], scenario: "Scenario") -> "LearnedA
         raise InputError(f"{name} {reason}.")
     best = _best(name, record)
     weights = read_weights(folder, best)
+    if differences := scenario_differences(name, scenario):
+        changes = (f"{field} was {reprlib.repr(a)} and is {reprlib.repr(b)}" for field, (a, b) in differences.items())
+        warnings.warn(f"{name} was trained on another scenario: {'; '.join(changes)}.", ScenarioWarning, stacklevel=3)
 
     from cran_agents.learned.checkpoints.agent import LearnedAgent
 
@@ -84,7 +104,7 @@ def _best(name: str | os.PathLike[str], record: RunRecord) -> Checkpoint:
     return record.best
 
 
-def _misfit(record: RunRecord, scenario: "Scenario") -> str | None:
+def _misfit(record: RunRecord, scenario: Scenario) -> str | None:
     """Why the run's policy cannot act in `scenario`, or None if it can."""
     trained = record.network
     if (trained.rrh_antennas, trained.ue_antennas) != (scenario.rrh_antennas, scenario.ue_antennas):
