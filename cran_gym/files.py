@@ -1,8 +1,25 @@
-"""Writing files so that a kill or a full disk leaves the earlier version whole."""
+"""Writing files so that a kill, a full disk or another program leaves the earlier version whole."""
 
+import contextlib
+import errno
 import os
 import secrets
+import time
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
+
+# A virus scanner or a syncing client lets go of a file within moments. A viewer does not.
+_PAUSES_S = (0.01, 0.04, 0.15)
+_IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
+
+
+class FileInUse(PermissionError):
+    """A file cannot be replaced or removed, as on Windows while another program has it open."""
+
+
+class FileWarning(UserWarning):
+    """A file that can be made again was left as it was."""
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -13,8 +30,43 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _patiently(lambda: draft.replace(path), path)
+    except FileInUse:
+        raise
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_or_warn(path: Path, content: bytes | str) -> None:
+    """`write_atomically` for a report, table or figure: if another program holds it open, warn and go on."""
+    with _warning_if_in_use():
+        write_atomically(path, content)
+
+
+def remove_or_warn(path: Path) -> None:
+    """Remove `path` if it exists. If another program holds it open, warn and go on."""
+    with _warning_if_in_use():
+        _patiently(lambda: path.unlink(missing_ok=True), path)
+
+
+def _patiently(change: Callable[[], object], path: Path) -> None:
+    for pause_s in (*_PAUSES_S, None):
+        try:
+            change()
+            return
+        except OSError as error:
+            if not (isinstance(error, PermissionError) or error.errno in _IN_USE):
+                raise
+            if pause_s is None:
+                raise FileInUse(error.errno, "Another program has it open, or it is read-only", str(path)) from error
+            time.sleep(pause_s)
+
+
+@contextlib.contextmanager
+def _warning_if_in_use() -> Iterator[None]:
+    try:
+        yield
+    except FileInUse as error:
+        warnings.warn(f"{error.filename} is out of date. {error.strerror}.", FileWarning, stacklevel=4)

@@ -1,6 +1,7 @@
 import json
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -170,3 +171,28 @@ def test_any_assignment_gives_a_scenario_or_an_input_error(name, text):
     except InputError:
         return
     assert Scenario(**scenario.to_dict()).fingerprint() == scenario.fingerprint()
+
+
+# As release 0.1.0 gave them. Results folders and run folders hold these.
+RELEASED_FINGERPRINTS = {
+    "paper": "96bf156a61476649",
+    "large": "b19692d333281ab1",
+    "bursty": "e5462a1b88d2f61f",
+    "mobile": "0f58c601745284b5",
+    "wakeup": "cf8eec464c28e7b3",
+    "imperfect-csi": "99b648d9631c2411",
+    "overload": "280a34475e625244",
+    Path(__file__).parent / "data" / "scenario_v1" / "scenario.toml": "94d37ee561d2bc63",
+}
+
+
+def test_a_released_scenario_keeps_its_fingerprint():
+    assert {name: make_scenario(name).fingerprint() for name in RELEASED_FINGERPRINTS} == RELEASED_FINGERPRINTS
+
+
+def test_a_later_field_changes_the_fingerprint_only_when_it_is_used():
+    class Later(Scenario):
+        deadline_slots: int = 0
+
+    assert Later().fingerprint() == Later(deadline_slots=0).fingerprint() == RELEASED_FINGERPRINTS["paper"]
+    assert Later(deadline_slots=5).fingerprint() != Later().fingerprint()

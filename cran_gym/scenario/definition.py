@@ -22,6 +22,13 @@ OneOrEach = float | tuple[float, ...]
 # The paper's Pc_k = 2 + k/2 for its nine RRHs. Larger networks repeat it.
 _PAPER_STATIC_POWER_W = tuple(2 + k / 2 for k in range(1, 10))
 _LIST_LENGTHS = {"max_power_w": "n_rrh", "efficiency": "n_rrh", "static_power_w": "n_rrh", "arrival_mbit": "n_ue"}
+# The fields of the first release. Stored fingerprints cover them all, so this never changes.
+_ALWAYS_HASHED = frozenset(
+    """n_rrh n_ue rrh_antennas ue_antennas area_m layout_seed bandwidth_hz slot_s max_power_w efficiency static_power_w
+    wakeup_power_w noise_dbm path_loss_1km_db path_loss_exponent min_distance_m fading speed_mps carrier_hz shadowing_db
+    shadowing_distance_m csi_error csi_delay_slots traffic arrival_mbit arrival_spread packet_bits burst_slots
+    idle_slots admission_mbit V reward rrh_sites ue_sites channel_trace traffic_trace""".split()  # noqa: SIM905
+)
 
 
 class Scenario(BaseModel):
@@ -172,8 +179,16 @@ class Scenario(BaseModel):
         return {name: _plain(getattr(self, name)) for name in Scenario.model_fields}
 
     def fingerprint(self) -> str:
-        """A hash of the fields and of the content of the files that they name, wherever those lie."""
-        fields = {name: _content(getattr(self, name)) for name in Scenario.model_fields}
+        """A hash of the fields and of the content of the files that they name, wherever those lie.
+
+        A field from a later release counts only where it differs from its default, so adding one changes no hash.
+        Its default must therefore leave the task as it was.
+        """
+        fields = {
+            name: _content(getattr(self, name))
+            for name, field in type(self).model_fields.items()
+            if name in _ALWAYS_HASHED or getattr(self, name) != field.get_default(call_default_factory=True)
+        }
         return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:16]
 
     def _values(self) -> tuple[Any, ...]:
