@@ -1,11 +1,16 @@
 """Shorthands for the readers' tests, and a writer of MATLAB's HDF5-based format."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 
 from cran_gym.model.traces import ChannelReplay, TrafficReplay
 from cran_gym.readers.sites.site_map import load_sites
 from cran_gym.scenario.data_options import SiteSpec
+
+# Made-up files, each in the form that some other tool writes.
+AS_FOUND = Path(__file__).parent / "data" / "as_found"
 
 
 def sites_in(path, **options):

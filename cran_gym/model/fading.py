@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cran_gym.model.layout import Layout
+from cran_gym.model.layout import Layout, has_recorded_means
 from cran_gym.model.plugin import Plugin, PluginBatch
 from cran_gym.model.streams import Streams
 
@@ -92,9 +92,13 @@ def slot_correlation(scenario: "Scenario") -> float:
     return min(float(j0(2 * math.pi * doppler_hz * scenario.slot_s)), 1.0)
 
 
+def _has_recorded_channel(scenario: "Scenario") -> bool:
+    return scenario.channel_trace is not None and not has_recorded_means(scenario)
+
+
 def fading_plugin(scenario: "Scenario") -> Plugin | None:
     """The class that makes this scenario's channel in Python, if one does."""
-    if scenario.channel_trace is not None:
+    if _has_recorded_channel(scenario):
         return Plugin("channel_trace", "cran_gym.model.traces:ChannelReplay")
     return None if scenario.fading in ("rayleigh", "gauss-markov") else Plugin("fading", scenario.fading)
 
@@ -102,7 +106,7 @@ def fading_plugin(scenario: "Scenario") -> Plugin | None:
 def start_fading(scenario: "Scenario", plugin: Plugin | None, layout: Layout, streams: Streams) -> Fading:
     """The fading of a new episode, before its first `draw`."""
     if plugin is not None:
-        kind = PluginFading if scenario.channel_trace is None else RecordedChannel
+        kind = RecordedChannel if _has_recorded_channel(scenario) else PluginFading
         return kind(layout, PluginBatch(plugin, scenario, streams), scenario.channel_shape)
     if scenario.fading == "gauss-markov":
         return GaussMarkov(layout, streams, slot_correlation(scenario))

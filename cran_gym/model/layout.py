@@ -1,6 +1,8 @@
 """Where the RRHs and UEs are, how the UEs move, and the mean gain of each link:
 
 gain in dB = gain at 1 km − 10·exponent·log10(max(d, least distance) / 1 km) + shadowing
+
+A `channel_trace` of mean gains takes the place of that law.
 """
 
 import math
@@ -25,6 +27,15 @@ class _PathLoss(NamedTuple):
     shadowing: float
 
 
+def has_recorded_means(scenario: "Scenario") -> bool:
+    """Whether `channel_trace` holds mean gains, rather than whole channels or nothing."""
+    if scenario.channel_trace is None:
+        return False
+    from cran_gym.readers.channels.trace import load_channels
+
+    return load_channels(scenario.channel_trace).are_means
+
+
 class Layout:
     """B networks in the square [0, area_m]².
 
@@ -42,6 +53,11 @@ class Layout:
         self.ue_xy = scenario.area_m * ue_streams.uniform(scenario.n_ue, 2)
         if scenario.rrh_sites is not None or scenario.ue_sites is not None:
             self._use_sites(site_streams)
+        self._replays = []
+        if has_recorded_means(scenario):
+            from cran_gym.model.traces import ChannelReplay
+
+            self._replays = [ChannelReplay(scenario, rng) for rng in streams.generators()]
 
         self._stride_m = scenario.speed_mps * scenario.slot_s
         if self._stride_m:
@@ -66,6 +82,8 @@ class Layout:
             self._unbounded_xy += self._stride_xy
             self.ue_xy = side - np.abs(self._unbounded_xy % (2 * side) - side)
             self._update_gains(math.exp(-self._stride_m / self._scenario.shadowing_distance_m))
+        elif self._replays and self._replays[0].changes:
+            self._update_gains(shadow_correlation=1.0)
 
     def _use_sites(self, streams: Streams) -> None:
         from cran_gym.model.traces import site_positions
@@ -76,10 +94,13 @@ class Layout:
                     positions[b] = given
 
     def _update_gains(self, shadow_correlation: float) -> None:
+        by_antenna = self.amplitude.reshape(-1, *self._scenario.channel_shape)
+        if self._replays:
+            by_antenna[:] = [replay().real for replay in self._replays]
+            return
         if self._scenario.shadowing_db:
             renewal = math.sqrt(1 - shadow_correlation**2)
             self._shadow_streams.blend_normal(self._shadow, shadow_correlation, renewal, np.ones(self._shadow.shape))
-        by_antenna = self.amplitude.reshape(-1, *self._scenario.channel_shape)
         _fill_amplitudes(self.rrh_xy, self.ue_xy, self._shadow, self._path_loss, by_antenna)
 
 

@@ -44,7 +44,10 @@ class _Replay:
 
 
 class ChannelReplay(_Replay):
-    """Each call gives the next slot's channel, (I, N, K, M) over the noise amplitude."""
+    """Each call gives the next slot's channel, (I, N, K, M) over the noise amplitude.
+
+    A trace of mean gains gives the root mean square instead, with length 1 for antennas that it does not tell apart.
+    """
 
     def __init__(self, scenario: "Scenario", rng: np.random.Generator) -> None:
         assert scenario.channel_trace is not None
@@ -64,8 +67,16 @@ class ChannelReplay(_Replay):
     def _data(self) -> Channels:
         data = load_channels(self._spec)
         enough_ues = data.walking or data.gains.shape[1] >= self._shape[0]
-        _check_unchanged("channel_trace", enough_ues and data.gains.shape[2:] == self._shape[1:])
+        _, _, N, K, M = data.gains.shape
+        antennas = zip((N, M), self._shape[1::2], strict=True)
+        antennas_fit = all(found == wanted or (found == 1 and data.are_means) for found, wanted in antennas)
+        _check_unchanged("channel_trace", enough_ues and antennas_fit and self._shape[2] == K)
         return data
+
+    @property
+    def changes(self) -> bool:
+        """Whether one slot can differ from the next."""
+        return len(self._data.gains) > 1
 
     def __call__(self) -> np.ndarray:
         gains = self._data.gains

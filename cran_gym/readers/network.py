@@ -153,9 +153,12 @@ def _add_traffic(fields: _Fields, traffic: Traffic, slot_s: float) -> None:
 def _add_channels(fields: _Fields, channels: Channels, ues: Sites | None) -> None:
     _warn(channels.notes)
     _, n_ue, ue_antennas, n_rrh, rrh_antennas = channels.gains.shape
-    fields.settle("n_rrh", n_rrh, channels.origin, "Check the option `axes`, or pick sites with `rrhs`.")
-    for name, count in (("rrh_antennas", rrh_antennas), ("ue_antennas", ue_antennas)):
-        fields.settle(name, count, channels.origin, f"Check the option `axes`, or leave {name} out.")
+    split = "If one axis holds the antennas of all RRHs, set channel_trace.rrh_antennas."
+    fields.settle("n_rrh", n_rrh, channels.origin, f"Check the option `axes`, or pick sites with `rrhs`. {split}")
+    for name, count, advice in (("rrh_antennas", rrh_antennas, f" {split}"), ("ue_antennas", ue_antennas, "")):
+        # A link's mean gain serves any number of antennas.
+        if count > 1 or not channels.are_means:
+            fields.settle(name, count, channels.origin, f"Check the option `axes`, or leave {name} out.{advice}")
     if ues:
         # The map would otherwise show UEs at positions that have nothing to do with their channels.
         remedy = "With channel_trace, ue_sites must list exactly the trace's UEs, or be left out."
@@ -200,9 +203,12 @@ def _check_sites(scenario: "Scenario") -> None:
 
 
 def _check_channels(scenario: "Scenario", spec: ChannelSpec) -> None:
-    if scenario.fading != "rayleigh" or scenario.shadowing_db or scenario.speed_mps:
-        _warn(["channel_trace is the whole channel, so fading, shadowing_db and speed_mps do not change it."])
     channels = load_channels(spec)
+    if channels.are_means:
+        if scenario.shadowing_db or (scenario.speed_mps and scenario.fading == "rayleigh"):
+            _warn(["channel_trace gives the mean gains, so shadowing_db and speed_mps do not change them."])
+    elif scenario.fading != "rayleigh" or scenario.shadowing_db or scenario.speed_mps:
+        _warn(["channel_trace is the whole channel, so fading, shadowing_db and speed_mps do not change it."])
     over_noise_db = spec.gain_db + 30 - scenario.noise_dbm
     best_db = (channels.link_db + 10 * np.log10(scenario.rrh_max_power_w)).max(axis=1)
     snr_db = float(np.median(best_db[np.isfinite(best_db)])) + over_noise_db

@@ -15,6 +15,8 @@ from cran_gym.scenario.reading import readers
 from cran_gym.scenario.stored_array import StoredArray
 
 DATA_FIELDS = ("rrh_sites", "ue_sites", "channel_trace", "traffic_trace")
+_CONTROL_CHARACTER = re.compile(r"[\0-\x1f]")
+_RANGE = re.compile(r"\d{1,18}:\d{1,18}(:[1-9]\d{0,17})?")
 
 
 def _absolute(path: Any) -> Any:
@@ -24,7 +26,7 @@ def _absolute(path: Any) -> Any:
     text = os.fspath(path)
     if not text:
         raise ValueError("expected the name of a file")
-    if re.search(r"[\0-\x1f]", text):
+    if _CONTROL_CHARACTER.search(text):
         raise ValueError(f"{text[:200]!r} holds a control character. Write paths with forward slashes")
     return os.path.abspath(os.path.expanduser(text))
 
@@ -45,7 +47,7 @@ def _indices(value: Any) -> Any:
         return items
     expanded: list[Any] = []
     for item in items:
-        if isinstance(item, str) and re.fullmatch(r"\d{1,18}:\d{1,18}(:[1-9]\d{0,17})?", item):
+        if isinstance(item, str) and _RANGE.fullmatch(item):
             item = range(*map(int, item.split(":")))
         if isinstance(item, bool):
             raise ValueError("expected indices, not true or false")
@@ -146,11 +148,14 @@ class SiteSpec(TableSpec):
 
 
 class ChannelSpec(DataSpec):
-    """Complex amplitude gains: an array, or a .npy, .npz or .mat file."""
+    """Complex amplitude gains, or mean gains: an array, or a .npy, .npz, .mat, HDF5 or NetCDF file."""
 
     path: FileName | None = None
     variable: str | None = None
+    imaginary: str | None = None
+    values: Literal["amplitude", "gain", "gain_db", "loss", "loss_db"] | None = None
     axes: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = None
+    rrh_antennas: Annotated[int, Field(ge=1, lt=2**62)] | None = None
     gain_db: Annotated[float, Field(ge=-1000, le=1000)] = 0.0
     rrhs: Indices | None = None
     ues: Indices | None = None

@@ -12,7 +12,7 @@ from cran_gym.scenario.definition import Scenario
 from cran_gym.scenario.presets import PRESETS
 from cran_gym.scenario.reading import readers
 
-_TEXT_OPTIONS = (".path", ".decimal", ".delimiter", ".time_format", ".variable")
+_TEXT_OPTIONS = (".path", ".decimal", ".delimiter", ".time_format", ".variable", ".imaginary")
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any] | None
 

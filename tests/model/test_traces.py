@@ -91,3 +91,24 @@ def test_example_data_is_what_its_script_writes(tmp_path):
         assert path.read_text() == (EXAMPLES / path.name).read_text()
     for name in ("measured.npy", "ray_traced.npy"):
         np.testing.assert_allclose(np.load(tmp_path / name), np.load(EXAMPLES / name), rtol=1e-6)
+
+
+def channels_in(env, slots):
+    env.reset(seed=0)
+    found = []
+    for _ in range(slots):
+        found.append(env.unwrapped.state.channel.copy())
+        rewards(env, 1)
+    return np.array(found)
+
+
+@pytest.mark.parametrize("fields", [{}, {"fading": "gauss-markov", "speed_mps": 3}])
+@pytest.mark.parametrize("times", [1, 3])
+def test_mean_gains_take_the_place_of_path_loss_under_the_scenarios_own_fading(fields, times):
+    loss_db = np.random.default_rng(0).uniform(100, 130, (times, 2, 3))
+    trace = {"array": loss_db, "axes": "time,ue,rrh", "values": "loss_db", "start": 0}
+    fields = fields | {"n_ue": 2, "n_rrh": 3, "rrh_antennas": 4}
+    fading = channels_in(gym.make("CRAN-v0", path_loss_exponent=0, path_loss_1km_db=142, **fields), 5)
+    found = channels_in(gym.make("CRAN-v0", channel_trace=trace, **fields), 5)
+    amplitude = 10 ** ((142 - loss_db[np.arange(5) % times]) / 20)
+    np.testing.assert_allclose(found, fading * amplitude[:, :, None, :, None])

@@ -17,24 +17,27 @@ ALIASES = {
     **dict.fromkeys(("site", "bs", "ap", "tx"), "rrh"),
     **dict.fromkeys(("frequency", "freq"), "subcarrier"),
     **dict.fromkeys(("rx_antenna", "rx_ant"), "ue_antenna"),
-    **dict.fromkeys(("tx_antenna", "tx_ant"), "rrh_antenna"),
+    **dict.fromkeys(("tx_antenna", "tx_ant", "antenna"), "rrh_antenna"),
 }
 _LINK = ORDER[1:]
+_ONE_SITE = ("ue", "ue_antenna", "rrh_antenna")
 # A preset has one form for each number of axes that its tool writes. The transmitters are the RRHs.
 PRESETS = {
     "sionna": [("time", *_LINK, "time", "subcarrier"), (*_LINK, "time", "subcarrier")],
     "sionna-cir": [("time", *_LINK, "path", "time"), (*_LINK, "path", "time")],
-    "deepmimo": [
-        ("rrh", "ue", "ue_antenna", "rrh_antenna", "subcarrier"),
-        ("ue", "ue_antenna", "rrh_antenna", "subcarrier"),
-    ],
+    **{
+        name: [("rrh", *_ONE_SITE, last, "time"), ("rrh", *_ONE_SITE, last), (*_ONE_SITE, last)]
+        for name, last in (("deepmimo", "subcarrier"), ("deepmimo-cir", "path"))
+    },
     "cran-gym": [ORDER, _LINK],
 }
+# A DeepMIMO file seldom has more RRHs than this for a handful of UEs, or more antennas on a UE.
+FEW = 4
 
 
-def arrange(array: LoadedArray, spec: ChannelSpec) -> np.ndarray:
+def arrange(array: LoadedArray, names: list[str], spec: ChannelSpec) -> np.ndarray:
     """(T, U, N, K, M), with length 1 for an absent axis. Axes that share a name merge, the first varying slowest."""
-    names = _resolve_positions(_axis_names(array, spec), spec)
+    names = _resolve_positions(names, spec)
     values = array.values.reshape(array.values.shape + (1,) * (len(names) - array.values.ndim))
     if spec.subcarrier and "subcarrier" not in names:
         raise InputError(f"{array.origin}: `subcarrier` is set, but no axis has that name.")
@@ -44,10 +47,17 @@ def arrange(array: LoadedArray, spec: ChannelSpec) -> np.ndarray:
             values = _reduce(np.moveaxis(values, axis, 0), names.pop(axis), spec, array.origin)
     groups = [[axis for axis, name in enumerate(names) if name == wanted] for wanted in ORDER]
     shape = [math.prod(values.shape[axis] for axis in group) for group in groups]
-    return values.transpose([axis for group in groups for axis in group]).reshape(shape)
+    values = values.transpose([axis for group in groups for axis in group]).reshape(shape)
+    if not (each := spec.rrh_antennas):
+        return values
+    # An RRH never takes antennas from two of the file's own.
+    if (count := shape[-1] if shape[-1] > 1 else shape[-2]) % each:
+        raise InputError(f"{array.origin}: its {count} antennas cannot be split into RRHs of `rrh_antennas` = {each}.")
+    return values.reshape(*shape[:3], -1, each)
 
 
-def _axis_names(array: LoadedArray, spec: ChannelSpec) -> list[str]:
+def axis_names(array: LoadedArray, spec: ChannelSpec, notes: list[str]) -> list[str]:
+    """A name for each axis. Where a preset leaves a doubt, the reading that was taken is described in `notes`."""
     shape = array.values.shape
     if spec.axes is None and not (spec.array and len(shape) in (4, 5)):
         raise InputError(
@@ -56,6 +66,8 @@ def _axis_names(array: LoadedArray, spec: ChannelSpec) -> list[str]:
         )
     given = [name.strip().lower() for name in (("cran-gym",) if spec.axes is None else spec.axes)]
     forms = PRESETS[given[0]] if len(given) == 1 and given[0] in PRESETS else [tuple(map(_axis_name, given))]
+    if len(given) == 1 and given[0].startswith("deepmimo"):
+        forms = _deepmimo_forms(array, forms, spec, notes)
     fitting = [form for form in forms if len(form) == len(shape) or (array.trimmed and len(form) > len(shape))]
     described = " or ".join(f"({', '.join(form)})" for form in fitting or forms)
     if not fitting:
@@ -66,6 +78,29 @@ def _axis_names(array: LoadedArray, spec: ChannelSpec) -> list[str]:
             "List the axes in the option `axes`."
         )
     return list(fitting[0])
+
+
+def _deepmimo_forms(array: LoadedArray, forms: list, spec: ChannelSpec, notes: list[str]) -> list:
+    """DeepMIMO's shapes do not tell several sites from several times, nor subcarriers from paths."""
+    shape = array.values.shape
+    if len(shape) == 5:
+        sites, series = forms[1], forms[0][1:]
+        rrhs, ues, ue_antennas, rrh_antennas, _ = shape
+        unlike_sites = ues <= ue_antennas and (max(rrhs, ue_antennas) > FEW or ue_antennas > rrh_antennas)
+        taken, other = (series, sites) if unlike_sites else (sites, series)
+        notes.append(
+            f"{array.origin}: five axes may be several sites or a time series. They are taken as "
+            f'{", ".join(map("{} {}".format, shape, taken))}. Set `axes` to "{",".join(taken)}" to confirm that, '
+            f'or to "{",".join(other)}" for the other reading.'
+        )
+        forms = [taken]
+    sizes = next((dict(zip(form, shape, strict=True)) for form in forms if len(form) == len(shape)), {})
+    if sizes.get("subcarrier", 1) > 1 and not spec.subcarrier:
+        notes.append(
+            f"{array.origin}: the first of {sizes['subcarrier']} subcarriers is used. If they are the paths of "
+            'time-domain output, set `axes` to "deepmimo-cir", or name that axis `path`.'
+        )
+    return forms
 
 
 def _axis_name(given: str) -> str:

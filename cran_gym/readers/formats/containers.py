@@ -1,21 +1,26 @@
-"""A program that copies one array out of a MATLAB or HDF5 file, as .npy on standard output.
+"""A program that copies one array out of a MATLAB, HDF5 or NetCDF file, as .npy on standard output.
 
 SciPy's and HDF5's C readers trust the sizes in a file, and can crash or fill the memory on a damaged one. So
 `array_files` runs this in a process of its own, under a cap. It imports nothing from cran_gym, to start quickly.
 
-Fields of a struct are named `a.b`. A cell or struct array of equally shaped arrays adds leading axes.
+Fields of a struct, group or compound are named `a.b`. A cell or struct array of equally shaped arrays adds leading
+axes.
 """
 
 import json
 import math
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 REFUSED = 3
 INTERPRETER_BYTES = 1 << 30
+# What NetCDF puts where nothing was written, unless a variable names a value of its own.
+NETCDF_FILL = 9.969209968386869e36
+NOT_NUMBERS = ("MATLAB_empty", "MATLAB_object_decode", "MATLAB_sparse")
 
 
 class Request(NamedTuple):
@@ -51,7 +56,12 @@ Struct = dict[str, Callable[[], Any]]
 def from_scipy(value: Any) -> Struct | Cell | Leaf | None:
     if isinstance(value, np.void) and value.dtype.names:
         return {name: lambda name=name: from_scipy(value[name]) for name in value.dtype.names}  # type: ignore[misc]
-    if not isinstance(value, np.ndarray) or not value.size:
+    # Strings, tables, times and maps are opaque: all that they hold here is a reference.
+    if (
+        not isinstance(value, np.ndarray)
+        or not value.size
+        or type(value).__name__ in ("MatlabOpaque", "MatlabFunction")
+    ):
         return None
     if value.dtype.names and value.size == 1:
         return from_scipy(value.flat[0])
@@ -63,6 +73,8 @@ def from_scipy(value: Any) -> Struct | Cell | Leaf | None:
 def from_hdf5(node: Any) -> Struct | Cell | Leaf | None:
     import h5py
 
+    if any(mark in node.attrs for mark in NOT_NUMBERS):
+        return None
     if isinstance(node, h5py.Group):
         # Links and external storage would let a file read other files.
         names = (name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink) and name[0] != "#")
@@ -70,22 +82,44 @@ def from_hdf5(node: Any) -> Struct | Cell | Leaf | None:
     if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external or not node.size:
         return None
     matlab_class = node.attrs.get("MATLAB_class")
-    if matlab_class in (b"char", b"logical", b"string") or "MATLAB_empty" in node.attrs:
+    if matlab_class in (b"char", b"logical", b"string") or node.is_scale:
         return None
     if h5py.check_ref_dtype(node.dtype):
         shape = node.shape[::-1]
         return Cell(shape, lambda at: from_hdf5(node.file[node[np.unravel_index(at, shape)[::-1]]]))
-    pair = node.dtype.names == ("real", "imag")
-    if not pair and node.dtype.kind not in "iufc":
+    # MATLAB stores its axes in reverse.
+    order = slice(None, None, 1 if matlab_class is None else -1)
+
+    def read(field: str | None = None) -> np.ndarray:
+        values = unpacked(np.asarray(node[field or ()]), node.attrs.get)
+        return values.transpose(range(values.ndim)[order])
+
+    if node.dtype.names == ("real", "imag"):
+        return Leaf(node.shape[order], True, lambda: read("real") + 1j * read("imag"))
+    if node.dtype.names:
+        fields = (name for name in node.dtype.names if node.dtype[name].kind in "iuf")
+        return {name: partial(Leaf, node.shape[order], False, partial(read, name)) for name in fields}
+    return Leaf(node.shape[order], node.dtype.kind == "c", read) if node.dtype.kind in "iufc" else None
+
+
+def from_netcdf(variable: Any) -> Leaf | None:
+    if variable.data.dtype.kind not in "iuf":
         return None
+    return Leaf(variable.shape, False, lambda: unpacked(variable.data, lambda name: getattr(variable, name, None)))
 
-    def read() -> np.ndarray:
-        stored = np.asarray(node[()])
-        values = stored["real"] + 1j * stored["imag"] if pair else stored
-        # MATLAB stores its axes in reverse.
-        return values if matlab_class is None else values.T
 
-    return Leaf(node.shape if matlab_class is None else node.shape[::-1], pair or node.dtype.kind == "c", read)
+def unpacked(stored: np.ndarray, attribute: Callable[[str], Any]) -> np.ndarray:
+    """Apply NetCDF's conventions: a fill value is missing, and packed numbers have a scale and an offset."""
+    scale, offset = attribute("scale_factor"), attribute("add_offset")
+    fills = [fill for fill in map(attribute, ("_FillValue", "missing_value")) if fill is not None]
+    if stored.dtype.kind == "f" or (stored.dtype.kind == "i" and scale is not None):
+        fills.append(NETCDF_FILL if stored.dtype.kind == "f" else np.iinfo(stored.dtype).min + 1)
+    values = stored if scale is None else stored * np.float64(scale)
+    values = values if offset is None else values + np.float64(offset)
+    for fill in fills:
+        if (missing := np.isin(stored, fill)).any():
+            values = np.where(missing, np.nan, values)
+    return values
 
 
 def open_file(request: Request) -> Struct:
@@ -97,14 +131,25 @@ def open_file(request: Request) -> Struct:
         root = from_hdf5(h5py.File(request.path, "r", locking=False))
         assert isinstance(root, dict)
         return root
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat, matlab, netcdf_file, whosmat
 
-    def describe(name: str, shape: tuple[int, ...]) -> Any:
-        check_size(shape, request)
-        return from_scipy(loadmat(request.path, appendmat=False, variable_names=[name])[name])
+    if head.startswith(b"CDF\x05"):
+        raise RefusalError("NetCDF's CDF-5 format is not read. Convert it with `nccopy -k netCDF-4`")
+    if head.startswith(b"CDF"):
+        netcdf = netcdf_file(request.path, mmap=False)
+        variables = dict(netcdf.variables)
+        return {name: partial(from_netcdf, variables[name]) for name in variables if name not in netcdf.dimensions}
 
-    listed = whosmat(request.path, appendmat=False)
-    return {name: lambda name=name, shape=shape: describe(name, shape) for name, shape, _ in listed}  # type: ignore[misc]
+    def describe(name: str, part: Any) -> Any:
+        check_size(next(shape for listed, shape, _ in whosmat(part) if listed == name), request)
+        return from_scipy(loadmat(part, variable_names=[name])[name])
+
+    with open(request.path, "rb") as file:
+        if matlab.matfile_version(file)[0] == 0:
+            return {name: partial(describe, name, request.path) for name, _, _ in whosmat(file)}
+        # One variable at a time, because SciPy cannot list a file that holds an object. Objects have no name here.
+        parts = matlab.varmats_from_mat(file)
+    return {name: partial(describe, name, part) for name, part in parts if name not in ("", "None")}
 
 
 def check_size(shape: tuple[int, ...], request: Request) -> None:
@@ -180,7 +225,7 @@ def main() -> int:
     except MemoryError:
         cause = f"it unpacks to more than the limit of {request.max_bytes / 1e6:,.0f} MB, or than the memory holds"
     except Exception as error:
-        cause = f"it is damaged, or no MATLAB or HDF5 file ({type(error).__name__}: {str(error)[:200]})"
+        cause = f"it is damaged, or no MATLAB, HDF5 or NetCDF file ({type(error).__name__}: {str(error)[:200]})"
     else:
         if isinstance(found, list):
             sys.stdout.write(json.dumps(found))
