@@ -93,6 +93,52 @@ def invert(matrix: Complex, column: Complex) -> None:
 
 
 @routine
+def transform(hermitian: Complex, vector: Complex, product: Complex) -> None:
+    """product = hermitian·vector."""
+    size = len(hermitian)
+    for i in range(size):
+        product[i] = 0j
+    for j in range(size):
+        entry = vector[j]
+        for i in range(size):
+            product[i] = add_conjugate_product(product[i], entry, hermitian[j, i])
+
+
+@routine
+def append_change(vector: Complex, share: float, changes: Complex, row: int, additions: int) -> None:
+    """Sherman–Morrison: turn changes[row] from E·u into the z by which E = G⁻¹ moves if G gains share·u uᴴ.
+
+    The changes of the earlier rows apply first. The first `additions` rows have a positive share and move E by
+    −z zᴴ. The others have a negative one and move it by +z zᴴ.
+    """
+    size = len(vector)
+    for earlier in range(row):
+        overlap = 0j
+        for i in range(size):
+            overlap += changes[earlier, i].conjugate() * vector[i]
+        if earlier < additions:
+            overlap = -overlap
+        for i in range(size):
+            changes[row, i] = add_product(changes[row, i], overlap, changes[earlier, i])
+    leverage = 0.0
+    for i in range(size):
+        leverage += (vector[i].conjugate() * changes[row, i]).real
+    # At a very high SNR, rounding can take the denominator of a removal to zero or below.
+    length = math.sqrt(abs(share) / max(1.0 + share * leverage, 1e-14))
+    for i in range(size):
+        changes[row, i] = scaled(changes[row, i], length)
+
+
+@routine
+def diagonal_change(changes: Complex, rows: int, additions: int, i: int) -> float:
+    """How far the first `rows` changes of `append_change` move E_ii."""
+    change = 0.0
+    for row in range(rows):
+        change += abs2(changes[row, i]) * (-1.0 if row < additions else 1.0)
+    return change
+
+
+@routine
 def pack_gram(rows: Complex, packed: Real) -> None:
     """G_ij = Σ_m rows[m, i]·conj(rows[m, j]) as I·I reals: Re G_ij at i·I + j and Im G_ij at j·I + i, for i > j.
 

@@ -1,0 +1,153 @@
+"""What a slot would cost with a given active set, and what each RRH adds to that, for far less than a solve.
+
+The estimate is one regularised zero-forcing solution, with no iteration and no search. UE i's channel is scaled by
+the square root of the power λ_i that it may draw, and RRH k's block H_k by √η_k. Over the active RRHs,
+
+    E = (1 + Σ_k H_k H_kᴴ)⁻¹,    SINR_i = 1 / E_ii − 1.
+
+A UE whose SINR would more than empty its queue draws only the power it needs. Any other draws λ_i and pays the
+drift of what is left, in watts. Switching one RRH is a rank-M update of E, so its cost comes almost free.
+
+Trained policies read these numbers, so a change to them is a change of their features.
+"""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from cran_gym.beamforming.linalg import append_change, assign, diagonal_change, invert_gram, transform
+from cran_gym.compiled.jit import kernel, routine
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
+    from cran_gym.state import State
+
+# V = 0 makes power free, but the estimate counts drift in watts.
+_LEAST_PRICE = 1e-3
+# 130 dB, which no link reaches. It keeps the SINR that would empty a huge queue finite.
+_MOST_NATS = 30.0
+# Rounding can take an error E_ii to zero or below at very high SNR.
+_TINY = 1e-14
+
+
+class Slots(NamedTuple):
+    """A batch of states, scaled once for all the sets that will be tried on them."""
+
+    channel: np.ndarray  # (B, K, M, I) complex, scaled as above
+    backlog_mbit: np.ndarray  # (B, I)
+    target_sinr: np.ndarray  # (B, I) empties the queue
+    level_w: np.ndarray  # (B, I) λ
+    asleep: np.ndarray  # (B, K) bool: switching on costs the wake-up power
+
+    def select(self, rows: np.ndarray) -> "Slots":
+        return Slots(*(array[rows] for array in self))
+
+
+class Estimate(NamedTuple):
+    error: np.ndarray  # (B, I) E_ii
+    ue_cost_w: np.ndarray  # (B, I) the power that the UE draws, plus its drift
+    cost_w: np.ndarray  # (B,) with the static and wake-up power
+    saving_w: np.ndarray  # (B, K) the UEs' cost with the RRH off less that with it on
+    benefit_w: np.ndarray  # (B, K) the saving less the RRH's static and wake-up power
+    filters: np.ndarray  # (B, K, M, I) E·H, whose conjugates point along the active RRHs' beams
+
+
+class _Scratch(NamedTuple):
+    prices: np.ndarray  # (K,) ones, since the channel is already scaled
+    inverse: np.ndarray  # (I, I) E
+    column: np.ndarray  # (I,) the pivot's
+    changes: np.ndarray  # (M, I) of E, from switching one RRH
+
+
+class ZeroForcing(NamedTuple):
+    """The scenario's part of the estimate. Make it with `ZeroForcing.of(scenario)`."""
+
+    static_w: np.ndarray  # (K,)
+    efficiency: np.ndarray  # (K,)
+    max_draw_w: np.ndarray  # (K,) the transmit power limit over the efficiency
+    arrival_mbit: np.ndarray  # (I,)
+    mbit_per_nat: float
+    price: float  # V, kept above zero
+    wakeup_w: float
+
+    @staticmethod
+    def of(scenario: "Scenario") -> "ZeroForcing":
+        return ZeroForcing(
+            static_w=np.array(scenario.rrh_static_power_w),
+            efficiency=np.array(scenario.rrh_efficiency),
+            max_draw_w=np.maximum(scenario.rrh_max_power_w / scenario.rrh_efficiency, 1e-9),
+            arrival_mbit=np.array(scenario.ue_arrival_mbit),
+            mbit_per_nat=scenario.mbit_per_rate / math.log(2),
+            price=max(float(scenario.V), _LEAST_PRICE),
+            wakeup_w=float(scenario.wakeup_power_w),
+        )
+
+    def scale(self, state: "State") -> Slots:
+        """One state or a batch, as a batch that is ready for `estimate`."""
+        backlog_mbit = np.array(state.queues, ndmin=2)
+        target_sinr = np.expm1(np.minimum(backlog_mbit / self.mbit_per_nat, _MOST_NATS))
+        # The water level: past it, a watt buys less drift than it costs. An empty queue needs no beam and no null.
+        level_w = self.mbit_per_nat * np.maximum(self.arrival_mbit, backlog_mbit / 2) / self.price
+        level_w = np.minimum(level_w, self.max_draw_w.mean()) * target_sinr / (1 + target_sinr)
+        channel = _strongest_stream(state.channel.reshape(-1, *state.channel.shape[-4:]))
+        channel = np.multiply(channel, np.sqrt(level_w[:, None, None] * self.efficiency[:, None, None]), order="C")
+        asleep = np.zeros(channel.shape[:2], bool)
+        if self.wakeup_w and state.active is not None:
+            asleep[:] = np.logical_not(state.active)
+        return Slots(channel, backlog_mbit, target_sinr, level_w, asleep)
+
+    def estimate(self, slots: Slots, on: np.ndarray) -> Estimate:
+        """The estimate of every slot under its row of `on`, bool (B, K)."""
+        B, K, M, I = slots.channel.shape
+        out = Estimate(*map(np.empty, ((B, I), (B, I), B, (B, K), (B, K))), np.empty_like(slots.channel))
+        scratch = _Scratch(np.ones(K), np.empty((I, I), complex), np.empty(I, complex), np.empty((M, I), complex))
+        _estimate(self, slots, np.ascontiguousarray(on, bool), scratch, out)
+        return out
+
+
+def _strongest_stream(channel: np.ndarray) -> np.ndarray:
+    """(B, I, N, K, M) to (B, K, M, I): each UE listens along its strongest direction."""
+    if channel.shape[2] == 1:
+        return channel[:, :, 0].transpose(0, 2, 3, 1)
+    rows = channel.reshape(*channel.shape[:3], -1)
+    receiver = np.linalg.eigh(rows @ rows.conj().swapaxes(2, 3)).eigenvectors[..., -1]
+    return np.einsum("bin,binkm->bkmi", receiver.conj(), channel)
+
+
+@kernel
+def _estimate(model: ZeroForcing, slots: Slots, on: np.ndarray, scratch: _Scratch, out: Estimate) -> None:
+    B, K, M, I = slots.channel.shape
+    for b in range(B):
+        invert_gram(slots.channel[b], scratch.prices, on[b], scratch.inverse, scratch.column)
+        service_w = 0.0
+        for i in range(I):
+            out.error[b, i] = max(scratch.inverse[i, i].real, _TINY)
+            out.ue_cost_w[b, i] = ue_cost_w(model, slots, b, i, out.error[b, i])
+            service_w += out.ue_cost_w[b, i]
+        out.cost_w[b] = service_w
+        for k in range(K):
+            share, additions = (-1.0, 0) if on[b, k] else (1.0, M)
+            for m in range(M):
+                transform(scratch.inverse, slots.channel[b, k, m], out.filters[b, k, m])
+                assign(scratch.changes[m], out.filters[b, k, m])
+                append_change(slots.channel[b, k, m], share, scratch.changes, m, additions)
+            switched_w = 0.0
+            for i in range(I):
+                error = scratch.inverse[i, i].real + diagonal_change(scratch.changes, M, additions, i)
+                switched_w += ue_cost_w(model, slots, b, i, error)
+            own_w = model.static_w[k] + model.wakeup_w * slots.asleep[b, k]
+            out.saving_w[b, k] = share * (service_w - switched_w)
+            out.benefit_w[b, k] = out.saving_w[b, k] - own_w
+            out.cost_w[b] += own_w * on[b, k]
+
+
+@routine
+def ue_cost_w(model: ZeroForcing, slots: Slots, b: int, i: int, error: float) -> float:
+    """The power that UE i draws if E_ii is `error`, plus the drift of what it leaves unserved."""
+    error = min(max(error, _TINY), 1.0)
+    needed = slots.target_sinr[b, i] * error
+    if needed <= 1.0 - error:
+        return slots.level_w[b, i] * needed / max(1.0 - error, _TINY)
+    left_mbit = max(slots.backlog_mbit[b, i] + model.mbit_per_nat * math.log(error), 0.0)
+    return slots.level_w[b, i] + left_mbit * (model.arrival_mbit[i] + 0.5 * left_mbit) / model.price
