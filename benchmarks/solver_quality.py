@@ -1,5 +1,8 @@
 """How near the agents come to the best answers known, and to figures from the literature."""
 
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 from rollouts import roll_out, stacked
 from rows import Row, show
@@ -8,7 +11,8 @@ from textbook import objective, rates, reference_slots
 from cran_agents import make_agent
 from cran_gym import Scenario, State, make_scenario
 
-GAP_TARGETS_W = {"exhaustive": 0.1, "bgs": 0.3, "gsb": 0.8, "rip": 1.1}
+GAP_TARGETS_W = {"exhaustive": 0.1, "bgs": 0.3, "gsb": 0.8, "rip": 1.1, "gsb-wmmse": 1.3, "rip-wmmse": 1.6}
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def gap_w(name: str, all_on: bool = False, **options: object) -> float:
@@ -19,6 +23,20 @@ def gap_w(name: str, all_on: bool = False, **options: object) -> float:
         reached = objective(scenario, states, decision.active, decision.beamformers)
         gaps.append(((best_all_on if all_on else best) - reached) / scenario.V)
     return float(np.mean(gaps))
+
+
+def plain_agent(name: str, scenario: Scenario) -> Any:
+    """The NumPy version of gsb-wmmse or rip-wmmse."""
+    return make_agent(f"{EXAMPLES / name.replace('-', '_')}.py:{name.title().replace('-', '')}", scenario)
+
+
+def numpy_agreement(name: str) -> float:
+    """The share of the reference slots in which the compiled and the NumPy version pick the same set."""
+    same = [
+        (make_agent(name, scenario).decide(states).active == plain_agent(name, scenario).decide(states).active).all(1)
+        for scenario, states, _, _ in reference_slots()
+    ]
+    return float(np.mean(same))
 
 
 def published_sum_rate(draws: int) -> float:
@@ -55,6 +73,9 @@ def measure() -> list[Row]:
     gap = round(gap_w("fjp", all_on=True), 3) + 0.0
     rows.append(Row("Gap of `fjp` to the best with all RRHs on", gap, "W", "≤ 0.05", gap <= 0.05))
     rows.append(Row('The same from a cold start, `init="rzf"`', gap_w("fjp", all_on=True, init="rzf"), "W"))
+    for name in ("gsb-wmmse", "rip-wmmse"):
+        share = 100 * numpy_agreement(name)
+        rows.append(Row(f"`{name}` picks the set of its NumPy version", share, "%", "≥ 95", share >= 95))
     rows.append(Row("`exact-drift` against all active sets, 320 slots", exact_drift_gap_w(32, 10), "W"))
     rate = published_sum_rate(2000)
     rows.append(Row("Sum rate of `fjp` on the 4×4 case, 2,000 draws", rate, "bit/s/Hz", "≥ 9.8", rate >= 9.8))

@@ -1,6 +1,8 @@
 """Cloud radio access networks as Gymnasium environments. Importing this package registers them."""
 
+import importlib
 import sys
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
@@ -13,16 +15,28 @@ from cran_gym.scenario import Scenario, make_scenario
 from cran_gym.scenario.reading import use_readers
 from cran_gym.state import State
 
+if TYPE_CHECKING:
+    from cran_gym.beamforming import assess, solve_beams
+
 __all__ = [
     "InputError",
     "Scenario",
     "State",
+    "assess",
     "decode_observation",
     "encode_action",
     "encode_observation",
     "make_scenario",
     "set_num_threads",
+    "solve_beams",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # The solvers are imported on first use, because `CRAN-v0` itself needs none.
+    if name not in ("assess", "solve_beams"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("cran_gym.beamforming"), name)
 
 
 def _register(env_id: str, name: str) -> None:

@@ -7,13 +7,13 @@ import cran_gym  # noqa: F401  It registers the envs and the old import paths.
 
 if TYPE_CHECKING:
     from cran_agents.benchmark import evaluate
-    from cran_agents.reference.base import Decision
+    from cran_agents.reference.agent import Agent, Decision
     from cran_agents.registry import make_agent
 
-__all__ = ["Decision", "evaluate", "make_agent"]
+__all__ = ["Agent", "Decision", "evaluate", "make_agent"]
 
 # Imported on first use, so that `cran-gym --help` and a lone agent need not load data frames and plots.
-_HOMES = {"Decision": "reference.base", "evaluate": "benchmark", "make_agent": "registry"}
+_HOMES = {"Agent": "reference.agent", "Decision": "reference.agent", "evaluate": "benchmark", "make_agent": "registry"}
 
 
 def __getattr__(name: str) -> Any:

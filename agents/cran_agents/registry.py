@@ -5,24 +5,28 @@ import os
 from typing import Any
 
 from cran_agents.learned.checkpoints import catalog
-from cran_agents.reference.base import ReferenceAgent
+from cran_agents.reference.agent import Agent
 from cran_agents.reference.bgs import Bgs
 from cran_agents.reference.exact_drift import ExactDrift
 from cran_agents.reference.exhaustive import Exhaustive
 from cran_agents.reference.fjp import Fjp
 from cran_agents.reference.gsb import Gsb, GsbPlain
+from cran_agents.reference.gsb_wmmse import GsbWmmse
 from cran_agents.reference.hysteresis import Hysteresis
 from cran_agents.reference.rip import Rip
+from cran_agents.reference.rip_wmmse import RipWmmse
 from cran_agents.reference.uniform import Random
 from cran_gym import Scenario
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
 
-REFERENCE_AGENTS: dict[str, type[ReferenceAgent]] = {
+REFERENCE_AGENTS: dict[str, type[Agent]] = {
     "fjp": Fjp,
     "gsb": Gsb,
     "gsb-plain": GsbPlain,
     "rip": Rip,
+    "gsb-wmmse": GsbWmmse,
+    "rip-wmmse": RipWmmse,
     "bgs": Bgs,
     "exhaustive": Exhaustive,
     "exact-drift": ExactDrift,

@@ -1,1 +1,77 @@
-"""Compiled solvers for one slot and a given set of active RRHs."""
+"""Beamformers for one slot and a given set of active RRHs. Envs and agents use these names, and nothing behind them.
+
+From Python, call `solve_beams` and `assess`. A compiled agent is a kernel that `run_batch` calls. For each slot it
+calls `load_slot`, works with the points and beams of `work.search`, and ends with `store_answer`:
+
+    the fast solver     solve_afresh, or solve_and_schedule from a nearby point; then finish
+    its estimates       describe a point; then estimate_switch
+    the paper's loops   solve_by_wmmse, or start_cold and run_wmmse
+"""
+
+from cran_gym.beamforming.batch import Batch, least_price, load_slot, make_batch, run_batch, store_answer
+from cran_gym.beamforming.decisions import Assessment, assess, best_beamformers, is_exact, solve_beams
+from cran_gym.beamforming.duality.fixed_point import (
+    ROUGH,
+    copy_point,
+    describe,
+    downlink_beams,
+    finish,
+    solve,
+    spare_antennas,
+)
+from cran_gym.beamforming.duality.scheduling import solve_afresh, solve_and_schedule
+from cran_gym.beamforming.duality.screening import NO_RRH, estimate_switch
+from cran_gym.beamforming.linalg import assign, energy, fill, total
+from cran_gym.beamforming.objective import score_beams
+from cran_gym.beamforming.structured import structured_beamformers
+from cran_gym.beamforming.wmmse.loop import BY_ADMM, BY_DUAL_DECOMPOSITION, Loops, run_wmmse, solve_by_wmmse
+from cran_gym.beamforming.wmmse.starts import DUALITY, STARTS, start_cold
+from cran_gym.beamforming.workspace import INNER, OUTER, ROUNDS, Complex, Costs, Mask, Point, Real, Workspace
+
+__all__ = [
+    "BY_ADMM",
+    "BY_DUAL_DECOMPOSITION",
+    "DUALITY",
+    "INNER",
+    "NO_RRH",
+    "OUTER",
+    "ROUGH",
+    "ROUNDS",
+    "STARTS",
+    "Assessment",
+    "Batch",
+    "Complex",
+    "Costs",
+    "Loops",
+    "Mask",
+    "Point",
+    "Real",
+    "Workspace",
+    "assess",
+    "assign",
+    "best_beamformers",
+    "copy_point",
+    "describe",
+    "downlink_beams",
+    "energy",
+    "estimate_switch",
+    "fill",
+    "finish",
+    "is_exact",
+    "least_price",
+    "load_slot",
+    "make_batch",
+    "run_batch",
+    "run_wmmse",
+    "score_beams",
+    "solve",
+    "solve_afresh",
+    "solve_and_schedule",
+    "solve_beams",
+    "solve_by_wmmse",
+    "spare_antennas",
+    "start_cold",
+    "store_answer",
+    "structured_beamformers",
+    "total",
+]

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cran_gym.beamforming.duality.receivers import combine
 from cran_gym.beamforming.linalg import assign, fill, total
-from cran_gym.beamforming.workspace import Arrays, Complex, Mask, Real, Workspace, thread_arrays
+from cran_gym.beamforming.receivers import combine
+from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace, thread_workspace
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.threads import run_in_chunks
 
@@ -58,11 +58,11 @@ def make_batch(scenario: "Scenario", queues: Real, channel: Complex, static_w: R
     )
 
 
-def run_batch(batch: Batch, solver: Callable[[Batch, int, int, Arrays], None], exact: bool) -> None:
-    """Call `solver(batch, start, stop, arrays)` on ranges that cover the batch, spread over the threads."""
+def run_batch(batch: Batch, solver: Callable[[Batch, int, int, Workspace], None], exact: bool) -> None:
+    """Call `solver(batch, start, stop, work)` on ranges that cover the batch, spread over the threads."""
     shape, mbit_per_nat = batch.channel.shape[1:], batch.constants.mbit_per_nat
     run_in_chunks(
-        lambda start, stop: solver(batch, start, stop, thread_arrays(shape, mbit_per_nat, exact)),
+        lambda start, stop: solver(batch, start, stop, thread_workspace(shape, mbit_per_nat, exact)),
         len(batch.queues),
     )
 
@@ -81,7 +81,7 @@ def _constants(scenario: "Scenario") -> Constants:
 
 @routine
 def load_slot(batch: Batch, b: int, work: Workspace) -> None:
-    """Make slot `b` the workspace's problem, with `work.best` on the batch's active set and not yet solved."""
+    """Make slot `b` the workspace's problem, with `work.search.best` on the batch's active set, unsolved."""
     slot, costs, constants = work.slot, work.costs, batch.constants
     N, K, M, I = slot.channel.shape
     assign(slot.demand.queues, batch.queues[b])
@@ -92,15 +92,15 @@ def load_slot(batch: Batch, b: int, work: Workspace) -> None:
             for k in range(K):
                 for m in range(M):
                     slot.channel[n, k, m, i] = batch.channel[b, i, n, k, m]
-    fill(work.best.receivers, 1.0)
-    combine(slot, work.best.receivers)
+    fill(work.search.best.receivers, 1.0)
+    combine(slot, work.search.best.receivers)
     assign(costs.limits, constants.max_power_w)
     price = max(constants.price, least_price(work))
     for k in range(K):
         costs.static[k] = price * batch.static_w[b, k]
         costs.slopes[k] = price / constants.efficiency[k]
-        work.best.active[k] = batch.active[b, k] and costs.limits[k] > 0.0
-    fill(work.scratch.counts, 0)
+        work.search.best.active[k] = batch.active[b, k] and costs.limits[k] > 0.0
+    fill(work.counts, 0)
 
 
 @routine
@@ -117,7 +117,10 @@ def least_price(work: Workspace) -> float:
 
 
 @routine
-def store_beams(batch: Batch, b: int, beams: Complex) -> None:
+def store_answer(batch: Batch, b: int, work: Workspace, active: Mask, beams: Complex) -> None:
+    """Make `active` and `beams` (K, M, I) the answer to slot `b`."""
+    assign(batch.active[b], active)
+    assign(batch.counts[b], work.counts)
     K, M, I = beams.shape
     for i in range(I):
         for k in range(K):

@@ -1,4 +1,4 @@
-"""The true objective of finished beamformers, by the model's own rates."""
+"""The objective of given beamformers, by the model's own rates."""
 
 import math
 
@@ -10,8 +10,16 @@ from cran_gym.model.rates import slot_rates
 
 
 @routine
+def cost_slope(costs: Costs, k: int, power: float) -> float:
+    """What one more watt costs RRH k at this power."""
+    if costs.norms[k] == 0.0:
+        return costs.slopes[k]
+    return costs.slopes[k] + 0.5 * costs.norms[k] / math.sqrt(min(power, costs.limits[k]) + 1e-60)
+
+
+@routine
 def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> float:
-    """Σ utility − Σ cost for `beams` (K, M, I). Sleeping everything scores zero."""
+    """Σ utility − Σ cost for `beams` (K, M, I), which is zero if all sleep. The rates stay in `work.referee`."""
     referee = work.referee
     K, M, I = beams.shape
     value = 0.0

@@ -8,7 +8,7 @@ Objectives are in weighted nats: the slot's objective divided by the Mbit that o
 import functools
 import threading
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Mask = NDArray[np.bool_]
 
-# The entries of `Scratch.counts`.
+# The entries of `Workspace.counts`.
 OUTER, INNER, ROUNDS = range(3)
 
 
@@ -56,7 +56,7 @@ class Costs(Bundle):
 
 @dataclass(frozen=True, eq=False)
 class Point(Bundle):
-    """A solution in its uplink form, from which `duality.downlink_beams` makes the beamformers."""
+    """A solution in its uplink form, from which `downlink_beams` makes the beamformers."""
 
     active: Mask  # (K,)
     uplink: Real  # (I,) λ, zero for a UE that is not served
@@ -68,22 +68,41 @@ class Point(Bundle):
 
 @dataclass(frozen=True, eq=False)
 class Scratch(Bundle):
-    """What a round of the fixed point leaves behind, and room for the work around it."""
+    """What a round of the fixed point leaves behind, in the symbols of `duality.uplink`."""
 
+    gram: Real  # (I·I,) G, packed
     inverse: Complex  # (I, I) E
-    mix: Complex  # (I, I)
-    packed: Real  # (I·I,)
+    column: Complex  # (I,) the pivot's, while E is formed
+    mix: Complex  # (I, I) Y
+    mix_gram: Real  # (I·I,) Y Yᴴ, packed
     roots: Real  # (I,) √λ
     gains: Real  # (I,) g, SINR per unit of uplink power
-    tolls: Real  # (I,) t, the cost of a unit of uplink power with the harm to others
-    reach: Real  # (I,) SNR with an equal share of full power
+    disturbance: Real  # (I,) t, the downlink's interference plus noise
+    full_power_snr: Real  # (I,) with an equal share of every active RRH's limit
     powers: Real  # (K,) p
     steps: Real  # (K,) signed step sizes of the prices
-    beams: Complex  # (K, M, I)
+    beams: Complex  # (K, M, I) for the solver's own use
+    vectors: Complex  # (2·M + 1, I) the rank-one changes of E from switching RRHs
+
+
+@dataclass(frozen=True, eq=False)
+class Reception(Bundle):
+    """What the UEs' antennas hear, and room to work out one UE's receiver."""
+
     received: Complex  # (N, I, I): at antenna n of UE i, from beam j
-    covariance: Complex  # (N, N)
-    vectors: Complex  # (2·M + 2, max(I, N))
-    counts: NDArray[np.int64]  # (3,)
+    covariance: Complex  # (N, N) of interference plus noise, and then its inverse
+    column: Complex  # (N,) the pivot's
+    direction: Complex  # (N,) the new receiver
+
+
+@dataclass(frozen=True, eq=False)
+class PowerControl(Bundle):
+    """Setting the beams' lengths while their directions stay. Each field is (I,)."""
+
+    target_sinr: Real
+    factors: Real  # on each beam's power
+    next_factors: Real
+    largest_factors: Real  # at which a beam alone would fill an RRH's limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,41 +122,52 @@ class Inner(Bundle):
     factor: Complex  # (K, M, I) F
     targets: Real  # (I,) T
     beams: Complex  # (K, M, I) W, always within the limits
-    gradient: Complex  # (K, M, I) of the least-squares term
-    sparse: Complex  # (K, M, I) the trial beams, ADMM's v
-    smooth: Complex  # (K, M, I) ADMM's w
+    gradient: Complex  # (K, M, I) of the least-squares term at W
+    trial: Complex  # (K, M, I) what may replace W: ADMM's v, the Lagrangian's minimiser, or rescaled beams
     errors: Complex  # (I, I) F·W − diag(T)
-    prices: Real  # (2, K) the dual decomposition's accepted and trial prices
-
-
-@dataclass(frozen=True, eq=False)
-class Workspace(Bundle):
-    """Everything that one thread needs to decide one slot."""
-
-    slot: Slot
-    costs: Costs
-    scratch: Scratch
-    referee: Referee
-    best: Point
-    trial: Point
+    prices: Real  # (K,) ν in the next solve of (FᴴF + diag(ν))·W = …
+    inverse: Complex  # (I, I) (1 + F diag(ν)⁻¹ Fᴴ)⁻¹
+    column: Complex  # (I,) the pivot's
+    mix: Complex  # (I, I) the matrix that Fᴴ turns into beams
+    # ADMM
+    fitted: Complex  # (K, M, I) w
+    multipliers: Complex  # (K, M, I) y
+    anchor: Complex  # (K, M, I) z = v + y/ρ
+    # Dual decomposition
+    accepted_prices: Real  # (K,) the best so far for the dual
+    powers: Real  # (K,) at those prices
+    steps: Real  # (K,) signed step sizes of the prices
 
 
 @dataclass(frozen=True, eq=False)
 class Search(Bundle):
-    """What a search over active sets needs besides."""
+    """Room for an agent's own search over active sets. No solver touches it unless it is handed a part."""
 
+    best: Point
     current: Point
     candidate: Point
     leader: Point
     surrogate: Costs
-    scores: Real  # (K + 1, K + 1)
+    upper_bounds: Real  # (K,) on the value with that RRH off
+    swap_estimates: Real  # (K + 1, K + 1)
+    best_beams: Complex  # (K, M, I)
+    current_beams: Complex  # (K, M, I)
+    candidate_beams: Complex  # (K, M, I)
 
 
-class Arrays(NamedTuple):
-    """One thread's arrays for one size of network."""
+@dataclass(frozen=True, eq=False)
+class Workspace(Bundle):
+    """All that one thread needs to decide one slot. Agents use the first four fields; the rest is the solvers'."""
 
-    work: Workspace
+    slot: Slot
+    costs: Costs
     search: Search
+    counts: NDArray[np.int64]  # (3,)
+    scratch: Scratch
+    rescheduled: Point
+    reception: Reception
+    power_control: PowerControl
+    referee: Referee
     inner: Inner
 
 
@@ -146,48 +176,47 @@ _local = threading.local()
 _SIZES_KEPT = 8
 
 
-def thread_arrays(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Arrays:
-    """This thread's arrays for channels of shape (I, N, K, M)."""
+def thread_workspace(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Workspace:
+    """This thread's workspace for channels of shape (I, N, K, M)."""
     if not hasattr(_local, "allocate"):
         _local.allocate = functools.lru_cache(_SIZES_KEPT)(_allocate)
-    arrays: Arrays = _local.allocate(shape, mbit_per_nat, exact)
-    return arrays
+    work: Workspace = _local.allocate(shape, mbit_per_nat, exact)
+    return work
 
 
-def _allocate(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Arrays:
+def _allocate(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Workspace:
     I, N, K, M = shape
 
-    def cx(*size: int) -> Complex:
-        return np.zeros(size, np.complex128)
+    def real(names: str, *size: int) -> dict[str, Any]:
+        return {name: np.zeros(size) for name in names.split()}
+
+    def cx(names: str, *size: int) -> dict[str, Any]:
+        return {name: np.zeros(size, np.complex128) for name in names.split()}
 
     def point() -> Point:
-        return Point(np.zeros(K, np.bool_), np.zeros(I), np.zeros(I), np.zeros(K), cx(I, N), np.zeros(1))
+        arrays = real("uplink weights", I) | real("prices", K) | cx("receivers", I, N) | real("value", 1)
+        return Point(np.zeros(K, np.bool_), **arrays)
 
     def costs() -> Costs:
-        return Costs(*np.zeros((4, K)))
+        return Costs(**real("static slopes norms limits", K))
 
-    demand = Demand(np.zeros(I), np.zeros(I), mbit_per_nat, exact)
-    slot = Slot(demand, cx(N, K, M, I), cx(K, M, I), np.zeros((K, I * I)))
-    scratch = Scratch(
-        inverse=cx(I, I),
-        mix=cx(I, I),
-        packed=np.zeros(I * I),
-        roots=np.zeros(I),
-        gains=np.zeros(I),
-        tolls=np.zeros(I),
-        reach=np.zeros(I),
-        powers=np.zeros(K),
-        steps=np.zeros(K),
-        beams=cx(K, M, I),
-        received=cx(N, I, I),
-        covariance=cx(N, N),
-        vectors=cx(2 * M + 2, max(I, N)),
-        counts=np.zeros(3, np.int64),
-    )
-    referee = Referee(cx(I, N, K * M), cx(I, K * M), np.zeros(I), rate_scratch(I, N, K * M))
-    beams, gradient, sparse, smooth = cx(4, K, M, I)
-    return Arrays(
-        Workspace(slot, costs(), scratch, referee, point(), point()),
-        Search(point(), point(), point(), costs(), np.zeros((K + 1, K + 1))),
-        Inner(cx(K, M, I), np.zeros(I), beams, gradient, sparse, smooth, cx(I, I), np.zeros((2, K))),
+    demand = Demand(**real("queues arrivals", I), mbit_per_nat=mbit_per_nat, exact=exact)
+    search = real("upper_bounds", K) | real("swap_estimates", K + 1, K + 1)
+    search |= cx("best_beams current_beams candidate_beams", K, M, I)
+    scratch = real("gram mix_gram", I * I) | real("roots gains disturbance full_power_snr", I) | real("powers steps", K)
+    scratch |= cx("inverse mix", I, I) | cx("column", I) | cx("beams", K, M, I) | cx("vectors", 2 * M + 1, I)
+    inner = cx("factor beams gradient trial fitted multipliers anchor", K, M, I) | cx("errors inverse mix", I, I)
+    inner |= cx("column", I) | real("targets", I) | real("prices accepted_prices powers steps", K)
+    referee = cx("channel", I, N, K * M) | cx("beams", I, K * M) | real("rates", I)
+    return Workspace(
+        Slot(demand, **cx("channel", N, K, M, I), **cx("combined", K, M, I), **real("grams", K, I * I)),
+        costs(),
+        Search(point(), point(), point(), point(), costs(), **search),
+        np.zeros(3, np.int64),
+        Scratch(**scratch),
+        point(),
+        Reception(**cx("received", N, I, I), **cx("covariance", N, N), **cx("column direction", N)),
+        PowerControl(**real("target_sinr factors next_factors largest_factors", I)),
+        Referee(**referee, scratch=rate_scratch(I, N, K * M)),
+        Inner(**inner),
     )

@@ -62,7 +62,7 @@ class Structured(Interface):
         self.space = spaces.Box(-1.0, 1.0, (self._scenario.n_rrh + self._scenario.n_ue,), np.float32)
 
     def decide(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
-        from cran_gym.beamforming.structured import structured_beamformers
+        from cran_gym.beamforming import structured_beamformers
 
         K, I = self._scenario.n_rrh, self._scenario.n_ue
         rows = as_array("The action", actions, np.float64, (*self._batch, K + I)).reshape(-1, K + I)
@@ -82,10 +82,10 @@ class Activation(Interface):
         self.space = spaces.MultiBinary(self._scenario.n_rrh)
 
     def decide(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
-        from cran_gym.beamforming.drift import drift_beamformers
+        from cran_gym.beamforming import best_beamformers
 
         active = self._switches(actions).reshape(-1, self._scenario.n_rrh)
-        beams = drift_beamformers(self._scenario, self._simulator.queues, self._estimate(), active)
+        beams = best_beamformers(self._scenario, self._simulator.queues, self._estimate(), active)
         return active, beams.reshape(len(active), self._scenario.n_ue, -1)
 
     def _switches(self, actions: Any) -> np.ndarray:

@@ -4,10 +4,9 @@ from random_slots import random_slots, rrh_power_w
 from textbook import objective, rates
 
 from cran_gym import Scenario, State
-from cran_gym.beamforming.drift import drift_beamformers
-from cran_gym.beamforming.structured import structured_beamformers
+from cran_gym.beamforming import best_beamformers, structured_beamformers
 
-BOTH_MAPS = pytest.mark.parametrize("beamformers", [drift_beamformers, structured_beamformers])
+BOTH_MAPS = pytest.mark.parametrize("beamformers", [best_beamformers, structured_beamformers])
 
 
 @BOTH_MAPS
@@ -54,7 +53,7 @@ def test_drift_solver_beats_the_structured_map_on_the_exact_drift():
     active = np.random.default_rng(2).random((100, 9)) < 0.45
     exact, cheap = (
         objective(scenario, states, active, solver(scenario, states.queues, states.channel, active), exact=True)
-        for solver in (drift_beamformers, structured_beamformers)
+        for solver in (best_beamformers, structured_beamformers)
     )
     assert (exact > cheap - 0.01).all()
     assert exact.mean() > cheap.mean() + 0.1
@@ -63,7 +62,7 @@ def test_drift_solver_beats_the_structured_map_on_the_exact_drift():
 def test_one_link_gets_the_power_that_a_scan_finds():
     scenario = Scenario(n_rrh=1, rrh_antennas=1, n_ue=1, V=0.5)
     state = State(np.array([[2.0]]), np.full((1, 1, 1, 1, 1), 5.0 + 0j))
-    beams = drift_beamformers(scenario, state.queues, state.channel, np.ones((1, 1), bool))
+    beams = best_beamformers(scenario, state.queues, state.channel, np.ones((1, 1), bool))
     power_w = np.linspace(0, 2, 200_001)
     left = np.maximum(2.0 - 0.15 * np.log2(1 + 25 * power_w), 0)
     best = power_w[np.argmin(0.5 * (left + 1.25) ** 2 + 0.5 * power_w / 0.4)]

@@ -58,7 +58,10 @@ def test_cold_dual_decomposition_reaches_the_relaxed_optimum(fields, snr_db, ini
 
 
 @pytest.mark.parametrize("name", ["fjp", "gsb-plain"])
-@pytest.mark.parametrize(("ue_antennas", "snr_db", "init"), [(1, 25, "mrt"), (1, 0, "rzf"), (2, 15, "rzf")])
+@pytest.mark.parametrize(
+    ("ue_antennas", "snr_db", "init"),
+    [(1, 25, "mrt"), (1, 0, "rzf"), (2, 15, "rzf"), (1, 25, "weighted"), (2, 5, "weighted")],
+)
 def test_cold_wmmse_never_worsens_its_objective(name, ue_antennas, snr_db, init):
     scenario = Scenario(V=0.005, ue_antennas=ue_antennas)
     states = random_slots(scenario, 5, snr_db)

@@ -2,11 +2,11 @@ import gymnasium as gym
 import numpy as np
 import plain_physics
 import pytest
+from cran_gym.beamforming.drift import drift_beamformers
 from env_helpers import IDS, started
 from numpy.testing import assert_allclose, assert_equal
 
 from cran_gym import InputError, decode_observation
-from cran_gym.beamforming.drift import drift_beamformers
 from cran_gym.beamforming.structured import structured_beamformers
 
 ALL_ON = np.ones(9)

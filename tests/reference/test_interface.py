@@ -8,10 +8,12 @@ import pytest
 from random_slots import random_slots
 
 from cran_agents import make_agent
+from cran_agents.reference.base import ColdWmmseAgent, SolverAgent
 from cran_agents.registry import REFERENCE_AGENTS
 from cran_gym import InputError, Scenario, State, encode_action, encode_observation, set_num_threads
 
-SOLVERS = [name for name in REFERENCE_AGENTS if name != "random"]
+# These promise more than an agent must: counts of their work, and answers that depend on the state alone.
+SOLVERS = [name for name, agent in REFERENCE_AGENTS.items() if issubclass(agent, SolverAgent)]
 
 
 @pytest.mark.parametrize("name", REFERENCE_AGENTS)
@@ -19,10 +21,11 @@ def test_agent_works_in_sb3s_evaluate_policy(name):
     from stable_baselines3.common.env_util import make_vec_env
     from stable_baselines3.common.evaluation import evaluate_policy
 
-    envs = make_vec_env("CRAN-v0", 2, seed=0, env_kwargs={"n_rrh": 5, "n_ue": 3, "max_episode_steps": 20})
+    fields = {"n_rrh": 5, "n_ue": 3, "max_episode_steps": 20}
+    envs = make_vec_env(REFERENCE_AGENTS[name].env_id, 2, seed=0, env_kwargs=fields)
     mean, _ = evaluate_policy(make_agent(name, envs), envs, n_eval_episodes=2)
     # Sleeping for 20 slots would score about −900.
-    assert (mean < -300) if name == "random" else (-150 < mean < 0)
+    assert (-150 if name in SOLVERS else -np.inf) < mean < (-300 if name == "random" else 0)
 
 
 @pytest.mark.parametrize("name", SOLVERS)
@@ -33,7 +36,8 @@ def test_batch_single_and_physical_decisions_agree(name):
     actions, hidden = agent.predict(observations)
     assert hidden is None
     assert agent.iterations.shape == (4, 3)
-    assert (agent.iterations > 0).all()
+    assert (agent.iterations[:, :2] > 0).all()
+    assert ((agent.iterations[:, 2] == 0) == isinstance(agent, ColdWmmseAgent)).all()
     for b in reversed(range(4)):
         assert np.array_equal(agent.predict({key: value[b] for key, value in observations.items()})[0], actions[b])
         decision = agent.decide(State(states.queues[b], states.channel[b]))
@@ -100,6 +104,8 @@ def test_a_users_class_is_built_from_a_file(tmp_path):
         ("exhaustive", {"n_rrh": 18}, {}, "n_rrh must be at most 14"),
         ("gsb", {}, {"init": "zf"}, "Did you mean 'rzf'"),
         ("gsb", {}, {"tolerence": 1}, "Did you mean 'tolerance'"),
+        ("gsb-wmmse", {}, {"init": "duality"}, "Unknown init 'duality'"),
+        ("rip-wmmse", {}, {"water_filling": 1}, "water_filling must be True or False"),
         ("rip", {}, {"max_inner": 0}, "max_inner must be"),
         ("hysteresis", {}, {"on_margin_w": float("nan")}, "on_margin_w must be"),
         ("exact-drift", {}, {"init": "rzf"}, "takes no options"),

@@ -12,7 +12,10 @@ def power_and_delay(name, scenario, layouts=32, slots=40):
     return run.power_w[10:].mean(), run.backlog_mbit[10:].mean() / scenario.ue_arrival_mbit.sum()
 
 
-@pytest.mark.parametrize(("name", "most_w"), [("gsb", 0.7), ("rip", 0.9), ("bgs", 0.1), ("exhaustive", 0.01)])
+@pytest.mark.parametrize(
+    ("name", "most_w"),
+    [("gsb", 0.7), ("rip", 0.9), ("bgs", 0.1), ("exhaustive", 0.01), ("gsb-wmmse", 1.3), ("rip-wmmse", 1.6)],
+)
 def test_gap_to_the_best_known_answers_is_small(name, most_w):
     assert -0.01 < gap_w(name) <= most_w
 

@@ -6,10 +6,15 @@ from random_slots import random_slots, rrh_power_w
 from textbook import objective
 
 from cran_agents import make_agent
+from cran_agents.reference.base import ReferenceAgent
 from cran_agents.registry import REFERENCE_AGENTS
 from cran_gym import Scenario, State
 
+# Every agent must give finite beams. The other tests are for the agents that are named here.
 WMMSE_AGENTS = ("fjp", "gsb", "gsb-plain", "rip")
+ON_THE_BOUND = ("gsb", "gsb-plain", "rip", "bgs", "exhaustive", "gsb-wmmse", "rip-wmmse")
+ON_THE_DRIFT = ("exact-drift", "hysteresis")
+ON_THE_FAST_SOLVER = (*WMMSE_AGENTS, "bgs", "exhaustive", *ON_THE_DRIFT)
 
 
 @st.composite
@@ -37,23 +42,24 @@ def hard_slots(draw):
     return scenario, State(queues, channel)
 
 
-@pytest.mark.parametrize("name", REFERENCE_AGENTS)
+@pytest.mark.parametrize("name", [name for name, agent in REFERENCE_AGENTS.items() if agent.env_id == "CRAN-v0"])
 @settings(max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
-@given(case=hard_slots(), init=st.sampled_from(["duality", "duality", "rzf", "mrt"]))
+@given(case=hard_slots(), init=st.sampled_from(["duality", "duality", "rzf", "mrt", "weighted"]))
 def test_decisions_are_finite_feasible_and_no_worse_than_sleep(name, case, init):
     scenario, states = case
     options = {"init": init, "max_outer": 5, "max_inner": 20} if name in WMMSE_AGENTS else {}
     decision = make_agent(name, scenario, **options).decide(states)
     assert np.isfinite(decision.beamformers).all()
-    assert (rrh_power_w(decision.beamformers) <= scenario.rrh_max_power_w * decision.active).all()
+    if issubclass(REFERENCE_AGENTS[name], ReferenceAgent):  # Others may leave the limits to the env.
+        assert (rrh_power_w(decision.beamformers) <= scenario.rrh_max_power_w * decision.active).all()
     if name == "fjp":
         assert decision.active.all()
-    elif name != "random":
-        exact = name in ("exact-drift", "hysteresis")
+    elif name in ON_THE_BOUND + ON_THE_DRIFT:
+        exact = name in ON_THE_DRIFT
         assert objective(scenario, states, decision.active, decision.beamformers, exact).min() >= -1e-9
 
 
-@pytest.mark.parametrize("name", [name for name in REFERENCE_AGENTS if name != "random"])
+@pytest.mark.parametrize("name", ON_THE_FAST_SOLVER)
 @pytest.mark.parametrize("snr_db", [-20, 30, 80])
 @pytest.mark.parametrize(("n_rrh", "twins"), [(2, False), (5, False), (5, True)])
 def test_under_a_huge_backlog_agents_do_about_as_well_as_the_best(name, snr_db, n_rrh, twins):
@@ -67,7 +73,7 @@ def test_under_a_huge_backlog_agents_do_about_as_well_as_the_best(name, snr_db, 
     assert own >= 0.98 * best > 0
 
 
-@pytest.mark.parametrize("name", [name for name in REFERENCE_AGENTS if name not in ("fjp", "random")])
+@pytest.mark.parametrize("name", ON_THE_BOUND + ON_THE_DRIFT)
 def test_with_empty_queues_or_no_channel_everything_sleeps(name):
     scenario = Scenario()
     states = random_slots(scenario, 2)

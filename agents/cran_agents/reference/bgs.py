@@ -2,16 +2,23 @@
 
 import math
 
-from cran_agents.reference.base import SolverAgent
-from cran_agents.reference.steps import keep_if_better, past_the_peak, submit_search, try_set
+from cran_agents.reference.base import SolverAgent, checked_flag
+from cran_agents.reference.steps import keep_if_better, most_promising, past_the_peak, submit_search, try_set
 from cran_gym import Scenario
-from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.duality.fixed_point import copy_point, describe, spare_antennas
-from cran_gym.beamforming.duality.screening import NO_RRH, estimate_switch
-from cran_gym.beamforming.linalg import total
-from cran_gym.beamforming.workspace import Arrays, Point, Real, Search, Workspace
+from cran_gym.beamforming import (
+    NO_RRH,
+    Batch,
+    Point,
+    Real,
+    Workspace,
+    copy_point,
+    describe,
+    estimate_switch,
+    load_slot,
+    spare_antennas,
+    total,
+)
 from cran_gym.compiled.jit import kernel, routine
-from cran_gym.errors import InputError
 
 # The share of an estimated loss that a solve is sure enough to confirm, with antennas in plenty and with few to spare.
 _TRUST_ROOMY, _TRUST_TIGHT = 0.6, 0.25
@@ -26,48 +33,47 @@ class Bgs(SolverAgent):
 
     def __init__(self, scenario: Scenario, screening: bool = True) -> None:
         super().__init__(scenario)
-        if not isinstance(screening, bool):
-            raise InputError(f"screening must be True or False, not {screening!r}.")
-        self._screening = screening
+        self._screening = checked_flag("screening", screening)
 
-    def _solve(self, batch: Batch, start: int, stop: int, arrays: Arrays) -> None:
-        _decide(batch, start, stop, arrays.work, arrays.search, self._screening)
+    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+        _decide(batch, start, stop, work, self._screening)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, search: Search, screening: bool) -> None:
+def _decide(batch: Batch, start: int, stop: int, work: Workspace, screening: bool) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
-        select_backward(work, search, screening)
+        select_backward(work, screening)
         submit_search(batch, b, work)
 
 
 @routine
-def select_backward(work: Workspace, search: Search, screening: bool) -> None:
-    """Switch RRHs off one at a time, each time the one missed least, and leave the best set seen in `work.best`."""
-    current = search.current
-    try_set(work, work.best, True)
-    copy_point(current, work.best)
+def select_backward(work: Workspace, screening: bool) -> None:
+    """Switch RRHs off one at a time, each time the one missed least, and keep the best set seen."""
+    current, best = work.search.current, work.search.best
+    try_set(work, best, True)
+    copy_point(current, best)
     while total(current.active) > 1 and not (screening and past_the_peak(work, current)):
-        _switch_one_off(work, search, screening)
-        keep_if_better(work.best, current)
+        _switch_one_off(work, screening)
+        keep_if_better(best, current)
 
 
 @routine
-def _switch_one_off(work: Workspace, search: Search, screening: bool) -> None:
+def _switch_one_off(work: Workspace, screening: bool) -> None:
     """Solve the candidates in order of promise, until none that is left could win."""
-    current, candidate, leader, hopes = search.current, search.candidate, search.leader, search.scores[0, :-1]
-    for k in range(len(hopes)):
-        hopes[k] = math.inf if current.active[k] else -math.inf
+    search = work.search
+    current, candidate, leader, bounds = search.current, search.candidate, search.leader, search.upper_bounds
+    for k in range(len(bounds)):
+        bounds[k] = math.inf if current.active[k] else -math.inf
     trust = _trust(work, current) if screening else 0.0
     if trust > 0.0:
-        _estimate_hopes(work, current, trust, hopes)
+        _estimate_bounds(work, current, trust, bounds)
     first = True
     while True:
-        k = most_promising(hopes)
-        if not first and not hopes[k] > leader.value[0]:
+        k = most_promising(bounds)
+        if not first and not bounds[k] > leader.value[0]:
             break
-        hopes[k] = -math.inf
+        bounds[k] = -math.inf
         copy_point(candidate, current)
         candidate.active[k] = False
         try_set(work, candidate, False)
@@ -91,22 +97,13 @@ def _trust(work: Workspace, point: Point) -> float:
 
 
 @routine
-def _estimate_hopes(work: Workspace, point: Point, trust: float, hopes: Real) -> None:
+def _estimate_bounds(work: Workspace, point: Point, trust: float, bounds: Real) -> None:
     """For each active RRH, the most that the value without it is expected to be."""
     slot, costs, scratch = work.slot, work.costs, work.scratch
-    describe(slot, point, scratch)
+    describe(work, point)
     staying = estimate_switch(slot, costs, point, scratch, NO_RRH, NO_RRH)
-    for k in range(len(hopes)):
+    for k in range(len(bounds)):
         if point.active[k]:
             loss = staying + costs.static[k] - estimate_switch(slot, costs, point, scratch, k, NO_RRH)
-            hope = point.value[0] + costs.static[k] - min(trust * loss, loss)
-            hopes[k] = hope if math.isfinite(hope) else math.inf
-
-
-@routine
-def most_promising(scores: Real) -> int:
-    best = 0
-    for index in range(len(scores)):
-        if scores[index] > scores[best]:
-            best = index
-    return best
+            bound = point.value[0] + costs.static[k] - min(trust * loss, loss)
+            bounds[k] = bound if math.isfinite(bound) else math.inf

@@ -3,13 +3,19 @@
 import math
 
 from cran_agents.reference.base import SolverAgent
-from cran_agents.reference.bgs import most_promising, select_backward
-from cran_agents.reference.steps import submit_search, try_set
-from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.duality.fixed_point import copy_point, describe
-from cran_gym.beamforming.duality.screening import NO_RRH, estimate_switch
-from cran_gym.beamforming.linalg import fill, total
-from cran_gym.beamforming.workspace import Arrays, Search, Workspace
+from cran_agents.reference.bgs import select_backward
+from cran_agents.reference.steps import most_promising, submit_search, try_set
+from cran_gym.beamforming import (
+    NO_RRH,
+    Batch,
+    Workspace,
+    copy_point,
+    describe,
+    estimate_switch,
+    fill,
+    load_slot,
+    total,
+)
 from cran_gym.compiled.bundle import flat
 from cran_gym.compiled.jit import kernel, routine
 
@@ -22,27 +28,27 @@ class ExactDrift(SolverAgent):
 
     _exact_drift = True
 
-    def _solve(self, batch: Batch, start: int, stop: int, arrays: Arrays) -> None:
-        _decide(batch, start, stop, arrays.work, arrays.search)
+    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+        _decide(batch, start, stop, work)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, search: Search) -> None:
+def _decide(batch: Batch, start: int, stop: int, work: Workspace) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
-        select_backward(work, search, True)
-        for _ in range(2 * len(work.best.active)):
-            if not _swap_once(work, search):
+        select_backward(work, True)
+        for _ in range(2 * len(work.search.best.active)):
+            if not _swap_once(work):
                 break
         submit_search(batch, b, work)
 
 
 @routine
-def _swap_once(work: Workspace, search: Search) -> bool:
-    """Improve `work.best` by switching one RRH off, one on, or both. False if no promising move does."""
-    best, candidate, scores = work.best, search.current, flat(search.scores)
-    width = len(search.scores)
-    _estimate_swaps(work, search)
+def _swap_once(work: Workspace) -> bool:
+    """Improve `work.search.best` by switching one RRH off, one on, or both. False if no promising move does."""
+    best, candidate, scores = work.search.best, work.search.candidate, flat(work.search.swap_estimates)
+    width = len(work.search.swap_estimates)
+    _estimate_swaps(work)
     for _ in range(_TRIES):
         move = most_promising(scores)
         if scores[move] == -math.inf:
@@ -62,11 +68,12 @@ def _swap_once(work: Workspace, search: Search) -> bool:
 
 
 @routine
-def _estimate_swaps(work: Workspace, search: Search) -> None:
-    """Set scores[off + 1, on + 1] to the estimate of each possible move."""
-    slot, costs, best = work.slot, work.costs, work.best
-    fill(search.scores, -math.inf)
-    describe(slot, best, work.scratch)
+def _estimate_swaps(work: Workspace) -> None:
+    """Set `swap_estimates`[off + 1, on + 1] to the estimate of each possible move."""
+    slot, costs, best = work.slot, work.costs, work.search.best
+    estimates = work.search.swap_estimates
+    fill(estimates, -math.inf)
+    describe(work, best)
     K = len(best.active)
     for on in range(NO_RRH, K):
         if on != NO_RRH:
@@ -75,4 +82,4 @@ def _estimate_swaps(work: Workspace, search: Search) -> None:
             best.prices[on] = costs.slopes[on]
         for off in range(NO_RRH, K):
             if off != on and (off == NO_RRH or best.active[off]):
-                search.scores[off + 1, on + 1] = estimate_switch(slot, costs, best, work.scratch, off, on)
+                estimates[off + 1, on + 1] = estimate_switch(slot, costs, best, work.scratch, off, on)

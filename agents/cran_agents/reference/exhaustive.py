@@ -3,14 +3,17 @@
 from cran_agents.reference.base import SolverAgent
 from cran_agents.reference.steps import keep_if_better, submit_search, try_set
 from cran_gym import Scenario
-from cran_gym.beamforming.batch import Batch, load_slot
-from cran_gym.beamforming.workspace import Arrays, Point, Workspace
+from cran_gym.beamforming import (
+    Batch,
+    Workspace,
+    is_exact,
+    load_slot,
+)
 from cran_gym.compiled.jit import kernel
-from cran_gym.errors import InputError, unknown_name
+from cran_gym.errors import InputError
 
 # Each RRH doubles the time, and at this size a decision already takes about a second.
 MAX_RRHS = 14
-_OBJECTIVES = ("bound", "drift")
 
 
 class Exhaustive(SolverAgent):
@@ -27,23 +30,22 @@ class Exhaustive(SolverAgent):
                 f"exhaustive tries all 2^n_rrh active sets, so n_rrh must be at most {MAX_RRHS}, "
                 f"not {scenario.n_rrh}. Use bgs, which comes close to it."
             )
-        if objective not in _OBJECTIVES:
-            raise unknown_name("objective", objective, _OBJECTIVES)
-        self._exact_drift = objective == "drift"
+        self._exact_drift = is_exact(objective)
 
-    def _solve(self, batch: Batch, start: int, stop: int, arrays: Arrays) -> None:
-        _decide(batch, start, stop, arrays.work, arrays.search.current)
+    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+        _decide(batch, start, stop, work)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, candidate: Point) -> None:
+def _decide(batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    candidate = work.search.candidate
     K = len(candidate.active)
     for b in range(start, stop):
         load_slot(batch, b, work)
-        try_set(work, work.best, True)
+        try_set(work, work.search.best, True)
         for members in range(1, 2**K):
             for k in range(K):
                 candidate.active[k] = members >> k & 1 and work.costs.limits[k] > 0.0
             try_set(work, candidate, True)
-            keep_if_better(work.best, candidate)
+            keep_if_better(work.search.best, candidate)
         submit_search(batch, b, work)

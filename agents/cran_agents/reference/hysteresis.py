@@ -5,7 +5,10 @@ import numpy as np
 from cran_agents.reference.base import checked_amount
 from cran_agents.reference.exact_drift import ExactDrift
 from cran_gym import Scenario
-from cran_gym.beamforming.workspace import Mask, Real
+from cran_gym.beamforming import (
+    Mask,
+    Real,
+)
 
 # As shares of the wake-up cost, tuned by benchmarks/tune_hysteresis.py.
 ON_SHARE, OFF_SHARE = 0.3, 0.3

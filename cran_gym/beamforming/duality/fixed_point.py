@@ -11,12 +11,18 @@ import math
 
 import numpy as np
 
-from cran_gym.beamforming.duality.receivers import aim_at_strongest, combine, improve_receivers
-from cran_gym.beamforming.duality.uplink import form_beams, measure_powers, measure_tolls, measure_uplink
+from cran_gym.beamforming.duality.uplink import (
+    form_beams,
+    improve_receivers,
+    measure_disturbance,
+    measure_powers,
+    measure_uplink,
+)
 from cran_gym.beamforming.linalg import assign, fill, fit_limits, total
-from cran_gym.beamforming.objective import score_beams
+from cran_gym.beamforming.objective import cost_slope, score_beams
+from cran_gym.beamforming.receivers import aim_at_strongest, combine
 from cran_gym.beamforming.utility import marginal_weight, utility
-from cran_gym.beamforming.workspace import ROUNDS, Costs, Point, Scratch, Slot, Workspace
+from cran_gym.beamforming.workspace import ROUNDS, Complex, Costs, Point, Scratch, Slot, Workspace
 from cran_gym.compiled.jit import routine
 
 # Tolerances on a round's relative change. The value's error is of second order, so ranking needs little.
@@ -41,16 +47,15 @@ def copy_point(target: Point, source: Point) -> None:
 
 
 @routine
-def start_afresh(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
+def start_afresh(work: Workspace, costs: Costs, point: Point) -> None:
     """A starting point for `point.active` at which every UE with a backlog is served."""
-    aim_at_strongest(slot.channel, point, scratch.vectors[0])
-    if len(slot.channel) > 1:
-        combine(slot, point.receivers)
-    _measure_reach(slot, costs, point, scratch)
+    slot, scratch = work.slot, work.scratch
+    aim_at_strongest(slot, point, work.reception)
+    _measure_full_power_snr(slot, costs, point, scratch)
     demand, budget = slot.demand, 0.0
     for i in range(len(point.uplink)):
         point.weights[i] = demand.queues[i]
-        point.uplink[i] = demand.queues[i] * scratch.reach[i] / (1.0 + scratch.reach[i])
+        point.uplink[i] = demand.queues[i] * scratch.full_power_snr[i] / (1.0 + scratch.full_power_snr[i])
     for k in range(len(point.active)):
         budget += costs.limits[k] if point.active[k] else 0.0
     # At a fixed point Σ ν_k p_k = Σ λ_i.
@@ -67,44 +72,51 @@ def solve(work: Workspace, costs: Costs, point: Point, tolerance: float) -> None
     fill(scratch.steps, 0.0)
     limited = False
     for done in range(_MOST_ROUNDS):
-        scratch.counts[ROUNDS] += 1
+        work.counts[ROUNDS] += 1
         if several_antennas:
             combine(slot, point.receivers)
         measure_uplink(slot, point, scratch)
-        measure_tolls(point, scratch)
+        measure_disturbance(point, scratch)
         change = _update_weights(slot, point, scratch)
         measure_powers(slot, point, scratch)
         change = max(change, _price_error(costs, point, scratch))
         if not limited and _meets_a_limit(costs, point, scratch):
             limited = True
-            _measure_reach(slot, costs, point, scratch)
+            _measure_full_power_snr(slot, costs, point, scratch)
         if change < tolerance and (done > 0 or not several_antennas):
-            if not several_antennas or _receivers_settled(slot, point, scratch, tolerance):
+            if not several_antennas or _receivers_settled(work, point, tolerance):
                 point.value[0] = _dual_value(slot, costs, point, scratch)
                 return
         elif several_antennas:
-            improve_receivers(slot, point, scratch)
+            improve_receivers(work, point)
         _update_uplink(point, scratch, 1.0 if done < _FULL_STEP_ROUNDS else 0.5, limited)
         _update_prices(costs, point, scratch)
     # Away from a fixed point the uplink says little about the downlink, so score the beams themselves.
-    downlink_beams(work, point)
+    downlink_beams(work, point, scratch.beams)
     point.value[0] = score_beams(work, costs, point.active, scratch.beams)
 
 
 @routine
-def describe(slot: Slot, point: Point, scratch: Scratch) -> None:
-    """Make `scratch` describe `point` again, after other solves."""
-    if len(slot.channel) > 1:
-        combine(slot, point.receivers)
-    measure_uplink(slot, point, scratch)
+def describe(work: Workspace, point: Point) -> None:
+    """Make `work.scratch` describe `point` again, after other solves."""
+    if len(work.slot.channel) > 1:
+        combine(work.slot, point.receivers)
+    measure_uplink(work.slot, point, work.scratch)
 
 
 @routine
-def downlink_beams(work: Workspace, point: Point) -> None:
-    """Set `work.scratch.beams` to the point's beamformers, within the limits."""
-    describe(work.slot, point, work.scratch)
-    form_beams(work.slot, point, work.scratch)
-    fit_limits(work.scratch.beams, work.costs.limits)
+def downlink_beams(work: Workspace, point: Point, beams: Complex) -> None:
+    """Set `beams` (K, M, I) to the point's beamformers, within the limits."""
+    describe(work, point)
+    form_beams(work.slot, point, work.scratch, beams)
+    fit_limits(beams, work.costs.limits)
+
+
+@routine
+def finish(work: Workspace, costs: Costs, point: Point, beams: Complex) -> None:
+    """Solve `point` to the end, and set `beams` to its beamformers."""
+    solve(work, costs, point, FINE)
+    downlink_beams(work, point, beams)
 
 
 @routine
@@ -117,9 +129,9 @@ def spare_antennas(slot: Slot, point: Point) -> float:
 
 
 @routine
-def _receivers_settled(slot: Slot, point: Point, scratch: Scratch, tolerance: float) -> bool:
+def _receivers_settled(work: Workspace, point: Point, tolerance: float) -> bool:
     # The receivers carry no constraint, so an angle of √tolerance costs no more than the rest.
-    return improve_receivers(slot, point, scratch) < 0.3 * math.sqrt(tolerance)
+    return improve_receivers(work, point) < 0.3 * math.sqrt(tolerance)
 
 
 @routine
@@ -130,11 +142,11 @@ def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> float:
     # no antenna to spare that would cycle; there an unserved UE comes back through `scheduling` only.
     closed = slot.demand.exact and spare_antennas(slot, point) <= 0
     for i in range(len(point.uplink)):
-        toll, floor = scratch.tolls[i], 1.0 / scratch.gains[i]
-        weight = 0.0 if closed and point.uplink[i] == 0.0 else marginal_weight(slot.demand, i, toll * floor)
-        best = max(weight / toll - floor, 0.0)
-        error += abs(best - point.uplink[i]) * toll
-        size += max(best, point.uplink[i]) * toll
+        disturbance, floor = scratch.disturbance[i], 1.0 / scratch.gains[i]
+        weight = 0.0 if closed and point.uplink[i] == 0.0 else marginal_weight(slot.demand, i, disturbance * floor)
+        best = max(weight / disturbance - floor, 0.0)
+        error += abs(best - point.uplink[i]) * disturbance
+        size += max(best, point.uplink[i]) * disturbance
         if best > 0.0:
             error += abs(weight - point.weights[i])
         point.weights[i] = weight
@@ -148,18 +160,10 @@ def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -
     At low SNR that response swings wildly with ν. Once a limit makes ν move, such a UE's step shrinks to its SNR.
     """
     for i in range(len(point.uplink)):
-        best = point.weights[i] / scratch.tolls[i] - 1.0 / scratch.gains[i]
-        damping = min(max(scratch.reach[i], 1.0 - scratch.inverse[i, i].real), 1.0) if limited else 1.0
+        best = point.weights[i] / scratch.disturbance[i] - 1.0 / scratch.gains[i]
+        damping = min(max(scratch.full_power_snr[i], 1.0 - scratch.inverse[i, i].real), 1.0) if limited else 1.0
         moved = point.uplink[i] + step * damping * (best - point.uplink[i])
         point.uplink[i] = max(moved, 0.0) if point.weights[i] > 0.0 and scratch.gains[i] > 1e-90 else 0.0
-
-
-@routine
-def cost_slope(costs: Costs, k: int, power: float) -> float:
-    """What one more watt costs RRH k at this power."""
-    if costs.norms[k] == 0.0:
-        return costs.slopes[k]
-    return costs.slopes[k] + 0.5 * costs.norms[k] / math.sqrt(min(power, costs.limits[k]) + 1e-60)
 
 
 @routine
@@ -215,9 +219,9 @@ def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> flo
     """The objective by way of the uplink, with each UE at its best response."""
     value = 0.0
     for i in range(len(point.uplink)):
-        toll, gain, uplink = scratch.tolls[i], scratch.gains[i], point.uplink[i]
-        best = max(point.weights[i] / toll - 1.0 / gain, 0.0)
-        value += utility(slot.demand, i, math.log1p(best * gain)) - toll * (best - uplink) - uplink
+        disturbance, gain, uplink = scratch.disturbance[i], scratch.gains[i], point.uplink[i]
+        best = max(point.weights[i] / disturbance - 1.0 / gain, 0.0)
+        value += utility(slot.demand, i, math.log1p(best * gain)) - disturbance * (best - uplink) - uplink
     for k in range(len(point.active)):
         if point.active[k]:
             # Without a norm, the price exceeds the slope only at the limit.
@@ -227,11 +231,11 @@ def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> flo
 
 
 @routine
-def _measure_reach(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
+def _measure_full_power_snr(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
     I = len(point.uplink)
     for i in range(I):
         snr = 0.0
         for k in range(len(point.active)):
             if point.active[k]:
                 snr += costs.limits[k] * slot.grams[k, np.uint64(i * I + i)]
-        scratch.reach[i] = snr / I
+        scratch.full_power_snr[i] = snr / I

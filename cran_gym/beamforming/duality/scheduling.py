@@ -6,7 +6,7 @@ A local search drops, adds or swaps a UE. Each move is first estimated from rank
 
 import math
 
-from cran_gym.beamforming.duality.fixed_point import ROUGH, copy_point, describe, solve
+from cran_gym.beamforming.duality.fixed_point import ROUGH, copy_point, describe, solve, start_afresh
 from cran_gym.beamforming.duality.uplink import LEAST_GAIN
 from cran_gym.beamforming.linalg import abs2, scaled, total
 from cran_gym.beamforming.utility import marginal_weight, surplus
@@ -15,25 +15,32 @@ from cran_gym.compiled.jit import routine
 
 _NOBODY = -1
 # A move is tried even if its estimate loses this much of a mean weight, since the others have yet to adapt.
-_HOPE = 0.3
+_LOSS_ALLOWED = 0.3
 _FAILURES_ALLOWED = 2
 
 
 @routine
 def solve_and_schedule(work: Workspace, costs: Costs, point: Point) -> None:
-    """Solve `point` from where it stands and choose its UEs, well enough to rank it. It overwrites `work.trial`."""
+    """Solve `point` from where it stands and choose its UEs, well enough to rank it."""
     solve(work, costs, point, ROUGH)
     _reschedule(work, costs, point)
 
 
 @routine
+def solve_afresh(work: Workspace, costs: Costs, point: Point) -> None:
+    """The same, from a start that serves every UE."""
+    start_afresh(work, costs, point)
+    solve_and_schedule(work, costs, point)
+
+
+@routine
 def _reschedule(work: Workspace, costs: Costs, point: Point) -> None:
-    trial, I = work.trial, len(point.uplink)
+    trial, I = work.rescheduled, len(point.uplink)
     ceiling, failures = math.inf, 0
     for _ in range(2 * I):
         estimate, dropped, added, uplink = _best_move(work.slot.demand, point, work.scratch, ceiling)
         mean_weight = total(point.weights) / I
-        if estimate <= -_HOPE * mean_weight:
+        if estimate <= -_LOSS_ALLOWED * mean_weight:
             return
         copy_point(trial, point)
         if dropped != _NOBODY:
@@ -48,7 +55,7 @@ def _reschedule(work: Workspace, costs: Costs, point: Point) -> None:
             ceiling, failures = estimate, failures + 1
             if failures == _FAILURES_ALLOWED:
                 return
-            describe(work.slot, point, work.scratch)
+            describe(work, point)
 
 
 @routine

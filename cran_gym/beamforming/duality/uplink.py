@@ -11,11 +11,12 @@ import math
 
 import numpy as np
 
-from cran_gym.beamforming.linalg import abs2, fill, invert, match, rescale, scaled, unpack
-from cran_gym.beamforming.workspace import Point, Scratch, Slot
+from cran_gym.beamforming.linalg import abs2, fill, invert, match, propagate, rescale, scaled, unpack
+from cran_gym.beamforming.receivers import turn, whiten
+from cran_gym.beamforming.workspace import Complex, Point, Scratch, Slot, Workspace
 from cran_gym.compiled.jit import routine
 
-# An unserved UE keeps this much uplink power inside the formulas, so that its gain and toll can be read off.
+# An unserved UE keeps this much uplink power inside the formulas, so that its g and t can be read off.
 _LEAST_UPLINK = 1e-60
 LEAST_GAIN = 1e-100
 
@@ -25,7 +26,7 @@ def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
     """Fill in E, √λ and g."""
     K, entries = slot.grams.shape
     I = len(point.uplink)
-    G, E, roots = scratch.packed, scratch.inverse, scratch.roots
+    G, E, roots = scratch.gram, scratch.inverse, scratch.roots
     fill(G, 0.0)
     for k in range(K):
         if point.active[k]:
@@ -37,7 +38,7 @@ def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
         for j in range(i):
             E[i, j] = scaled(unpack(G, I, i, j), roots[i] * roots[j])
         E[i, i] = 1.0 + roots[i] * roots[i] * G[np.uint64(i * I + i)]
-    invert(E, scratch.vectors[0])
+    invert(E, scratch.column)
     for i in range(I):
         error = E[i, i].real
         if error < 0.999:
@@ -53,25 +54,25 @@ def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
 
 
 @routine
-def measure_tolls(point: Point, scratch: Scratch) -> None:
+def measure_disturbance(point: Point, scratch: Scratch) -> None:
     """Fill in t."""
-    E, tolls = scratch.inverse, scratch.tolls
+    E, disturbance = scratch.inverse, scratch.disturbance
     I = len(E)
-    fill(tolls, 0.0)
+    fill(disturbance, 0.0)
     for j in range(I):
         if point.uplink[j] > 0.0:
             harm = point.weights[j] / E[j, j].real
             for i in range(I):
-                tolls[i] += harm * abs2(E[j, i]) if i != j else 0.0
+                disturbance[i] += harm * abs2(E[j, i]) if i != j else 0.0
     for i in range(I):
-        tolls[i] = 1.0 + tolls[i] / (scratch.roots[i] * scratch.roots[i])
+        disturbance[i] = 1.0 + disturbance[i] / (scratch.roots[i] * scratch.roots[i])
 
 
 @routine
 def measure_powers(slot: Slot, point: Point, scratch: Scratch) -> None:
     """Fill in p_k = ‖w_k‖² without forming the beams W = diag(ν)⁻¹ Hᴴ Y: it is tr(H_k H_kᴴ S) / ν_k², S = Y Yᴴ."""
     K, entries = slot.grams.shape
-    Y, S = scratch.mix, scratch.packed
+    Y, S = scratch.mix, scratch.mix_gram
     I = len(Y)
     _mix(point, scratch)
     for a in range(I):
@@ -91,12 +92,46 @@ def measure_powers(slot: Slot, point: Point, scratch: Scratch) -> None:
 
 
 @routine
-def form_beams(slot: Slot, point: Point, scratch: Scratch) -> None:
-    """Fill in `scratch.beams` from the E at hand. They may exceed the limits."""
+def form_beams(slot: Slot, point: Point, scratch: Scratch, beams: Complex) -> None:
+    """Fill in `beams` (K, M, I) from the E at hand. They may exceed the limits."""
     _mix(point, scratch)
-    match(slot.combined, scratch.mix, point.active, scratch.beams)
+    match(slot.combined, scratch.mix, point.active, beams)
     for k in range(len(point.active)):
+        rescale(beams[k], 1.0 / point.prices[k])
+
+
+@routine
+def improve_receivers(work: Workspace, point: Point) -> float:
+    """Turn each receiver towards its best direction, and return the largest turn of a served UE.
+
+    The plain MMSE receiver stalls at high SNR: the beams put their nulls where it already points.
+    This one allows for the other beams moving their nulls along, and has the same fixed points:
+    u_i ∝ (1/e_i + Σ_{j≠i} z_j z_jᴴ)⁻¹ y_i, where y_j is beam j's direction as UE i receives it and
+    z_j = √(q_j/e_j)·(y_j − y_i·E_ij/e_i).
+    """
+    slot, scratch, reception = work.slot, work.scratch, work.reception
+    N, K, _, I = slot.channel.shape
+    E, received = scratch.inverse, reception.received
+    for i in range(I):
+        for j in range(I):
+            scratch.mix[i, j] = scaled(E[i, j], scratch.roots[i])
+    match(slot.combined, scratch.mix, point.active, scratch.beams)
+    for k in range(K):
         rescale(scratch.beams[k], 1.0 / point.prices[k])
+    for n in range(N):
+        propagate(slot.channel[n], scratch.beams, point.active, received[n])
+    largest = 0.0
+    for i in range(I):
+        for j in range(I):
+            amplitude = math.sqrt(point.weights[j] / E[j, j].real) if point.uplink[j] > 0.0 else 0.0
+            for n in range(N if j != i else 0):
+                moved = received[n, i, j] - received[n, i, i] * scaled(E[i, j], 1.0 / E[i, i].real)
+                received[n, i, j] = scaled(moved, amplitude)
+        whiten(reception, i, 1.0 / E[i, i].real)
+        angle = turn(point.receivers[i], reception.direction)
+        if point.uplink[i] > 0.0:
+            largest = max(largest, angle)
+    return largest
 
 
 @routine

@@ -1,55 +1,39 @@
-"""The paper's Algorithms 1 and 2: WMMSE with a norm on each RRH's beams, whose convex step is solved by ADMM."""
+"""The paper's Algorithm 2: ADMM on WMMSE's convex problem, with a norm on each RRH's beams."""
 
 import math
 
 from cran_gym.beamforming.linalg import JUST_INSIDE, abs2, assign, energy, fill, invert_gram, match, multiply, scaled
-from cran_gym.beamforming.wmmse.linearisation import Loops, inner_objective, linearise, measure_errors, stationarity
-from cran_gym.beamforming.workspace import INNER, OUTER, Costs, Inner, Mask, Workspace
+from cran_gym.beamforming.wmmse.linearisation import inner_objective, measure_errors
+from cran_gym.beamforming.workspace import INNER, Costs, Inner, Mask, Workspace
 from cran_gym.compiled.bundle import flat
 from cran_gym.compiled.jit import routine
 
 
 @routine
-def wmmse_by_admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, loops: Loops) -> None:
-    """Algorithm 1, from `inner.beams` and back into it."""
-    for done in range(loops.most_outer):
-        linearise(work, active, inner)
-        settled = stationarity(work, costs, active, inner, loops.tolerance) < loops.tolerance
-        if settled and done > 0:
-            return
-        work.scratch.counts[OUTER] += 1
-        # A start that is stationary already leaves the inner loop nothing to do after its first pass.
-        improved = admm(work, costs, active, inner, loops.tolerance, 1 if settled else loops.most_inner)
-        if settled or not improved:
-            return
-
-
-@routine
-def admm(work: Workspace, costs: Costs, active: Mask, inner: Inner, tolerance: float, most: int) -> bool:
-    """Algorithm 2 on the linearised problem. It replaces `inner.beams` and returns True if it found better ones.
-
-    The multipliers y live in `inner.gradient`: y = 2(Cw − d) is the warm start, and each w-step keeps it so.
-    """
+def admm(work: Workspace, costs: Costs, active: Mask, tolerance: float, most: int) -> bool:
+    """Replace `work.inner.beams` and return True, if better ones are found for the linearised problem."""
+    inner = work.inner
     before = inner_objective(costs, inner, inner.beams)
     softness, stiffness = _curvatures(work, inner)
-    rho = _set_penalty(work, active, inner, softness, stiffness)
-    assign(inner.smooth, inner.beams)
+    rho = _set_penalty(active, inner, softness, stiffness)
+    assign(inner.fitted, inner.beams)
+    assign(inner.multipliers, inner.gradient)  # y = 2(Cw − d), and each w-step keeps it so.
     for done in range(most):
-        work.scratch.counts[INNER] += 1
-        if done >= 4 and done & (done - 1) == 0 and energy(inner.sparse) > 0.0:
+        work.counts[INNER] += 1
+        if done >= 4 and done & (done - 1) == 0 and energy(inner.trial) > 0.0:
             # By now the multipliers show the cost's curvature. Changing ρ ever more rarely keeps the convergence.
-            softness = math.sqrt(energy(inner.gradient) / energy(inner.sparse))
-            rho = _set_penalty(work, active, inner, softness, stiffness)
+            softness = math.sqrt(energy(inner.multipliers) / energy(inner.trial))
+            rho = _set_penalty(active, inner, softness, stiffness)
         _shrink_groups(costs, active, inner, rho)
-        mismatch, movement = _fit_least_squares(work, active, inner, rho)
+        mismatch, movement = _fit_least_squares(active, inner, rho)
         # Both residuals in units of the gradient, which is what the outer loop will judge.
         residual = max((rho + stiffness) * mismatch, rho * movement)
-        if residual <= tolerance * math.sqrt(energy(inner.gradient)):
+        if residual <= tolerance * math.sqrt(energy(inner.multipliers)):
             break
-    measure_errors(inner, inner.sparse, active)
-    if not inner_objective(costs, inner, inner.sparse) < before:
+    measure_errors(inner, inner.trial, active)
+    if not inner_objective(costs, inner, inner.trial) < before:
         return False
-    assign(inner.beams, inner.sparse)
+    assign(inner.beams, inner.trial)
     return True
 
 
@@ -67,11 +51,11 @@ def _curvatures(work: Workspace, inner: Inner) -> tuple[float, float]:
 
 
 @routine
-def _set_penalty(work: Workspace, active: Mask, inner: Inner, softness: float, stiffness: float) -> float:
+def _set_penalty(active: Mask, inner: Inner, softness: float, stiffness: float) -> float:
     """Make ρ the geometric mean of the two curvatures, which differ by about the SINR, and factor the w-step for it."""
     rho = max(math.sqrt(softness * (softness + stiffness)), 1e-6 * stiffness, 1e-100)
-    fill(inner.prices[0], 0.5 * rho)
-    invert_gram(inner.factor, inner.prices[0], active, work.scratch.inverse, work.scratch.vectors[0])
+    fill(inner.prices, 0.5 * rho)
+    invert_gram(inner.factor, inner.prices, active, inner.inverse, inner.column)
     return rho
 
 
@@ -79,7 +63,7 @@ def _set_penalty(work: Workspace, active: Mask, inner: Inner, softness: float, s
 def _shrink_groups(costs: Costs, active: Mask, inner: Inner, rho: float) -> None:
     """The v-step: shrink each RRH's share of w − y/ρ towards zero, and clip it to the limit."""
     for k in range(len(active)):
-        v, w, y = flat(inner.sparse[k]), flat(inner.smooth[k]), flat(inner.gradient[k])
+        v, w, y = flat(inner.trial[k]), flat(inner.fitted[k]), flat(inner.multipliers[k])
         for entry in range(len(v)):
             v[entry] = w[entry] - scaled(y[entry], 1.0 / rho)
         length = math.sqrt(energy(v))
@@ -90,17 +74,17 @@ def _shrink_groups(costs: Costs, active: Mask, inner: Inner, rho: float) -> None
 
 
 @routine
-def _fit_least_squares(work: Workspace, active: Mask, inner: Inner, rho: float) -> tuple[float, float]:
+def _fit_least_squares(active: Mask, inner: Inner, rho: float) -> tuple[float, float]:
     """The w-step and the y-step. It returns ‖v − w‖ and how far w moved.
 
     With z = v + y/ρ, Woodbury's identity gives the new y = 2·Fᴴ(1 + 2FFᴴ/ρ)⁻¹(Fz − T), and w = z − y/ρ.
     """
-    v, w, y, z = flat(inner.sparse), flat(inner.smooth), flat(inner.gradient), flat(work.scratch.beams)
+    v, w, y, z = flat(inner.trial), flat(inner.fitted), flat(inner.multipliers), flat(inner.anchor)
     for entry in range(len(z)):
         z[entry] = v[entry] + scaled(y[entry], 1.0 / rho)
-    measure_errors(inner, work.scratch.beams, active)
-    multiply(work.scratch.inverse, inner.errors, work.scratch.mix)
-    match(inner.factor, work.scratch.mix, active, inner.gradient)
+    measure_errors(inner, inner.anchor, active)
+    multiply(inner.inverse, inner.errors, inner.mix)
+    match(inner.factor, inner.mix, active, inner.multipliers)
     mismatch, movement = 0.0, 0.0
     for entry in range(len(z)):
         y[entry] = scaled(y[entry], 2.0)

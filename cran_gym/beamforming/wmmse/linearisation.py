@@ -1,4 +1,4 @@
-"""The parts of WMMSE that GSB and RIP share: starts, receivers and weights, and the test for stopping.
+"""WMMSE's receivers and weights, the convex problem that they leave, and the test for stopping.
 
 With the MMSE receivers u_i and weights α_i = 1 + SINR_i fixed, the paper's quadratic
 Σ w_iᴴ C w_i − 2 Re d_iᴴ w_i equals ‖F·W − diag(T)‖² less a constant, where T_i = √(Q_i α_i)
@@ -6,15 +6,10 @@ and row i of F is T_i·u_iᴴ H_i. All the algebra on F needs I×I matrices only
 """
 
 import math
-from typing import NamedTuple
 
-from cran_gym.beamforming.duality.fixed_point import cost_slope
-from cran_gym.beamforming.duality.receivers import whiten
 from cran_gym.beamforming.linalg import (
     abs2,
     energy,
-    fill,
-    fit_limits,
     invert_gram,
     match,
     propagate,
@@ -22,56 +17,26 @@ from cran_gym.beamforming.linalg import (
     scaled,
     total,
 )
+from cran_gym.beamforming.objective import cost_slope
+from cran_gym.beamforming.receivers import whiten
 from cran_gym.beamforming.workspace import Complex, Costs, Inner, Mask, Workspace
 from cran_gym.compiled.bundle import flat
 from cran_gym.compiled.jit import routine
 
-STARTS = ("duality", "rzf", "mrt")
-DUALITY, RZF, MRT = range(len(STARTS))
-
-
-class Loops(NamedTuple):
-    """Where WMMSE starts and when its two loops stop."""
-
-    start: int  # an index into STARTS
-    tolerance: float  # on the relative stationarity residual
-    most_outer: int
-    most_inner: int
-
 
 @routine
-def start_cold(work: Workspace, active: Mask, start: int, inner: Inner) -> None:
-    """Regularised zero-forcing or matched beams of equal power, with the busiest RRH at its limit."""
-    slot, mix, limits = work.slot, work.scratch.mix, work.costs.limits
-    K, M, I = inner.beams.shape
-    fill(inner.prices[0], I / (total(limits) + 1e-300) if start == RZF else math.inf)
-    invert_gram(slot.combined, inner.prices[0], active, mix, work.scratch.vectors[0])
-    match(slot.combined, mix, active, inner.beams)
-    for i in range(I):
-        power = 0.0
-        for k in range(K):
-            for m in range(M):
-                power += abs2(inner.beams[k, m, i])
-        amplitude = math.sqrt(total(limits) / power) if power > 0.0 and slot.demand.queues[i] > 0.0 else 0.0
-        for k in range(K):
-            for m in range(M):
-                inner.beams[k, m, i] = scaled(inner.beams[k, m, i], amplitude)
-    fit_limits(inner.beams, limits)
-
-
-@routine
-def linearise(work: Workspace, active: Mask, inner: Inner) -> None:
+def linearise(work: Workspace, active: Mask) -> None:
     """Update the receivers and weights for `inner.beams`: set F, T and the gradient 2(Cw − d)."""
-    channel, scratch = work.slot.channel, work.scratch
+    channel, reception, inner = work.slot.channel, work.reception, work.inner
     N, K, M, I = channel.shape
     for n in range(N):
-        propagate(channel[n], inner.beams, active, scratch.received[n])
-    whitened = scratch.vectors[0]
+        propagate(channel[n], inner.beams, active, reception.received[n])
+    whitened = reception.direction
     for i in range(I):
-        whiten(scratch.received, i, 1.0, scratch.covariance, scratch.vectors)
+        whiten(reception, i, 1.0)
         weight = 1.0
         for n in range(N):
-            weight += (scratch.received[n, i, i].conjugate() * whitened[n]).real
+            weight += (reception.received[n, i, i].conjugate() * whitened[n]).real
         inner.targets[i] = math.sqrt(work.slot.demand.queues[i] * weight)
         for n in range(N):
             receiver = scaled(whitened[n].conjugate(), inner.targets[i] / weight)
@@ -103,6 +68,25 @@ def inner_objective(costs: Costs, inner: Inner, beams: Complex) -> float:
 
 
 @routine
+def minimise_at_prices(inner: Inner, active: Mask, beams: Complex) -> float:
+    """Set `beams` to (FᴴF + diag(ν))⁻¹ Fᴴ diag(T), by Woodbury's identity, for ν in `inner.prices`.
+
+    They minimise ‖F·W − diag(T)‖² + Σ ν_k p_k, and that minimum is returned.
+    """
+    E, least = inner.inverse, 0.0
+    invert_gram(inner.factor, inner.prices, active, E, inner.column)
+    for i in range(len(E)):
+        least += inner.targets[i] ** 2 * E[i, i].real
+        for j in range(len(E)):
+            inner.mix[i, j] = scaled(E[i, j], inner.targets[j])
+    match(inner.factor, inner.mix, active, beams)
+    for k in range(len(active)):
+        if active[k]:
+            rescale(beams[k], 1.0 / inner.prices[k])
+    return least
+
+
+@routine
 def implied_price(costs: Costs, inner: Inner, k: int, slack: float) -> float:
     """The price ν_k that best fits gradient + 2·ν_k·w_k = 0. It exceeds the cost's slope only at the limit."""
     beam, gradient = flat(inner.beams[k]), flat(inner.gradient[k])
@@ -117,11 +101,12 @@ def implied_price(costs: Costs, inner: Inner, k: int, slack: float) -> float:
 
 
 @routine
-def stationarity(work: Workspace, costs: Costs, active: Mask, inner: Inner, slack: float) -> float:
+def stationarity(work: Workspace, costs: Costs, active: Mask, slack: float) -> float:
     """How far the freshly linearised beams are from the KKT conditions, relative to the cost's gradient.
 
     The change of the objective would not do: at high SNR it is tiny long before the powers are right.
     """
+    inner = work.inner
     residual, size = 0.0, 1e-9 * total(work.slot.demand.queues) + 1e-300
     typical = math.sqrt(energy(inner.beams) / len(active))
     for k in range(len(active)):

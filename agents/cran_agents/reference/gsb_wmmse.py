@@ -1,0 +1,84 @@
+"""Group sparse beamforming by the paper's Algorithms 1 and 2: a norm on each RRH's beams drives some to zero.
+
+examples/gsb_wmmse.py is the same algorithm in plain NumPy.
+"""
+
+import math
+
+from cran_agents.reference.base import ColdWmmseAgent
+from cran_agents.reference.steps import keep_if_wmmse_does_better, submit_or_sleep
+from cran_gym.beamforming import (
+    BY_ADMM,
+    Batch,
+    Complex,
+    Costs,
+    Loops,
+    Mask,
+    Workspace,
+    assign,
+    energy,
+    fill,
+    least_price,
+    load_slot,
+    run_wmmse,
+    solve_by_wmmse,
+    total,
+)
+from cran_gym.compiled.jit import kernel, routine
+
+REWEIGHTINGS = 6
+# The ε beside each norm in the weights, as a share of the RRH's largest amplitude.
+_EPSILON = 1e-3
+
+
+class GsbWmmse(ColdWmmseAgent):
+    """The paper's GSB-WMMSE: WMMSE with ADMM on reweighted group norms, keeping the best active set."""
+
+    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+        _decide(batch, start, stop, work, self._loops)
+
+
+@kernel
+def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    for b in range(start, stop):
+        load_slot(batch, b, work)
+        _select_by_reweighting(work, loops)
+        submit_or_sleep(batch, b, work, work.search.best.active, work.search.best_beams)
+
+
+@routine
+def _select_by_reweighting(work: Workspace, loops: Loops) -> None:
+    """Solve the norm problem again and again with new weights, and each new active set with the true power."""
+    search, current, beams = work.search, work.search.current, work.search.current_beams
+    solve_by_wmmse(work, work.costs, search.best, search.best_beams, loops)
+    assign(current.active, search.best.active)
+    assign(beams, search.best_beams)
+    price_norms_only(work, search.surrogate)
+    for _ in range(REWEIGHTINGS):
+        awake = total(current.active)
+        reweight(work.costs, beams, search.surrogate)
+        run_wmmse(work, search.surrogate, current.active, beams, loops, BY_ADMM)
+        read_support(beams, current.active)
+        if total(current.active) < awake:
+            keep_if_wmmse_does_better(work, current, loops)
+
+
+@routine
+def reweight(costs: Costs, beams: Complex, surrogate: Costs) -> None:
+    """β_k = φ·(Pc_k/(‖w_k‖ + ε) + ‖w_k‖/η_k), so that β_k·‖w_k‖ is the true cost at these beams."""
+    for k in range(len(beams)):
+        norm = math.sqrt(energy(beams[k])) + _EPSILON * math.sqrt(costs.limits[k]) + 1e-100
+        surrogate.norms[k] = costs.static[k] / norm + costs.slopes[k] * norm
+
+
+@routine
+def price_norms_only(work: Workspace, surrogate: Costs) -> None:
+    fill(surrogate.static, 0.0)
+    fill(surrogate.slopes, least_price(work))
+    assign(surrogate.limits, work.costs.limits)
+
+
+@routine
+def read_support(beams: Complex, active: Mask) -> None:
+    for k in range(len(active)):
+        active[k] = energy(beams[k]) > 0.0

@@ -1,0 +1,70 @@
+"""Relaxed integer programming by the paper's Algorithms 3 and 4, followed by rounding.
+
+The relaxed optimum has s_k = ‖w_k‖²/P_k, a fraction, so the static power acts as a further price Pc_k/P_k on each
+watt, and no RRH switches off by itself. Rounding has to do that. examples/rip_wmmse.py is the same in plain NumPy.
+"""
+
+import math
+
+from cran_agents.reference.base import ColdWmmseAgent
+from cran_agents.reference.steps import keep_if_wmmse_does_better, past_the_peak, submit_or_sleep
+from cran_gym.beamforming import (
+    Batch,
+    Complex,
+    Costs,
+    Loops,
+    Mask,
+    Workspace,
+    copy_point,
+    energy,
+    load_slot,
+    solve_by_wmmse,
+    total,
+)
+from cran_gym.compiled.jit import kernel, routine
+
+
+class RipWmmse(ColdWmmseAgent):
+    """The paper's RIP-WMMSE: WMMSE with dual decomposition on fractional switches, and then rounding."""
+
+    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+        _decide(batch, start, stop, work, self._loops)
+
+
+@kernel
+def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    for b in range(start, stop):
+        load_slot(batch, b, work)
+        _relax_and_round(work, loops)
+        submit_or_sleep(batch, b, work, work.search.best.active, work.search.best_beams)
+
+
+@routine
+def _relax_and_round(work: Workspace, loops: Loops) -> None:
+    """Switch RRHs off in order of rising s_k, solving each set with the true power, and keep the best."""
+    search, current, relaxed_beams = work.search, work.search.current, work.search.current_beams
+    relax(work.costs, search.surrogate)
+    solve_by_wmmse(work, search.surrogate, search.best, relaxed_beams, loops)
+    solve_by_wmmse(work, work.costs, search.best, search.best_beams, loops)
+    copy_point(current, search.best)
+    while total(current.active) > 1 and not past_the_peak(work, current):
+        current.active[least_loaded(relaxed_beams, work.costs, current.active)] = False
+        keep_if_wmmse_does_better(work, current, loops)
+
+
+@routine
+def relax(costs: Costs, relaxed: Costs) -> None:
+    for k in range(len(costs.limits)):
+        relaxed.slopes[k] = costs.slopes[k] + costs.static[k] / max(costs.limits[k], 1e-100)
+        relaxed.static[k] = relaxed.norms[k] = 0.0
+        relaxed.limits[k] = costs.limits[k]
+
+
+@routine
+def least_loaded(beams: Complex, costs: Costs, active: Mask) -> int:
+    """The active RRH with the least s_k."""
+    least, least_share = 0, math.inf
+    for k in range(len(active)):
+        if active[k] and energy(beams[k]) / costs.limits[k] < least_share:
+            least, least_share = k, energy(beams[k]) / costs.limits[k]
+    return least

@@ -1,0 +1,116 @@
+"""The fast solver and the model's verdict on a decision, as pure functions of one state or a batch."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cran_gym.beamforming.batch import Batch, load_slot, make_batch, run_batch, store_answer
+from cran_gym.beamforming.duality.fixed_point import finish
+from cran_gym.beamforming.duality.scheduling import solve_afresh
+from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
+from cran_gym.compiled.jit import kernel
+from cran_gym.errors import InputError, unknown_name
+from cran_gym.model.slot import POWER, RATES, SERVED, SlotModel
+from cran_gym.scenario import Scenario
+from cran_gym.state import State, as_array, as_switches, checked_state, leading_axis
+
+OBJECTIVES = ("drift", "bound")
+
+
+class Assessment(NamedTuple):
+    """What a decision would do. Both objectives are in Mbit², higher is better, and they are 0 if all RRHs sleep.
+
+    Attributes:
+        rates: (I,) bit/s/Hz.
+        served_mbit: (I,) s = min(μ, Q), where μ is the data that the rate can carry in a slot.
+        power_w: the network's power p, with any wake-up power.
+        drift_objective: Σ s·(Q + a − s/2) − V·p for mean arrivals a, which is how far the exact drift plus V·p falls.
+        bound_objective: Σ Q·μ − V·p, the paper's.
+    """
+
+    rates: Real
+    served_mbit: Real
+    power_w: Any
+    drift_objective: Any
+    bound_objective: Any
+
+
+def solve_beams(scenario: Scenario, state: State, active: Any, objective: str = "drift") -> Complex:
+    """The best beamformers that the fast solver finds with the RRHs of `active` on: complex (I, K, M) in √W.
+
+    `objective` is "drift" or "bound", as in `Assessment`. `state` may be a batch, and so may `active` (K,): several
+    active sets for one state, one set for several states, or a set for each. The result then has that leading axis.
+
+    >>> from cran_gym import Scenario, State
+    >>> scenario, state = Scenario(n_rrh=2, n_ue=1), State(np.array([0.6]), np.full((1, 1, 2, 2), 10.0))
+    >>> beams = solve_beams(scenario, state, [1, 0])
+    >>> assess(scenario, state, [1, 0], beams).served_mbit.round(3)
+    array([0.6])
+    """
+    exact = is_exact(objective)
+    batch, (queues, channel, _, on) = _as_rows(scenario, state, active)
+    beams = best_beamformers(scenario, queues, channel, on, exact)
+    return beams if batch else beams[0]
+
+
+def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> Assessment:
+    """The rates, power and objectives of a decision, by the env's own physics. Batches are as in `solve_beams`.
+
+    As in the env, sleeping RRHs are zeroed and an RRH over its power limit is scaled back onto it.
+    """
+    batch, (queues, channel, was_on, on, beams) = _as_rows(scenario, state, active, beamformers)
+    radiated_w = (beams.real**2 + beams.imag**2).sum(axis=(1, 3))
+    if not np.isfinite(radiated_w).all():
+        raise InputError("beamformers hold NaN or infinity.")
+    limits_w = scenario.rrh_max_power_w
+    beams = beams * (on * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
+    beams = beams.reshape(*queues.shape, scenario.n_rrh * scenario.rrh_antennas)
+    outcome = SlotModel(scenario).outcome(queues, channel, was_on, np.zeros_like(queues), on, beams)
+    rates, served, power_w = outcome.per_ue[RATES], outcome.per_ue[SERVED], outcome.totals[POWER]
+    drift = (served * (queues + scenario.ue_arrival_mbit - served / 2)).sum(axis=1) - scenario.V * power_w
+    bound = scenario.mbit_per_rate * (queues * rates).sum(axis=1) - scenario.V * power_w
+    return Assessment(*(part if batch else part[0] for part in (rates, served, power_w, drift, bound)))
+
+
+def is_exact(objective: str) -> bool:
+    """Whether `objective` names the exact drift, and not its bound."""
+    if objective not in OBJECTIVES:
+        raise unknown_name("objective", objective, OBJECTIVES)
+    return objective == "drift"
+
+
+def _as_rows(scenario: Scenario, state: State, active: Any, *beams: Any) -> tuple[tuple[int, ...], list[np.ndarray]]:
+    """The batch's shape, () or (B,), and new arrays with B rows: the state's three, `active` and any beamformers."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario, such as env.unwrapped.scenario, not {type(scenario).__name__}.")
+    state, (I, N, K, M) = checked_state(state, scenario), scenario.channel_shape
+    switches = as_array("active", active, np.float64)
+    parts: list[tuple[str, Any, tuple[int, ...]]] = [
+        ("state", state.queues, (I,)),
+        ("state", state.channel, (I, N, K, M)),
+        ("state", state.active, (K,)),
+        ("active", as_switches("active", switches, switches.shape), (K,)),
+        *(("beamformers", as_array("beamformers", given, np.complex128), (I, K, M)) for given in beams),
+    ]
+    sizes = {name: axis for name, array, shape in parts if (axis := leading_axis(name, array, shape))}
+    if len(set(sizes.values())) > 1:
+        raise InputError(f"The batches differ in size: {', '.join(f'{name} has {n}' for name, (n,) in sizes.items())}.")
+    batch = next(iter(sizes.values()), ())
+    return batch, [np.broadcast_to(array, (*(batch or (1,)), *shape)).copy() for _, array, shape in parts]
+
+
+def best_beamformers(scenario: Scenario, queues: Real, channel: Complex, active: Mask, exact: bool = True) -> Complex:
+    """`solve_beams` for arrays that need no checking: `queues` (B, I), `channel` (B, I, N, K, M), `active` (B, K)."""
+    batch = make_batch(scenario, queues, channel, np.zeros(active.shape), active)
+    run_batch(batch, _solve_all, exact)
+    return batch.beamformers
+
+
+@kernel
+def _solve_all(batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    point, beams = work.search.best, work.search.best_beams
+    for b in range(start, stop):
+        load_slot(batch, b, work)
+        solve_afresh(work, work.costs, point)
+        finish(work, work.costs, point, beams)
+        store_answer(batch, b, work, point.active, beams)

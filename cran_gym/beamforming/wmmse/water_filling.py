@@ -1,0 +1,59 @@
+"""A step on the beams' lengths alone. It is ours, not the paper's.
+
+At a high SNR one WMMSE iteration changes a beam's power by only about 1/SINR, so WMMSE alone keeps the lengths
+that it started with. If the others' interference and the prices ν stood still, beam i's best power would be x_i times
+its present one:
+
+    x_i = Q_i / c_i − 1 / SINR_i,    c_i = Σ_k ν_k ‖w_ik‖²
+"""
+
+import math
+
+from cran_gym.beamforming.linalg import abs2, fit_limits, scaled
+from cran_gym.beamforming.objective import score_beams
+from cran_gym.beamforming.wmmse.linearisation import implied_price
+from cran_gym.beamforming.workspace import Complex, Costs, Mask, Real, Workspace
+from cran_gym.compiled.jit import routine
+
+# x stays within this factor of 1. So no beam becomes exactly zero, from which WMMSE could not bring it back.
+_LARGEST_FACTOR = 1e4
+# They do not stand still, so these shares of the step, in dB, are tried as well.
+_SHARES = (1.0, 0.5, 0.15)
+# An RRH within this share of its power limit counts as being at it.
+_SLACK = 0.01
+
+
+@routine
+def fill_water(work: Workspace, costs: Costs, active: Mask) -> None:
+    """Rescale the freshly linearised `work.inner.beams`, if that improves the objective."""
+    inner, factors = work.inner, work.power_control.factors
+    best, best_share = score_beams(work, costs, active, inner.beams), 0.0
+    K, M, I = inner.beams.shape
+    for k in range(K):
+        inner.prices[k] = implied_price(costs, inner, k, _SLACK)
+    for i in range(I):
+        spent = 1e-300
+        for k in range(K):
+            for m in range(M):
+                spent += inner.prices[k] * abs2(inner.beams[k, m, i])
+        sinr = math.expm1(math.log(2.0) * work.referee.rates[i])
+        factor = work.slot.demand.queues[i] / spent - 1.0 / (sinr + 1e-300)
+        factors[i] = min(max(factor, 1.0 / _LARGEST_FACTOR), _LARGEST_FACTOR)
+    for share in _SHARES:
+        _rescale(inner.beams, factors, share, costs.limits, inner.trial)
+        value = score_beams(work, costs, active, inner.trial)
+        if value > best:
+            best, best_share = value, share
+    if best_share > 0.0:
+        _rescale(inner.beams, factors, best_share, costs.limits, inner.beams)
+
+
+@routine
+def _rescale(beams: Complex, factors: Real, share: float, limits: Real, rescaled: Complex) -> None:
+    K, M, I = beams.shape
+    for i in range(I):
+        amplitude = factors[i] ** (0.5 * share)
+        for k in range(K):
+            for m in range(M):
+                rescaled[k, m, i] = scaled(beams[k, m, i], amplitude)
+    fit_limits(rescaled, limits)
