@@ -82,7 +82,8 @@ class Scratch(Bundle):
     powers: Real  # (K,) p
     steps: Real  # (K,) signed step sizes of the prices
     beams: Complex  # (K, M, I) for the solver's own use
-    vectors: Complex  # (2·M + 1, I) the rank-one changes of E from switching RRHs
+    antenna: Complex  # (I,) one antenna's channel, times √λ
+    changes: Complex  # (2·M, I) the rank-one changes of E from switching RRHs
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +205,7 @@ def _allocate(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Works
     search = real("upper_bounds", K) | real("swap_estimates", K + 1, K + 1)
     search |= cx("best_beams current_beams candidate_beams", K, M, I)
     scratch = real("gram mix_gram", I * I) | real("roots gains disturbance full_power_snr", I) | real("powers steps", K)
-    scratch |= cx("inverse mix", I, I) | cx("column", I) | cx("beams", K, M, I) | cx("vectors", 2 * M + 1, I)
+    scratch |= cx("inverse mix", I, I) | cx("column antenna", I) | cx("beams", K, M, I) | cx("changes", 2 * M, I)
     inner = cx("factor beams gradient trial fitted multipliers anchor", K, M, I) | cx("errors inverse mix", I, I)
     inner |= cx("column", I) | real("targets", I) | real("prices accepted_prices powers steps", K)
     referee = cx("channel", I, N, K * M) | cx("beams", I, K * M) | real("rates", I)

@@ -99,11 +99,11 @@ def _trust(work: Workspace, point: Point) -> float:
 @routine
 def _estimate_bounds(work: Workspace, point: Point, trust: float, bounds: Real) -> None:
     """For each active RRH, the most that the value without it is expected to be."""
-    slot, costs, scratch = work.slot, work.costs, work.scratch
+    costs = work.costs
     describe(work, point)
-    staying = estimate_switch(slot, costs, point, scratch, NO_RRH, NO_RRH)
+    staying = estimate_switch(work, point, NO_RRH, NO_RRH)
     for k in range(len(bounds)):
         if point.active[k]:
-            loss = staying + costs.static[k] - estimate_switch(slot, costs, point, scratch, k, NO_RRH)
+            loss = staying + costs.static[k] - estimate_switch(work, point, k, NO_RRH)
             bound = point.value[0] + costs.static[k] - min(trust * loss, loss)
             bounds[k] = bound if math.isfinite(bound) else math.inf

@@ -70,7 +70,7 @@ def _swap_once(work: Workspace) -> bool:
 @routine
 def _estimate_swaps(work: Workspace) -> None:
     """Set `swap_estimates`[off + 1, on + 1] to the estimate of each possible move."""
-    slot, costs, best = work.slot, work.costs, work.search.best
+    costs, best = work.costs, work.search.best
     estimates = work.search.swap_estimates
     fill(estimates, -math.inf)
     describe(work, best)
@@ -82,4 +82,4 @@ def _estimate_swaps(work: Workspace) -> None:
             best.prices[on] = costs.slopes[on]
         for off in range(NO_RRH, K):
             if off != on and (off == NO_RRH or best.active[off]):
-                estimates[off + 1, on + 1] = estimate_switch(slot, costs, best, work.scratch, off, on)
+                estimates[off + 1, on + 1] = estimate_switch(work, best, off, on)

@@ -7,18 +7,19 @@ lets each served UE adapt its own power, and holds the prices and the choice of 
 from cran_gym.beamforming.duality.scheduling import shifted_gain
 from cran_gym.beamforming.linalg import append_change, diagonal_change, scaled, transform
 from cran_gym.beamforming.utility import surplus
-from cran_gym.beamforming.workspace import Costs, Point, Scratch, Slot
+from cran_gym.beamforming.workspace import Point, Scratch, Slot, Workspace
 from cran_gym.compiled.jit import routine
 
 NO_RRH = -1
 
 
 @routine
-def estimate_switch(slot: Slot, costs: Costs, point: Point, scratch: Scratch, off: int, on: int) -> float:
-    """The value after switching RRH `on` on and RRH `off` off, up to a constant. `scratch` must describe `point`.
+def estimate_switch(work: Workspace, point: Point, off: int, on: int) -> float:
+    """The value after switching RRH `on` on and `off` off, up to a constant. Call `describe(work, point)` first.
 
     Either may be NO_RRH; with both, the result is the estimate for `point` itself.
     """
+    slot, costs, scratch = work.slot, work.costs, work.scratch
     _, M, I = slot.combined.shape
     additions = 0 if on == NO_RRH else M
     rows = additions if off == NO_RRH else additions + M
@@ -31,18 +32,17 @@ def estimate_switch(slot: Slot, costs: Costs, point: Point, scratch: Scratch, of
         value -= (point.prices[off] - costs.slopes[off]) * costs.limits[off] - costs.static[off]
     for i in range(I):
         if point.uplink[i] > 0.0:
-            change = diagonal_change(scratch.vectors, rows, additions, i)
+            change = diagonal_change(scratch.changes, rows, additions, i)
             value += surplus(slot.demand, i, shifted_gain(scratch, i, change))
     return value
 
 
 @routine
 def _append_antennas(slot: Slot, scratch: Scratch, k: int, share: float, first_row: int, additions: int) -> None:
-    """The changes of E for G += share·H_k H_kᴴ, one antenna a row of `scratch.vectors`. Its last row holds u."""
+    """The changes of E for G += share·H_k H_kᴴ, one antenna a row of `scratch.changes`."""
     _, M, I = slot.combined.shape
-    antenna = scratch.vectors[len(scratch.vectors) - 1, :I]
     for m in range(M):
         for i in range(I):
-            antenna[i] = scaled(slot.combined[k, m, i], scratch.roots[i])
-        transform(scratch.inverse, antenna, scratch.vectors[first_row + m])
-        append_change(antenna, share, scratch.vectors, first_row + m, additions)
+            scratch.antenna[i] = scaled(slot.combined[k, m, i], scratch.roots[i])
+        transform(scratch.inverse, scratch.antenna, scratch.changes[first_row + m])
+        append_change(scratch.antenna, share, scratch.changes, first_row + m, additions)
