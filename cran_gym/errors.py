@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Something the user gave is wrong. The message names the field, or the file and line."""
 
 
+class UnknownKeywordError(InputError, TypeError):
+    """An env was given a keyword that it does not have. Libraries that try keywords out expect a `TypeError`."""
+
+
 class DataWarning(UserWarning):
     """The user's data can be used, but something in it was left out or looks wrong."""
 

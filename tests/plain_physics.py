@@ -48,4 +48,8 @@ def play(scenario, state, active, beams, arrivals):
         "admitted_mbit": admitted,
         "refused_mbit": arrivals - admitted,
         "backlog_mbit": backlog,
+        "sinr": 2**rates - 1,
+        "active": active,
+        "rrh_power_w": active * (radiated / scenario.rrh_efficiency + scenario.rrh_static_power_w)
+        + scenario.wakeup_power_w * (active & ~state.active),
     }

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from cran_gym.compiled.quota import quota_cores
 from cran_gym.errors import InputError
 
 MAX_THREADS = 256
@@ -33,12 +34,13 @@ if hasattr(os, "register_at_fork"):
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or fewer if its container has a CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, quota_cores() or cores)
 
 
 def set_num_threads(count: int | None) -> None:
-    """Use `count` threads for batched work; None means every core. Results do not depend on it."""
+    """Use `count` threads for batched work; None means every usable core. Results do not depend on it."""
     global _chosen
     if count is not None and not (isinstance(count, int) and 1 <= count <= MAX_THREADS):
         raise InputError(f"The number of threads must be from 1 to {MAX_THREADS}, not {count!r}.")

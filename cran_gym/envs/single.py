@@ -4,24 +4,25 @@ from typing import Any
 
 import gymnasium
 
-from cran_gym.envs.core import METADATA, Core, check_no_options, checked_seed
+from cran_gym.envs.changes import first_scenario
+from cran_gym.envs.core import METADATA, Core, Network, checked_seed
 from cran_gym.envs.interfaces import Interface, Raw, Structured, activation_interface
-from cran_gym.envs.observations import Observation, observation_space
-from cran_gym.model.slot import PER_UE, Outcome
-from cran_gym.scenario import ScenarioLike, make_scenario
-from cran_gym.state import State
+from cran_gym.envs.observations import Observation
+from cran_gym.scenario import ScenarioLike
 
 
-class CranEnv(gymnasium.Env):
+class CranEnv(Network, gymnasium.Env):
     """`CRAN-v0`: K RRHs with M antennas serve the queues of I UEs with N antennas. Keep power and delay low.
 
     ## Observation
 
     | Key | Shape | Value |
     |---|---|---|
-    | `qsi` | (I,) | ln(1 + Q / 1 Mbit) |
-    | `csi` | (I·N·K·M·2,) | h/abs(h) · ln(1 + abs(h)) / 4 as (real, imaginary), with h over the noise amplitude |
     | `active` | (K,) | 1 for each RRH that is on; only if `wakeup_power_w` > 0 |
+    | `csi` | (I·N·K·M·2,) | h/abs(h) · ln(1 + abs(h)) / 4 as (real, imaginary), with h over the noise amplitude |
+    | `qsi` | (I,) | ln(1 + Q / 1 Mbit) |
+
+    A flattened observation has them in this order.
 
     ## Action
 
@@ -45,7 +46,9 @@ class CranEnv(gymnasium.Env):
 
     ## Arguments
 
-    `scenario` is a preset's name, a file or a `Scenario`. Any scenario field may follow as a keyword.
+    `scenario` is a preset's name, a file or a `Scenario`. Any scenario field may follow as a keyword. The same
+    go into `reset(options=...)`, which changes the scenario from that episode on. With `array_info=True`, every value
+    of `info` is an array, and `reset` gives the same keys with zeros.
 
     >>> env = gymnasium.make("cran_gym:CRAN-v0", scenario="wakeup", n_ue=4)
     >>> observation, info = env.reset(seed=0)
@@ -57,30 +60,26 @@ class CranEnv(gymnasium.Env):
     metadata = METADATA
     _interface: type[Interface] = Raw
 
-    def __init__(self, scenario: ScenarioLike = None, render_mode: str | None = None, **fields: Any) -> None:
-        self.scenario = make_scenario(scenario, **fields)
+    def __init__(
+        self, scenario: ScenarioLike = None, render_mode: str | None = None, *, array_info: bool = False, **fields: Any
+    ) -> None:
+        self._core = Core(first_scenario(scenario, fields), self._interface, None, render_mode, array_info)
         self.render_mode = render_mode
         # Gymnasium's vector envs write into the metadata of the env that they wrap.
         self.metadata = dict(METADATA)
-        self._core = Core(self.scenario, self._interface, None, render_mode)
-        self.observation_space = observation_space(self.scenario)
-        self.action_space = self._core.action_space
-
-    @property
-    def state(self) -> State:
-        """A copy of the true state. Under imperfect CSI its channel is not the one that agents see."""
-        return self._core.state(0)
+        self.observation_space, self.action_space = self._core.observation_space, self._core.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        check_no_options(options)
-        super().reset(seed=checked_seed(seed))
-        self._core.reset([self.np_random])
-        return self._observe(), {}
+        seed = checked_seed(seed)
+        self._plan_reset(options)
+        super().reset(seed=seed)
+        info = self._core.reset([self.np_random])
+        return self._observe(), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        reward, info = _report(self._core.step(action))
+        reward, info = self._core.step(action)
         return self._observe(), reward, False, False, info
 
     def simulate(self, action: Any) -> tuple[float, dict[str, Any]]:
@@ -88,13 +87,12 @@ class CranEnv(gymnasium.Env):
 
         It uses the true channel and this slot's arrivals, so it knows more than an agent does.
         """
-        return _report(self._core.try_out(action))
+        return self._core.try_out(action)
 
     def render(self) -> Any:
         if self.render_mode is None:
             gymnasium.logger.warn("render() draws nothing without a render_mode. Give one to make().")
-            return None
-        return self._core.render()[0]
+        return self._core.render([0])[0]
 
     def close(self) -> None:
         self._core.close()
@@ -128,11 +126,3 @@ class ActivationEnv(CranEnv):
     ) -> None:
         self._interface = activation_interface(discrete)
         super().__init__(scenario, render_mode, **fields)
-
-
-def _report(outcome: Outcome) -> tuple[float, dict[str, Any]]:
-    reward, power_w, drift, n_active, n_woken = outcome.totals.ravel().tolist()
-    info = {"power_w": power_w, "drift": drift, "n_active": int(n_active), "n_woken": int(n_woken)}
-    for row, name in enumerate(PER_UE):
-        info[name] = outcome.per_ue[row, 0]
-    return reward, info

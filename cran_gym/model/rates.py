@@ -22,6 +22,20 @@ def rate_scratch(n_ue: int, ue_antennas: int, tx_antennas: int) -> np.ndarray:
 @kernel
 def slot_rates(channel: np.ndarray, beams: np.ndarray, scratch: np.ndarray, rates: np.ndarray) -> None:
     """Fill `rates` (I,), in bit/s/Hz, from `channel` (I, N, L) and `beams` (I, L)."""
+    slot_sinrs(channel, beams, scratch, rates)
+    for i in range(len(channel)):
+        rates[i] = shannon_rate(rates[i])
+
+
+@inlined
+def shannon_rate(sinr: float) -> float:
+    """In bit/s/Hz."""
+    return math.log1p(sinr) * _BITS_PER_NAT
+
+
+@kernel
+def slot_sinrs(channel: np.ndarray, beams: np.ndarray, scratch: np.ndarray, sinrs: np.ndarray) -> None:
+    """Fill `sinrs` (I,) from `channel` (I, N, L) and `beams` (I, L)."""
     I, N, L = channel.shape
     beam_rows, channel_rows, factor = scratch, scratch[2 * I * L :], scratch[2 * (I + N) * L :]
     _split(beams, beam_rows)
@@ -29,10 +43,9 @@ def slot_rates(channel: np.ndarray, beams: np.ndarray, scratch: np.ndarray, rate
         _split(channel[i], channel_rows)
         if N == 1:
             signal, disturbance = _signal_and_disturbance(channel_rows, beam_rows, I, L, i)
-            sinr = signal / disturbance
+            sinrs[i] = signal / disturbance
         else:
-            sinr = _mmse_sinr(channel_rows, beam_rows, channel.shape, i, factor)
-        rates[i] = math.log1p(sinr) * _BITS_PER_NAT
+            sinrs[i] = _mmse_sinr(channel_rows, beam_rows, channel.shape, i, factor)
 
 
 @inlined

@@ -43,6 +43,15 @@ class Simulator:
         """The true channel, complex (B, I·N·K·M)."""
         return self._fading.channel
 
+    @property
+    def positions(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """The RRHs' (B, K, 2) and the UEs' (B, I, 2), in metres. A channel trace has none but those that were given."""
+        scenario = self.scenario
+        return (
+            self.layout.rrh_xy if scenario.channel_trace is None or scenario.rrh_sites is not None else None,
+            self.layout.ue_xy if scenario.channel_trace is None or scenario.ue_sites is not None else None,
+        )
+
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
         """Start an episode in each network, with empty queues and all RRHs asleep. It takes one draw from each rng."""
         self.running = False

@@ -15,23 +15,35 @@ import numpy as np
 
 from cran_gym.compiled.jit import inlined, kernel
 from cran_gym.compiled.threads import LEAST_ENVS, run_in_chunks
-from cran_gym.model.rates import rate_scratch, slot_rates
+from cran_gym.model.rates import rate_scratch, shannon_rate, slot_sinrs
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
-# The rows of an outcome's two arrays.
+# The rows of an outcome's arrays. All but the reward are the keys of an env's `info`.
 TOTALS = ("reward", "power_w", "drift", "n_active", "n_woken")
 REWARD, POWER, DRIFT, N_ACTIVE, N_WOKEN = range(len(TOTALS))
-PER_UE = ("rates", "served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbit", "backlog_mbit")
-RATES, SERVED, ARRIVALS, ADMITTED, REFUSED, BACKLOG = range(len(PER_UE))
+PER_UE = ("rates", "served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbit", "backlog_mbit", "sinr")
+RATES, SERVED, ARRIVALS, ADMITTED, REFUSED, BACKLOG, SINR = range(len(PER_UE))
+PER_RRH = ("active", "rrh_power_w")
+ACTIVE, RRH_POWER = range(len(PER_RRH))
 
 
 class Outcome(NamedTuple):
-    """One slot of B networks: `totals` (5, B) and `per_ue` (6, B, I), with the rows named above."""
+    """One slot of B networks: `totals` (rows, B), `per_ue` (rows, B, I) and `per_rrh` (rows, B, K)."""
 
     totals: np.ndarray
     per_ue: np.ndarray
+    per_rrh: np.ndarray
+
+
+def blank_outcome(size: int, scenario: "Scenario") -> Outcome:
+    """The outcome of no slot: all zeros."""
+    return Outcome(
+        np.zeros((len(TOTALS), size)),
+        np.zeros((len(PER_UE), size, scenario.n_ue)),
+        np.zeros((len(PER_RRH), size, scenario.n_rrh)),
+    )
 
 
 class _Prices(NamedTuple):
@@ -51,7 +63,7 @@ class SlotModel:
         I, N, K, M = scenario.channel_shape
         self._channel_shape = (-1, I, N, K * M)
         self._scratch = rate_scratch(I, N, K * M)
-        self._prices = _Prices(
+        prices = _Prices(
             scenario.rrh_efficiency.copy(),
             scenario.rrh_static_power_w.copy(),
             scenario.wakeup_power_w,
@@ -60,6 +72,7 @@ class SlotModel:
             scenario.V,
             scenario.reward == "bound",
         )
+        self._prices = tuple(prices)  # Numba takes a plain tuple in faster than a named one.
 
     def outcome(
         self,
@@ -72,13 +85,14 @@ class SlotModel:
     ) -> Outcome:
         """The result, in new arrays, of `active` (B, K) and `beams` (B, I, K·M) that are zero on sleeping RRHs."""
         totals, per_ue = np.empty((len(TOTALS), len(queues))), np.empty((len(PER_UE), *queues.shape))
+        per_rrh = np.empty((len(PER_RRH), *active.shape))
         channel = channel.reshape(self._channel_shape)
-        arguments = (queues, channel, was_active, arrivals, active, beams, self._prices, totals, per_ue)
+        arguments = (queues, channel, was_active, arrivals, active, beams, self._prices, totals, per_ue, per_rrh)
         if len(queues) < 2 * LEAST_ENVS:
             _play(0, len(queues), self._scratch, *arguments)
         else:
             self._play_on_threads(arguments)
-        return Outcome(totals, per_ue)
+        return Outcome(totals, per_ue, per_rrh)
 
     def _play_on_threads(self, arguments: tuple[Any, ...]) -> None:
         def part(start: int, stop: int) -> None:
@@ -98,14 +112,18 @@ def _play(
     arrivals: np.ndarray,
     active: np.ndarray,
     beams: np.ndarray,
-    prices: _Prices,
+    plain_prices: tuple[Any, ...],
     totals: np.ndarray,
     per_ue: np.ndarray,
+    per_rrh: np.ndarray,
 ) -> None:
+    prices = _Prices(*plain_prices)
     for b in range(max(start, 0), stop):  # Known not to be negative, b indexes without a check for wrapping round.
-        slot_rates(channel[b], beams[b], scratch, per_ue[RATES, b])
+        slot_sinrs(channel[b], beams[b], scratch, per_ue[SINR, b])
+        for i in range(queues.shape[1]):
+            per_ue[RATES, b, i] = shannon_rate(per_ue[SINR, b, i])
         drift, queue_cost = _move_data(queues, arrivals, prices, per_ue, b)
-        power_w, n_active, n_woken = _draw_power(was_active, active, beams, prices, b)
+        power_w, n_active, n_woken = _draw_power(was_active, active, beams, prices, per_rrh, b)
         totals[REWARD, b] = -(queue_cost + prices.V * power_w)
         totals[POWER, b], totals[DRIFT, b] = power_w, drift
         totals[N_ACTIVE, b], totals[N_WOKEN, b] = n_active, n_woken
@@ -135,9 +153,9 @@ def _move_data(
 
 @inlined
 def _draw_power(
-    was_active: np.ndarray, active: np.ndarray, beams: np.ndarray, prices: _Prices, b: int
+    was_active: np.ndarray, active: np.ndarray, beams: np.ndarray, prices: _Prices, per_rrh: np.ndarray, b: int
 ) -> tuple[float, int, int]:
-    """Env b's power in watts, and how many of its RRHs are on and have just woken."""
+    """Fill env b's part of `per_rrh`. Returns its power in watts, and how many RRHs are on and have just woken."""
     K = active.shape[1]
     M = beams.shape[2] // K
     power_w, n_active, n_woken = 0.0, 0, 0
@@ -147,7 +165,10 @@ def _draw_power(
             for i in range(beams.shape[1]):
                 w = beams[b, i, np.uint64(antenna)]
                 radiated_w += w.real * w.real + w.imag * w.imag
-        power_w += radiated_w / prices.efficiency[k] + active[b, k] * prices.static_power_w[k]
+        running_w = radiated_w / prices.efficiency[k] + active[b, k] * prices.static_power_w[k]
+        woken = active[b, k] > was_active[b, k]
+        per_rrh[ACTIVE, b, k], per_rrh[RRH_POWER, b, k] = active[b, k], running_w + woken * prices.wakeup_power_w
+        power_w += running_w
         n_active += active[b, k]
-        n_woken += active[b, k] > was_active[b, k]
+        n_woken += woken
     return power_w + n_woken * prices.wakeup_power_w, n_active, n_woken

@@ -16,7 +16,10 @@ FRAMES_PER_SECOND = 10
 
 
 class Renderer:
-    """Keeps what a frame shows, and draws it as an array ("rgb_array") or into a window ("human")."""
+    """Keeps what a frame shows, and draws it as an array ("rgb_array").
+
+    The other modes draw each slot as it comes: into a window ("human"), or onto a list ("rgb_array_list").
+    """
 
     def __init__(self, scenario: "Scenario", mode: str) -> None:
         self._scenario, self._mode = scenario, mode
@@ -25,14 +28,17 @@ class Renderer:
         self.snapshot: Snapshot | None = None
         self._totals: deque[tuple[float, ...]] = deque(maxlen=SHOWN_SLOTS + DELAY_WINDOW_SLOTS)
         self._slot = 0
+        self._frames: list[np.ndarray] = []
         if mode == "human":
             from cran_gym.rendering.window import import_pygame
 
             import_pygame()
 
-    def reset(self) -> None:
-        """Forget the episode."""
-        self.snapshot, self._slot = None, 0
+    def reset(self, scenario: "Scenario") -> None:
+        """Forget the episode. The next one is of `scenario`."""
+        if scenario != self._scenario:
+            self._scenario, self._picture = scenario, None
+        self.snapshot, self._slot, self._frames = None, 0, []
         self._totals.clear()
 
     def record(
@@ -52,6 +58,10 @@ class Renderer:
         rrh_xy, ue_xy = (None if xy is None else xy.copy() for xy in (rrh_xy, ue_xy))
         link_power_w = (beamformers.real**2 + beamformers.imag**2).sum(axis=-1)
         self.snapshot = Snapshot(self._slot, rrh_xy, ue_xy, active.astype(bool), link_power_w, backlog_mbit.copy())
+        if self._mode == "human":
+            self.render()
+        elif self._mode == "rgb_array_list":
+            self._frames.append(self._draw(self.snapshot))
 
     def history(self) -> History:
         """What the two time plots show."""
@@ -65,14 +75,17 @@ class Renderer:
         shown = slice(-SHOWN_SLOTS, None)
         return History(slots[shown], power_w[shown], delay_slots[shown], float(peaks[shown].max()))
 
-    def render(self) -> np.ndarray | None:
-        """The frame as (height, width, 3) bytes, or None if it went into the window."""
+    def render(self) -> np.ndarray | list[np.ndarray] | None:
+        """The frame as (height, width, 3) bytes, the frames since the last call, or None if it went into the window."""
         if self.snapshot is None:
             from gymnasium.error import ResetNeeded
 
             raise ResetNeeded("Call reset() before render().")
         if self._mode == "rgb_array":
             return self._draw(self.snapshot)
+        if self._mode == "rgb_array_list":
+            frames, self._frames = self._frames, []
+            return frames
         if self._window is None:
             from cran_gym.rendering.window import Window
 

@@ -4,6 +4,7 @@ import ast
 import re
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 from cran_gym import Scenario, make_scenario
@@ -23,6 +24,17 @@ def test_the_examples_run(name):
     exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), namespace)
     env = namespace["env"]
     assert env.step(env.action_space.sample())[0] in env.observation_space
+
+
+def test_the_tables_have_the_observation_in_its_flattened_order_and_every_key_of_info():
+    env = gym.make("CRAN-v0", scenario="wakeup", array_info=True)
+    observation, info = env.reset(seed=0)
+    sections = {text.split("\n")[0]: text for text in page("environments.md").split("\n## ")}
+    keys = [line.split("`")[1] for line in sections["Observation"].splitlines() if line.startswith("| `")]
+    numbered = {key: observation[key] * 0 + place for place, key in enumerate(keys)}
+    flat = gym.spaces.flatten(env.observation_space, numbered).tolist()
+    assert flat == sorted(flat)
+    assert [name for name in info if f"`{name}`" not in sections["Info"]] == []
 
 
 def test_every_field_is_in_the_table():

@@ -151,7 +151,7 @@ def test_an_action_may_be_a_list_a_strided_view_or_read_only():
         assert env.unwrapped.simulate(form)[0] == pytest.approx(env.unwrapped.simulate(action)[0], rel=1e-12)
 
 
-@pytest.mark.parametrize("arguments", [{"seed": -1}, {"seed": 0.5}, {"options": {"V": 1}}])
+@pytest.mark.parametrize("arguments", [{"seed": -1}, {"seed": 0.5}, {"options": ["V"]}])
 def test_a_bad_reset_is_refused_and_leaves_the_env_untouched(arguments):
     env = started()
     with pytest.raises(InputError, match=next(iter(arguments))):
@@ -163,6 +163,53 @@ def test_an_env_asks_for_a_reset_before_its_first_slot():
     env = gym.make("CRAN-v0").unwrapped
     with pytest.raises(gym.error.ResetNeeded):
         env.simulate(env.action_space.sample())
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("env_id", IDS)
+def test_an_unknown_keyword_is_both_a_type_error_and_an_input_error(env_id, make, tmp_path):
+    (tmp_path / "own.toml").write_text("V = 1")
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
+        make(env_id, scenario=tmp_path / "own.toml", frameskip=1)
+    assert isinstance(caught.value, InputError)
+
+
+def test_array_info_holds_the_same_values_as_arrays_and_the_same_keys_at_reset():
+    env, plain = gym.make("CRAN-v0", array_info=True), gym.make("CRAN-v0")
+    at_reset = env.reset(seed=0)[1]
+    assert plain.reset(seed=0)[1] == {}
+    (step,), (plain_step,) = rollout(env, 1), rollout(plain, 1)
+    assert_equal(step, plain_step)
+    assert [type(value) for value in (step[1], plain_step[4]["power_w"], plain_step[4]["n_active"])] == [
+        float,
+        float,
+        int,
+    ]
+    assert step[4]["active"].dtype == bool
+    assert at_reset.keys() == step[4].keys()
+    for name, value in step[4].items():
+        assert type(value) is type(at_reset[name]) is np.ndarray
+        assert (value.shape, value.dtype, False) == (at_reset[name].shape, at_reset[name].dtype, at_reset[name].any())
+
+
+def test_positions_are_copies_that_explain_the_channel():
+    env = started(seed=3, n_rrh=2, n_ue=3).unwrapped
+    env.ue_positions_m.fill(0)
+    distance_km = np.linalg.norm(env.ue_positions_m[:, None] - env.rrh_positions_m, axis=-1) / 1000
+    gains = []
+    for _ in range(500):
+        gains.append((abs(env.state.channel) ** 2).mean(axis=(1, 3)))
+        env.step(env.action_space.low)
+    np.testing.assert_allclose(np.mean(gains, axis=0), 10**1.5 * distance_km**-2.5, rtol=0.15)
+
+
+def test_moving_ues_change_position_and_a_channel_trace_has_none():
+    env = started(speed_mps=3).unwrapped
+    before = env.ue_positions_m
+    rollout(env, 1)
+    assert np.linalg.norm(env.ue_positions_m - before, axis=-1) == pytest.approx(0.03)
+    traced = started(channel_trace=1e-6j * np.ones((2, 1, 3, 1))).unwrapped
+    assert traced.rrh_positions_m is traced.ue_positions_m is None
 
 
 def test_the_spec_goes_through_json():

@@ -23,6 +23,7 @@ def trace(envs, seed, slots):
         *((env_id, {"scenario": name}) for env_id in IDS for name in PRESETS),
         *((env_id, EVERYTHING | {"ue_antennas": 2}) for env_id in IDS),
         (IDS[2], {"discrete": True}),
+        (IDS[0], {"array_info": True, "disable_env_checker": True}),
     ],
 )
 def test_the_batch_equals_single_envs_bit_for_bit_across_episode_ends(env_id, keywords):
@@ -36,8 +37,9 @@ def test_the_batch_equals_single_envs_bit_for_bit_across_episode_ends(env_id, ke
     assert all(step[0] in native.observation_space for step in steps)
 
 
-def test_make_vec_gives_the_native_env_with_200_slots():
-    envs = gym.make_vec("CRAN-v0", 2)
+@pytest.mark.parametrize("keywords", [{}, {"max_episode_steps": None}])
+def test_make_vec_gives_the_native_env_with_200_slots(keywords):
+    envs = gym.make_vec("CRAN-v0", 2, **keywords)
     assert not isinstance(envs, gym.vector.SyncVectorEnv)
     assert envs.metadata["autoreset_mode"] is gym.vector.AutoresetMode.NEXT_STEP
     assert [step[3].any() for step in trace(envs, 0, 200)[1:]] == [False] * 199 + [True]
@@ -48,6 +50,36 @@ def test_a_list_seeds_each_env_and_none_lets_one_continue():
     for seed in ([9, 2, 9], [None, 4, None], None):
         assert_equal(native.reset(seed=seed), singles.reset(seed=seed))
     assert_equal(native.reset(seed=np.array([5, 6, 7])), singles.reset(seed=5))
+
+
+def test_a_reset_mask_is_taken_if_it_is_all_true():
+    native, singles = gym.make_vec("CRAN-v0", 2), gym.make_vec("CRAN-v0", 2, "sync")
+    assert_equal(*(envs.reset(seed=1, options={"reset_mask": np.ones(2, bool), "V": 2}) for envs in (native, singles)))
+    for mask in (np.array([True, False]), np.ones(3, bool)):
+        with pytest.raises(InputError, match="reset_mask"):
+            native.reset(options={"reset_mask": mask, "V": 3})
+    assert native.get_attr("V") == singles.get_attr("V") == (2, 2)
+
+
+def test_get_attr_gives_what_each_single_env_has():
+    native, singles = gym.make_vec("CRAN-v0", 2), gym.make_vec("CRAN-v0", 2, "sync")
+    assert_equal(trace(native, 0, 1), trace(singles, 0, 1))
+    for name in ("rrh_positions_m", "ue_positions_m"):
+        assert_equal(native.get_attr(name), singles.get_attr(name))
+    for name in ("scenario", "action_space", "observation_space", "render_mode"):
+        assert native.get_attr(name) == singles.get_attr(name)
+    assert_equal(*([vars(state) for state in envs.get_attr("state")] for envs in (native, singles)))
+
+
+def test_rgb_array_list_collects_the_frames_of_sync_mode():
+    def frames(mode):
+        envs = gym.make_vec("CRAN-v0", 1, mode, render_mode="rgb_array_list", max_episode_steps=1, n_rrh=2, n_ue=1)
+        trace(envs, 0, 3)
+        return envs.render(), envs.render()
+
+    (collected,), (again,) = native = frames("vector_entry_point")
+    assert (len(collected), again) == (2, [])
+    assert_equal(native, frames("sync"))
 
 
 def test_unseeded_envs_differ():

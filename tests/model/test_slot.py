@@ -59,7 +59,7 @@ def test_a_step_equals_the_plain_equations(fields, reward):
         assert got_reward == pytest.approx(want_reward, rel=0, abs=1e-9)
         assert info.keys() == want.keys()
         for name in want:
-            np.testing.assert_allclose(info[name], want[name], 0, 1e-9, err_msg=name)
+            np.testing.assert_allclose(info[name], want[name], 1e-9 * (name == "sinr"), 1e-9, err_msg=name)
         np.testing.assert_array_equal(env.unwrapped.state.queues, info["backlog_mbit"])
 
 

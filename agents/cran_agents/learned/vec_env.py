@@ -1,20 +1,23 @@
 """Stable-Baselines3's `VecEnv` over the native batched env."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from cran_gym import Scenario
+from cran_gym.envs.changes import ScenarioFields, changed, shared
+from cran_gym.envs.info import split_info
 from cran_gym.errors import InputError
+from cran_gym.scenario import Scenario, ScenarioLike
 
 
-class CranVecEnv(VecEnv):
+class CranVecEnv(ScenarioFields, VecEnv):
     """`num_envs` envs that step together in compiled code, for any SB3 algorithm.
 
     It takes the keywords of `gym.make`, and gives what SB3's `DummyVecEnv` over single envs would give. As there,
-    `seed(s)` gives env i the seed s + i.
+    `seed(s)` gives env i the seed s + i. All envs play one scenario, so a change to it must be for all of them.
 
     >>> envs = CranVecEnv("CRAN-Structured-v0", num_envs=8, V=0.6)
     >>> envs.reset()["qsi"].shape
@@ -23,11 +26,25 @@ class CranVecEnv(VecEnv):
 
     def __init__(self, env_id: str, num_envs: int, **keywords: Any) -> None:
         self.batch: Any = gym.make_vec(env_id, num_envs, **keywords)
-        self.scenario: Scenario = self.get_attr("scenario", 0)[0]
         super().__init__(num_envs, self.batch.single_observation_space, self.batch.single_action_space)
+        self.metadata = dict(self.batch.metadata)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario that was given last. One that is assigned is played from the next episode on."""
+        return self.batch.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: ScenarioLike) -> None:
+        self.batch.scenario = scenario
+
+    def set_options(self, options: list[dict] | dict | None = None) -> None:
+        """Change the scenario at the next call of `reset`. As in SB3, the end of an episode does not count."""
+        self.batch.scenario_after(options if isinstance(options, list) else [options] * self.num_envs)
+        super().set_options(options)
 
     def reset(self) -> dict[str, np.ndarray]:
-        observation, _ = self.batch.reset(seed=None if self._seeds[0] is None else list(self._seeds))
+        observation = self._start(seed=None if self._seeds[0] is None else list(self._seeds), options=self._options[0])
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -41,28 +58,76 @@ class CranVecEnv(VecEnv):
         if truncated.all():
             for index, own in enumerate(infos):
                 own["TimeLimit.truncated"] = True
-                own["terminal_observation"] = {key: value[index] for key, value in observation.items()}
-            observation, _ = self.batch.reset()
+                own["terminal_observation"] = _row(observation, index)
+            observation = self._start()
         return observation, rewards.astype(np.float32), truncated.copy(), infos
+
+    def _start(self, **arguments: Any) -> dict[str, np.ndarray]:
+        observation, info = self.batch.reset(**arguments)
+        self.reset_infos = self._split(info)
+        return observation
 
     def _report(self, rewards: np.ndarray, info: dict[str, np.ndarray]) -> tuple[np.ndarray, list[dict[str, Any]]]:
         """The rewards, and one `info` for each env."""
-        columns = {key: value for key, value in info.items() if not key.startswith("_")}
-        columns["TimeLimit.truncated"] = np.zeros(self.num_envs, bool)
-        rows = zip(*(value.tolist() if value.ndim == 1 else value for value in columns.values()), strict=True)
-        return rewards, [dict(zip(columns, row, strict=True)) for row in rows]
+        return rewards, [own | {"TimeLimit.truncated": False} for own in self._split(info)]
+
+    def _split(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+        return split_info(info, self.num_envs, self.batch.array_info)
 
     def close(self) -> None:
         self.batch.close()
 
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        if self.render_mode != "rgb_array":
+            gym.logger.warn(f"get_images() needs render_mode='rgb_array', not {self.render_mode!r}.")
+            return [None] * self.num_envs
+        return self.env_method("render")
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.batch.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        return self._pick(self.batch.get_attr(attr_name), indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise InputError(f"Cannot set {attr_name!r}: the envs of a CranVecEnv are one batch with a frozen scenario.")
+        if len(set(self._pick(range(self.num_envs), indices))) < self.num_envs:
+            shared([self.scenario, changed(self.scenario, {attr_name: value})])
+        self.batch.set_attr(attr_name, [value] * self.num_envs)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        raise InputError(f"Cannot call {method_name!r} on single envs of a CranVecEnv. Its `batch` is the vector env.")
+        """Call a method of single envs. None of them can step or be reset alone."""
+        chosen = self._pick(range(self.num_envs), indices)
+
+        def set_wrapper_attr(name: str, value: Any, *, force: bool = True) -> list[bool]:
+            if wanted := force or self.has_attr(name):
+                self.set_attr(name, value, chosen)
+            return [wanted] * len(chosen)
+
+        def simulate(action: Any) -> list[tuple[float, dict[str, Any]]]:
+            rewards, info = self.batch.simulate([action] * self.num_envs)
+            return self._pick(list(zip(rewards.tolist(), self._split(info), strict=True)), chosen)
+
+        def reset(*, seed: int | None = None, options: dict[str, Any] | None = None) -> list[tuple[Any, Any]]:
+            mask = np.zeros(self.num_envs, bool)
+            mask[chosen] = True
+            observation = self._start(seed=[seed] * self.num_envs, options={**(options or {}), "reset_mask": mask})
+            return [(_row(observation, index), self.reset_infos[index]) for index in chosen]
+
+        methods: dict[str, Any] = {
+            "get_wrapper_attr": lambda name: self.get_attr(name, chosen),
+            "has_wrapper_attr": lambda name: [self.has_attr(name)] * len(chosen),
+            "set_wrapper_attr": set_wrapper_attr,
+            "reset": reset,
+            "simulate": simulate,
+            "render": lambda: list(self.batch.render(chosen) or [None] * len(chosen)),
+        }
+        if method_name not in methods:
+            raise InputError(f"Cannot call {method_name!r} on the envs of a CranVecEnv, only {', '.join(methods)}.")
+        return methods[method_name](*args, **kwargs)
+
+    def _pick(self, values: Sequence[Any], indices: VecEnvIndices) -> list[Any]:
+        return [values[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+def _row(observation: dict[str, np.ndarray], index: int) -> dict[str, np.ndarray]:
+    return {key: value[index] for key, value in observation.items()}
