@@ -27,6 +27,7 @@ SPECS: dict[str, type[BaseModel]] = {
     "traffic_trace": TrafficSpec,
 }
 DEFAULT_SLOT_S = 0.01
+DEFAULT_PACKET_BITS = 12_000
 # The SNR from a UE's best RRH at full power. The paper's network has about the typical one.
 PLAUSIBLE_SNR_DB = (-10.0, 80.0)
 TYPICAL_SNR_DB = 35.0
@@ -34,6 +35,8 @@ TYPICAL_SNR_DB = 35.0
 MANY_UES = 100
 EPISODE_SLOTS = 200
 MAX_WARNINGS = 10
+_LONG_FRACTION = re.compile(r"(\.\d{6})\d+")
+_NAMES_A_UNIT = re.compile("bit|byte|bps|b/s", re.I)
 
 
 class _Fields:
@@ -79,7 +82,7 @@ def _agree(given: Any, found: Any) -> bool:
 
 
 def _short(value: Any) -> str:
-    text = re.sub(r"(\.\d{6})\d+", r"\1", str(value))
+    text = _LONG_FRACTION.sub(r"\1", str(value))
     return text if len(text) < 60 else f"{text[:57]}…"
 
 
@@ -101,7 +104,7 @@ def fields_from_data(given: Mapping[str, Any]) -> dict[str, Any]:
         _add_rrhs(fields, rrhs)
     if specs["traffic_trace"]:
         slot_s = fields.number("slot_s", DEFAULT_SLOT_S)
-        _add_traffic(fields, load_traffic.fresh(specs["traffic_trace"], slot_s), slot_s)
+        _add_traffic(fields, specs["traffic_trace"], slot_s)
     if specs["channel_trace"]:
         _add_channels(fields, load_channels.fresh(specs["channel_trace"]), ues)
     if ues:
@@ -135,19 +138,38 @@ def _add_rrhs(fields: _Fields, rrhs: Sites) -> None:
         fields.settle(name, tuple(values.tolist()), rrhs.origin, remedy)
 
 
-def _add_traffic(fields: _Fields, traffic: Traffic, slot_s: float) -> None:
+def _add_traffic(fields: _Fields, spec: TrafficSpec, slot_s: float) -> None:
+    traffic = load_traffic.fresh(spec, slot_s)
     if traffic.doubt and fields.number("n_ue", 0) != len(traffic.curves):
         raise InputError(traffic.doubt)
     _warn(traffic.notes)
     if len(traffic.curves) > 1:
         remedy = "Give one column or file for each UE, or a single one for all."
         fields.settle("n_ue", len(traffic.curves), traffic.origin, remedy)
+    if traffic.counts_packets:
+        traffic = _with_packet_size(fields, spec, traffic)
     if traffic.mbit_per_unit is not None:
         means = tuple(curve.mean_rate * slot_s * traffic.mbit_per_unit for curve in traffic.curves)
         remedy = "Leave arrival_mbit out (over a preset, set it to none), or leave out `unit` to rescale the trace."
         fields.settle("arrival_mbit", means if len(means) > 1 else means[0], traffic.origin, remedy)
-    elif "arrival_mbit" not in fields.values and re.search(r"(?i)bit|byte|bps|b/s", name := traffic.curves[0].name):
+    elif "arrival_mbit" not in fields.values and _NAMES_A_UNIT.search(name := traffic.curves[0].name):
         _warn([f"{traffic.origin}: {name!r} is rescaled to arrival_mbit. Set the option `unit` to keep its values."])
+
+
+def _with_packet_size(fields: _Fields, spec: TrafficSpec, traffic: Traffic) -> Traffic:
+    """Packets without a size have the scenario's, unless it sets a load to rescale them to."""
+    bits = fields.number("packet_bits", DEFAULT_PACKET_BITS)
+    is_rescaled = spec.unit is None and fields.values.get("arrival_mbit") is not None
+    if spec.kind != "packet_times" or not spec.time_unit:
+        size = "rescaled to arrival_mbit" if is_rescaled else f"of packet_bits = {bits:g} each"
+        _warn(
+            [
+                f"{traffic.origin}: taken as the times of {traffic.curves[0].totals[-1]:,.0f} packets in "
+                f'{traffic.curves[0].duration_s:,.4g} s, {size}. To confirm that, set `kind` to "packet_times" and '
+                "give `time_unit`. If they are sizes, set `time` to false."
+            ]
+        )
+    return traffic._replace(mbit_per_unit=None if is_rescaled else bits / 1e6)
 
 
 def _add_channels(fields: _Fields, channels: Channels, ues: Sites | None) -> None:
@@ -235,7 +257,7 @@ def _check_traffic(scenario: "Scenario", spec: TrafficSpec) -> None:
     if traffic.mbit_per_unit is not None and scenario.arrival_spread != 1:
         raise InputError("traffic_trace has a unit and so fixes each UE's load; arrival_spread must be 1.")
     row_s = float(np.median(np.diff(traffic.curves[0].edges_s)))
-    if spec.speedup is None and spec.kind != "packets" and row_s >= EPISODE_SLOTS * scenario.slot_s:
+    if spec.speedup is None and not spec.has_packets and row_s >= EPISODE_SLOTS * scenario.slot_s:
         _warn(
             [
                 f"{traffic.origin}: a row lasts {row_s:g} s, so an episode sees a steady load. Set "

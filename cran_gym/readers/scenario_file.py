@@ -10,40 +10,54 @@ from typing import Any
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.readers.formats.sources import find_source, read_text
 from cran_gym.scenario.data_limits import MAX_NESTING, MAX_SCENARIO_BYTES
-from cran_gym.scenario.data_options import DATA_FIELDS, as_options, merge_fields
+from cran_gym.scenario.data_options import DATA_FIELDS, PLUGIN_FIELDS, as_options, merge_fields, over_preset
 from cran_gym.scenario.presets import PRESETS
 
 FORMAT_VERSION = 1
+_CURLY_QUOTE = re.compile("[“”‘’]")
+_ODD_SPACE = re.compile("[\xa0\u200b]")
+_BARE_NONE = re.compile(r"= {0,40}(none|null|nil) {0,40}$", re.I | re.M)
+_FENCE = re.compile("```")
+_LONE_BACKSLASH = re.compile(r'"[^"\n\\]{0,200}\\[^\\"]')
+_FINAL_COMMA = re.compile(r",\s{0,200}}")
+_SLASH_COMMENT = re.compile(r"^ {0,40}(//|/\*)", re.M)
 # The usual reasons why a typed or pasted file does not parse.
 HINTS = {
-    "[“”‘’]": "The file has curly quotes; use straight ones.",
-    "[\xa0\u200b]": "The file has non-breaking or zero-width spaces; retype them.",
-    "```": "Remove the Markdown fence.",
-    r'"[^"\n\\]{0,200}\\[^\\"]': "Write paths with forward slashes.",
-    r",\s{0,200}}": "Remove the comma before the closing brace.",
-    r"(?m)^ {0,40}(//|/\*)": "Only TOML has comments, and they start with #.",
+    _CURLY_QUOTE: "The file has curly quotes; use straight ones.",
+    _ODD_SPACE: "The file has non-breaking or zero-width spaces; retype them.",
+    _BARE_NONE: 'To drop a preset\'s value, write "none", in quotes.',
+    _FENCE: "Remove the Markdown fence.",
+    _LONE_BACKSLASH: "Write paths with forward slashes.",
+    _FINAL_COMMA: "Remove the comma before the closing brace.",
+    _SLASH_COMMENT: "Only TOML has comments, and they start with #.",
 }
-KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_DOTTED_KEY = re.compile(f"(?:{_KEY_PART}){{{4 * MAX_NESTING}}}")
 OFTEN_MISPLACED = {"version", "base", "n_rrh", "n_ue", "area_m", "arrival_mbit", "V", *DATA_FIELDS}
-PLUGIN_FIELDS = ("fading", "traffic")
 
 
 def read_scenario_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The file's fields on top of those of its base preset, with its paths made absolute."""
     path = Path(os.path.expanduser(path))
     fields = _parse(path, read_text(find_source(path, MAX_SCENARIO_BYTES)))
+    # TOML has no null. For a model, "none" could be taken for no fading or no traffic, and is left to be refused.
+    fields |= {name: None for name, value in fields.items() if _says_none(value) and name not in PLUGIN_FIELDS}
     _check_version(path, fields.pop("version", FORMAT_VERSION))
     base = _base_fields(path, fields.pop("base", None))
     fields = merge_fields({}, fields)
     _check_sections(path, fields)
-    return base | {name: _anchor(name, value, path.absolute().parent) for name, value in fields.items()}
+    return over_preset(base, {name: _anchor(name, value, path.absolute().parent) for name, value in fields.items()})
+
+
+def _says_none(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() in ("none", "null")
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
     too_deep = InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     # tomllib takes quadratic time and memory on a long dotted key, so that is refused before parsing.
-    if not is_json and re.search(f"(?:{KEY_PART}){{{4 * MAX_NESTING}}}", text):
+    if not is_json and _LONG_DOTTED_KEY.search(text):
         raise too_deep
     try:
         fields = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
@@ -61,7 +75,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
 
 
 def _hint(text: str) -> str:
-    return next((f" {hint}" for pattern, hint in HINTS.items() if re.search(pattern, text)), "")
+    return next((f" {hint}" for pattern, hint in HINTS.items() if pattern.search(text)), "")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

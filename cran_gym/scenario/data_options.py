@@ -15,6 +15,7 @@ from cran_gym.scenario.reading import readers
 from cran_gym.scenario.stored_array import StoredArray
 
 DATA_FIELDS = ("rrh_sites", "ue_sites", "channel_trace", "traffic_trace")
+PLUGIN_FIELDS = ("fading", "traffic")
 _CONTROL_CHARACTER = re.compile(r"[\0-\x1f]")
 _RANGE = re.compile(r"\d{1,18}:\d{1,18}(:[1-9]\d{0,17})?")
 
@@ -79,6 +80,15 @@ def _column(value: Any) -> int | str:
     raise ValueError("expected a column's name, or its position counted from 0")
 
 
+def _one_or_more_columns(value: Any) -> int | str | tuple[int | str, ...]:
+    return tuple(map(_column, value)) if isinstance(value, list | tuple) and value else _column(value)
+
+
+def _joined(value: Any) -> Any:
+    items = _listed(value)
+    return ",".join(map(str, items)).lower() if isinstance(items, list | tuple) else value
+
+
 def _optional_column(value: Any) -> bool | str | None:
     # As text, because False == 0 would make the specs for no column and for the first column equal.
     return value if value is None or value is False else str(_column(value))
@@ -90,6 +100,8 @@ Indices = Annotated[tuple[Index, ...], Field(min_length=1), BeforeValidator(_ind
 Positive = Annotated[float, Field(ge=1e-12, le=1e12)]
 # A header's text, or a position counted from 0.
 Column = Annotated[int | str, PlainValidator(_column)]
+# One column, or those of the degrees, minutes, seconds and hemisphere.
+AngleColumns = Annotated[Any, PlainValidator(_one_or_more_columns)]
 # None looks for the column by its usual names, and False does without it.
 OptionalColumn = Annotated[bool | str | None, PlainValidator(_optional_column)]
 
@@ -131,13 +143,15 @@ class TableSpec(DataSpec):
 
 
 class SiteSpec(TableSpec):
-    """Positions of RRHs or UEs: a CSV file, or an (n, 2) array of x and y in metres."""
+    """Positions of RRHs or UEs: a CSV or GeoJSON file, or an (n, 2) array of x and y in metres."""
 
     path: FileName | None = None
-    latitude: Column | None = None
-    longitude: Column | None = None
+    latitude: AngleColumns | None = None
+    longitude: AngleColumns | None = None
     x: Column | None = None
     y: Column | None = None
+    position: Column | None = None
+    order: Annotated[Literal["lat,lon", "lon,lat", "x,y"], BeforeValidator(_joined)] | None = None
     max_power_w: OptionalColumn = None
     static_power_w: OptionalColumn = None
     efficiency: OptionalColumn = None
@@ -180,13 +194,19 @@ class TrafficSpec(TableSpec):
     time: OptionalColumn = None
     time_format: str | None = None
     time_unit: Literal["d", "h", "min", "s", "ms", "us", "ns", "slot"] | None = None
+    time_kind: Literal["clock", "gap_after", "gap_before"] | None = None
     interval_s: Positive | None = None
     unit: str | None = None
-    kind: Literal["samples", "packets", "counter"] = "samples"
+    kind: Literal["samples", "packets", "packet_times", "counter"] = "samples"
     gaps: Literal["interpolate", "hold", "zero", "error"] | None = None
     repeats: Literal["mean", "sum", "last", "error"] | None = None
     speedup: Positive | None = None
     start_s: Annotated[float, Field(ge=0, le=1e12)] | None = None
+
+    @property
+    def has_packets(self) -> bool:
+        """Whether each row is a packet."""
+        return self.kind in ("packets", "packet_times")
 
 
 def as_options(value: Any) -> dict[str, Any]:
@@ -197,6 +217,12 @@ def as_options(value: Any) -> dict[str, Any]:
         return dict(value)
     first = value[0] if isinstance(value, list | tuple) and value else value
     return {"path" if isinstance(first, str | os.PathLike) else "array": value}
+
+
+def over_preset(preset: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Like `merge_fields`, but None drops the preset's value, so that the default or a file decides."""
+    dropped = {name for name, value in overrides.items() if value is None and name in preset} - {*PLUGIN_FIELDS}
+    return {name: value for name, value in merge_fields(preset, overrides).items() if name not in dropped}
 
 
 def merge_fields(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

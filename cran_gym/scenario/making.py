@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.scenario.data_options import DATA_FIELDS, merge_fields
+from cran_gym.scenario.data_options import DATA_FIELDS, over_preset
 from cran_gym.scenario.definition import Scenario
 from cran_gym.scenario.presets import PRESETS
 from cran_gym.scenario.reading import readers
@@ -27,7 +27,7 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
         return scenario.replace(**overrides)
     fields = _fields_of(scenario)
     try:
-        return Scenario(**merge_fields(fields, overrides))
+        return Scenario(**over_preset(fields, overrides))
     except InputError as error:
         is_file = isinstance(scenario, str | os.PathLike) and scenario not in PRESETS
         if not is_file or str(error).startswith(str(scenario)):

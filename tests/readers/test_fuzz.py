@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from data_files import arrivals_of, channels_of, complex_normal, save_mat73
+from data_files import AS_FOUND, arrivals_of, channels_of, complex_normal, save_mat73
 from scipy.io import savemat
 
 from cran_gym import InputError, make_scenario
@@ -20,7 +20,10 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::cran_gym.errors.DataWa
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
 GAINS = 1e-6 * complex_normal(3, 2, 2)
 SITES = ["lat,lon,max_power_dbm\n48.1,11.5,33\n48.102,11.503,30\n48.104,11.5,36\n", "x;y\n0,5;10\n300;20,25\n"]
+SITES += [(AS_FOUND / name).read_text() for name in ("masts.geojson", "wkt.csv", "pair.csv", "dms.txt")]
 TRAFFIC = [
+    "load,time_delta\n3,0.5\n1,0.25\n2,0.75\n",
+    "3\n4\n4\n9\n",
     "time,ue1,ue2\n2024-01-30 10:00:00,1.5,2\n2024-01-30 10:00:01,3,4\n2024-01-30 10:00:02,5,6\n",
     "t;load\n0;1,5\n1;2\n2;3\n3;4\n",
     "date,time,load\n1/30/24,1:00 PM,1\n1/30/24,1:01 PM,2\n",
@@ -55,6 +58,7 @@ ODD_VALUES = [
         "\n",
     ),
     *([], [0], [0, 1], [[1]], [1e308, 1e308], {}, {"a": 1}, np.arange(2), np.ones((2, 2)), 1j, "\ud800", "%", "%Q%d%d"),
+    *("packet_times", "gap_before", "gap_after", "loss", "gain_db", "x,y", "lon,lat", "im"),
     *("hex", "utf-16", "packets", "counter", "time", "sum", "last", "zero", "hold", "ns", "bit/s", ",", '"', "_,_,_"),
 ]
 
@@ -99,7 +103,12 @@ def fields_for(field, path, **options):
 SAMPLES = {
     "rrh_sites": [text.encode() for text in SITES],
     "traffic_trace": [text.encode() for text in TRAFFIC],
-    "channel_trace": [saved(np.save, GAINS), saved(np.savez, H=GAINS), saved(np.savez_compressed, H=GAINS)],
+    "channel_trace": [
+        saved(np.save, GAINS),
+        saved(np.savez, re=GAINS.real, im=GAINS.imag),
+        saved(np.savez_compressed, H=GAINS),
+        saved(np.save, abs(GAINS) ** 2),
+    ],
     "scenario": [text.encode() for text in SCENARIOS],
 }
 

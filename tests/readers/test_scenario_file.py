@@ -5,6 +5,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from data_files import AS_FOUND
 
 from cran_gym import InputError, Scenario, make_scenario
 from cran_gym.scenario import parse_assignments
@@ -18,6 +19,23 @@ def test_file_of_version_1_still_opens():
     assert (scenario.channel_shape, scenario.wakeup_power_w, scenario.V) == ((2, 1, 2, 2), 10, 0.6)
     assert scenario.static_power_w == (3, 4)
     assert scenario.arrival_mbit == pytest.approx((1, 0.5))
+
+
+def test_scenario_that_the_first_release_saved_opens_whole_and_its_data_keeps_its_fingerprints():
+    path = Path(__file__).parents[1] / "data" / "scenario_v1" / "saved.json"
+    scenario, saved = make_scenario(path), json.loads(path.read_text())
+    saved["rrh_sites"]["path"] = str(path.parent / "sites.csv")
+    saved["traffic_trace"]["path"] = [str(path.parent / "traffic.csv")]
+    assert {name: scenario.to_dict()[name] for name in saved} == saved
+    specs = scenario.rrh_sites, scenario.channel_trace, scenario.traffic_trace
+    assert [spec.fingerprint()[:12] for spec in specs] == ["ed759bd98c6c", "d3fa0c6c52bc", "5fc9dcdc24fd"]
+
+
+def test_none_drops_a_presets_value(write):
+    scenario = make_scenario(AS_FOUND / "drop_preset.toml")
+    assert (scenario.admission_mbit, scenario.arrival_mbit) == (None, 3)
+    assert make_scenario(write('base = "large"\nn_rrh = "None"', "s.toml")) == make_scenario("large", n_rrh=9)
+    assert make_scenario("large", n_rrh=None) == make_scenario("large", n_rrh=9)
 
 
 @pytest.mark.parametrize(
@@ -44,6 +62,8 @@ def test_plugin_file_starts_from_the_scenario_file_too(write):
     ("name", "text", "message"),
     [
         ("s.toml", "version = 2", "newer than 1"),
+        ("s.toml", "admission_mbit = none", 'write "none", in quotes'),
+        ("s.toml", 'base = "mobile"\nfading = "none"', "Unknown fading model"),
         ("s.toml", "version = true", "whole number"),
         ("s.toml", 'base = "wakup"', "Did you mean 'wakeup'"),
         ("s.toml", "V = 1\nn_ue =", "not valid TOML"),

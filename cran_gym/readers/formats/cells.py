@@ -1,7 +1,8 @@
-"""What a table's cells say: numbers, angles and missing marks, however a spreadsheet or a person spelled them."""
+"""What a table's cells say: numbers, angles, points and missing marks, however they were spelled."""
 
 import re
 import unicodedata
+from typing import NamedTuple
 
 MISSING_MARKS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat"}
@@ -9,6 +10,7 @@ MISSING_MARKS = frozenset(
 )
 # Longer text is a remark, and need not be matched against anything.
 MAX_VALUE_CHARS = 64
+MAX_POINT_CHARS = 200
 
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "′": "'", "″": '"', "”": '"', "º": "°", "˚": "°"})
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,' ]\d+)*\.?|[.,]\d+)(?:[eE][+-]?\d+)? ?%?")
@@ -24,6 +26,28 @@ _WITH_DECIMAL = {
     )
     for mark, group in ((".", ","), (",", r"\."))
 }
+_ANGLE_MARK = re.compile(r"°|\d[., ]\d")
+_NO_PART_OF_NUMBER = {mark: re.compile(rf"[^\deE+\-{mark}]") for mark in ".,"}
+_WORD = re.compile(r"[^\W\d_]+")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+SRID_PREFIX = re.compile(r"SRID=(\d{1,9}); ?", re.I)
+_FLOAT = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)"
+_WKT_POINT = re.compile(rf"(?:multi)?point *(?:z|m|zm)? *\(+ *{_FLOAT}[ ,]+{_FLOAT}(?: +[\w.+-]+){{0,2}} *\)+", re.I)
+_JSON_POINT = re.compile(rf"""(?=.*Point)\{{.*coordinates["']: *\[ *{_FLOAT}, *{_FLOAT}[^\[]*\}}""")
+# What may stand between the two numbers of a pair, in the order in which it is tried.
+_PAIR_SEPARATORS = [
+    re.compile(pattern) for pattern in (" *[;/|] *", " *, +", "(?<=[NSEW]) +", " +(?=[NSEW])", " +", ",")
+]
+_PAIR_MARK = re.compile(r"^[(\[].*[)\]]$|\d[.°].*\d[.°]|\d, -?\d|\d,\d+[; ]+-?\d+,\d")
+
+
+class Point(NamedTuple):
+    """`order` is "x,y" where the form puts east first, "lat,lon" where letters have told, and otherwise None."""
+
+    first: float
+    second: float
+    order: str | None = None
+    srid: int | None = None
 
 
 def tidy(cell: str) -> str:
@@ -52,12 +76,12 @@ def is_moment(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether the cell is data rather than a name."""
-    return is_number(cell) or is_moment(cell) or _is_marked_angle(cell)
+    return is_number(cell) or is_moment(cell) or _is_marked_angle(cell) or is_point(cell)
 
 
 def _is_marked_angle(cell: str) -> bool:
     """Such as 37°48' or 37.8 S. Without a fraction or minutes, S37 is likelier a name."""
-    return len(cell) <= MAX_VALUE_CHARS and bool(re.search(r"°|\d[., ]\d", cell) and _ANGLE.fullmatch(cell.upper()))
+    return len(cell) <= MAX_VALUE_CHARS and bool(_ANGLE_MARK.search(cell) and _ANGLE.fullmatch(cell.upper()))
 
 
 def to_number(cell: str, decimal: str) -> float | None:
@@ -65,7 +89,7 @@ def to_number(cell: str, decimal: str) -> float | None:
     digits = cell.removesuffix("%").rstrip()
     if not is_number(cell) or not _WITH_DECIMAL[decimal].fullmatch(digits):
         return None
-    value = float(re.sub(rf"[^\deE+\-{decimal}]", "", digits).replace(",", "."))
+    value = float(_NO_PART_OF_NUMBER[decimal].sub("", digits).replace(",", "."))
     return value / 100 if cell.endswith("%") else value
 
 
@@ -81,6 +105,32 @@ def to_degrees(cell: str) -> float | None:
     return (-1 if (before or after) in ("-", "S", "W") else 1) * (degrees + minutes / 60 + seconds / 3600)
 
 
+def is_point(cell: str) -> bool:
+    """Whether the cell can hardly be anything but a position, as "1,200" or "3 4" can."""
+    point = to_point(cell)
+    return bool(point and (point.order or (_PAIR_MARK.search(cell) and to_number(cell, ",") is None)))
+
+
+def to_point(cell: str) -> Point | None:
+    """A position from WKT, a GeoJSON point or a pair such as (47.2, -1.55) or 47°12'N 1°33'W. A height is dropped."""
+    if len(cell) > MAX_POINT_CHARS:
+        return None
+    srid = SRID_PREFIX.match(cell)
+    if match := _WKT_POINT.fullmatch(cell, srid.end() if srid else 0) or _JSON_POINT.fullmatch(cell):
+        return Point(float(match[1]), float(match[2]), "x,y", (int(srid[1]) or None) if srid else None)
+    for separator in _PAIR_SEPARATORS:
+        parts = separator.split(cell.strip("()[] ").upper())
+        values = [value for value in map(to_degrees, parts[:3]) if value is not None]
+        if 2 <= len(parts) == len(values):
+            sides = ["".join(char for char in (part[0], part[-1]) if char in "NSEW") for part in parts[:2]]
+            if not any(sides):
+                return Point(values[0], values[1])
+            if sorted(side in ("N", "S") for side in sides if side) == [False, True]:
+                north, east = values[:2] if sides[0] in ("N", "S") else values[1::-1]
+                return Point(north, east, "lat,lon")
+    return None
+
+
 def name_key(name: str) -> str:
     """A column's name as it is compared: "Max. Power [W]" and "max_power_w" are the same."""
     letters = unicodedata.normalize("NFKD", tidy(name).casefold())
@@ -89,4 +139,4 @@ def name_key(name: str) -> str:
 
 def name_words(name: str) -> list[str]:
     """The lower-case words of a name such as "siteLat" or "Time (ms)"."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
+    return _WORD.findall(_CAMEL_HUMP.sub(" ", name).lower())

@@ -32,6 +32,7 @@ NOT_TEXT = {
     b"PAR1\x15": "a Parquet file",
 }
 LFS_POINTER = b"version https://git-lfs"
+_DIGITS = re.compile(r"(\d+)")
 
 
 class Source(NamedTuple):
@@ -83,7 +84,7 @@ def _expand(pattern: str) -> list[str]:
 
 def natural_order(text: str) -> list[str]:
     """A sort key that compares runs of digits by value."""
-    return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", text.casefold())]
+    return [part.zfill(30) if part.isdigit() else part for part in _DIGITS.split(text.casefold())]
 
 
 def fingerprint(spec: DataSpec) -> str:

@@ -10,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.readers.formats.cells import is_missing, is_number, is_value, name_key, tidy, to_degrees, to_number
+from cran_gym.readers.formats.cells import (
+    is_missing,
+    is_number,
+    is_point,
+    is_value,
+    name_key,
+    tidy,
+    to_degrees,
+    to_number,
+)
 from cran_gym.readers.formats.sources import Source, read_text
 from cran_gym.readers.formats.table_layout import NO_DELIMITER, Row, detect_delimiter, detect_layout, is_comment
 from cran_gym.scenario.data_limits import MAX_LINE_CHARS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
@@ -19,6 +28,9 @@ from cran_gym.scenario.data_options import TableSpec
 SAMPLE_LINES = 200
 SAMPLE_CHARS = 200_000
 END_OF_FILE = "\1"
+POSITION = re.compile("[0-9]{1,19}")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.I)
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
 class Cells(NamedTuple):
@@ -35,15 +47,17 @@ class Table:
     What is passed over is described in `notes`, for the caller to report.
     """
 
-    def __init__(self, source: Source, spec: TableSpec) -> None:
+    noun = "line"
+
+    def __init__(self, source: Source, spec: TableSpec, text: str | None = None) -> None:
         self.path = source.path
         self.notes: list[str] = []
         self._decimal = spec.decimal
-        self._text = read_text(source, spec.encoding)
+        self._text = read_text(source, spec.encoding) if text is None else text
         if self._text.count("\n") > MAX_TABLE_ROWS:
             raise InputError(f"{self.path}: more than the limit of {MAX_TABLE_ROWS:,} lines.")
         sample = self._first_lines()
-        declared = re.match(r'"?sep=(.)"?\n', self._text, re.I)
+        declared = _DECLARED_DELIMITER.match(self._text)
         self._delimiter = spec.delimiter or (declared[1] if declared else detect_delimiter([s for _, s in sample]))
         rows = itertools.takewhile(lambda row: row.line <= sample[-1][0], self._rows()) if sample else ()
         self._sample = [Row(row.line, [tidy(cell) for cell in row.cells]) for row in rows]
@@ -56,7 +70,7 @@ class Table:
         self.header_line = layout.header.line if layout.header else layout.first_line
 
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {cause}")
+        return InputError(f"{self.path}, {self.noun} {line}: {cause}")
 
     def name(self, column: int) -> str:
         return (self.names[column][:60] if self.names else "") or f"column {column}"
@@ -81,7 +95,7 @@ class Table:
             raise self.error(self.header_line, f"{len(found)} columns are named {wanted!r}. Give a position, from 0.")
         if found:
             return found[0]
-        if re.fullmatch(r"[0-9]{1,19}", str(wanted)):
+        if POSITION.fullmatch(str(wanted)):
             if int(wanted) >= self.width:
                 raise self.error(self.header_line, f"no column {wanted}: there are {self.width}, counted from 0.")
             return int(wanted)
@@ -138,7 +152,7 @@ class Table:
         return "."
 
     def _lines(self) -> Iterator[str]:
-        for number, match in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", self._text), 1):
+        for number, match in enumerate(_LINE.finditer(self._text), 1):
             if match.end() - match.start() > MAX_LINE_CHARS:
                 raise self.error(number, f"longer than the limit of {MAX_LINE_CHARS:,} characters.")
             yield match[0]
@@ -214,7 +228,9 @@ class Table:
             return False
         # Where the first column holds names, a name followed by marks or text is a row like any other.
         others = [cell for cell in map(tidy, row.cells[1:]) if cell]
-        return not any(map(is_number, others)) and (not others or 0 in self.value_columns) and to_degrees(first) is None
+        if any(map(is_number, others)) or (others and 0 not in self.value_columns):
+            return False
+        return to_degrees(first) is None and not is_point(first)
 
     def _check_width(self, row: Row) -> None:
         if len(row.cells) > self.width and any(map(str.strip, row.cells[self.width :])):

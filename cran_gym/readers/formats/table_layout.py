@@ -5,13 +5,24 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cran_gym.readers.formats.cells import is_missing, is_moment, is_number, is_value, name_words, tidy
+from cran_gym.readers.formats.cells import (
+    SRID_PREFIX,
+    is_missing,
+    is_moment,
+    is_number,
+    is_point,
+    is_value,
+    name_words,
+    tidy,
+)
 
 # A tie goes to the earlier one, because commas also occur inside numbers.
 DELIMITERS = "\t;|,"
 # A file with one column is split on a character that no text file holds.
 NO_DELIMITER = "\0"
 _UNIT = re.compile(r"[(\[].*[)\]]|°|%|deg(rees?)?|[km]?[mw]|dbm|[mun]?s|min|h|utc|[kmg]?(bits?|bytes?|b)(/s|ps)?", re.I)
+_TWO_DECIMALS = re.compile(r"\..*[, ].*\.")
+_MANY_LETTERS = re.compile(r"[^\W\d]{10}|^\D{11}")
 
 
 class Row(NamedTuple):
@@ -35,7 +46,7 @@ def is_comment(first_cell: str) -> bool:
 
 def detect_delimiter(lines: Sequence[str]) -> str:
     """The delimiter that sets the most values apart."""
-    lines = [line for line in lines if line.strip() and not is_comment(line.lstrip())]
+    lines = [SRID_PREFIX.sub("", line) for line in lines if line.strip() and not is_comment(line.lstrip())]
     if _is_one_column(lines):
         return NO_DELIMITER
     scores = {delimiter: _count_values(lines, delimiter) for delimiter in DELIMITERS}
@@ -46,14 +57,19 @@ def detect_delimiter(lines: Sequence[str]) -> str:
 
 
 def _is_one_column(lines: Sequence[str]) -> bool:
-    """Whether single names stand above single numbers, whose commas or spaces therefore separate no columns."""
+    """Whether single names stand above single numbers or points, whose commas or spaces then separate no columns."""
     cells = [tidy(line).strip('"') for line in lines]
-    start = next((at for at, cell in enumerate(cells) if is_number(cell)), 0)
-    if not start or re.search(r"[,;\t|]", cells[start - 1]):
-        return False
+    start = next((at for at, cell in enumerate(cells) if is_number(cell) or is_point(cell)), 0)
     body = [cell for cell in cells[start:] if not is_missing(cell)]
+    are_bracketed = bool(body) and all(is_point(cell) and cell[-1] in ")]" for cell in body)
+    if not start:
+        return are_bracketed
+    if any(delimiter in cells[start - 1] for delimiter in DELIMITERS):
+        return False
     spaced = " " in cells[start - 1] and any(" " in cell for cell in body)
-    return not spaced and all(is_number(cell) and not re.search(r"\..*[, ].*\.", cell) for cell in body)
+    if all(is_point(cell) and "\t" not in cell for cell in body):
+        return not spaced or are_bracketed or all(", " in cell for cell in body)
+    return not spaced and all(is_number(cell) and not _TWO_DECIMALS.search(cell) for cell in body)
 
 
 def _count_values(lines: Sequence[str], delimiter: str) -> int:
@@ -65,7 +81,7 @@ def _count_values(lines: Sequence[str], delimiter: str) -> int:
             continue
         if len(cells) > 1:
             # A time counts only if it stands alone, or a whole row that holds one would pass for a value.
-            count += sum(is_value(cell) and not re.search(r"[;\t|]", cell) for cell in map(tidy, cells))
+            count += sum(is_value(cell) and not set(cell) & set(";\t|") for cell in map(tidy, cells))
     return count
 
 
@@ -112,7 +128,7 @@ def _count_names(row: Row, columns: Sequence[int]) -> int:
 
 def _is_plain_value(cell: str) -> bool:
     """Unlike a title such as "Exported on 2024-01-31", which merely holds a date."""
-    return is_value(cell) and not (is_moment(cell) and re.search(r"[^\W\d]{10}|^\D{11}", cell))
+    return is_value(cell) and not (is_moment(cell) and _MANY_LETTERS.search(cell))
 
 
 def _is_data(row: Row, columns: Sequence[int]) -> bool:

@@ -1,7 +1,7 @@
 """Which columns of a site list hold the position and the powers, and in which units."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Collection
 
 import numpy as np
 
@@ -33,42 +33,23 @@ WORDS = {
 POWER_FIELDS = ("max_power_w", "static_power_w", "efficiency")
 GEOGRAPHIC, PLANAR = ("latitude", "longitude"), ("x", "y")
 METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+_ORDERS_IN_NAMES = {
+    "lat,lon": re.compile("lat.*(lon|lng)"),
+    "lon,lat": re.compile("(lon|lng).*lat"),
+    "x,y": re.compile("xy"),
+}
 
 
-class PositionColumns(NamedTuple):
-    """Latitude and longitude, or x and y. `certain` is whether an option or a unit in the header says which."""
-
-    first: int
-    second: int
-    geographic: bool
-    certain: bool
+def order_in_name(name: str) -> str | None:
+    """What a name such as "lon_lat" says of the pairs below it."""
+    return next((order for order, pattern in _ORDERS_IN_NAMES.items() if pattern.search(name_key(name))), None)
 
 
-def position_columns(table: Table, spec: SiteSpec) -> PositionColumns:
-    """The two columns of the position. Latitude and longitude win where a file has both kinds."""
-    asked = [pair for pair in (GEOGRAPHIC, PLANAR) if any(getattr(spec, role) is not None for role in pair)]
-    if len(asked) > 1:
-        raise table.error(table.header_line, "give the options `latitude` and `longitude`, or `x` and `y`, not both.")
-    for pair in asked or (GEOGRAPHIC, PLANAR):
-        first, second = (find_role(table, spec, role) for role in pair)
-        if first is not None and second is not None and first != second:
-            has_unit = _last_word(table.name(first)) in ("m", "metres", "meters", *METRES)
-            return PositionColumns(first, second, pair == GEOGRAPHIC, bool(asked) or has_unit)
-    if not table.names and table.width == 2 and not asked:
-        return PositionColumns(0, 1, False, False)
-    found = f"the columns are {table.describe()}" if table.names else "there is no header"
-    raise table.error(
-        table.header_line,
-        f"found no latitude and longitude, or x and y; {found}. Name them with the options `latitude` and "
-        "`longitude`, or `x` and `y`.",
-    )
-
-
-def find_role(table: Table, spec: SiteSpec, role: str) -> int | None:
+def find_role(table: Table, spec: SiteSpec, role: str, skipped: Collection[int] = ()) -> int | None:
     """The column that the spec names for `role`, or else the only one whose name fits."""
     if (wanted := getattr(spec, role)) is not None:
         return None if wanted is False else table.find(wanted)
-    names = list(enumerate(table.names))
+    names = [(at, name) for at, name in enumerate(table.names) if at not in skipped]
     found = [at for at, name in names if re.fullmatch(NAMES[role], name_key(name))]
     found = found or [at for at, name in names if WORDS.get(role, set()) & set(name_words(name))]
     if len(found) > 1:
@@ -80,6 +61,10 @@ def find_role(table: Table, spec: SiteSpec, role: str) -> int | None:
 
 def in_metres(name: str, values: np.ndarray) -> np.ndarray:
     return values * METRES.get(_last_word(name), 1.0)
+
+
+def has_length_unit(name: str) -> bool:
+    return _last_word(name) in ("m", "metres", "meters", *METRES)
 
 
 def _last_word(name: str) -> str:

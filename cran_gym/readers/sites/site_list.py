@@ -6,18 +6,12 @@ import numpy as np
 
 from cran_gym.errors import InputError
 from cran_gym.readers.formats.cells import name_words
+from cran_gym.readers.formats.geojson import open_table
 from cran_gym.readers.formats.sources import Source
 from cran_gym.readers.formats.table import Cells, Table, list_lines
 from cran_gym.readers.sites import geography
-from cran_gym.readers.sites.columns import (
-    POWER_FIELDS,
-    PositionColumns,
-    find_role,
-    has_power_unit,
-    in_field_units,
-    in_metres,
-    position_columns,
-)
+from cran_gym.readers.sites.columns import POWER_FIELDS, find_role, has_power_unit, in_field_units
+from cran_gym.readers.sites.positions import find_position
 from cran_gym.scenario.data_options import SiteSpec
 
 
@@ -39,13 +33,13 @@ def read_sites(spec: SiteSpec, sources: tuple[Source, ...], are_rrhs: bool, near
         sites = Sites(origin, _points_of_array(origin, spec.array.values), geographic=False)
         rows, notes = _choose(sites, np.arange(len(sites.points)), "row", spec, are_rrhs, near)
         return replace(sites, points=sites.points[rows], notes=tuple(notes))
-    table = Table(sources[0], spec)
-    columns = position_columns(table, spec)
+    table = open_table(sources[0], spec)
+    position = find_position(table, spec)
     found = {name: find_role(table, spec, name) for name in POWER_FIELDS if are_rrhs}
     power_columns = {name: column for name, column in found.items() if column is not None}
-    cells = table.read([columns.first, columns.second, *power_columns.values()])
-    sites = Sites(str(table.path), _points_of_table(table, columns, cells), columns.geographic)
-    rows, notes = _choose(sites, np.array(cells[columns.first].lines), "line", spec, are_rrhs, near)
+    cells = table.read([*position.columns, *power_columns.values()])
+    sites = Sites(str(table.path), *position.read(cells))
+    rows, notes = _choose(sites, np.array(cells[position.columns[0]].lines), table.noun, spec, are_rrhs, near)
     powers = {name: _power(table, spec, name, cells[column], rows) for name, column in power_columns.items()}
     powers = {name: values for name, values in powers.items() if len(values)}
     if are_rrhs:
@@ -57,36 +51,6 @@ def _points_of_array(origin: str, values: np.ndarray) -> np.ndarray:
     if values.ndim != 2 or values.shape[1] not in (2, 3) or np.iscomplexobj(values) or (abs(values) > 1e100).any():
         raise InputError(f"{origin} must hold real x and y in metres, with shape (n, 2); its shape is {values.shape}.")
     return values[:, :2]
-
-
-def _points_of_table(table: Table, columns: PositionColumns, cells: dict[int, Cells]) -> np.ndarray:
-    pair = cells[columns.first], cells[columns.second]
-    if not columns.geographic:
-        points = np.column_stack([in_metres(column.name, table.numbers(column)) for column in pair])
-        if not columns.certain and _could_be_degrees(points):
-            raise table.error(
-                pair[0].lines[0],
-                f"{table.describe([columns.first, columns.second])} look like degrees, not metres. Say which they are "
-                "with the options `latitude` and `longitude`, or `x` and `y`.",
-            )
-        return points
-    points = np.column_stack([table.degrees(column) for column in pair])
-    for column, degrees, largest in zip(pair, points.T, (90, 360), strict=True):
-        for row in np.flatnonzero(np.abs(degrees) > largest)[:1]:
-            cause = f"{column.text[row]!r} in {column.name!r} is beyond ±{largest} degrees."
-            raise table.error(column.lines[row], f"{cause} Are the columns swapped, or in metres?")
-    # Databases write 0, 0 for a position that they do not know.
-    points[(points == 0).all(axis=1)] = np.nan
-    return points
-
-
-def _could_be_degrees(points: np.ndarray) -> bool:
-    """Map programs export longitude as X. Degrees have fractions, and cluster far from their origin."""
-    known = points[np.isfinite(points).all(axis=1)]
-    if len(known) < 2 or not (known % 1).any(axis=0).all():
-        return False
-    smaller, larger = np.sort(np.abs(known).max(axis=0))
-    return bool(smaller <= 90 and 2 * np.ptp(known, axis=0).max() < larger <= 180)
 
 
 def _choose(

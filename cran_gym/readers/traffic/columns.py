@@ -1,10 +1,9 @@
 """Which columns of a traffic file hold load."""
 
 import fnmatch
-import re
 
 from cran_gym.errors import InputError
-from cran_gym.readers.formats.cells import name_key
+from cran_gym.readers.formats.cells import is_point, name_key
 from cran_gym.readers.formats.table import Table
 from cran_gym.scenario.data_options import TrafficSpec
 
@@ -18,22 +17,36 @@ def load_columns(table: Table, spec: TrafficSpec, taken: set[int], doubts: list[
         raise InputError(
             f"{table.path}: the option `ues` picks labels of a `ue_column`. To pick columns, set `columns`."
         )
+    if spec.kind == "packet_times":
+        if spec.columns:
+            raise InputError(f'{table.path}: with kind "packet_times", name the column in `time`, not in `columns`.')
+        return []
     if spec.columns:
-        return [column for wanted in spec.columns for column in _matching(table, wanted, taken)]
+        columns = [column for wanted in spec.columns for column in _matching(table, wanted, taken)]
+        if both := sorted(taken.intersection(columns)):
+            cause = f"{table.describe(both)} holds times or labels, so it cannot be in `columns` too."
+            raise table.error(
+                table.header_line, f"{cause} If it is load, set the option `time` to another or to false."
+            )
+        return columns
     # A named column whose first lines are all missing is still a UE, if it is named like the others.
     stems = {_stem(table.name(column)) for column in table.value_columns if column not in taken}
     alike = [column for column, name in enumerate(table.names) if name and _stem(name) in stems]
     columns = sorted({*table.value_columns, *alike} - taken)
-    columns = [column for column in columns if not _is_row_number(table, column)]
+    columns = [column for column in columns if not is_row_number(table, column)]
+    columns = [column for column in columns if not any(map(is_point, table.sample(column)[:1]))]
     if not columns:
-        raise table.error(table.header_line, "found no column of load. Name it in the option `columns`.")
+        if spec.has_packets:
+            return []
+        advice = 'Name it in the option `columns`, or set `kind` to "packet_times" if each row is a packet.'
+        raise table.error(table.header_line, f"found no column of load. {advice}")
     if len(columns) > 1 and (only_one or not _named_alike([table.name(column) for column in columns])):
         cause = f"which of {table.describe(columns)} is load? Set the option `columns`"
         if only_one:
             raise table.error(table.header_line, f"{cause} to its name.")
         remedy = 'to a name for each UE, to one name for all UEs, or to "*" if every column is a UE.'
         doubts.append(str(table.error(table.header_line, f"{cause} {remedy}")))
-    if not table.names and len(columns) > 1 and not taken and spec.time is None and _rises(table.sample(columns[0])):
+    if not table.names and len(columns) > 1 and not taken and spec.time is None and rises(table.sample(columns[0])):
         cause = "there is no header, and column 0 rises like a time. Set the option `time` to 0 or to false."
         raise table.error(table.header_line, cause)
     return columns
@@ -42,7 +55,7 @@ def load_columns(table: Table, spec: TrafficSpec, taken: set[int], doubts: list[
 def _matching(table: Table, wanted: int | str, taken: set[int]) -> list[int]:
     if not isinstance(wanted, str) or "*" not in wanted or wanted in table.names:
         return [table.find(wanted)]
-    columns = [column for column in range(table.width) if column not in taken and not _is_row_number(table, column)]
+    columns = [column for column in range(table.width) if column not in taken and not is_row_number(table, column)]
     columns = [column for column in columns if column in table.value_columns or (table.names and table.names[column])]
     pattern = wanted.lower().replace("[", "[[]")
     if found := [column for column in columns if fnmatch.fnmatchcase(table.name(column).lower(), pattern)]:
@@ -51,7 +64,7 @@ def _matching(table: Table, wanted: int | str, taken: set[int]) -> list[int]:
 
 
 def _stem(name: str) -> str:
-    return re.sub(r"\d", "", name_key(name))
+    return "".join(char for char in name_key(name) if not char.isdecimal())
 
 
 def _named_alike(names: list[str]) -> bool:
@@ -60,27 +73,16 @@ def _named_alike(names: list[str]) -> bool:
     return len(set(stems)) == 1 or any(all(stem.startswith(word) for stem in stems) for word in UE_WORDS)
 
 
-def _is_row_number(table: Table, column: int) -> bool:
+def is_row_number(table: Table, column: int) -> bool:
     if not table.names or name_key(table.names[column]) not in ROW_NUMBER_NAMES:
         return False
     cells = table.sample(column)
-    return all(cell.isdecimal() for cell in cells) and _rises(cells)
+    return all(cell.isdecimal() for cell in cells) and rises(cells)
 
 
-def _rises(cells: list[str]) -> bool:
+def rises(cells: list[str]) -> bool:
     try:
         values = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
         return False
     return len(set(values)) > 1 and values == sorted(values)
-
-
-def note_unused_clock(table: Table, used: set[int]) -> None:
-    """Report a column that may be a time under an unknown name, since the rows are then played as slots."""
-    for column in sorted(set(table.value_columns) - used):
-        if _rises(table.sample(column)) and not _is_row_number(table, column):
-            table.notes.append(
-                f"{table.path}: each row counts as one slot, although {table.name(column)!r} rises like a time. "
-                "Set the option `time` to that column, or to false."
-            )
-            return

@@ -18,7 +18,10 @@ FILL_WORDS = {"interpolate": "interpolated", "hold": "filled with the value befo
 
 
 class Rows(NamedTuple):
-    """One UE's rows: seconds from the file's start (`span_s` at its last row), values with NaN, and lines."""
+    """One UE's rows: seconds from the file's start (`span_s` at its last row), values with NaN, and lines.
+
+    Where the file gives gaps, every row's length is known, and the last ends at `end_s`.
+    """
 
     path: str
     name: str
@@ -26,6 +29,7 @@ class Rows(NamedTuple):
     values: np.ndarray
     lines: np.ndarray
     span_s: float
+    end_s: float | None = None
 
 
 class LoadCurve(NamedTuple):
@@ -66,13 +70,22 @@ def build_curve(rows: Rows, spec: TrafficSpec, is_rate: bool, slot_s: float, not
         raise _error(rows, rows.lines[0], f"{rows.name!r} holds no number.")
     order = np.argsort(rows.seconds, kind="stable")
     rows = rows._replace(seconds=rows.seconds[order], values=rows.values[order], lines=rows.lines[order])
-    if spec.kind == "packets":
+    steps = np.diff(rows.values)
+    if (
+        spec.kind != "counter"
+        and len(steps) > COUNTER_ROWS
+        and (steps >= 0).all()
+        and (steps > 0).sum() > min(len(steps) / 2, 5 * COUNTER_ROWS)
+    ):
+        notes.append(
+            f'{rows.path}: {rows.name!r} never falls. If it is a running total, set `kind` to "counter"; if each row '
+            'is a packet without a size, to "packet_times".'
+        )
+    if spec.has_packets:
         return _packet_curve(rows, slot_s, notes)
     rows = _without_repeats(rows, spec, notes)
     if spec.kind == "counter":
         rows = _differences(rows)
-    elif len(steps := np.diff(rows.values)) > COUNTER_ROWS and (steps >= 0).all() and (steps > 0).mean() > 0.5:
-        notes.append(f'{rows.path}: {rows.name!r} never falls. If it is a running total, set `kind` to "counter".')
     if len(rows.seconds) < 2 and not spec.interval_s:
         raise _error(rows, rows.lines[0], f"{rows.name!r} has one time only. Set the option `interval_s`.")
     step_s = spec.interval_s or float(np.quantile(np.diff(rows.seconds), 0.5, method="lower"))
@@ -88,7 +101,7 @@ def _error(rows: Rows, line: int, cause: str) -> InputError:
 def _packet_curve(rows: Rows, slot_s: float, notes: list[str]) -> LoadCurve:
     if (missing := np.isnan(rows.values)).any():
         notes.append(f"{rows.path}: left out packets without a size on {list_lines(np.sort(rows.lines[missing]))}.")
-    edges_s = np.append(rows.seconds, rows.span_s + slot_s)
+    edges_s = np.append(rows.seconds, rows.end_s or rows.span_s + slot_s)
     return LoadCurve(rows.name, edges_s, np.append(0, np.cumsum(np.nan_to_num(rows.values))), in_packets=True)
 
 
@@ -130,9 +143,9 @@ def _with_gap_rows(rows: Rows, step_s: float, is_rate: bool, is_counter: bool) -
     if is_counter:
         end_s, seconds, rates, lines = seconds[-1], seconds[:-1], rates[:-1], lines[:-1]
     else:
-        end_s = rows.span_s + step_s
+        end_s = rows.end_s or rows.span_s + step_s
         lengths_s = np.diff(seconds, append=end_s)
-        late = lengths_s > GAP_FACTOR * step_s
+        late = lengths_s > (np.inf if rows.end_s else GAP_FACTOR * step_s)
         rates = rates if is_rate else rates / np.where(late, step_s, lengths_s)
         after = np.flatnonzero(late) + 1
         seconds = np.insert(seconds, after, seconds[late] + step_s)

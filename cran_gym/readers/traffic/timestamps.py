@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,9 +30,11 @@ _ELAPSED = re.compile(r"(\d{1,6}) days?,? (.*)")
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
 _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b,?(.*)")
 _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)(?:[ T_]+(\d\d?)[.:](\d\d)(?:[.:](\d\d))?)?(.*)")
+_ISO_START = re.compile(r"\d{4}-\d\d-\d\dT|\d{8}T")
+_UTC = re.compile(" ?(UTC|GMT)")
 
 
-def time_columns(table: Table, spec: TrafficSpec) -> list[int]:
+def time_columns(table: Table, spec: TrafficSpec, is_second_choice: Callable[[str], object]) -> list[int]:
     """No column, one, or a date and a time of day."""
     if spec.time is False:
         return []
@@ -45,6 +48,7 @@ def time_columns(table: Table, spec: TrafficSpec) -> list[int]:
     if len(found) == len(hours) == 1 and found != hours and ":" not in samples[found[0]][0]:
         return found + hours
     found = found or [column for column in table.value_columns if table.names and _names_time(table.names[column])]
+    found = [column for column in found if not is_second_choice(table.name(column))] or found
     if len(found) > 1:
         raise table.error(table.header_line, f"{table.describe(found)} could each be the time. Set the option `time`.")
     return found
@@ -55,48 +59,62 @@ def _names_time(name: str) -> bool:
     if name_key(name).startswith(("timestamp", "unixtime")) or TIME_WORDS & set(words):
         return True
     if words[:1] == ["t"]:
-        return not re.search(r"\d", name) and all(map(_unit_word, words[1:]))
+        return not any(map(str.isdigit, name)) and all(map(_unit_word, words[1:]))
     return len(words) == 1 and len(words[0]) > 2 and _unit_word(words[0]) is not None
+
+
+def names_clock(name: str) -> bool:
+    """Whether the name says "time", and nothing more but a unit."""
+    return _names_time(name) and all(
+        word in {*TIME_WORDS, "t", "stamp"} or _unit_word(word) for word in name_words(name)
+    )
+
+
+def names_unit(name: str) -> str | None:
+    return _unit_word((name_words(name) or [""])[-1])
 
 
 def _unit_word(word: str) -> str | None:
     return UNIT_WORDS.get(word.casefold()) or UNIT_WORDS.get(word.removesuffix("s"))
 
 
-def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: float) -> np.ndarray:
-    """Seconds from the earliest row, with NaN where the time is missing."""
+def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: float) -> tuple[np.ndarray, float]:
+    """Seconds from the earliest row, with NaN where the time is missing, and that row's own: infinite for a date."""
     clocks = ([f"{cell}:00" if cell.isdigit() else cell for cell in column.text] for column in columns[1:])
     parts = zip(columns[0].text, *clocks, strict=True)
     cells = columns[0]._replace(text=["" if any(map(is_missing, row)) else " ".join(row) for row in parts])
     first = next((cell for cell in cells.text if cell), None)
     if first is None:
         raise table.error(cells.lines[0], f"{cells.name!r} holds no time. Set the option `time` to false to ignore it.")
+    origin_s = np.inf
     if spec.time_format:
         seconds = _checked(table, cells, _parse(cells.text, spec.time_format))
     elif _clock_seconds(first) is not None:
+        origin_s = 0.0
         seconds = _from_clock(table, cells, SECONDS["h" if _MINUTES.fullmatch(first) else "d"])
     elif is_number(first) and not is_moment(first):
-        seconds = _from_numbers(table, cells, spec, slot_s)
+        seconds, origin_s = _from_numbers(table, cells, spec, slot_s)
     else:
         seconds = _from_dates(table, cells, first)
-    return seconds - np.nanmin(seconds)
+    return seconds - np.nanmin(seconds), origin_s + np.nanmin(seconds)
 
 
-def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) -> np.ndarray:
+def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) -> tuple[np.ndarray, float]:
     values = table.numbers(cells)
     low, high = np.nanmin(values), np.nanmax(values)
-    unit = spec.time_unit or _unit_word((name_words(cells.name) or [""])[-1])
+    unit = spec.time_unit or names_unit(cells.name)
     if unit is None and (pattern := COMPACT_FORMATS.get(len(f"{low:.0f}"))) and f"{low:.0f}"[:2] in ("19", "20"):
         seconds = _parse(cells.text, pattern)
         if (np.isnan(seconds) == np.isnan(values)).all():
-            return seconds
+            return seconds, np.inf
     for candidate in ("s", "ms", "us", "ns"):
         if unit is None and EPOCH_RANGE_S[0] < np.nanmedian(values) * SECONDS[candidate] < EPOCH_RANGE_S[1]:
             unit = candidate
     if unit is None and SERIAL_DAYS[0] < low <= high < SERIAL_DAYS[1]:
         cause = f"{cells.name!r} may hold seconds or a spreadsheet's days."
         raise table.error(cells.lines[0], f'{cause} Set the option `time_unit` to "s" or "d".')
-    return (values - low) * (slot_s if unit == "slot" else SECONDS[unit or "s"])
+    unit_s = slot_s if unit == "slot" else SECONDS[unit or "s"]
+    return (values - low) * unit_s, low * unit_s
 
 
 def _from_clock(table: Table, cells: Cells, period_s: float) -> np.ndarray:
@@ -149,7 +167,7 @@ def _as_iso(cell: str, day_first: bool) -> str:
     rest = match[7].replace(",", ".").strip().upper()
     if rest.endswith(("AM", "PM")):
         hour, rest = hour % 12 + 12 * rest.endswith("PM"), rest[:-2].strip()
-    return f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{re.sub(r' ?(UTC|GMT)', '', rest)}"
+    return f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{_UTC.sub('', rest)}"
 
 
 def _parse(texts: list[str], pattern: str | None) -> np.ndarray:
@@ -158,7 +176,7 @@ def _parse(texts: list[str], pattern: str | None) -> np.ndarray:
 
     if pattern is None:
         first = next(filter(None, texts), "")
-        pattern = "ISO8601" if re.match(r"\d{4}-\d\d-\d\dT|\d{8}T", first) else "mixed"
+        pattern = "ISO8601" if _ISO_START.match(first) else "mixed"
     try:
         with warnings.catch_warnings(action="ignore"):
             moments = pd.to_datetime(pd.Series(texts, dtype=object), format=pattern, errors="coerce", utc=True)
