@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from random_slots import random_slots
 from rollouts import roll_out
 from solver_quality import exact_drift_gap_w, gap_w, published_sum_rate, screening_agreement
 
@@ -71,3 +72,13 @@ def test_of_two_like_rrhs_the_one_already_awake_is_kept(name):
     for was_on in ([True, False], [False, True]):
         state = State(np.array([1.25]), np.full((1, 1, 2, 2), 30.0 + 0j), np.array(was_on))
         assert make_agent(name, scenario).decide(state).active.tolist() == was_on
+
+
+@pytest.mark.parametrize("wakeup_power_w", [1, 10, 30, 1000])
+@pytest.mark.parametrize("options", [{}, {"off_margin_w": 50}])
+def test_hysteresis_lets_an_rrh_that_is_not_needed_sleep(wakeup_power_w, options):
+    agent, all_on = make_agent("hysteresis", Scenario(wakeup_power_w=wakeup_power_w), **options), np.ones(9, bool)
+    channel = random_slots(Scenario(), 1).channel[0]
+    assert not agent.decide(State(np.zeros(6), channel, all_on)).active.any()
+    channel[:, :, 4] = 0
+    assert not agent.decide(State(np.ones(6), channel, all_on)).active[4]
