@@ -47,6 +47,7 @@ def test_each_form_gives_the_sites_of_the_plain_list(name):
         ("Latitude,min,sec,N/S,Longitude,min,sec,E/W", "37,{m},54,South,44,{n},30,West"),
         ("NS;LatDeg;LatMin;EW;LonDeg;LonMin", "S;37;{m},9;W;44;{n},5"),
         ("Lat (°);Lat (');Lat (\");Lon (°);Lon (');Lon (\")", "-37°;{m}';54\";-44°;{n}';30\""),
+        ("Latitude (deg min sec),Longitude (E/W)", "-37 {m} 54,44 {n} 30 W"),
         ("lat,a,lon,b", "37 {m} 54,S,44 {n} 30,W"),
         ("lat,lon,lat_min,lat_max,bearing", "{lat},{lon},5,6,N"),
     ],

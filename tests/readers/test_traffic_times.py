@@ -78,7 +78,7 @@ def test_one_column_cannot_be_both_the_gaps_and_the_sizes():
 def test_shuffled_clock_is_still_sorted(write):
     assert played(write("time,load\n2,3\n0,1\n3,4\n1,2\n"), 4) == [[1, 2, 3, 4]]
     seconds = np.random.default_rng(0).uniform(0, 10, 200)
-    with pytest.warns(DataWarning, match="taken as a clock"):
+    with pytest.warns(DataWarning, match="times of shuffled rows"):
         found = played(write("time,load\n" + "".join(f"{t},1\n" for t in seconds), "b.csv"), 10, kind="packets")
     assert found == [np.bincount((seconds - seconds.min()).astype(int)).tolist()]
 

@@ -17,6 +17,7 @@ PART_WORDS = {
     "hemisphere": {"ns", "ew", "h", "hem", "hemi", "hemisphere", "dir", "direction", "ref"},
     "degrees": {"d", "dd", "dg", "deg", "degs", "degree", "degrees", "grad", "grados"},
 }
+PART_MARKS = {"''": "seconds", '"': "seconds", "'": "minutes"}
 # "O" is west in French and Spanish and east in German, so it is in neither list.
 SIGNS = {
     "latitude": dict.fromkeys(("n", "north", "nord", "norte"), 1)
@@ -53,11 +54,9 @@ def _meaning(name: str) -> tuple[str | None, str | None]:
     if not role and len(words) > 1:
         return None, None
     # "Lat (S)" is a latitude in the south.
-    found = (part for part, known in PART_WORDS.items() if known & set(words) and not name.endswith("(S)"))
-    marks = {"''": "seconds", '"': "seconds", "'": "minutes"}
-    return role, next(found, None) or next(
-        (part for mark, part in marks.items() if mark in name and "°" not in name), None
-    )
+    parts = [part for part, known in PART_WORDS.items() if known & set(words) and not name.endswith("(S)")]
+    parts += [part for mark, part in PART_MARKS.items() if mark in name and "°" not in name]
+    return role, parts[0] if parts else None
 
 
 def angle_columns(table: Table, spec: SiteSpec) -> list[Angle] | None:
@@ -66,15 +65,10 @@ def angle_columns(table: Table, spec: SiteSpec) -> list[Angle] | None:
     if len(angles) < 2 or angles[0].degrees == angles[1].degrees:
         return None
     letters = [[at for at in range(table.width) if _has_letters(table, at, role)] for role in GEOGRAPHIC]
-    for index, (role, angle, found) in enumerate(zip(GEOGRAPHIC, list(angles), letters, strict=True)):
-        # Letters alone may be an antenna's bearing, unless both angles have them.
-        named = [at for at in range(len(table.names)) if _meaning(table.names[at]) == (role, "hemisphere")]
-        named = [at for at in named if at not in table.value_columns and table.sample(at)]
-        found = named or [
-            at for at in found if all(letters) or _meaning(table.name(at)) in ((role, None), (None, "hemisphere"))
-        ]
-        if found and angle.hemisphere is None:
-            angles[index] = angle._replace(hemisphere=_nearest(found, angle.degrees))
+    angles = [
+        _with_hemisphere(table, angle, role, found, all(letters))
+        for role, angle, found in zip(GEOGRAPHIC, angles, letters, strict=True)
+    ]
     for role, angle, other in zip(GEOGRAPHIC, angles, angles[::-1], strict=True):
         if angle.hemisphere is None and other.hemisphere is not None:
             table.notes.append(f"{table.path}: found no hemisphere for the {role}, so its sign alone decides.")
@@ -83,6 +77,15 @@ def angle_columns(table: Table, spec: SiteSpec) -> list[Angle] | None:
         if unused and _is_whole(table, angle.degrees) and not _listed(table, spec, role):
             table.notes.append(f"{table.path}: {table.describe(unused)} is not used. {LISTING_ADVICE}")
     return angles
+
+
+def _with_hemisphere(table: Table, angle: Angle, role: str, letters: list[int], both_have_letters: bool) -> Angle:
+    """Letters under an unknown name may be an antenna's bearing, unless both angles have them."""
+    text = (at for at in range(table.width) if at not in table.value_columns and table.sample(at))
+    named = [at for at in text if _meaning(table.name(at)) == (role, "hemisphere")]
+    telling = ((role, None), (None, "hemisphere"))
+    found = named or [at for at in letters if both_have_letters or _meaning(table.name(at)) in telling]
+    return angle._replace(hemisphere=_nearest(found, angle.degrees)) if found and angle.hemisphere is None else angle
 
 
 def _nearest(columns: list[int], column: int) -> int:
@@ -119,13 +122,16 @@ def _numbers_of(table: Table, spec: SiteSpec, role: str) -> Angle | None:
     is_split = any(meaning in ((role, "minutes"), (role, "hemisphere")) for meaning in meanings)
     others = {at for at, (_, part) in enumerate(meanings) if is_split and part not in (None, "degrees")}
     degrees = find_role(table, spec, role, skipped=others)
-    if degrees is None and len(whole) != 1:
+    if degrees is None:
+        # Failing all else, a name such as "Latitude (deg min sec)" is that of the whole angle.
+        degrees = whole[0] if len(whole) == 1 else find_role(table, spec, role)
+    if degrees is None:
         return None
-    columns = [whole[0] if degrees is None else degrees]
+    columns = [degrees]
     if _is_whole(table, columns[0]):
         for part in ("minutes", "seconds"):
             # A part names its angle, or follows the part before.
-            found = [at for at, meaning in enumerate(meanings) if meaning == (role, part)]
+            found = [at for at, meaning in enumerate(meanings) if meaning == (role, part) and at != degrees]
             found = found or [at for at in [columns[-1] + 1] if meanings[at : at + 1] == [(None, part)]]
             if not found:
                 break

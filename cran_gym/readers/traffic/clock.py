@@ -124,17 +124,20 @@ def _guess_kind(table: Table, cells: Cells, series: list[np.ndarray], spec: Traf
     if is_clock:
         return "clock"
     choices = '"gap_after" (to the next row), "gap_before" (from the last) or "clock" (the rows are sorted by it)'
-    if not (named or _fills_its_span(values)) and names_clock(cells.name):
+    # A few gaps may fill their span by chance, so then the name or the user must also speak of a clock.
+    may_be_clock = names_clock(cells.name) or spec.time is not None or len(values) > ORDERED_ROWS**2
+    is_shuffled = not named and may_be_clock and _fills_its_span(values)
+    if not (named or is_shuffled) and names_clock(cells.name):
         cause = f"{cells.name!r} is named like a clock, but does not run like one."
         raise table.error(cells.lines[0], f"{cause} Set the option `time_kind` to {choices}.")
-    if named or not _fills_its_span(values):
+    if not is_shuffled:
         unit = "" if spec.time_unit or names_unit(cells.name) else ", in seconds unless `time_unit` is set"
         kind = named or ("gap_after" if values[0] > 0 and not is_missing(cells.text[0]) else "gap_before")
         reading = f"the gaps between rows{unit}"
     else:
-        kind, reading = "clock", "a clock"
+        kind, reading = "clock", "the times of shuffled rows"
     table.notes.append(
-        f"{table.path}: {cells.name!r} does not run like a clock, and is taken as {reading} ({kind}). Set the option "
+        f"{table.path}: {cells.name!r} does not rise steadily, and is taken as {reading} ({kind}). Set the option "
         f"`time_kind` to {choices}."
     )
     return kind
