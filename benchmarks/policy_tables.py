@@ -18,7 +18,7 @@ from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.statistics.summary import operating_points, summarise
 from cran_agents.cli.main import main as command_line
 from cran_agents.learned.checkpoints.catalog import SHIPPED_FOLDER, is_run_folder
-from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, RunRecord, Validation, read_record
+from cran_agents.learned.checkpoints.run_folder import RunRecord, Validation, read_record, write_record
 from cran_gym import make_scenario
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "training.md"
@@ -130,9 +130,8 @@ def _own_runs(flags: dict[str, str], runs: Path, baseline: str, jobs: int | None
 def ship(runs: Path, name: str) -> None:
     folder, target = trained(runs, name, RECIPES[name]), SHIPPED_FOLDER / name
     shutil.rmtree(target, ignore_errors=True)
-    target.mkdir(parents=True)
-    for path in (folder / RECORD_FILE, *folder.glob("*.safetensors")):
-        shutil.copy(path, target)
+    shutil.copytree(folder, target, ignore=lambda _, names: [file for file in names if "safetensors" not in file])
+    write_record(target, read_record(folder).model_copy(update={"latest": None}))
 
 
 def main() -> None:

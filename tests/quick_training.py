@@ -1,22 +1,26 @@
 """Training runs small enough for tests."""
 
 from cran_agents import make_agent
+from cran_agents.learned.checkpoints.run_folder import Options
+from cran_agents.learned.registry import METHODS
 from cran_agents.learned.settings import choose_settings
-from cran_agents.learned.training import algorithms, imitation, validation
+from cran_agents.learned.training import algorithms, validation
 from cran_agents.learned.training import loop as training
+from cran_agents.learned.training.method import Method
 from cran_agents.learned.training.starting import new_record, open_run
 from cran_gym import make_scenario
+from cran_gym.plugins import load_object
 
 SMALL = {"n_rrh": 4, "n_ue": 2}
 ROUND_STEPS = 512
+PAIRS = [(algo, env) for algo, home in METHODS.items() for env in load_object(home).envs]
 
 
 def shrink(monkeypatch, draw=False):
-    def rollout_for(settings):
-        return algorithms.Rollout(64, 4, 8, 8) if settings.algo == "ppo" else algorithms.Rollout(64, 1, 8, 1)
-
-    monkeypatch.setattr(algorithms, "rollout_for", rollout_for)
-    monkeypatch.setattr(imitation, "rollout_for", rollout_for)
+    tuned = algorithms.Ppo.hyperparameters
+    monkeypatch.setattr(Method, "episode_slots", 8)
+    monkeypatch.setattr(algorithms.Ppo, "n_envs", 64)
+    monkeypatch.setattr(algorithms.Ppo, "hyperparameters", lambda method: tuned(method) | {"n_steps": 8})
     monkeypatch.setattr(validation, "LAYOUTS", 16)
     monkeypatch.setattr(validation, "SLOTS", 12)
     monkeypatch.setattr(validation, "WARM_UP_SLOTS", 2)
@@ -46,7 +50,7 @@ def train(folder, scenario=None, listener=None, **settings):
     scenario = scenario or make_scenario(**SMALL)
     settings = choose_settings(scenario, **({"steps": ROUND_STEPS} | settings))
     teacher = settings.warm_start and make_agent(settings.warm_start, scenario)
-    with open_run(folder, new_record(settings, scenario)) as record:
+    with open_run(folder, new_record(settings, scenario, Options())) as record:
         run = training.Training(record, scenario, folder)
         run.run(make_agent(settings.reference, scenario), teacher, listener or Silent())
     return record

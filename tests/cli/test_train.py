@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -44,15 +45,22 @@ def test_second_run_without_out_takes_a_new_folder():
     assert sorted(path.name for path in Path("runs").iterdir()) == ["ppo-structured-seed0", "ppo-structured-seed0-2"]
 
 
-def test_ctrl_c_says_how_to_resume_and_resume_needs_no_other_flag(capsys, monkeypatch):
+def test_ctrl_c_says_how_to_resume_and_resume_keeps_every_flag(capsys, monkeypatch):
+    flags = "--steps 512 --env activation --seed 2 --delay-weight 2 --device cpu:0 --seeds 3 --slots 17"
     with monkeypatch.context() as keyboard:
         keyboard.setattr("cran_agents.cli.train._Display.validated", lambda *_: signal.raise_signal(signal.SIGINT))
-        assert main(["train", "--steps", "512", "--env", "activation", "--out", "my run", *SMALL]) == 130
+        assert main(["train", *flags.split(), "--out", "my run", *SMALL]) == 130
     assert "--resume --out 'my run'" in capsys.readouterr().out
-    assert main(["train", "--resume", "--out", "my run", "--seed", "1"]) != 0
-    assert main(["train", "--resume", "--out", "my run", "--seeds", "0"]) == 0
+    begun, evaluate = read_record(Path("my run")), mock.Mock()
+    monkeypatch.setattr(benchmark, "evaluate", evaluate)
+    for other in (["--seed", "1"], ["--steps", "100"], ["--set", "V=1"], ["--steps", "1024", "--gamma", "0.5"]):
+        assert main(["train", "--resume", "--out", "my run", *other]) != 0
+    assert main(["train", "--resume", "--out", "my run"]) == 0
+    assert main(["train", "--resume", "--out", "my run", "--steps", "1024", "--slots", "9"]) == 0
+    assert [call.kwargs for call in evaluate.call_args_list] == [{"seeds": 3, "slots": 17}, {"seeds": 3, "slots": 9}]
     record = read_record(Path("my run"))
-    assert (record.finished, record.settings.env, record.network.n_rrh) == (True, "CRAN-Activation-v0", 4)
+    assert (record.finished, record.options.device, record.scenario) == (True, "cpu:0", begun.scenario)
+    assert record.settings == begun.settings.model_copy(update={"steps": 1024})
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
@@ -71,14 +79,14 @@ main({arguments!r})
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == -signal.SIGKILL
     assert main(arguments) == 0
     assert "Resuming runs/ppo-structured-seed0 at step 512" in capsys.readouterr().out
-    assert len(list(Path("runs").rglob("*.safetensors"))) == 1
+    assert len(list(Path("runs").rglob("*.safetensors"))) == 2
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--algo", "sac", "--env", "activation"], "SAC needs continuous actions"),
-        (["--algo", "DQN", "--env", "CRAN-v0"], "DQN needs discrete actions"),
+        (["--algo", "sac", "--env", "activation"], "SAC acts on CRAN-Structured-v0 or CRAN-v0"),
+        (["--algo", "DQN", "--env", "CRAN-v0"], "DQN acts on CRAN-Activation-v0"),
         (["--algo", "dqn", "--set", "n_rrh=30"], "RRHs"),
         (["--algo", "pppo"], "Did you mean 'ppo'"),
         (["--env", "CRAN-Structured"], "Did you mean 'CRAN-Structured-v0'"),

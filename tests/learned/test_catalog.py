@@ -19,6 +19,7 @@ from cran_agents.learned.checkpoints.run_folder import read_record
 from cran_agents.learned.training.validation import validate
 from cran_gym import InputError, make_scenario
 
+pytestmark = pytest.mark.filterwarnings("ignore::cran_agents.learned.checkpoints.catalog.ScenarioWarning")
 FROZEN = Path(__file__).parent / "run-format-1"
 
 
@@ -44,11 +45,11 @@ def test_run_of_format_1_still_acts_as_when_it_was_saved():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda fields: fields.update(version=2), "format 2.*Upgrade"),
+        (lambda fields: fields.update(version=3), "format 3.*Upgrade"),
         (lambda fields: fields.pop("version"), "no format version"),
         (lambda fields: fields.pop("network"), "damaged: network"),
-        (lambda fields: fields["settings"].update(algo="a2c"), "damaged: settings.algo"),
-        (lambda fields: fields["settings"].update(algo="dqn"), "damaged.*DQN needs discrete"),
+        (lambda fields: fields["settings"].update(algo="a2c"), "Unknown algorithm 'a2c'"),
+        (lambda fields: fields["settings"].update(algo="dqn"), "DQN acts on CRAN-Activation-v0"),
         (lambda fields: fields["settings"].update(algo="sac"), "does not hold the network"),
         (lambda fields: fields["best"].update(sha256="../x"), "damaged: best.sha256"),
         (lambda fields: fields.update(best=None), "no checkpoint yet"),
@@ -108,7 +109,7 @@ def test_policy_for_another_kind_of_network_is_refused(fields, message):
 
 def test_mlp_is_refused_on_another_size_but_acts_blind_to_a_wakeup_cost(tmp_path, quick):
     train(tmp_path, policy="mlp")
-    with pytest.raises(InputError, match="MLP for 4 RRHs and 2 UEs"):
+    with pytest.raises(InputError, match="'mlp', made for 4 RRHs and 2 UEs"):
         load_policy(tmp_path, make_scenario())
     env = gym.make("CRAN-Structured-v0", scenario="wakeup", **SMALL)
     assert env.action_space.contains(make_agent(str(tmp_path), env).predict(env.reset(seed=0)[0])[0])

@@ -1,18 +1,17 @@
 import numpy as np
 import pytest
 import torch
+from quick_training import PAIRS
 
-from cran_agents.learned.policies.networks import Planner
-from cran_agents.learned.settings import ENVS_OF_ALGO, RAW, STRUCTURED, choose_settings
-from cran_agents.learned.training.algorithms import build_policy
+from cran_agents.learned.policies.network import network_in
+from cran_agents.learned.settings import RAW, STRUCTURED, choose_settings
 from cran_gym import State, encode_observation, make_scenario
-
-PAIRS = [(algo, env) for algo, envs in ENVS_OF_ALGO.items() for env in envs]
 
 
 def random_policy(scenario, algo="ppo", env=STRUCTURED):
     """The same weights whatever the scenario, and large enough for every one of them to matter."""
-    policy = build_policy(choose_settings(scenario, algo=algo, env=env), scenario, scenario.wakeup_power_w > 0)
+    settings = choose_settings(scenario, algo=algo, env=env)
+    policy = settings.method.build_policy(settings, scenario)
     generator = torch.Generator().manual_seed(1)
     for name, weight in policy.named_parameters():
         if "log_std" not in name:
@@ -48,7 +47,7 @@ def test_permuting_rrhs_and_ues_permutes_the_output(env, wakeup_power_w):
         planner = random_policy(scenario, env=env).planner
         with torch.no_grad():
             plan = planner(tensors(state, scenario))
-            return plan.logits.numpy(), planner.levels(plan).numpy()
+            return plan.logits.numpy(), plan.levels.numpy()
 
     (logits, levels), (moved_logits, moved_levels) = outputs(scenario, state), outputs(shuffled, moved)
     expected = levels[:, ues] if env == STRUCTURED else levels.reshape(6, 6, 9, 4)[:, ues][:, :, rrhs].reshape(6, -1)
@@ -86,11 +85,19 @@ def test_outputs_are_finite_from_no_channel_to_80_db_and_from_empty_to_huge_queu
             assert all(output.isfinite().all() for output in outputs), (gain, backlog)
 
 
+def test_of_two_moves_with_one_score_only_one_is_taken():
+    scenario = make_scenario("wakeup", static_power_w=3)
+    planner, state = random_policy(scenario).planner, random_state(scenario, backlog=0)
+    planner.choose.direct.weight.data.fill_(1)
+    state = State(state.queues, state.channel, np.ones((6, 9), bool))
+    assert (planner(tensors(state, scenario)).logits > 0).sum(1).tolist() == [8] * 6
+
+
 def test_dqn_takes_the_set_with_the_highest_value_and_bit_k_is_rrh_k():
     scenario = make_scenario()
     policy = random_policy(scenario, "dqn", "activation")
     observation = tensors(random_state(scenario), scenario)
-    planner = next(module for module in policy.q_net.modules() if isinstance(module, Planner))
+    planner = network_in(policy.q_net)
     chosen = policy.q_net._predict(observation)
     assert torch.equal(chosen, policy.q_net(observation).argmax(1))
     assert torch.equal((chosen[:, None] >> torch.arange(9)) % 2 == 1, planner(observation).logits > 0)

@@ -7,12 +7,12 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
-from quick_training import ROUND_STEPS, SMALL, Silent, train
+from quick_training import PAIRS, ROUND_STEPS, SMALL, Silent, train
 
 from cran_agents import make_agent
 from cran_agents.learned.checkpoints.catalog import describe_run
 from cran_agents.learned.checkpoints.run_folder import Validation, read_record
-from cran_agents.learned.settings import ENVS_OF_ALGO, POLICIES
+from cran_agents.learned.registry import NETWORKS
 from cran_agents.learned.training.validation import score, validate
 from cran_gym import InputError, make_scenario
 
@@ -34,8 +34,8 @@ def test_imitation_alone_comes_near_the_teacher(tmp_path):
     assert record.history[0].delay_slots < 1.15 * record.reference.delay_slots
 
 
-@pytest.mark.parametrize("policy", POLICIES)
-@pytest.mark.parametrize(("algo", "env"), [(algo, env) for algo, envs in ENVS_OF_ALGO.items() for env in envs])
+@pytest.mark.parametrize("policy", NETWORKS)
+@pytest.mark.parametrize(("algo", "env"), PAIRS)
 def test_every_method_saves_the_policy_that_it_validated_best(tmp_path, algo, env, policy):
     scenario = make_scenario("wakeup", **SMALL)
     method = {"algo": algo, "env": env, "policy": policy, "warm_start": "exact-drift", "warm_start_slots": 256}
@@ -44,7 +44,7 @@ def test_every_method_saves_the_policy_that_it_validated_best(tmp_path, algo, en
     best = min(record.history, key=lambda result: score(result, record.reference))
     result = validate(agent, scenario, agent.env_id, agent.env_kwargs, best.steps)
     assert result.model_dump() == pytest.approx(best.model_dump(), rel=1e-4)
-    assert len(list(tmp_path.glob("*.safetensors"))) == 1
+    assert len(list(tmp_path.glob("*.safetensors"))) == 2
 
 
 def test_holding_data_back_does_not_make_the_best_checkpoint():
@@ -114,8 +114,8 @@ def test_existing_runs_and_files_are_never_overwritten(tmp_path):
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
     refusals = [
         ("done", {}, "finished run"),
-        ("begun", {"seed": 3}, "seed is 0, not 3"),
-        ("begun", {"scenario": make_scenario(V=1, **SMALL)}, "V is 0.2, not 1"),
+        ("begun", {"seed": 3}, "seed was 0 and is 3"),
+        ("begun", {"scenario": make_scenario(V=1, **SMALL)}, "V was 0.2 and is 1"),
         ("notes", {}, "other files"),
         ("notes/mine.txt", {}, "is a file"),
     ]

@@ -1,4 +1,4 @@
-"""Train a policy with Stable-Baselines3, and compare it with the reference agents."""
+"""Train a policy, and compare it with the reference agents."""
 
 import argparse
 import shlex
@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cran_agents.cli.options import add_scenario_arguments, scenario_from
-from cran_gym.errors import InputError
+from cran_agents.learned.checkpoints import catalog
+from cran_agents.learned.checkpoints.run_folder import Options, RunRecord, read_record
+from cran_agents.learned.registry import METHODS, NETWORKS
+from cran_agents.learned.settings import RAW, Settings, choose_settings
+from cran_gym import InputError, Scenario, make_scenario
+from cran_gym.scenario import parse_assignments
 
 if TYPE_CHECKING:
     from rich.progress import Progress
-
-    from cran_agents.learned.checkpoints.run_folder import RunRecord
-    from cran_gym import Scenario
 
 _RIVALS = ("fjp", "gsb", "bgs", "exact-drift")
 
@@ -21,13 +23,13 @@ _RIVALS = ("fjp", "gsb", "bgs", "exact-drift")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--env", help="CRAN-Structured-v0 (default), CRAN-Activation-v0 or CRAN-v0; or structured, activation, raw")
-    add("--algo", help="ppo (default), sac, td3, or dqn on the discrete form of CRAN-Activation-v0")
-    add("--policy", help="equivariant (default), which serves any network size, or SB3's plain mlp")
+    add("--algo", help=f"the training method: {', '.join(METHODS)} (default: ppo)")
+    add("--policy", help=f"the network: {', '.join(NETWORKS)} (default: equivariant, which serves any size)")
     add("--steps", type=count, metavar="N", help="environment steps, such as 2e6 (default: a minute or two's worth)")
     add("--seed", type=int, help="training seed (default: 0)")
-    add("--device", default="cpu", help="torch device: cpu (default), cuda, auto, ...")
+    add("--device", help="torch device: cpu (default), cuda, auto, ...")
     add("--out", type=Path, metavar="DIR", help="run folder (default: runs/ALGO-ENV-seedS)")
-    add("--resume", action="store_true", help="continue the run in --out, with the settings saved there")
+    add("--resume", action="store_true", help="continue the run in --out with its own flags; more --steps extend it")
     add_scenario_arguments(parser)
     add = parser.add_argument_group("method").add_argument
     add("--warm-start", nargs="?", const="", metavar="AGENT", help="first imitate this agent (default: the reference)")
@@ -40,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gamma", type=float, metavar="X", help="discount (default: 0, or 0.95 if waking costs)")
     add("--learning-rate", type=float, metavar="X", help="at the start; it falls linearly")
     add = parser.add_argument_group("closing comparison").add_argument
-    add("--seeds", type=count, default=32, metavar="N", help="layouts (default: 32; 0 skips the comparison)")
-    add("--slots", type=count, default=200, metavar="T", help="slots on each layout (default: 200)")
+    add("--seeds", type=count, metavar="N", help="layouts (default: 32; 0 skips the comparison)")
+    add("--slots", type=count, metavar="T", help="slots on each layout (default: 200)")
 
 
 def count(text: str) -> int:
@@ -53,72 +55,53 @@ def count(text: str) -> int:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cran_agents.learned.checkpoints.catalog import INSTALL_HINT, rl_installed
+    if not catalog.rl_installed():
+        raise InputError(f"Training needs the rl extra: {catalog.INSTALL_HINT}")
 
-    if not rl_installed():
-        raise InputError(f"Training needs the rl extra: {INSTALL_HINT}")
+    from cran_agents.learned.training.starting import default_folder, new_record, open_run
 
-    from cran_agents.learned.training.starting import default_folder, open_run
-
-    _check_comparison(args)
-    wanted, scenario = _saved_run(args) if args.resume else _new_run(args)
+    settings, scenario, options = _wanted(args)
+    _check_comparison(options)
+    wanted = new_record(settings, scenario, options)
     folder = args.out or default_folder(wanted)
     reference, teacher = _agents(wanted, scenario)
-
-    from cran_agents.learned.training.algorithms import check_trainable
-
-    check_trainable(wanted.settings, scenario, args.device)
-    with open_run(folder, wanted) as record:
+    with open_run(folder, wanted, may_extend=args.resume) as record:
         try:
-            _train(record, scenario, folder, args.device, reference, teacher)
+            _train(record, scenario, folder, reference, teacher)
         except KeyboardInterrupt:
             print(f"Stopped. Continue with: cran-gym train --resume --out {shlex.quote(str(folder))}")
             return 130
-    if args.seeds:
-        _compare(folder, record, scenario, args)
+    if options.seeds:
+        _compare(folder, record, scenario)
     return 0
 
 
-def _check_comparison(args: argparse.Namespace) -> None:
+def _wanted(args: argparse.Namespace) -> tuple[Settings, Scenario, Options]:
+    """The flags, over those of the saved run if it is resumed. `open_run` refuses any that make it another run."""
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    if args.resume and args.out is None:
+        raise InputError("--resume needs --out, the folder of the run to continue.")
+    if args.resume:
+        saved = read_record(args.out)
+        given = dict(saved.settings) | dict(saved.options) | given
+    if args.resume and not args.scenario:
+        scenario = make_scenario(saved.scenario, **parse_assignments(args.set))
+    else:
+        scenario = scenario_from(args)
+    settings = choose_settings(scenario, **{name: given.get(name) for name in Settings.model_fields})
+    return settings, scenario, Options(**{name: given[name] for name in Options.model_fields if name in given})
+
+
+def _check_comparison(options: Options) -> None:
     """A mistake here would otherwise show only after the training."""
     from cran_agents.benchmark.running.plan import MAX_SEEDS, MAX_SLOTS, whole_number
 
-    whole_number("--seeds", args.seeds, 0, MAX_SEEDS)
-    whole_number("--slots", args.slots, 1, MAX_SLOTS)
+    whole_number("--seeds", options.seeds, 0, MAX_SEEDS)
+    whole_number("--slots", options.slots, 1, MAX_SLOTS)
 
 
-def _given_settings(args: argparse.Namespace) -> dict[str, Any]:
-    from cran_agents.learned.settings import Settings
-
-    return {field: getattr(args, field) for field in Settings.model_fields if getattr(args, field) is not None}
-
-
-def _new_run(args: argparse.Namespace) -> tuple["RunRecord", "Scenario"]:
-    from cran_agents.learned.settings import choose_settings
-    from cran_agents.learned.training.starting import new_record
-
-    scenario = scenario_from(args)
-    return new_record(choose_settings(scenario, **_given_settings(args)), scenario), scenario
-
-
-def _saved_run(args: argparse.Namespace) -> tuple["RunRecord", "Scenario"]:
-    """The run in --out. Other flags may repeat its settings, and `open_run` refuses any that differ."""
-    from cran_agents.learned.checkpoints.run_folder import read_record
-    from cran_agents.learned.settings import choose_settings
-    from cran_agents.learned.training.starting import new_record
-    from cran_gym import make_scenario
-
-    if args.out is None:
-        raise InputError("--resume needs --out, the folder of the run to continue.")
-    saved = read_record(args.out)
-    scenario = scenario_from(args) if args.scenario or args.set else make_scenario(**saved.scenario)
-    settings = choose_settings(scenario, **(saved.settings.model_dump() | _given_settings(args)))
-    return new_record(settings, scenario), scenario
-
-
-def _agents(record: "RunRecord", scenario: "Scenario") -> tuple[Any, Any]:
+def _agents(record: RunRecord, scenario: Scenario) -> tuple[Any, Any]:
     """The reference and the teacher. They are made first, so that a wrong name leaves no folder behind."""
-    from cran_agents.learned.settings import RAW
     from cran_agents.registry import make_agent
 
     name = record.settings.warm_start
@@ -128,13 +111,15 @@ def _agents(record: "RunRecord", scenario: "Scenario") -> tuple[Any, Any]:
     return make_agent(record.settings.reference, scenario), teacher
 
 
-def _train(record: "RunRecord", scenario: "Scenario", folder: Path, device: str, reference: Any, teacher: Any) -> None:
+def _train(record: RunRecord, scenario: Scenario, folder: Path, reference: Any, teacher: Any) -> None:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     from cran_agents.learned.training.loop import CURVE_FILE, Training
 
-    training = Training(record, scenario, folder, device)
-    print(f"Resuming {folder} at step {record.latest.steps:,}." if record.latest else f"Training into {folder}.")
+    training = Training(record, scenario, folder)
+    print(f"Resuming {folder} at step {training.method.steps:,}." if record.history else f"Training into {folder}.")
+    if record.best and not record.latest:
+        print(f"The folder kept only its best weights, of step {record.best.steps:,}. Training goes on from those.")
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, transient=True, refresh_per_second=2) as progress:
         training.run(reference, teacher, _Display(progress))
@@ -143,12 +128,12 @@ def _train(record: "RunRecord", scenario: "Scenario", folder: Path, device: str,
     print(f"Learning curve: {folder / CURVE_FILE}. Logs: tensorboard --logdir {shlex.quote(str(folder))}")
 
 
-def _compare(folder: Path, record: "RunRecord", scenario: "Scenario", args: argparse.Namespace) -> None:
+def _compare(folder: Path, record: RunRecord, scenario: Scenario) -> None:
     from cran_agents.benchmark import evaluate
 
     agents = {name: name for name in (*_RIVALS, record.settings.reference)}
     agents[f"{record.settings.name} (this run)"] = str(folder.resolve())
-    evaluate(agents, scenario, seeds=args.seeds, slots=args.slots).print()
+    evaluate(agents, scenario, seeds=record.options.seeds, slots=record.options.slots).print()
 
 
 class _Display:
@@ -165,7 +150,7 @@ class _Display:
         bar = self._progress.add_task(task, total=1.0, completed=done)  # type: ignore[arg-type]
         return lambda fraction: self._progress.advance(bar, fraction)
 
-    def validated(self, record: "RunRecord") -> None:
+    def validated(self, record: RunRecord) -> None:
         result, reference = record.history[-1], record.reference or record.history[-1]
         mark = "  best so far" if record.best and record.best.steps == result.steps else ""
         print(

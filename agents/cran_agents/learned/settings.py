@@ -1,25 +1,20 @@
 """What defines a training run, and the tuned defaults for whatever is left open."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from cran_agents.learned.registry import METHODS, NETWORKS
 from cran_gym.errors import InputError, unknown_name
+from cran_gym.plugins import load_object
 
 if TYPE_CHECKING:
     from cran_gym import Scenario
 
 RAW, STRUCTURED, ACTIVATION = "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0"
 SHORT_NAMES = {RAW: "raw", STRUCTURED: "structured", ACTIVATION: "activation"}
-ENVS_OF_ALGO = {
-    "ppo": (STRUCTURED, ACTIVATION, RAW),
-    "sac": (STRUCTURED, RAW),
-    "td3": (STRUCTURED, RAW),
-    "dqn": (ACTIVATION,),
-}
-POLICIES = ("equivariant", "mlp")
-# For PPO and for the off-policy algorithms: one to two minutes on the paper's network.
-_DEFAULT_STEPS = {"equivariant": (100_000, 40_000), "mlp": (500_000, 200_000)}
+# A warm start's weights are worth keeping, so learning goes on from them no faster than this.
+_WARM_LEARNING_RATE = 1e-3
 
 
 class Settings(BaseModel):
@@ -28,8 +23,8 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     env: Literal["CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0"]
-    algo: Literal["ppo", "sac", "td3", "dqn"]
-    policy: Literal["equivariant", "mlp"]
+    algo: str
+    policy: str
     steps: int = Field(ge=0, le=10**12)
     seed: int = Field(ge=0, lt=2**32)
     learning_rate: float = Field(gt=0, le=1)
@@ -40,24 +35,26 @@ class Settings(BaseModel):
     warm_start: str | None
     warm_start_slots: int = Field(ge=1)
 
-    @model_validator(mode="after")
-    def _algorithm_fits_the_actions(self) -> Self:
-        if self.env not in ENVS_OF_ALGO[self.algo]:
-            kind = "discrete" if self.algo == "dqn" else "continuous"
-            raise ValueError(
-                f"{self.algo.upper()} needs {kind} actions, which {self.env} does not have. "
-                f"Use --env {ENVS_OF_ALGO[self.algo][0]}, or --algo ppo"
-            )
-        return self
+    @property
+    def method(self) -> Any:
+        """The class that `algo` names. It imports torch, and so does `network`."""
+        return _registered("algorithm", self.algo, METHODS)
 
     @property
-    def env_kwargs(self) -> dict[str, Any]:
-        return {"discrete": True} if self.algo == "dqn" else {}
+    def network(self) -> Any:
+        return _registered("policy", self.policy, NETWORKS)
+
+    def check_fit(self) -> None:
+        for name, part, flag in ((self.algo.upper(), self.method, "--algo"), (self.policy, self.network, "--policy")):
+            if self.env not in part.envs:
+                raise InputError(
+                    f"{name} acts on {' or '.join(part.envs)}, not on {self.env}. Choose another --env or {flag}."
+                )
 
     @property
     def name(self) -> str:
         """Such as `ppo-structured` or `sac-raw-mlp-warm`."""
-        extras = ["mlp"] * (self.policy == "mlp") + ["warm"] * (self.warm_start is not None)
+        extras = [self.policy] * (self.policy != "equivariant") + ["warm"] * (self.warm_start is not None)
         return "-".join([self.algo, SHORT_NAMES[self.env], *extras])
 
 
@@ -67,16 +64,16 @@ def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
     An empty `warm_start` stands for the reference agent.
     """
     given = {field: value for field, value in given.items() if value is not None}
-    algo = _one_of("algorithm", given.pop("algo", "ppo"), tuple(ENVS_OF_ALGO))
-    env = _env_id(given.pop("env", ENVS_OF_ALGO[algo][0]))
-    policy = _one_of("policy", given.pop("policy", "equivariant"), POLICIES)
+    method = _registered("algorithm", algo := given.pop("algo", "ppo").lower(), METHODS)
+    network = _registered("policy", policy := given.pop("policy", method.default_policy).lower(), NETWORKS)
+    env = _env_id(given.pop("env", next((env for env in method.envs if env in network.envs), method.envs[0])))
     # Only a wake-up cost makes the best action depend much on what comes later.
     # Discounted sums count held data again in every later slot, so its weight is lower there.
     foresight = scenario.wakeup_power_w > 0
     defaults: dict[str, Any] = {
-        "steps": _DEFAULT_STEPS[policy][algo != "ppo"],
+        "steps": method.default_steps * network.steps_factor,
         "seed": 0,
-        "learning_rate": 5e-4 if policy == "mlp" else 1e-3 if "warm_start" in given else 3e-3,
+        "learning_rate": min(network.learning_rate, _WARM_LEARNING_RATE if "warm_start" in given else 1),
         "gamma": 0.95 if foresight else 0.0,
         "reward": "shaped",
         "delay_weight": 0.3 if foresight else 1.0,
@@ -84,12 +81,16 @@ def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
         "warm_start": None,
         "warm_start_slots": 40_000,
     }
+    for field in method.unused_settings:
+        if given.get(field, defaults[field]) != defaults[field]:
+            raise InputError(f"{algo} has no use for --{field.replace('_', '-')}.")
     if given.get("warm_start") == "":
         given["warm_start"] = given.get("reference", defaults["reference"])
     try:
         settings = Settings.model_validate(defaults | given | {"env": env, "algo": algo, "policy": policy})
     except ValidationError as error:
         raise InputError(first_fault(error)) from None
+    settings.check_fit()
     if settings.steps == 0 and settings.warm_start is None:
         raise InputError("steps: 0 trains nothing. It is allowed only with --warm-start, for imitation alone.")
     return settings
@@ -102,10 +103,11 @@ def first_fault(error: ValidationError) -> str:
     return f"{place}: {message}." if place else f"{message}."
 
 
-def _one_of(kind: str, name: str, known: tuple[str, ...]) -> str:
-    if name.lower() not in known:
-        raise unknown_name(kind, name, known)
-    return name.lower()
+def _registered(kind: str, name: str, registry: dict[str, str]) -> Any:
+    # Only what the registry names is imported, never what a run folder does.
+    if name not in registry:
+        raise unknown_name(kind, name, registry)
+    return load_object(registry[name])
 
 
 def _env_id(name: str) -> str:

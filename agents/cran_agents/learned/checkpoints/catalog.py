@@ -3,12 +3,11 @@
 import hashlib
 import importlib.util
 import os
-import reprlib
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, Checkpoint, RunRecord, read_record, read_weights
+from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, Checkpoint, RunRecord, describe_changes, read_record
 from cran_gym import Scenario
 from cran_gym.errors import DataWarning, InputError
 
@@ -55,23 +54,22 @@ def applies(name: str, scenario: Scenario) -> bool:
 
 def trained_scenario(name: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the scenario that a policy was trained on. Those added since then have their defaults."""
-    return Scenario().to_dict() | read_record(_folder(name)).scenario
+    return read_record(_folder(name)).trained_scenario
 
 
 def scenario_differences(name: str | os.PathLike[str], scenario: Scenario) -> dict[str, tuple[Any, Any]]:
     """The fields in which `scenario` is not the policy's own, each as (trained, now)."""
-    trained = trained_scenario(name)
-    return {field: (trained[field], now) for field, now in scenario.to_dict().items() if now != trained[field]}
+    return read_record(_folder(name)).scenario_differences(scenario.to_dict(), scenario.fingerprint())
 
 
 def describe_run(name: str | os.PathLike[str]) -> RunInfo:
     record = read_record(_folder(name))
     settings = record.settings
     recipe = settings.model_dump_json(exclude={"seed"}) + record.scenario_fingerprint
-    # A run that was cut short is not a sample of the finished method.
-    method = f"{settings.name}-{hashlib.sha256(recipe.encode()).hexdigest()[:6]}" + "-unfinished" * (
-        not record.finished
-    )
+    # A run that was extended had other learning rates, and one that was cut short is no sample of the finished method.
+    recipe += str(record.earlier_targets or "")
+    method = f"{settings.name}-{hashlib.sha256(recipe.encode()).hexdigest()[:6]}"
+    method += "" if record.finished else "-unfinished"
     return RunInfo(method, settings.seed, settings.env, _best(name, record).sha256)
 
 
@@ -83,15 +81,13 @@ def load_policy(name: str | os.PathLike[str], scenario: Scenario) -> "LearnedAge
     record = read_record(folder)
     if reason := _misfit(record, scenario):
         raise InputError(f"{name} {reason}.")
-    best = _best(name, record)
-    weights = read_weights(folder, best)
-    if differences := scenario_differences(name, scenario):
-        changes = (f"{field} was {reprlib.repr(a)} and is {reprlib.repr(b)}" for field, (a, b) in differences.items())
-        warnings.warn(f"{name} was trained on another scenario: {'; '.join(changes)}.", ScenarioWarning, stacklevel=3)
 
     from cran_agents.learned.checkpoints.agent import LearnedAgent
 
-    return LearnedAgent(record, scenario, weights, folder / best.file_name)
+    agent = LearnedAgent(folder, record, _best(name, record), scenario)
+    if changes := describe_changes(record.scenario_differences(scenario.to_dict(), scenario.fingerprint())):
+        warnings.warn(f"{name} was trained on another scenario: {changes}.", ScenarioWarning, stacklevel=3)
+    return agent
 
 
 def _folder(name: str | os.PathLike[str]) -> Path:
@@ -112,10 +108,10 @@ def _misfit(record: RunRecord, scenario: Scenario) -> str | None:
             f"was trained for rrh_antennas={trained.rrh_antennas} and ue_antennas={trained.ue_antennas}, "
             f"but the scenario has {scenario.rrh_antennas} and {scenario.ue_antennas}"
         )
-    if record.settings.policy == "mlp" and (trained.n_rrh, trained.n_ue) != (scenario.n_rrh, scenario.n_ue):
+    if not trained.any_size and (trained.n_rrh, trained.n_ue) != (scenario.n_rrh, scenario.n_ue):
         return (
-            f"is an MLP for {trained.n_rrh} RRHs and {trained.n_ue} UEs, but the scenario has {scenario.n_rrh} and "
-            f"{scenario.n_ue}. Only the equivariant policy serves other sizes"
+            f"has the network {record.settings.policy!r}, made for {trained.n_rrh} RRHs and {trained.n_ue} UEs, but "
+            f"the scenario has {scenario.n_rrh} and {scenario.n_ue}. The equivariant policy serves any size"
         )
     if trained.sees_active and scenario.wakeup_power_w == 0:
         return "needs the active set in its observation, which only a scenario with wakeup_power_w > 0 gives"

@@ -4,30 +4,46 @@ A weights file is named after its content and never changed. A checkpoint writes
 `run.json` in one step, and only then deletes the old weights, so the folder is whole whenever it is interrupted.
 """
 
+import contextlib
 import hashlib
 import json
+import reprlib
+import warnings
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cran_agents.learned.settings import Settings, first_fault
+from cran_gym import Scenario
 from cran_gym.errors import InputError
-from cran_gym.files import write_atomically
+from cran_gym.files import FileInUse, FileWarning, write_atomically
 
-# Raise this when the features or a network change, because old weights then mean something else.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What the networks of format 1 read. That format did not record it.
+_FEATURES_OF_FORMAT_1 = {"equivariant": "zero-forcing-1", "mlp": "observation-1"}
 RECORD_FILE = "run.json"
+# Takes the place of the record for as long as another program holds that open.
+STAND_IN_FILE = "run.newer.json"
 LOCK_FILE = ".lock"
 MAX_RECORD_BYTES = 64 * 2**20
 MAX_WEIGHTS_BYTES = 2 * 2**30
+_SHA256 = r"^[0-9a-f]{64}$"
 
 
 class _Part(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, validate_assignment=True)
 
 
-class Network(_Part):
+class Options(_Part):
+    """The flags of `train` that do not define the run. A resumed run keeps them unless they are given again."""
+
+    device: str = "cpu"
+    seeds: int = 32
+    slots: int = 200
+
+
+class Sizes(_Part):
     """The sizes that the policy was trained on."""
 
     n_rrh: int = Field(ge=1)
@@ -35,6 +51,7 @@ class Network(_Part):
     rrh_antennas: int = Field(ge=1)
     ue_antennas: int = Field(ge=1)
     sees_active: bool
+    any_size: bool = False
 
 
 class Validation(_Part):
@@ -49,7 +66,7 @@ class Validation(_Part):
 
 class Checkpoint(_Part):
     steps: int = Field(ge=0)
-    sha256: str = Field(pattern=r"^[0-9a-f]{64}$")
+    sha256: str = Field(pattern=_SHA256)
 
     @property
     def file_name(self) -> str:
@@ -57,11 +74,15 @@ class Checkpoint(_Part):
 
 
 class RunRecord(_Part):
-    """The content of `run.json`. `latest` also holds the optimisers' state, and is dropped when the run ends."""
+    """The content of `run.json`. `latest` also holds the optimisers' state, so that the run can go on."""
 
     version: int = FORMAT_VERSION
     settings: Settings
-    network: Network
+    options: Options = Options()
+    # For each extension, the number of steps that the run was meant to take, and the number that it had taken.
+    earlier_targets: list[tuple[int, int]] = []
+    features: str = ""
+    network: Sizes
     scenario: dict[str, Any]
     scenario_fingerprint: str
     packages: dict[str, str] = {}
@@ -73,9 +94,35 @@ class RunRecord(_Part):
     best: Checkpoint | None = None
     latest: Checkpoint | None = None
 
+    @property
+    def trained_scenario(self) -> dict[str, Any]:
+        return Scenario().to_dict() | self.scenario
+
+    def scenario_differences(self, fields: dict[str, Any], fingerprint: str) -> dict[str, tuple[Any, Any]]:
+        """Where a scenario is not this run's, as (trained, now). A file counts by its content, wherever it lies."""
+        if fingerprint == self.scenario_fingerprint:
+            return {}
+        trained = self.trained_scenario
+        changed = {name: (old, fields.get(name)) for name, old in trained.items() if old != fields.get(name)}
+        files = (name for name, value in trained.items() if isinstance(value, dict) or ".py:" in str(value))
+        return changed or {name: (trained[name], "changed on disk") for name in files}
+
+
+def describe_changes(changes: dict[str, tuple[Any, Any]]) -> str:
+    show = reprlib.Repr()
+    show.maxstring = 80
+    return "; ".join(f"{key} was {show.repr(a)} and is {show.repr(b)}" for key, (a, b) in changes.items() if a != b)
+
 
 def read_record(folder: Path) -> RunRecord:
-    path = folder / RECORD_FILE
+    """The folder's record, in today's format."""
+    # A stand-in can go at any moment, and the record beside it is whole.
+    with contextlib.suppress(InputError):
+        return _read_record(folder / STAND_IN_FILE)
+    return _read_record(folder / RECORD_FILE)
+
+
+def _read_record(path: Path) -> RunRecord:
     content = _read(path, MAX_RECORD_BYTES)
     try:
         fields = json.loads(content)
@@ -87,18 +134,32 @@ def read_record(folder: Path) -> RunRecord:
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, and this cran-gym reads up to {FORMAT_VERSION}. Upgrade it.")
     try:
-        return RunRecord.model_validate(fields)
+        record = RunRecord.model_validate(fields | {"version": FORMAT_VERSION})
     except ValidationError as error:
         raise InputError(f"{path} is damaged: {first_fault(error)}") from None
+    if version == 1:
+        record.features = _FEATURES_OF_FORMAT_1.get(record.settings.policy, "")
+        record.network.any_size = record.settings.policy == "equivariant"
+    return record
 
 
 def write_record(folder: Path, record: RunRecord) -> None:
     """Make `record` the folder's state, and clear away weights and drafts that it does not name."""
-    write_atomically(folder / RECORD_FILE, record.model_dump_json(indent=1) + "\n")
+    content, stand_in = record.model_dump_json(indent=1) + "\n", folder / STAND_IN_FILE
+    if stand_in.exists():
+        write_atomically(stand_in, content)
+    try:
+        write_atomically(folder / RECORD_FILE, content)
+    except FileInUse as error:
+        write_atomically(stand_in, content)
+        warnings.warn(f"{error.filename} is out of date. {error.strerror}. {stand_in} replaces it.", FileWarning, 2)
+        return
     needed = {checkpoint.file_name for checkpoint in (record.best, record.latest) if checkpoint}
-    for path in [*folder.glob(f"weights-{'[0-9a-f]' * 12}.safetensors"), *folder.glob(f".*.{'[0-9a-f]' * 8}.tmp")]:
+    weights, drafts = f"weights-{'[0-9a-f]' * 12}.safetensors", f".*.{'[0-9a-f]' * 8}.tmp"
+    for path in [stand_in, *folder.glob(weights), *folder.glob(drafts)]:
         if path.name not in needed:
-            path.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):  # If it is held open, the next checkpoint tries again.
+                path.unlink()
 
 
 def write_weights(folder: Path, steps: int, content: bytes) -> Checkpoint:
@@ -107,7 +168,17 @@ def write_weights(folder: Path, steps: int, content: bytes) -> Checkpoint:
     return checkpoint
 
 
-def read_weights(folder: Path, checkpoint: Checkpoint) -> bytes:
+def check_features(folder: Path, record: RunRecord) -> None:
+    """Refuse weights that were trained on other inputs than their network is given today. It imports torch."""
+    if record.features != (now := record.settings.method.features(record.settings)):
+        raise InputError(
+            f"{folder} was trained on the features {record.features!r}, and its network now reads {now!r}. "
+            f"Train it again, or use the code that trained it (cran-gym {record.packages.get('cran-gym', 'unknown')})."
+        )
+
+
+def read_weights(folder: Path, record: RunRecord, checkpoint: Checkpoint) -> bytes:
+    check_features(folder, record)
     path = folder / checkpoint.file_name
     content = _read(path, MAX_WEIGHTS_BYTES)
     if hashlib.sha256(content).hexdigest() != checkpoint.sha256:

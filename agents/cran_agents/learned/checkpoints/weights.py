@@ -1,18 +1,17 @@
 """Weights and optimiser state to and from safetensors, a format that holds numbers and no code."""
 
 from pathlib import Path
+from typing import Any
 
 import safetensors.torch
-import torch
-from stable_baselines3.common.policies import BasePolicy
-from torch import Tensor
+from torch import Tensor, nn
 
 from cran_gym.errors import InputError
 
 _OPTIMIZER = "optimizer:"
 
 
-def pack(policy: BasePolicy, with_optimizers: bool = False) -> bytes:
+def pack(policy: nn.Module, with_optimizers: bool = False) -> bytes:
     tensors = dict(policy.state_dict())
     if with_optimizers:
         for name, optimizer in _optimizers(policy).items():
@@ -21,7 +20,7 @@ def pack(policy: BasePolicy, with_optimizers: bool = False) -> bytes:
     return safetensors.torch.save({name: tensor.cpu().clone().contiguous() for name, tensor in tensors.items()})
 
 
-def unpack(policy: BasePolicy, content: bytes, source: Path) -> None:
+def unpack(policy: nn.Module, content: bytes, source: Path) -> None:
     """Load into `policy` what `pack` gave. `source` names the file in errors."""
     try:
         tensors = safetensors.torch.load(content)
@@ -42,5 +41,5 @@ def unpack(policy: BasePolicy, content: bytes, source: Path) -> None:
         optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
 
 
-def _optimizers(policy: BasePolicy) -> dict[str, torch.optim.Optimizer]:
+def _optimizers(policy: nn.Module) -> dict[str, Any]:
     return {name: module.optimizer for name, module in policy.named_modules() if hasattr(module, "optimizer")}

@@ -1,124 +1,164 @@
-"""From observations to the tensors that the equivariant networks read."""
+"""What the equivariant networks read: the zero-forcing estimate for a given active set, by RRH and by UE."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from cran_agents.learned.policies.moves import price_moves
-from cran_agents.learned.policies.probe import Constants, Slots, estimate
-from cran_gym import Scenario, State, decode_observation
+from cran_gym.beamforming.zero_forcing import Estimate, Slots, ZeroForcing
+from cran_gym.compiled.jit import kernel, routine
 
-MOVE_FEATURES = 10
-# V = 0 makes power free, but the features count drift in watts.
-_LEAST_PRICE = 1e-3
-# 130 dB, which no link reaches. It keeps the SINR that would empty a huge queue finite.
-_MOST_NATS = 30.0
+# Names these features, those of `moves` and the estimate behind both. Weights load only under the name they had.
+FEATURES = "zero-forcing-1"
+
+
+class Scale(NamedTuple):
+    unit: float = 1.0
+    centre: float = 0.0
+
+
+class Features:
+    """Named quantities, with the scale that brings each to order 1 on the paper's network."""
+
+    def __init__(self, **scales: Scale) -> None:
+        self.size = len(scales)
+        self.record = np.dtype([(name, float) for name in scales])
+        self._units, self._centres = np.array(list(scales.values())).T.copy()
+
+    def inputs(self, records: np.ndarray) -> np.ndarray:
+        """A network's inputs: `records`, with one more axis in place of the names."""
+        return compress((records.view(float).reshape(*records.shape, self.size) - self._centres) / self._units)
+
+
+RRH = Features(
+    on=Scale(0.5, centre=0.5),  # as −1 or 1
+    lasting_benefit_w=Scale(),  # saving less static power; the close choices lie within a watt of 0
+    benefit_w=Scale(4),  # less any wake-up power too, which is some 10 W
+    saving_w=Scale(2),  # on the UEs' cost; an RRH starts to pay at 2.5 W
+    static_w=Scale(2, centre=4),  # the paper's run from 2.5 to 6.5 W
+    asleep=Scale(),  # 1 where switching on costs the wake-up power
+    leverage=Scale(0.5),  # tr(H_kᴴ E H_k) / M, from 0 to 1: how little the other antennas can stand in
+    load=Scale(0.5),  # the share of its power limit that it draws, from 0 to 1
+    # The next four are of the gains alone. Unlike the phases, those say something about the slots to come.
+    gain_share=Scale(),  # its share of each UE's gain, summed: about one UE for each active RRH
+    relief=Scale(0.5),  # how far it lowers target SINR over gain, summed; small where others cover the UEs
+    mean_margin=Scale(0.25, centre=0.5),  # gain / (gain + target SINR), which is ½ where they are equal
+    best_margin_nats=Scale(2, centre=2),  # its best link's gain over the target, about 9 ± 9 dB
+    regret_w=Scale(),  # what switching it would save for good, in the unit of the lasting benefit
+    regret_lead_w=Scale(0.5),  # over all other RRHs; finer, because it settles near ties
+    antennas_per_ue=Scale(1 / 3, centre=1.3),  # four RRHs on are usual, and one more adds ⅓
+    cost_per_ue_w=Scale(0.5, centre=1),  # of serving them, which is usually below a watt or two
+)
+# All are of order 1 as they are: a slot brings a UE 1.25 Mbit, and its water level is 1.35 W.
+UE = Features(
+    backlog_mbit=Scale(),
+    missed_nats=Scale(),  # by which the water level falls short of emptying the queue
+    draw_w=Scale(),
+    drift_w=Scale(),
+    load=Scale(0.5),  # of its RRHs, weighted by their shares of its beam, and in the same unit as theirs
+)
 
 
 class View(NamedTuple):
-    """`probe.Estimate` as tensors, with the features compressed to order 1."""
-
-    rrh: Tensor
-    ue: Tensor
-    cost_w: Tensor
-    benefit_w: Tensor
-    sinr: Tensor
+    rrh: np.ndarray  # (B, K, RRH.size)
+    ue: np.ndarray  # (B, I, UE.size)
+    estimate: Estimate
 
 
-class Observer:
-    """Reads observations with the help of the scenario's constants. It has no weights."""
+class _Sums(NamedTuple):
+    """For each UE, over the active RRHs."""
 
-    def __init__(self, scenario: Scenario, sees_active: bool) -> None:
-        # A policy trained without a wake-up cost acts blind to one.
-        self.scenario = scenario if sees_active or not scenario.wakeup_power_w else scenario.replace(wakeup_power_w=0)
-        self.sees_active = sees_active
-        self.amplitude = np.sqrt(np.repeat(scenario.rrh_efficiency, scenario.rrh_antennas))
-        self.constants = Constants(
-            static_w=np.array(scenario.rrh_static_power_w),
-            max_draw_w=np.maximum(scenario.rrh_max_power_w / scenario.rrh_efficiency, 1e-9),
-            arrival_mbit=np.array(scenario.ue_arrival_mbit),
-            mbit_per_nat=scenario.mbit_per_rate / math.log(2),
-            price=max(float(scenario.V), _LEAST_PRICE),
-            wakeup_w=float(scenario.wakeup_power_w) if sees_active else 0.0,
-        )
-
-    def read(self, observation: dict[str, Tensor]) -> Slots:
-        state = decode_observation({key: value.cpu().numpy() for key, value in observation.items()}, self.scenario)
-        return self.scale(state)
-
-    def scale(self, state: State) -> Slots:
-        """A batch of decoded observations, ready for `look`."""
-        backlog_mbit, constants = np.array(state.queues), self.constants
-        target_sinr = np.expm1(np.minimum(backlog_mbit / constants.mbit_per_nat, _MOST_NATS))
-        # The water level: past it, a watt buys less drift than it costs. An empty queue needs no beam and no null.
-        level_w = constants.mbit_per_nat * np.maximum(constants.arrival_mbit, backlog_mbit / 2) / constants.price
-        level_w = np.minimum(level_w, constants.max_draw_w.mean()) * target_sinr / (1 + target_sinr)
-        channel = _strongest_stream(state.channel) * (np.sqrt(level_w)[:, :, None] * self.amplitude)
-        links = channel.view(float).reshape(*backlog_mbit.shape, self.scenario.n_rrh, -1)
-        link_gain = np.einsum("bikm,bikm->bki", links, links, order="C")
-        asleep = np.zeros(link_gain.shape[:2])
-        if self.sees_active and state.active is not None:
-            asleep[:] = np.logical_not(state.active)
-        return Slots(channel, link_gain, backlog_mbit, target_sinr, level_w, asleep)
-
-    def look(self, slots: Slots, mask: Tensor) -> View:
-        """The features under `mask` (B, K). No gradient flows through them."""
-        arrays = estimate(self.constants, slots, mask.detach().cpu().numpy())
-        rrh, ue, *rest = (like(mask, array) for array in arrays)
-        return View(compress(rrh), compress(ue), *rest)
-
-    def moves(self, slots: Slots, mask: Tensor) -> tuple[list[Tensor], Tensor]:
-        """Every possible move's slot, woken RRH and dropped RRH, and its features (moves, MOVE_FEATURES)."""
-        places, columns = self.move_columns(slots)
-        return [torch.tensor(index, device=mask.device) for index in places], 4 * compress(like(mask, columns))
-
-    def move_columns(self, slots: Slots) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        """The same in NumPy and before compression: four savings, the kind of move, and the state of the kept set."""
-        moves, n_rrh, n_ue = price_moves(self.constants, slots), self.scenario.n_rrh, self.scenario.n_ue
-        slot, woken, dropped = places = np.nonzero(moves.possible)
-        wakes, drops = woken < n_rrh, dropped < n_rrh
-        static_w = np.append(self.constants.static_w, 0.0)
-        kept_w = (1 - slots.asleep) @ self.constants.static_w
-        antennas = (1 - slots.asleep).sum(axis=1) * self.scenario.rrh_antennas
-        columns = [
-            *((table[slot, -1, -1] - table[places]) / 8 for table in (moves.now_w, moves.usual_w, moves.usual_drift_w)),
-            (static_w[dropped] - static_w[woken]) / 8,
-            wakes * self.constants.wakeup_w / 40,
-            drops / 4,
-            (wakes & drops) / 4,
-            ((moves.now_w[:, -1, -1] - kept_w) / n_ue - 1)[slot] / 4,
-            ((moves.usual_w[:, -1, -1] - kept_w) / n_ue - 1)[slot] / 4,
-            (antennas / n_ue - 1.3)[slot] / 2,
-        ]
-        return places, np.stack(columns, axis=1, dtype=np.float32)
-
-    def beam_directions(self, slots: Slots, mask: Tensor) -> np.ndarray:
-        """The estimate's beams (B, I, K, M), each scaled to draw one watt."""
-        channel = slots.channel * np.repeat(mask.cpu().numpy(), self.scenario.rrh_antennas, axis=1)[:, None]
-        gram = channel @ channel.conj().swapaxes(1, 2)
-        ridge = 1 + 1e-12 * np.abs(gram).max(axis=(1, 2), keepdims=True)
-        beams = np.linalg.solve(gram + ridge * np.eye(gram.shape[1]), channel).conj()
-        beams *= self.amplitude / np.maximum(np.linalg.norm(beams, axis=2, keepdims=True), 1e-150)
-        return beams.reshape(*beams.shape[:2], self.scenario.n_rrh, -1)
+    gain: np.ndarray
+    beam_power: np.ndarray
 
 
-def like(tensor: Tensor, array: np.ndarray) -> Tensor:
-    """`array` with the type and device of `tensor`."""
-    return torch.from_numpy(array).to(tensor)
+def look(model: ZeroForcing, slots: Slots, on: np.ndarray) -> View:
+    """The features of every slot under its row of `on`, bool (B, K)."""
+    estimate, (B, K, _, I) = model.estimate(slots, on), slots.channel.shape
+    rrhs, ues = np.empty((B, K), RRH.record), np.empty((B, I), UE.record)
+    _describe(model, slots, on, estimate, _Sums(np.empty(I), np.empty(I)), rrhs, ues)
+    return View(RRH.inputs(rrhs), UE.inputs(ues), estimate)
 
 
-def compress(values: Tensor) -> Tensor:
+def compress(values: np.ndarray) -> np.ndarray:
     """Linear near zero and logarithmic far from it, so that an overloaded slot stays in the network's range."""
-    return torch.log1p(values.abs()).copysign(values)
+    values = values.astype(np.float32)
+    return np.copysign(np.log1p(np.abs(values)), values)
 
 
-def _strongest_stream(channel: np.ndarray) -> np.ndarray:
-    """(B, I, N, K, M) to (B, I, KM): each UE listens along its strongest direction."""
-    rows = channel.reshape(*channel.shape[:3], -1)
-    if rows.shape[2] == 1:
-        return rows[:, :, 0]
-    receiver = np.linalg.eigh(rows @ rows.conj().swapaxes(2, 3)).eigenvectors[..., -1]
-    return np.einsum("bin,binl->bil", receiver.conj(), rows)
+@kernel
+def _describe(
+    model: ZeroForcing, slots: Slots, on: np.ndarray, estimate: Estimate, sums: _Sums, rrhs: np.ndarray, ues: np.ndarray
+) -> None:
+    B, K, _, I = slots.channel.shape
+    for b in range(B):
+        for i in range(I):
+            ue = ues[b, i]
+            ue.backlog_mbit = slots.backlog_mbit[b, i]
+            ue.missed_nats = math.log(estimate.error[b, i] * (1.0 + slots.target_sinr[b, i]))
+            ue.draw_w = min(estimate.ue_cost_w[b, i], slots.level_w[b, i])
+            ue.drift_w = estimate.ue_cost_w[b, i] - ue.draw_w
+            ue.load, sums.gain[i], sums.beam_power[i] = 0.0, 0.0, 1e-300
+            for k in range(K):
+                sums.gain[i] += on[b, k] * _product(slots.channel, slots.channel, b, k, i)
+                sums.beam_power[i] += on[b, k] * _product(estimate.filters, estimate.filters, b, k, i)
+        for k in range(K):
+            rrh = rrhs[b, k]
+            rrh.on, rrh.asleep, rrh.static_w = 1.0 * on[b, k], 1.0 * slots.asleep[b, k], model.static_w[k]
+            rrh.saving_w, rrh.benefit_w = estimate.saving_w[b, k], estimate.benefit_w[b, k]
+            rrh.lasting_benefit_w = rrh.saving_w - rrh.static_w
+            rrh.regret_w = max(-rrh.lasting_benefit_w if on[b, k] else rrh.lasting_benefit_w, 0.0)
+            _describe_beams(model, slots, estimate, sums, b, k, rrh, ues[b])
+            _describe_coverage(slots, sums, b, k, rrh)
+        _describe_network(slots, estimate, b, rrhs[b])
+
+
+@routine
+def _product(left: np.ndarray, right: np.ndarray, b: int, k: int, i: int) -> float:
+    """The real part of the inner product over one link's antennas."""
+    result = 0.0
+    for m in range(left.shape[2]):
+        result += (left[b, k, m, i].conjugate() * right[b, k, m, i]).real
+    return result
+
+
+@routine
+def _describe_beams(
+    model: ZeroForcing, slots: Slots, estimate: Estimate, sums: _Sums, b: int, k: int, rrh: Any, ues: np.ndarray
+) -> None:
+    filters, rrh.leverage, rrh.load = estimate.filters, 0.0, 0.0
+    if rrh.on:
+        for i in range(len(ues)):
+            rrh.leverage += _product(slots.channel, filters, b, k, i) / filters.shape[2]
+            rrh.load += _product(filters, filters, b, k, i) / sums.beam_power[i] * ues[i].draw_w / model.max_draw_w[k]
+        for i in range(len(ues)):
+            ues[i].load += _product(filters, filters, b, k, i) / sums.beam_power[i] * rrh.load
+
+
+@routine
+def _describe_coverage(slots: Slots, sums: _Sums, b: int, k: int, rrh: Any) -> None:
+    rrh.gain_share = rrh.relief = rrh.mean_margin = best = 0.0
+    for i in range(len(sums.gain)):
+        gain, target = _product(slots.channel, slots.channel, b, k, i), slots.target_sinr[b, i] + 1.0
+        others = max(sums.gain[i] - rrh.on * gain, 0.0) + 1.0
+        rrh.gain_share += gain / (gain + others)
+        # The quarter keeps a UE that no other RRH reaches from counting more than 4.
+        rrh.relief += target / (others + 0.25 * target) - target / (others + gain + 0.25 * target)
+        rrh.mean_margin += gain / (gain + target) / len(sums.gain)
+        best = max(best, gain / target)
+    rrh.best_margin_nats = math.log(best + 1e-3)
+
+
+@routine
+def _describe_network(slots: Slots, estimate: Estimate, b: int, rrhs: np.ndarray) -> None:
+    _, K, M, I = slots.channel.shape
+    n_on = service_w = first = second = 0.0
+    for i in range(I):
+        service_w += estimate.ue_cost_w[b, i]
+    for k in range(K):
+        n_on += rrhs[k].on
+        first, second = max(first, rrhs[k].regret_w), max(second, min(first, rrhs[k].regret_w))
+    for k in range(K):
+        rrh = rrhs[k]
+        rrh.regret_lead_w = rrh.regret_w - (second if rrh.regret_w == first else first)
+        rrh.antennas_per_ue, rrh.cost_per_ue_w = n_on * M / I, service_w / I

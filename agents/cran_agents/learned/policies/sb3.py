@@ -1,10 +1,10 @@
-"""The equivariant networks as policies of SB3's PPO, SAC, TD3 and DQN, whose updates run unchanged."""
+"""Any `Network` as a policy of SB3's PPO, SAC, TD3 and DQN, whose updates run unchanged."""
 
 import math
 from typing import Any
 
 import torch
-from stable_baselines3.common.policies import ActorCriticPolicy, BaseModel, BasePolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
@@ -12,9 +12,11 @@ from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 from torch.distributions import Bernoulli, Normal
 
-from cran_agents.learned.policies.features import Observer, compress
-from cran_agents.learned.policies.networks import WIDTH, Judge, Plan, Planner, small_mlp
+from cran_agents.learned.policies.critic import Critic
+from cran_agents.learned.policies.equivariant import small_mlp
+from cran_agents.learned.policies.network import Network, Plan, Task
 from cran_agents.learned.settings import ACTIVATION, RAW, STRUCTURED
+from cran_gym import InputError
 
 # The noise with which exploration starts, on the part of the action after the switches. Noise on a raw beam leaks
 # to every other UE, and nulls must be some 25 dB deep.
@@ -23,35 +25,42 @@ LEVEL_NOISE = {STRUCTURED: 0.06, RAW: 0.003, ACTIVATION: 1.0}
 REWARD_PER_LOGIT = 0.01
 
 
-class _Equivariant:
+class Mlp(Network):
+    """Stands for SB3's `MultiInputPolicy`, which each of SB3's algorithms builds for itself."""
+
+    learning_rate, steps_factor = 5e-4, 5
+
+    def __init__(self, task: Task) -> None:
+        raise InputError("--policy mlp is Stable-Baselines3's own network, and only its algorithms can train it.")
+
+
+class _Adapter:
     """Takes the two `policy_kwargs` that all the policies share."""
 
-    def __init__(self, *args: Any, observer: Observer, env_id: str, **kwargs: Any) -> None:
-        self.observer = observer
-        self.env_id = env_id
+    def __init__(self, *args: Any, network: type[Network], task: Task, **kwargs: Any) -> None:
+        self.network, self.task = network, task
         super().__init__(*args, features_extractor_class=CombinedExtractor, **kwargs)  # type: ignore[call-arg]
 
 
 class StateValue(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, network: Network) -> None:
         super().__init__()
-        self.head = small_mlp(2 * WIDTH + 1, 1)
+        self.head = small_mlp(network.summary_size, 1)
 
     def forward(self, plan: Plan) -> Tensor:
-        cost = compress(plan.view.cost_w[:, None] / plan.view.sinr.shape[1])
-        return self.head(torch.cat([plan.summary, cost], 1))
+        return self.head(plan.summary)
 
 
-class PpoPolicy(_Equivariant, ActorCriticPolicy):
+class PpoPolicy(_Adapter, ActorCriticPolicy):
     """Switches are Bernoulli and the rest of the action is Gaussian.
 
     Only the sign of a switch matters, so a Gaussian there would add gradient noise and explore nothing more.
     """
 
     def _build(self, lr_schedule: Any) -> None:
-        self.planner = Planner(self.observer, self.env_id)
-        self.state_value = StateValue()
-        self.log_std = nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[self.env_id])]))
+        self.planner = self.network(self.task)
+        self.state_value = StateValue(self.planner)
+        self.log_std = nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[self.task.env_id])]))
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
@@ -72,17 +81,17 @@ class PpoPolicy(_Equivariant, ActorCriticPolicy):
         return self._draw(*self._distributions(self.planner(observation)), deterministic)
 
     def _distributions(self, plan: Plan) -> tuple[Bernoulli, Normal]:
-        levels = Normal(self.planner.levels(plan), self.log_std.exp(), validate_args=False)
+        levels = Normal(plan.levels, self.log_std.exp(), validate_args=False)
         return Bernoulli(logits=plan.logits, validate_args=False), levels
 
     def _draw(self, switches: Bernoulli, levels: Normal, deterministic: bool) -> Tensor:
         on = (switches.logits > 0).float() if deterministic else switches.sample()
-        if self.env_id == ACTIVATION:
+        if self.task.env_id == ACTIVATION:
             return on
         return torch.cat([2 * on - 1, levels.mean if deterministic else levels.sample()], 1)
 
     def _log_prob(self, switches: Bernoulli, levels: Normal, actions: Tensor) -> Tensor:
-        n_rrh = self.observer.scenario.n_rrh
+        n_rrh = self.task.scenario.n_rrh
         return switches.log_prob((actions[:, :n_rrh] > 0).float()).sum(1) + levels.log_prob(actions[:, n_rrh:]).sum(1)
 
 
@@ -91,8 +100,8 @@ class _Actor(BasePolicy):
 
     def __init__(self, owner: Any) -> None:
         super().__init__(owner.observation_space, owner.action_space, squash_output=True)
-        self.planner = Planner(owner.observer, owner.env_id)
-        self.log_std = nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[owner.env_id])]))
+        self.planner = owner.network(owner.task)
+        self.log_std = nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[owner.task.env_id])]))
 
     def forward(self, obs: Any, deterministic: bool = True) -> Tensor:
         return torch.tanh(self._gaussian(obs).mean) if deterministic else self.action_log_prob(obs)[0]
@@ -109,29 +118,17 @@ class _Actor(BasePolicy):
     def _gaussian(self, obs: Any) -> Normal:
         """The action before the tanh. A switch is on about as often as under PPO's Bernoulli with the same logit."""
         plan = self.planner(obs)
-        levels = torch.atanh(self.planner.levels(plan).clamp(-0.999, 0.999))
+        levels = torch.atanh(plan.levels.clamp(-0.999, 0.999))
         std = torch.cat([torch.full_like(plan.logits, 0.85), self.log_std.exp().expand_as(levels)], 1)
         return Normal(torch.cat([plan.logits / 2, levels], 1), std, validate_args=False)
 
 
-class _Critic(BaseModel):
-    def __init__(self, owner: Any) -> None:
-        super().__init__(owner.observation_space, owner.action_space)
-        self.judge = Judge(owner.observer, owner.env_id, n_critics=2)
-
-    def forward(self, obs: Any, actions: Tensor) -> tuple[Tensor, ...]:
-        return self.judge(obs, actions)
-
-    def q1_forward(self, obs: Any, actions: Tensor) -> Tensor:
-        return self.judge(obs, actions)[0]
-
-
-class _ActorAndCritic(_Equivariant):
+class _ActorAndCritic(_Adapter):
     def make_actor(self, features_extractor: Any = None) -> Any:
         return _Actor(self)
 
     def make_critic(self, features_extractor: Any = None) -> Any:
-        return _Critic(self)
+        return Critic(self.task)
 
 
 class SacPolicy(_ActorAndCritic, SACPolicy):
@@ -147,8 +144,8 @@ class _SetValues(BasePolicy):
 
     def __init__(self, owner: Any) -> None:
         super().__init__(owner.observation_space, owner.action_space)
-        self.planner = Planner(owner.observer, owner.env_id)
-        self.state_value = StateValue()
+        self.planner = owner.network(owner.task)
+        self.state_value = StateValue(self.planner)
 
     def forward(self, obs: Any) -> Tensor:
         plan = self.planner(obs)
@@ -165,16 +162,8 @@ class _SetValues(BasePolicy):
         return 2 ** torch.arange(plan.logits.shape[1], device=plan.logits.device)
 
 
-class DqnPolicy(_Equivariant, DQNPolicy):
+class DqnPolicy(_Adapter, DQNPolicy):
     """Action values for all 2^K active sets from K logits."""
 
     def make_q_net(self) -> Any:
         return _SetValues(self)
-
-
-EQUIVARIANT_POLICIES: dict[str, type[BasePolicy]] = {
-    "ppo": PpoPolicy,
-    "sac": SacPolicy,
-    "td3": Td3Policy,
-    "dqn": DqnPolicy,
-}

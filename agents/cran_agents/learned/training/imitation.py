@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 import torch
-from stable_baselines3.common.policies import BasePolicy
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, smooth_l1_loss
 
-from cran_agents.learned.policies.networks import FRACTION_SCALE, Planner
+from cran_agents.learned.policies.equivariant import FRACTION_SCALE
+from cran_agents.learned.policies.network import network_in
 from cran_agents.learned.policies.sb3 import REWARD_PER_LOGIT
-from cran_agents.learned.settings import ACTIVATION, RAW, Settings
-from cran_agents.learned.training.algorithms import FIRST_TRAINING_SEED, rollout_for
-from cran_gym import Scenario, decode_observation
+from cran_agents.learned.settings import ACTIVATION, RAW
+from cran_gym import decode_observation
 
 EPOCHS = 8
 BATCH_SIZE = 256
@@ -35,15 +34,16 @@ class Lessons(NamedTuple):
         return Lessons(observation, *(labels[rows].to(device) for labels in (self.on, self.shortfall, self.beams)))
 
 
-def record_lessons(teacher: Any, settings: Settings, scenario: Scenario, advance: Callable[[float], None]) -> Lessons:
-    """Run `teacher` on CRAN-v0. `advance` hears of each fraction of the work done."""
+def record_lessons(teacher: Any, method: Any, advance: Callable[[float], None]) -> Lessons:
+    """Run `teacher` on CRAN-v0, for a `Method` to learn from. `advance` hears of each fraction of the work done."""
+    settings, scenario = method.settings, method.scenario
     slots = -(-settings.warm_start_slots // _N_ENVS)
     envs = gym.make_vec(RAW, _N_ENVS, scenario=scenario, max_episode_steps=slots + 1)
     generator = np.random.default_rng(settings.seed)
     observations, actions, shortfalls = [], [], []
     for slot in range(slots):
-        if slot % rollout_for(settings).episode_slots == 0:
-            observation, _ = envs.reset(seed=generator.integers(FIRST_TRAINING_SEED, 2**62, _N_ENVS).tolist())
+        if slot % method.episode_slots == 0:
+            observation, _ = envs.reset(seed=method.layout_seeds(generator, _N_ENVS))
         observations.append(observation)
         actions.append(teacher.predict(observation, deterministic=True)[0])
         backlog_mbit = decode_observation(observation, scenario).queues
@@ -56,47 +56,49 @@ def record_lessons(teacher: Any, settings: Settings, scenario: Scenario, advance
     return Lessons(stacked, (action[:, : scenario.n_rrh] > 0).float(), _joined(shortfalls), action[:, scenario.n_rrh :])
 
 
-def imitate(policy: BasePolicy, lessons: Lessons, settings: Settings, advance: Callable[[float], None]) -> None:
+def imitate(method: Any, lessons: Lessons, advance: Callable[[float], None]) -> None:
     batches = [rows for _ in range(EPOCHS) for rows in torch.randperm(len(lessons.on)).split(BATCH_SIZE)]
-    optimizer = torch.optim.Adam(policy.parameters())
+    optimizer = torch.optim.Adam(method.policy.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, LEARNING_RATE, total_steps=len(batches), pct_start=0.07)
-    loss = _planner_loss if settings.policy == "equivariant" else _mlp_loss
     for rows in batches:
         optimizer.zero_grad()
-        loss(policy, lessons.select(rows, policy.device), settings).backward()
+        method.imitation_loss(lessons.select(rows, method.device)).backward()
         optimizer.step()
         schedule.step()
         advance(1 / len(batches))
     optimizer.zero_grad()
-    for name in ("actor", "q_net"):
-        if hasattr(policy, f"{name}_target"):
-            getattr(policy, f"{name}_target").load_state_dict(getattr(policy, name).state_dict())
 
 
 def _joined(arrays: list[np.ndarray]) -> Tensor:
     return torch.from_numpy(np.concatenate(arrays, dtype=np.float32))
 
 
-def _planner_loss(policy: BasePolicy, lessons: Lessons, settings: Settings) -> Tensor:
+def plan_loss(policy: Any, lessons: Lessons, env_id: str) -> Tensor:
     """Every stage learns the teacher's set. The fractions are learnt only where the policy chose that same set."""
-    planner = next(module for module in policy.modules() if isinstance(module, Planner))
-    plan = planner(lessons.observation)
-    loss = torch.stack([binary_cross_entropy_with_logits(logits, lessons.on) for logits in plan.stage_logits]).mean()
-    if settings.env == ACTIVATION:
+    plan = (network_in(policy) or policy)(lessons.observation)
+    stages = [binary_cross_entropy_with_logits(logits, lessons.on) for logits in (*plan.drafts, plan.logits)]
+    loss = torch.stack(stages).mean()
+    if env_id == ACTIVATION:
         return loss
+    if plan.shortfall is None:
+        return loss + _level_loss(plan.levels, lessons, env_id)
     agrees = ((plan.logits > 0) == lessons.on).all(1, keepdim=True)
     misses = (plan.shortfall - lessons.shortfall) * agrees / FRACTION_SCALE
     return loss + smooth_l1_loss(misses, torch.zeros_like(misses), beta=0.1)
 
 
-def _mlp_loss(policy: Any, lessons: Lessons, settings: Settings) -> Tensor:
+def mlp_loss(policy: Any, lessons: Lessons, env_id: str) -> Tensor:
     n_rrh = lessons.on.shape[1]
-    if settings.algo == "dqn":
+    if isinstance(policy.action_space, gym.spaces.Discrete):
         chosen = (lessons.on.long() << torch.arange(n_rrh, device=policy.device)).sum(1)
         return cross_entropy(policy.q_net(lessons.observation) / REWARD_PER_LOGIT, chosen)
-    if settings.env == ACTIVATION:
+    if env_id == ACTIVATION:
         return -policy.get_distribution(lessons.observation).log_prob(lessons.on).mean()
     action = policy._predict(lessons.observation, deterministic=True)
-    levels = lessons.beams if settings.env == RAW else lessons.shortfall
     switch_loss = binary_cross_entropy_with_logits(_LOGITS_PER_UNIT * action[:, :n_rrh], lessons.on)
-    return switch_loss + (action[:, n_rrh:] - levels).square().mean() / levels.square().mean().clamp(min=1e-4)
+    return switch_loss + _level_loss(action[:, n_rrh:], lessons, env_id)
+
+
+def _level_loss(levels: Tensor, lessons: Lessons, env_id: str) -> Tensor:
+    taught = lessons.beams if env_id == RAW else lessons.shortfall
+    return (levels - taught).square().mean() / taught.square().mean().clamp(min=1e-4)

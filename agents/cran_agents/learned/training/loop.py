@@ -10,19 +10,19 @@ from typing import Any, Protocol
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
-from stable_baselines3.common.utils import set_random_seed
+from stable_baselines3.common.utils import get_device, set_random_seed
 from threadpoolctl import threadpool_limits
 
 from cran_agents.learned.checkpoints.run_folder import RunRecord, Validation, read_weights, write_record, write_weights
 from cran_agents.learned.checkpoints.weights import pack, unpack
 from cran_agents.learned.settings import RAW
-from cran_agents.learned.training.algorithms import TrainingEnv, build_model
 from cran_agents.learned.training.curve import draw_curve
 from cran_agents.learned.training.imitation import imitate, record_lessons
+from cran_agents.learned.training.method import Method
 from cran_agents.learned.training.validation import score, validate
 from cran_gym import Scenario
 from cran_gym.errors import InputError
-from cran_gym.files import write_atomically
+from cran_gym.files import write_or_warn
 
 CURVE_FILE = "learning-curve.png"
 ROUNDS = 12
@@ -48,25 +48,26 @@ class Training:
     very weights of an unbroken one. The other algorithms refill their replay buffer, which is not saved.
     """
 
-    def __init__(self, record: RunRecord, scenario: Scenario, folder: Path, device: str = "cpu") -> None:
+    def __init__(self, record: RunRecord, scenario: Scenario, folder: Path) -> None:
         self.record, self.settings, self.scenario, self.folder = record, record.settings, scenario, folder
-        self.env = TrainingEnv(self.settings, scenario)
+        set_random_seed(self.settings.seed)
         with _one_thread():
-            self.model = build_model(self.settings, self.env, device)
-        if record.latest:
-            unpack(self.model.policy, read_weights(folder, record.latest), folder / record.latest.file_name)
-            self.model.num_timesteps = record.latest.steps
+            self.method: Method = self.settings.method(self.settings, scenario, get_device(record.options.device))
+        # A finished run of format 1 kept only its best weights.
+        if saved := record.latest or record.best:
+            unpack(self.method.policy, read_weights(folder, record, saved), folder / saved.file_name)
+            self.method.steps = record.history[-1].steps
 
     def run(self, reference: Any, teacher: Any, listener: Listener) -> None:
         """`reference` is the agent to validate against, and `teacher` the one to imitate, or None."""
         self._clock = time.monotonic(), time.process_time()
         self.record.packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
         write_record(self.folder, self.record)
-        self.model.set_logger(Logger(None, [TensorBoardOutputFormat(str(self.folder / "tensorboard"))]))
-        with _one_thread(), contextlib.closing(self.model.logger):
-            if self.record.latest is None:
+        self.method.logger = Logger(None, [TensorBoardOutputFormat(str(self.folder / "tensorboard"))])
+        with _one_thread(), contextlib.closing(self.method.logger):
+            if not self.record.history:
                 self._start(reference, teacher, listener)
-            done = self.model.num_timesteps / max(self.settings.steps, 1)
+            done = self.method.steps / max(self.settings.steps, 1)
             advance = listener.begin(f"Training {self.settings.name}", done)
             while not self.record.finished:
                 self._learn(advance)
@@ -78,42 +79,41 @@ class Training:
         self.record.reference = validate(reference, self.scenario, *interface, steps=0)
         if teacher is not None:
             name = self.settings.warm_start
-            lessons = record_lessons(teacher, self.settings, self.scenario, listener.begin(f"Recording {name}"))
+            lessons = record_lessons(teacher, self.method, listener.begin(f"Recording {name}"))
             set_random_seed(self.settings.seed)
-            imitate(self.model.policy, lessons, self.settings, listener.begin(f"Imitating {name}"))
+            imitate(self.method, lessons, listener.begin(f"Imitating {name}"))
         self._checkpoint(listener)
 
     def _learn(self, advance: Callable[[float], None]) -> None:
-        steps_done, episode = self.model.num_timesteps, self.env.rollout.steps_per_episode
+        method, steps_done = self.method, self.method.steps
         generator = np.random.default_rng([self.settings.seed, steps_done])
         set_random_seed(int(generator.integers(2**32)))
-        self.env.restart(generator)
-        self.model.set_env(self.env, force_reset=True)
+        episode = method.n_envs * method.episode_slots
         episodes = max(round(min(self.settings.steps / ROUNDS, MAX_ROUND_STEPS) / episode), 1)
 
-        def on_step(*_: Any) -> bool:
-            advance(self.env.num_envs / self.settings.steps)
-            return True
+        def count(steps: int) -> None:
+            method.steps += steps
+            advance(steps / self.settings.steps)
 
-        steps = min(episodes * episode, self.settings.steps - steps_done)
-        log_interval = 1 if self.settings.algo == "ppo" else self.env.num_envs
-        self.model.learn(steps, on_step, log_interval, reset_num_timesteps=False)
+        method.learn(min(episodes * episode, self.settings.steps - steps_done), generator, count)
+        if method.steps == steps_done:
+            raise InputError(f"{type(method).__name__}.learn must tell `advance` of the steps that it takes.")
 
     def _checkpoint(self, listener: Listener) -> None:
-        record, policy, steps = self.record, self.model.policy, self.model.num_timesteps
+        record, policy, steps = self.record, self.method.policy, self.method.steps
         if not all(weight.isfinite().all() for weight in policy.parameters()):
             raise InputError(f"Training diverged by step {steps:,}. Start a new run with a lower --learning-rate.")
-        result = validate(policy, self.scenario, self.settings.env, self.settings.env_kwargs, steps)
+        result = validate(policy, self.scenario, self.settings.env, self.method.env_kwargs, steps)
         reference = record.reference or result
         if all(score(result, reference) < score(earlier, reference) for earlier in record.history):
             record.best = write_weights(self.folder, steps, pack(policy))
         record.history = [*record.history, result]
         record.finished = steps >= self.settings.steps
-        record.latest = None if record.finished else write_weights(self.folder, steps, pack(policy, True))
+        record.latest = write_weights(self.folder, steps, pack(policy, True))
         (wall_before, cpu_before), self._clock = self._clock, (time.monotonic(), time.process_time())
         record.wall_s = round(record.wall_s + self._clock[0] - wall_before, 1)
         record.cpu_s = round(record.cpu_s + self._clock[1] - cpu_before, 1)
-        write_atomically(self.folder / CURVE_FILE, draw_curve(record))
+        write_or_warn(self.folder / CURVE_FILE, draw_curve(record))
         write_record(self.folder, record)
         self._log(result, reference)
         listener.validated(record)
@@ -121,8 +121,8 @@ class Training:
     def _log(self, result: Validation, reference: Validation) -> None:
         for group, row in (("validation", result), ("reference", reference)):
             for name, value in row.model_dump(exclude={"steps"}).items():
-                self.model.logger.record(f"{group}/{name}", value)
-        self.model.logger.dump(result.steps)
+                self.method.logger.record(f"{group}/{name}", value)
+        self.method.logger.dump(result.steps)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,55 @@
+"""One forward pass for torch and for NumPy. On one observation, torch spends ten times longer just dispatching."""
+
+import copy
+import functools
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+# A tensor or a NumPy array.
+Array = Any
+
+
+def library(array: Array) -> Any:
+    """torch or NumPy, for the functions that both have under one name."""
+    return np if type(array) is np.ndarray else torch
+
+
+def like(model: Array, values: np.ndarray) -> Array:
+    """`values` with the library, type and device of `model`."""
+    return values.astype(model.dtype, copy=False) if type(model) is np.ndarray else torch.from_numpy(values).to(model)
+
+
+def to_numpy(array: Array) -> np.ndarray:
+    return array.detach().cpu().numpy() if isinstance(array, Tensor) else array
+
+
+def relu(array: Array) -> Array:
+    return np.maximum(array, 0) if type(array) is np.ndarray else torch.relu(array)
+
+
+def in_numpy(module: Any) -> Any:
+    """A twin of `module` that runs the same `forward` on NumPy arrays. It shares the weights, which are on the CPU."""
+    layers = {name: in_numpy(child) for name, child in module.named_children()}
+    match module:
+        case nn.Linear():
+            return functools.partial(_linear, to_numpy(module.weight).T, to_numpy(module.bias))
+        case nn.ReLU():
+            return relu
+        case nn.Sequential():
+            return functools.partial(_chain, list(layers.values()))
+        case nn.ModuleList():
+            return list(layers.values())
+    twin = copy.copy(module)
+    vars(twin).update(layers, **{name: to_numpy(value) for name, value in module.named_parameters(recurse=False)})
+    return twin
+
+
+def _linear(weight: np.ndarray, bias: np.ndarray | None, inputs: np.ndarray) -> np.ndarray:
+    return inputs @ weight if bias is None else inputs @ weight + bias
+
+
+def _chain(layers: list[Any], inputs: np.ndarray) -> np.ndarray:
+    return functools.reduce(lambda values, layer: layer(values), layers, inputs)

@@ -1,0 +1,76 @@
+"""What a policy network is. Any training method can train any subclass that `registry.NETWORKS` names."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+import torch
+from torch import nn
+
+from cran_agents.learned.policies.arrays import Array, to_numpy
+from cran_agents.learned.settings import ACTIVATION, RAW, STRUCTURED
+from cran_gym import Scenario
+
+# Names what `encode_observation` gives, for a network that reads the observation as it is.
+OBSERVATION_FEATURES = "observation-1"
+
+
+class Task(NamedTuple):
+    """Where a network acts. The spaces are those of one env."""
+
+    scenario: Scenario
+    env_id: str
+    observation_space: Any
+    action_space: Any
+
+
+class Plan(NamedTuple):
+    """What a network makes of a batch of observations."""
+
+    logits: Array  # (B, K) an RRH is on where this is above 0
+    levels: Array  # (B, ·) the part of the action after the K switches, which is empty on the activation env
+    summary: Array  # (B, summary_size) from which PPO and DQN learn the state's value
+    drafts: tuple[Array, ...] = ()  # earlier logits, which a warm start trains too
+    shortfall: Array = None  # (B, I) the share of each backlog to serve, less 1; a warm start fits it, else `levels`
+
+
+class Network(nn.Module):
+    """Subclass it, and write `forward` from a batch of observations to a `Plan`."""
+
+    # Names the inputs, and is saved with the weights. Change it whenever old weights would mean something else.
+    features: ClassVar[str] = OBSERVATION_FEATURES
+    envs: ClassVar[tuple[str, ...]] = (STRUCTURED, ACTIVATION, RAW)
+    # Whether one set of weights serves any K and I.
+    any_size: ClassVar[bool] = False
+    # Whether `forward` is written with `arrays`, so that a loaded policy can decide without torch's overhead.
+    runs_in_numpy: ClassVar[bool] = False
+    learning_rate: ClassVar[float] = 3e-3
+    # On a method's default number of steps.
+    steps_factor: ClassVar[int] = 1
+    summary_size: int
+
+    def __init__(self, task: Task) -> None:
+        super().__init__()
+        self.task = task
+
+    def forward(self, observation: dict[str, Array]) -> Plan:
+        raise NotImplementedError
+
+    @torch.no_grad()
+    def predict(self, observation: dict[str, np.ndarray], deterministic: bool = True) -> tuple[np.ndarray, None]:
+        """The actions for a batch. Unless `deterministic`, the switches are drawn by their logits."""
+        device = next(self.parameters()).device
+        plan = self({key: torch.as_tensor(value, device=device) for key, value in observation.items()})
+        return self.action(plan if deterministic else plan._replace(logits=plan.logits.sigmoid().bernoulli())), None
+
+    def action(self, plan: Plan) -> np.ndarray:
+        """The env's actions for a plan."""
+        on, space = to_numpy(plan.logits) > 0, self.task.action_space
+        if isinstance(space, gym.spaces.Discrete):
+            return on @ 2 ** np.arange(on.shape[1])
+        return on if self.task.env_id == ACTIVATION else np.hstack([2.0 * on - 1, to_numpy(plan.levels).clip(-1, 1)])
+
+
+def network_in(policy: nn.Module) -> Network | None:
+    """The network by which `policy` acts. SB3's own MLP has none."""
+    return next((module for module in policy.modules() if isinstance(module, Network)), None)

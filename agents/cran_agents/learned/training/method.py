@@ -1,0 +1,95 @@
+"""What a training method is. The run around it seeds, warm-starts, validates, saves and resumes it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger
+
+from cran_agents.learned.policies.network import Task
+from cran_agents.learned.settings import Settings
+from cran_agents.learned.training.imitation import Lessons, plan_loss
+from cran_gym import Scenario
+
+# Far above the seeds of reported results (from 0) and of validation (from 10⁶).
+_TRAINING_SEEDS = 2**32, 2**62
+_LAST_LEARNING_RATE_SHARE = 0.02
+
+
+class Method(ABC):
+    """Subclass it, set `envs` and write `learn`.
+
+    `policy` is the module that is trained. A checkpoint holds its weights, and the state of every attribute named
+    `optimizer` in it. `steps` counts the env steps so far, and `logger.record` writes to TensorBoard.
+    """
+
+    envs: ClassVar[tuple[str, ...]]  # the first is the default
+    env_kwargs: ClassVar[dict[str, Any]] = {}
+    default_policy: ClassVar[str] = "equivariant"
+    default_steps: ClassVar[int] = 100_000
+    # Fields of `Settings` that the method would ignore. A user who sets one is told so.
+    unused_settings: ClassVar[tuple[str, ...]] = ()
+    n_envs: ClassVar[int] = 64
+    logger: Logger
+
+    def __init__(self, settings: Settings, scenario: Scenario, device: torch.device) -> None:
+        self.settings, self.scenario, self.device, self.steps = settings, scenario, device, 0
+        self.policy = self.start()
+
+    @classmethod
+    def task(cls, settings: Settings, scenario: Scenario) -> Task:
+        envs = gym.make_vec(settings.env, 1, scenario=scenario, **cls.env_kwargs)
+        return Task(scenario, settings.env, envs.single_observation_space, envs.single_action_space)
+
+    @classmethod
+    def build_policy(cls, settings: Settings, scenario: Scenario) -> Any:
+        """The untrained module, which has `predict`. Loading a run folder builds it too."""
+        return settings.network(cls.task(settings, scenario))
+
+    @classmethod
+    def features(cls, settings: Settings) -> str:
+        """Names all that the policy's weights read."""
+        return settings.network.features
+
+    def start(self) -> Any:
+        """The policy, ready to be trained."""
+        policy = self.build_policy(self.settings, self.scenario).to(self.device)
+        policy.optimizer = torch.optim.Adam(policy.parameters())
+        return policy
+
+    @abstractmethod
+    def learn(self, steps: int, generator: np.random.Generator, advance: Callable[[int], None]) -> None:
+        """Train for at least `steps` more env steps, and tell `advance` of them as they are taken.
+
+        A resumed run equals an unbroken one if all chance comes from `generator` or torch, and no other state is kept.
+        """
+
+    def descend(self, loss: torch.Tensor) -> None:
+        """One step of the optimiser that `start` made."""
+        self.policy.optimizer.param_groups[0]["lr"] = self.learning_rate()
+        self.policy.optimizer.zero_grad()
+        loss.backward()
+        self.policy.optimizer.step()
+
+    def imitation_loss(self, lessons: Lessons) -> torch.Tensor:
+        return plan_loss(self.policy, lessons, self.settings.env)
+
+    def learning_rate(self) -> float:
+        return self.falling(self.settings.learning_rate, _LAST_LEARNING_RATE_SHARE * self.settings.learning_rate)
+
+    def falling(self, start: float, end: float) -> float:
+        """The value now of something that moves linearly over the whole run."""
+        return start + (end - start) * min(self.steps / max(self.settings.steps, 1), 1)
+
+    @property
+    def episode_slots(self) -> int:
+        """With no future to plan for, short episodes show the policy more layouts."""
+        return 32 if self.settings.gamma == 0 else 96
+
+    @staticmethod
+    def layout_seeds(generator: np.random.Generator, count: int) -> list[int]:
+        """Seeds that neither validation nor `evaluate` uses."""
+        return generator.integers(*_TRAINING_SEEDS, count).tolist()
