@@ -4,6 +4,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
+TRAINERS_VENV ?= .venv-trainers
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --no-compile -c $(CONSTRAINTS) -e
 PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
@@ -11,7 +12,7 @@ PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -
 # Installing skips byte-compiling, so let Python keep what it compiles on first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run train test warm-up lint bench test-oldest pytest
+.PHONY: run train test warm-up lint bench trainers test-oldest pytest
 
 run: $(VENV)/.core
 	$(BIN)/python evaluate.py $(ARGS)
@@ -34,6 +35,10 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
 
+# The recipes of docs/trainers.md. Their libraries need other versions than constraints.txt has, and so their own venv.
+trainers: $(TRAINERS_VENV)/.trainers
+	OMP_NUM_THREADS=1 $(TRAINERS_VENV)/bin/python examples/trainers/run.py $(ARGS)
+
 # The tests on the lowest versions that pyproject.toml admits.
 test-oldest:
 	$(MAKE) VENV=.venv-oldest CONSTRAINTS=constraints-oldest.txt pytest
@@ -41,9 +46,13 @@ test-oldest:
 pytest: warm-up
 	$(PYTEST)
 
-$(BIN)/python:
+$(BIN)/python $(TRAINERS_VENV)/bin/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cran-gym needs Python 3.11 or later: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(@:/bin/python=)
+
+$(TRAINERS_VENV)/.trainers: pyproject.toml examples/trainers/requirements.txt | $(TRAINERS_VENV)/bin/python
+	$(@D)/bin/python -m pip install --disable-pip-version-check --no-compile -r examples/trainers/requirements.txt -e .
+	touch $@
 
 $(VENV)/.core: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(INSTALL) .

@@ -8,8 +8,8 @@ import pytest
 from env_helpers import run_python
 
 import cran_gym
-from cran_gym import scenario
 from cran_gym.envs import single, vector
+from cran_gym.scenario import definition, making
 
 FIRST_STEP = """
 import gymnasium
@@ -71,7 +71,7 @@ def test_it_runs_from_a_read_only_install_with_no_cache_folder(tmp_path):
     assert sorted(tmp_path.rglob("*")) == before
 
 
-@pytest.mark.parametrize("module", [scenario, single, vector])
+@pytest.mark.parametrize("module", [definition, making, single, vector])
 def test_the_docstrings_examples_hold(module):
     failed, attempted = doctest.testmod(module)
     assert attempted > 0

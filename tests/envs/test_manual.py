@@ -2,6 +2,7 @@
 
 import ast
 import re
+import runpy
 from pathlib import Path
 
 import gymnasium as gym
@@ -35,6 +36,14 @@ def test_the_tables_have_the_observation_in_its_flattened_order_and_every_key_of
     flat = gym.spaces.flatten(env.observation_space, numbered).tolist()
     assert flat == sorted(flat)
     assert [name for name in info if f"`{name}`" not in sections["Info"]] == []
+
+
+def test_make_trainers_finds_each_recipe_on_its_page():
+    common, recipes = runpy.run_path(str(DOCS.parent / "examples" / "trainers" / "run.py"))["read_page"]()
+    assert list(recipes) == ["torchrl", "tianshou", "rllib", "cleanrl", "minari"]
+    assert "evaluate(" in common
+    for name, code in recipes.items():
+        assert ast.unparse(ast.parse(code).body[-1]).startswith(f"score('{name}'")
 
 
 def test_every_field_is_in_the_table():
