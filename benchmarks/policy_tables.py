@@ -85,7 +85,7 @@ def recipes(runs: Path, jobs: int | None) -> str:
 
 
 def shipped(runs: Path, jobs: int | None) -> str:
-    return compared(["gsb", "bgs", "exact-drift", *MEMORYLESS], ["bgs"], jobs)
+    return compared(["gsb", "bgs", "exact-drift", "greedy-zf", *MEMORYLESS], ["bgs"], jobs)
 
 
 def wakeup(runs: Path, jobs: int | None) -> str:

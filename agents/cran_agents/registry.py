@@ -10,6 +10,7 @@ from cran_agents.reference.bgs import Bgs
 from cran_agents.reference.exact_drift import ExactDrift
 from cran_agents.reference.exhaustive import Exhaustive
 from cran_agents.reference.fjp import Fjp
+from cran_agents.reference.greedy_zf import GreedyZf
 from cran_agents.reference.gsb import Gsb, GsbPlain
 from cran_agents.reference.gsb_wmmse import GsbWmmse
 from cran_agents.reference.hysteresis import Hysteresis
@@ -31,6 +32,7 @@ REFERENCE_AGENTS: dict[str, type[Agent]] = {
     "exhaustive": Exhaustive,
     "exact-drift": ExactDrift,
     "hysteresis": Hysteresis,
+    "greedy-zf": GreedyZf,
     "random": Random,
 }
 

@@ -27,6 +27,7 @@ from cran_gym.beamforming.structured import structured_beamformers
 from cran_gym.beamforming.wmmse.loop import BY_ADMM, BY_DUAL_DECOMPOSITION, Loops, run_wmmse, solve_by_wmmse
 from cran_gym.beamforming.wmmse.starts import DUALITY, STARTS, start_cold
 from cran_gym.beamforming.workspace import INNER, OUTER, ROUNDS, Complex, Costs, Mask, Point, Real, Workspace
+from cran_gym.beamforming.zero_forcing import Estimate, Slots, ZeroForcing, ue_cost_w
 
 __all__ = [
     "BY_ADMM",
@@ -42,11 +43,14 @@ __all__ = [
     "Batch",
     "Complex",
     "Costs",
+    "Estimate",
     "Loops",
     "Mask",
     "Point",
     "Real",
+    "Slots",
     "Workspace",
+    "ZeroForcing",
     "assess",
     "assign",
     "best_beamformers",
@@ -74,4 +78,5 @@ __all__ = [
     "store_answer",
     "structured_beamformers",
     "total",
+    "ue_cost_w",
 ]

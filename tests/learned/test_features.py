@@ -8,7 +8,7 @@ from cran_agents.learned.policies.features import FEATURES, look
 from cran_agents.learned.policies.moves import describe_moves, price_moves
 from cran_agents.learned.policies.network import OBSERVATION_FEATURES
 from cran_gym import State, encode_observation, make_scenario
-from cran_gym.beamforming.zero_forcing import ZeroForcing
+from cran_gym.beamforming import ZeroForcing
 
 # A file for each name that features have had. To change features, give them a new name and save a file for that.
 SAMPLES = Path(__file__).parent / "features"

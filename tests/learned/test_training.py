@@ -134,6 +134,7 @@ def test_two_trainings_cannot_share_a_folder(tmp_path):
         train(tmp_path, listener=Intruder())
 
 
+@pytest.mark.filterwarnings("ignore:.*trained on another scenario")
 def test_checkpoint_gives_the_same_actions_in_a_new_process_that_cannot_unpickle_it(tmp_path):
     train(tmp_path, steps=2 * ROUND_STEPS)
     script = f"""

@@ -12,7 +12,7 @@ from cran_agents.learned.policies.features import UE, look
 from cran_agents.learned.policies.network import Task
 from cran_agents.learned.settings import RAW
 from cran_agents.learned.training.shaping import cost_scale
-from cran_gym.beamforming.zero_forcing import Slots, ZeroForcing
+from cran_gym.beamforming import Slots, ZeroForcing
 
 _CRITICS = 2
 

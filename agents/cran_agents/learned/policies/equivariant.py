@@ -9,7 +9,7 @@ from cran_agents.learned.policies.moves import MOVE, describe_moves
 from cran_agents.learned.policies.network import Network, Plan, Task
 from cran_agents.learned.settings import ACTIVATION, RAW
 from cran_gym import decode_observation
-from cran_gym.beamforming.zero_forcing import Estimate, Slots, ZeroForcing
+from cran_gym.beamforming import Estimate, Slots, ZeroForcing
 
 # At equal cost, more stages did better than wider ones.
 WIDTH = 16

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cran_gym.beamforming.zero_forcing import Estimate, Slots, ZeroForcing
+from cran_gym.beamforming import Estimate, Slots, ZeroForcing
 from cran_gym.compiled.jit import kernel, routine
 
 # Names these features, those of `moves` and the estimate behind both. Weights load only under the name they had.

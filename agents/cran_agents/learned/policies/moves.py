@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cran_agents.learned.policies.features import Features, Scale
-from cran_gym.beamforming.zero_forcing import Slots, ZeroForcing, ue_cost_w
+from cran_gym.beamforming import Slots, ZeroForcing, ue_cost_w
 from cran_gym.compiled.jit import kernel, routine
 
 # More rounds move e further only where antennas are as few as UEs, and gave no better decisions.
