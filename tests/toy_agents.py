@@ -49,6 +49,12 @@ class Slow(AllOn):
         time.sleep(0.1)
 
 
+class HangsOnSeedOne(AllOn):
+    def reset(self, seed):
+        if seed == 1:
+            time.sleep(600)
+
+
 class RaisesOnSeedOne(AllOn):
     def reset(self, seed):
         if seed == 1:

@@ -53,12 +53,22 @@ def test_agent_that_uses_the_global_generator_repeats_and_leaves_it_alone():
 
 def test_a_class_is_swept_over_V_and_a_ready_object_is_one_point():
     agents = {"swept": Threshold, "ready": Threshold(Scenario(V=0.7))}
-    results = evaluate(agents, V=[2, 0.1], arrival_mbit=0.3, **SMALL | {"warmup": 20, "slots": 100})
+    with pytest.warns(catalog.ScenarioWarning, match="ready: built for another scenario.*V was 0.7 and is 0.2"):
+        results = evaluate(agents, V=[2, 0.1], arrival_mbit=0.3, **SMALL | {"warmup": 20, "slots": 100})
     assert results.summary[["agent", "V"]].to_numpy().tolist() == [["swept", 0.1], ["swept", 2], ["ready", 0.2]]
     assert results.equal_delay[["agent", "frontier"]].to_numpy().tolist() == [["ready", "swept"]]
     assert (
         results.summary["power_w"][0] > results.equal_delay["frontier_power_w"].item() > results.summary["power_w"][1]
     )
+
+
+def test_objects_given_by_V_form_one_frontier():
+    ready = {V: Threshold(Scenario(V=V, arrival_mbit=0.3)) for V in (2, 0.1)}
+    agents = {"swept": Threshold, "ready": {2: [ready[2]] * 2, 0.1: ready[0.1]}}
+    results = evaluate(agents, arrival_mbit=0.3, delay_budgets=1.5, **SMALL | {"warmup": 20, "slots": 100})
+    assert list(results.summary["training_seeds"]) == [1, 1, 1, 2]
+    swept, given = results.frontier["power_w"]
+    assert given == pytest.approx(swept)
 
 
 def test_a_list_under_one_label_is_pooled():
@@ -126,6 +136,12 @@ def uncopyable():
         (["fjp"], {"V": range(1000), "seeds": 10_000}, "a sweep may have"),
         (["fjp"], {"delay_budgets": 2}, "two values of V"),
         (["fjp"], {"baseline": "gsb"}, "baseline"),
+        (["fjp"], {"timeout": 0}, "timeout"),
+        (["fjp"], {"timeout": float("nan")}, "timeout"),
+        (["fjp"], {"own_V": True}, "own_V is for run folders"),
+        ({"a": {"low": "fjp"}}, {}, "values of V"),
+        ({"a": {-1: "fjp"}}, {"V": 1}, "V"),
+        (["model.zip"], {}, "pickles"),
         (["fjp"], {"n_eu": 4}, "n_ue"),
     ],
 )
@@ -139,7 +155,7 @@ def test_bad_input_is_refused_before_anything_runs_or_is_written(agents, options
 def test_default_comparison_without_torch_is_the_reference_agents(monkeypatch):
     monkeypatch.setattr(catalog, "rl_installed", lambda: False)
     labels = [each.label for each in contenders.resolve_agents(None, Scenario())]
-    assert labels == ["fjp", "gsb", "rip", "bgs", "exact-drift", "random"]
+    assert labels == ["fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift", "random"]
 
 
 @pytest.mark.parametrize(("given", "label"), [("mine=gsb", "mine"), ("=1+1=gsb", "=1+1"), ("a=toy_agents:AllOn", "a")])

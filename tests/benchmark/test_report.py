@@ -5,16 +5,22 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
+from made_up_runs import points_of, runs_of
 from toy_agents import Asleep, Threshold
 
-from cran_agents import evaluate
+from cran_agents import evaluate, load_results
+from cran_agents.benchmark.reporting.figures import frontier_figure
+from cran_agents.benchmark.reporting.latex import latex_table
 from cran_agents.benchmark.reporting.style import styles_of
 from cran_agents.benchmark.reporting.tables import plus_minus
 from cran_agents.benchmark.statistics.bootstrap import Estimate
+from cran_agents.benchmark.statistics.summary import summarise
 from cran_agents.learned.checkpoints.catalog import SHIPPED
 from cran_agents.registry import REFERENCE_AGENTS
+from cran_gym.files import FileWarning
 
 NAMES = ["<b>x</b>", "=1+1", "a_b%", r"_$\bad{$|[red]"]
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -78,6 +84,44 @@ def test_names_stay_text_in_latex_markdown_and_the_terminal(report, capsys):
     results.print()
     printed = capsys.readouterr().out
     assert all(name in printed for name in NAMES)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
+def test_tables_compile_and_fit_one_column_of_two(report, tmp_path):
+    labels = ["PPO (γ=0.9)", "Ωμέγα ñǘ x² ≥½ 学习 Привет 🙂", "runs/" + "long" * 40, *NAMES]
+    latex = [path.read_text() for path in (report[1] / "tables").glob("*.tex")]
+    latex.append(latex_table(["Agent", "Saving, % of γ"], [[label, "-1.0 ± 0.1"] for label in labels], {0}, labels))
+    assert r"PPO ($\gamma$=0.9)" in latex[-1]
+    body = "".join(rf"\begin{{table}}\centering {table}\end{{table}}" for table in latex)
+    page = rf"\documentclass[twocolumn]{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+    (tmp_path / "page.tex").write_text(page, encoding="ascii")
+    command = ["pdflatex", "-interaction=nonstopmode", "page.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout
+
+
+def test_frontier_figure_closes_in_on_the_agents_that_compete():
+    runs = [runs_of("far", 50), runs_of("a", 18, 1.05), runs_of("b", 19, 1.02), runs_of("b", 15, 3.0, V=2)]
+    overview, close = frontier_figure(summarise(points_of(*runs), "far")).axes
+    assert overview.get_ylim()[1] > 50
+    assert 10 < close.get_ylim()[0] < 15 < 19 < close.get_ylim()[1] < 25
+
+
+def test_files_held_open_do_not_end_the_run(report, tmp_path, monkeypatch):
+    folder, replace = shutil.copytree(report[1], tmp_path / "copy"), Path.replace
+    held = ["results.csv", "summary.tex", "frontier.pdf", "report.html"]
+
+    def refusing(draft, path):
+        if path.name in held:
+            raise PermissionError(13, "Access is denied")
+        return replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    with pytest.warns(FileWarning) as caught:
+        evaluate({"a_b%": "gsb"}, V=2, seeds=3, slots=40, arrival_mbit=0.5, jobs=1, out=folder)
+    assert [Path(str(each.message).split(" is out of date")[0]).name for each in caught] == held
+    assert len(load_results(folder).runs) == 17
 
 
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium")

@@ -78,6 +78,31 @@ def test_power_at_a_budget_is_interpolated_and_never_extrapolated():
     assert agent["remark"].iloc[0] == "its frontier covers only 2.000 to 4.000 slots"
 
 
+def test_a_saving_beyond_the_baselines_short_frontier_is_over_its_least_power_and_marked():
+    points = points_of(*sweep_of("base", (1, 60), (1.2, 50)), *sweep_of("a", (1, 40), (3, 20)), runs_of("p", 10, 4.0))
+    rows = at_budgets(points, "base", [1.1, 2]).query("agent == 'a'")
+    np.testing.assert_allclose(rows["saving_pct"], [100 * (1 - 39 / 55), 40])
+    assert list(rows["saving_pct_is_upper_bound"]) == [False, True]
+    assert "ends at 1.200 slots" in rows["remark"].iloc[1]
+    # Against any other frontier, a point beyond its end would be flattered.
+    np.testing.assert_allclose(at_own_delay(points, "base")["saving_pct"], [80, np.nan])
+
+
+def test_savings_use_only_the_layouts_that_both_agents_have():
+    assert row_against(runs_of("base", 50), runs_of("a", 30)[:4])["saving_pct_low"] == pytest.approx(40)
+    assert "no layout in common" in row_against(runs_of("base", 50)[4:], runs_of("a", 30)[:4])["remark"]
+    fewer = [runs[:size] for runs, size in zip(sweep_of("a", (2, 30), (4, 10)), (4, 6), strict=True)]
+    points = points_of(*BASE, *fewer, runs_of("p", 15, 4.0)[10:])
+    assert at_budgets(points, "base", [3])["saving_pct_low"].iloc[1] == pytest.approx(100 * 15 / 35)
+    np.testing.assert_allclose(at_own_delay(points)["saving_pct"], [50, np.nan])
+
+
+def test_a_pool_whose_members_have_unequal_seeds_uses_those_in_common():
+    second = runs_of("b", 10, group="a")[:2]
+    row = summarise(points_of(runs_of("a", 30), second), "a").iloc[0]
+    assert (row["layouts"], row["power_w"]) == pytest.approx((2, 2 * second["power_w"].mean()))
+
+
 def test_unstable_point_is_not_on_the_frontier():
     points = points_of(*sweep_of("a", (1, 60), (2, 40), (6, 5), stable=ALL_BUT_LAST))
     np.testing.assert_allclose(at_budgets(points, "a", [2, 3])["power_w"], [40, np.nan])

@@ -19,7 +19,7 @@ import toy_agents
 
 from cran_agents import evaluate
 from cran_agents.benchmark.results import stored_runs
-from cran_agents.benchmark.running import cluster
+from cran_agents.benchmark.running import cluster, progress
 from cran_agents.benchmark.running.plan import make_plan
 from cran_agents.benchmark.running.workers import Job, Worker, as_finished
 from cran_gym import InputError, Scenario
@@ -114,6 +114,25 @@ def test_an_agent_that_ends_its_process_fails_only_that_run():
     assert list(runs["stable"]) == [True, False, True]
 
 
+def assert_only_the_hanging_run_failed(**how):
+    with pytest.warns(RuntimeWarning, match="seed 1 .*timed out: it took more than 1 s"):
+        runs = evaluate([toy_agents.HangsOnSeedOne], timeout=1, **how, **SIZE | {"seeds": 3}).runs
+    assert list(runs["stable"]) == [True, False, True]
+
+
+def test_a_timeout_fails_only_the_hanging_run_even_with_one_job(capsys):
+    assert_only_the_hanging_run_failed(jobs=1)
+    assert "HangsOnSeedOne at V = 0.2 on seed 1 failed: The run timed out" in capsys.readouterr().err
+
+
+def test_a_slow_run_is_named(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "SLOW_S", 0.04)
+    evaluate([toy_agents.Slow], jobs=1, **SIZE | {"seeds": 2})
+    said = capsys.readouterr().err
+    assert "Still running after 0.04 s: Slow at V = 0.2 on seed 0" in said
+    assert said.count("after 0.04 s") == 1
+
+
 def test_dask_with_two_workers_gives_the_same_results_although_one_is_killed(assert_as_in_one_process, tmp_path):
     pytest.importorskip("distributed")
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -132,6 +151,7 @@ def test_dask_with_two_workers_gives_the_same_results_although_one_is_killed(ass
         assert victim in [worker.pid for worker in workers]
         os.killpg(victim, signal.SIGKILL)
         assert_as_in_one_process(sweep.result().runs)
+        assert_only_the_hanging_run_failed(scheduler=address)
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(monkeypatch):
@@ -160,7 +180,7 @@ def test_a_worker_that_sees_another_agent_file_refuses_the_run():
 
 def test_a_dask_worker_with_other_code_stops_the_sweep():
     with pytest.raises(RuntimeError, match="another version"):
-        cluster.compute_run("sweep", ".", "other code", b"")
+        cluster.compute_run("sweep", ".", "other code", b"", None, ("", ""))
 
 
 def test_a_long_sweep_keeps_few_runs_pending():

@@ -98,6 +98,12 @@ def test_a_warning_about_data_is_printed_once_and_kept_in_the_report(capsys):
         ("evaluate --agents fjp --out taken", "taken is a file"),
         ("suite --presets mobil", "Did you mean 'mobile'"),
         ("suite --presets paper --out .", "already holds figures"),
+        ("report none", "no such folder"),
+        ("report figures", "not a results folder"),
+        ("suite --presets paper --timeout -1", "timeout"),
+        ("evaluate --agents toy_agents:AllOn --wrappers flaten", "Did you mean 'flatten'"),
+        ("evaluate --agents a=toy_agents:AllOn --wrappers b=c=flatten", "'b=c'"),
+        ("evaluate --agents a=toy_agents:AllOn --wrappers a=flatten flatten", "every wrapper a LABEL"),
         ("reproduce --full --slots 5", "--full"),
     ],
 )

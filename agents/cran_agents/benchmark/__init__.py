@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cran_agents.benchmark.evaluation import evaluate
+    from cran_agents.benchmark.loading import load_results
     from cran_agents.benchmark.results import Results
 
-__all__ = ["Results", "evaluate"]
-_HOMES = {"evaluate": "evaluation", "Results": "results"}
+__all__ = ["Results", "evaluate", "load_results"]
+_HOMES = {"evaluate": "evaluation", "load_results": "loading", "Results": "results"}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,10 +7,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from cran_agents.benchmark.reporting.tables import write_csv
-from cran_agents.benchmark.results import Results, failures, stored_runs
+from cran_agents.benchmark.results import Results, cautions, failures, stored_runs
 from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, DEFAULT_SLOTS, Plan, make_plan
+from cran_agents.benchmark.running.store import read_manifest
 from cran_agents.benchmark.running.sweep import sweep
+from cran_agents.learned.checkpoints.catalog import ScenarioWarning
 from cran_gym import make_scenario
 
 
@@ -25,6 +29,9 @@ def evaluate(
     warmup: int | None = None,
     baseline: str | None = None,
     delay_budgets: float | Iterable[float] | None = None,
+    wrappers: Any = None,
+    own_V: bool = False,
+    timeout: float | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -34,7 +41,8 @@ def evaluate(
     """Run each agent once on each seed, and compare them by power and delay.
 
     Args:
-        agents: a list of agents, or a dict from label to an agent or to a list of training seeds to pool.
+        agents: a list of agents, or a dict from label to an agent, to a list of training seeds to pool, or to a
+            dict from V to either of those, which makes a frontier.
             An agent is a name that `make_agent` knows, a class or function that takes the scenario, an object
             with `predict`, or a Stable-Baselines3 model. None means the default comparison.
         scenario: a preset's name, a file or a `Scenario`. `overrides` change its fields.
@@ -43,6 +51,10 @@ def evaluate(
         slots, warmup: measured slots in a run, and slots played before them (default: 50, more for a large V).
         baseline: the label that savings are measured against (default: fjp, or else the last agent).
         delay_budgets: the mean delays, in slots, at which to read the frontiers.
+        wrappers: a list of wrappers for all agents of your own, innermost first, or a dict from label to such a list.
+            A wrapper is a function of an env, a trained normalising env, or a name such as "flatten".
+        own_V: run each run folder and shipped policy at the V that it was trained at.
+        timeout: the seconds after which a run fails.
         jobs, scheduler: the number of local processes (default: one a core), or a Dask scheduler's address.
         out: a folder for the runs, tables, figures and report. Runs stored there are reused. None saves nothing.
         progress: whether to show progress on standard error.
@@ -57,27 +69,37 @@ def evaluate(
         warmup=warmup,
         baseline=baseline,
         delay_budgets=delay_budgets,
+        wrappers=wrappers,
+        own_V=own_V,
     )
-    results = evaluate_plan(plan, None if out is None else Path(out), jobs=jobs, scheduler=scheduler, progress=progress)
+    how = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "progress": progress}
+    results = evaluate_plan(plan, None if out is None else Path(out), **how)
+    for caution in cautions(results.runs):
+        warnings.warn(caution, ScenarioWarning, stacklevel=2)
     for failure in failures(results.runs):
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     return results
 
 
-def evaluate_plan(plan: Plan, out: Path | None, *, jobs: int | None, scheduler: str | None, progress: bool) -> Results:
-    """Compute what `out` lacks, and write its report."""
+def evaluate_plan(plan: Plan, out: Path | None, **how: Any) -> Results:
+    """Compute what `out` lacks, and write its report. `how` are the keywords of `sweep`."""
     if out is None:
         with tempfile.TemporaryDirectory(prefix="cran-gym-") as scratch:
-            sweep({Path(scratch): plan}, jobs=jobs, scheduler=scheduler, progress=progress)
-            return Results(plan, stored_runs(Path(scratch)))
-    sweep({out: plan}, jobs=jobs, scheduler=scheduler, progress=progress)
+            sweep({Path(scratch): plan}, **how)
+            return collect(plan, Path(scratch))
+    sweep({out: plan}, **how)
     results = collect(plan, out)
     results._write_report(out)
     return results
 
 
-def collect(plan: Plan, folder: Path) -> Results:
-    """The plan's results from a folder that holds them. Writes the folder's `results.csv`."""
+def collect(plan: Plan | Results, folder: Path) -> Results:
+    """The plan's results from a folder that holds them, or results that are loaded. Writes its `results.csv`."""
     stored = stored_runs(folder)
     write_csv(stored, folder / "results.csv")
-    return Results(plan, stored)
+    if isinstance(plan, Results):
+        return plan
+    places = [(each.label, V) for each in plan.contenders for V in plan.values_of_V(each)]
+    in_range = stored[stored["seed"].between(plan.seeds[0], plan.seeds[-1])]
+    runs = pd.DataFrame(places, columns=["agent", "V"]).merge(in_range, on=["agent", "V"])
+    return Results(read_manifest(folder) or {}, runs, others=len(stored) - len(runs))

@@ -1,21 +1,26 @@
-"""What `evaluate` returns."""
+"""What `evaluate` and `load_results` return."""
 
 import itertools
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from cran_agents.benchmark.reporting import views
-from cran_agents.benchmark.reporting.tables import Table
-from cran_agents.benchmark.running.plan import Plan
+from cran_agents.benchmark.reporting.tables import Table, unique
 from cran_agents.benchmark.running.store import read_manifest, read_rows
 from cran_agents.benchmark.statistics import frontier
 from cran_agents.benchmark.statistics.metrics import METRICS
 from cran_agents.benchmark.statistics.summary import Point, operating_points, summarise
+from cran_gym.files import remove_or_warn
 
 _KEY = ["agent", "V", "seed"]
-_COLUMNS = [*_KEY, *METRICS[:4], "stable", *METRICS[4:], "warmup_slots", "error"]
+# The order of the first release. Later columns go after these.
+_RELEASED_METRICS = METRICS.index("solver_rounds") + 1
+_COLUMNS = [*_KEY, *METRICS[:4], "stable", *METRICS[4:_RELEASED_METRICS], "warmup_slots", "error", "group"]
+_COLUMNS += ["warning", *METRICS[_RELEASED_METRICS:]]
 _ERRORS_SHOWN = 3
 # Only some comparisons have these. Left over from an earlier one, they would pass for current.
 _OPTIONAL_FILES = (
@@ -24,8 +29,9 @@ _OPTIONAL_FILES = (
 )
 _TITLE = "Agents compared by power and delay"
 _HOW_TO_READ = (
-    "Every agent met the same layouts, fading and arrivals, and savings are paired by layout. Read power together "
-    "with delay: the reward hides delay. A run is unstable if a queue grows without bound, and then earns no saving."
+    "On each seed every agent met the same layout, fading and arrivals, and savings are paired by layout. Read power "
+    "together with delay: the reward hides delay. A run is unstable if a queue grows without bound, and then earns no "
+    "saving."
 )
 
 
@@ -37,29 +43,32 @@ class Results:
         summary: a row for each agent and V.
         frontier: each agent's power at each delay budget. Empty without a sweep of V.
         equal_delay: each single operating point against each frontier. Empty without both.
+        manifest: the scenario, agents, settings and package versions, as in `manifest.json`.
     """
 
-    def __init__(self, plan: Plan, stored: pd.DataFrame) -> None:
-        self._plan = plan
-        asked = pd.DataFrame(
-            [(each.label, V, each.group) for each in plan.contenders for V in plan.values_of_V(each)],
-            columns=["agent", "V", "group"],
-        )
-        in_range = stored[stored["seed"].between(plan.seeds[0], plan.seeds[-1])].drop(columns="group")
-        self.runs: pd.DataFrame = asked.merge(in_range, on=["agent", "V"])[stored.columns]
-        self._others = len(stored) - len(self.runs)
+    def __init__(self, manifest: Mapping[str, Any], runs: pd.DataFrame, others: int = 0) -> None:
+        self.manifest, self.runs, self._others = manifest, runs, others
+
+    @property
+    def seeds(self) -> list[int]:
+        return sorted(set(self.runs["seed"]))
+
+    @property
+    def slots(self) -> int:
+        """The measured slots in a run."""
+        return self.manifest["settings"]["slots"]
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarise(self._points, self._plan.baseline)
+        return summarise(self._points, self.manifest["baseline"])
 
     @cached_property
     def frontier(self) -> pd.DataFrame:
-        return frontier.at_budgets(self._points, self._plan.baseline, self._plan.delay_budgets)
+        return frontier.at_budgets(self._points, self.manifest["baseline"], self.manifest["delay_budgets"])
 
     @cached_property
     def equal_delay(self) -> pd.DataFrame:
-        return frontier.at_own_delay(self._points)
+        return frontier.at_own_delay(self._points, self.manifest["baseline"])
 
     def print(self) -> None:
         """Print the method and the tables."""
@@ -71,52 +80,87 @@ class Results:
         from cran_agents.benchmark.reporting.figures import comparison_pictures  # Matplotlib is slow to import.
         from cran_agents.benchmark.reporting.report import write_report
 
+        tables = self._tables()
+        drawn = ("agents",) if self.summary["V"].nunique() == 1 else ("power", "delay")
         for kind, names, suffixes in _OPTIONAL_FILES:
-            for name, suffix in itertools.product(names, suffixes):
-                (folder / kind / f"{name}.{suffix}").unlink(missing_ok=True)
-        method = [str(self), _HOW_TO_READ, *(f"Warning: {text}" for text in self._plan.data_warnings)]
-        scenario = self._plan.scenario_fields()
-        write_report(folder, _TITLE, method, self._tables(), lambda: comparison_pictures(self.summary), scenario)
+            for name, suffix in itertools.product(set(names) - {*drawn, *(each.name for each in tables)}, suffixes):
+                remove_or_warn(folder / kind / f"{name}.{suffix}")
+        method = [str(self), _HOW_TO_READ, *(f"Warning: {text}" for text in self.manifest.get("data_warnings", ()))]
+        scenario, packages = self.manifest["scenario"], self.manifest["packages"]
+        write_report(folder, _TITLE, method, tables, lambda: comparison_pictures(self.summary), scenario, packages)
 
     def __str__(self) -> str:
-        plan, scenario = self._plan, self._plan.scenario
-        least, most = self.runs["warmup_slots"].min(), self.runs["warmup_slots"].max()
+        scenario, runs, agents = self.manifest["scenario"], self.runs, self.manifest["agents"]
+        least, most = runs["warmup_slots"].min(), runs["warmup_slots"].max()
         warmup = f"{least} slots" if least == most else f"{least} to {most} slots, growing with V"
+        values = ", ".join(f"{V:g}" for V in sorted(set(runs["V"])))
         sentences = [
-            f"{scenario.n_rrh} RRHs, {scenario.n_ue} UEs, V = {', '.join(f'{V:g}' for V in plan.V)}.",
-            f"Seeds {plan.seeds[0]} to {plan.seeds[-1]}, {plan.slots} slots each after a warm-up of {warmup}.",
-            "± is a 95 % interval over seeds." if len(plan.seeds) > 1 else "One seed gives no intervals.",
+            f"{scenario.get('n_rrh')} RRHs, {scenario.get('n_ue')} UEs, V = {values}.",
+            f"Seeds {_ranges(self.seeds)}, {self.slots} slots each after a warm-up of {warmup}.",
+            "± is a 95 % interval over seeds." if len(self.seeds) > 1 else "One seed gives no intervals.",
         ]
+        for label, group in runs[["agent", "group"]].drop_duplicates().to_numpy():
+            if wrappers := agents[label].get("wrappers"):
+                sentences.append(f"{group} ran in the wrappers {', '.join(wrappers)}.")
         if self._others:
             sentences.append(f"results.csv also holds {self._others} earlier runs that were not asked for this time.")
-        return " ".join(sentences)
+        return " ".join(unique(sentences))
 
     @cached_property
     def _points(self) -> list[Point]:
         return operating_points(self.runs)
 
     def _tables(self) -> list[Table]:
-        tables = views.summary_tables(self.summary, self._plan.baseline, failures(self.runs))
+        baseline = self.manifest["baseline"]
+        tables = views.summary_tables(self.summary, baseline, self._notes())
         if len(self.frontier):
-            with_blanks = bool(self._plan.delay_budgets)
-            tables.append(views.budget_table(self.frontier, self._plan.baseline, with_blanks=with_blanks))
+            tables.append(views.budget_table(self.frontier, baseline, with_blanks=bool(self.manifest["delay_budgets"])))
         if len(self.equal_delay):
             tables.append(views.own_delay_table(self.equal_delay))
         return tables
+
+    def _notes(self) -> list[str]:
+        uneven = [
+            f"{point.agent} at V = {point.V:g} has seeds {_ranges(point.seeds) or 'none in common'}"
+            for point in self._points
+            if len(point.seeds) < len(self.seeds)
+        ]
+        notes = [*cautions(self.runs), *failures(self.runs)]
+        if uneven:
+            notes.append(f"Rows differ in their layouts, and savings use only shared ones: {'; '.join(uneven)}.")
+        return notes
 
 
 def stored_runs(folder: Path) -> pd.DataFrame:
     """Every run in a results folder, in a fixed order. Of a run that was tried again, the last attempt."""
     agents = (read_manifest(folder) or {}).get("agents", {})
-    rows = ([row.get(name, float("nan")) for name in _COLUMNS] for row in read_rows(folder))
+    known = (row for row in read_rows(folder) if row["agent"] in agents)
+    whole = ({"warning": ""} | row | {"group": agents[row["agent"]]["group"]} for row in known)
+    rows = ([row.get(name, float("nan")) for name in _COLUMNS] for row in whole)
     runs = pd.DataFrame(rows, columns=_COLUMNS).drop_duplicates(_KEY, keep="last")
-    runs = runs[runs["agent"].isin(list(agents))]
     order = {label: index for index, label in enumerate(agents)}
     runs = runs.sort_values(_KEY, key=lambda column: column.map(order) if column.name == "agent" else column)
-    return runs.assign(group=[agents[label]["group"] for label in runs["agent"]]).reset_index(drop=True)
+    return runs.reset_index(drop=True)
 
 
 def failures(runs: pd.DataFrame) -> list[str]:
     """A line for each of the first few distinct errors of each agent."""
-    failed = runs[runs["error"] != ""].drop_duplicates(["agent", "error"]).groupby("agent").head(_ERRORS_SHOWN)
-    return [f"{row['agent']} failed on seed {row['seed']}: {row['error']}" for row in failed.to_dict("records")]
+    lines = []
+    for agent, failed in runs[runs["error"] != ""].groupby("agent", sort=False):
+        for error, rows in itertools.islice(failed.groupby("error", sort=False), _ERRORS_SHOWN):
+            more = f" and in {len(rows) - 1} more runs" * (len(rows) > 1)
+            lines.append(f"{agent} failed on seed {rows['seed'].iloc[0]} at V = {rows['V'].iloc[0]:g}{more}: {error}")
+    return lines
+
+
+def cautions(runs: pd.DataFrame) -> list[str]:
+    """A line for each distinct warning, with the agents that it is about."""
+    warned = runs[runs["warning"] != ""].groupby("warning", sort=False)["agent"]
+    return [f"{', '.join(unique(agents))}: {text}." for text, agents in warned]
+
+
+def _ranges(numbers: Iterable[int]) -> str:
+    """Such as "0 to 3, 8"."""
+    steps = itertools.groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
+    spans = ([number for _, number in pairs] for _, pairs in steps)
+    return ", ".join(f"{span[0]} to {span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)

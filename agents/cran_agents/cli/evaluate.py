@@ -1,9 +1,17 @@
 """`cran-gym evaluate`."""
 
 import argparse
+import os
 
 from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, DEFAULT_SLOTS, make_plan
-from cran_agents.cli.options import add_scenario_arguments, add_sweep_arguments, scenario_from
+from cran_agents.cli.options import (
+    add_reading_arguments,
+    add_scenario_arguments,
+    add_sweep_arguments,
+    scenario_from,
+    sweep_options,
+)
+from cran_gym.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,8 +23,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="names from `cran-gym list`, run folders, module:Class or file.py:Class; LABEL=AGENT renames one "
         "(default: the main reference agents, and the shipped policies if torch is installed)",
     )
+    parser.add_argument(
+        "--wrappers",
+        action="extend",
+        nargs="+",
+        metavar="WRAPPER",
+        help="for agents of your own, innermost first: flatten, frame-stack:N, vec-frame-stack:N, normalize:FILE, "
+        "module:Class, file.py:Class or none; LABEL=WRAPPER gives it to that agent alone",
+    )
     add_scenario_arguments(parser)
     parser.add_argument("--V", action="extend", nargs="+", type=float, help="several values trace a frontier")
+    parser.add_argument(
+        "--own-V",
+        action="store_true",
+        help="run each trained policy at its own V, so that runs at several form a frontier",
+    )
     parser.add_argument("--seeds", type=int, default=DEFAULT_SEEDS, metavar="N", help="layouts (default: %(default)s)")
     parser.add_argument("--first-seed", type=int, default=0, metavar="S", help="seed of the first layout (default: 0)")
     parser.add_argument(
@@ -25,10 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--warmup", type=int, metavar="T", help="slots played before those (default: 50, and more for a large V)"
     )
-    parser.add_argument("--baseline", metavar="AGENT", help="savings are over this one (default: fjp, else the last)")
-    parser.add_argument(
-        "--delay-budget", action="extend", nargs="+", type=float, metavar="SLOTS", help="where to read the frontiers"
-    )
+    add_reading_arguments(parser)
     add_sweep_arguments(parser)
 
 
@@ -46,9 +64,29 @@ def run(args: argparse.Namespace) -> int:
         warmup=args.warmup,
         baseline=args.baseline,
         delay_budgets=args.delay_budget,
+        wrappers=_wrappers(args.wrappers),
+        own_V=args.own_V,
     )
     out = args.out or default_folder("evaluate", [plan])
-    results = evaluate_plan(plan, out, jobs=args.jobs, scheduler=args.scheduler, progress=True)
+    results = evaluate_plan(plan, out, **sweep_options(args))
     results.print()
     print(f"\nRuns:   {out / 'results.csv'}\nReport: {out / 'report.html'}")
     return 1 if (results.runs["error"] != "").all() else 0
+
+
+def _wrappers(texts: list[str] | None) -> list[str] | dict[str, list[str]] | None:
+    by_label: dict[str, list[str]] = {}
+    for text in texts or ():
+        # A label may hold a "=", and so may a file: the wrapper is the longest tail that names one, or else the last.
+        cuts = [index for index, char in enumerate(f"={text}") if char == "="]
+        cut = next((index for index in cuts if _names_a_file(text[index:])), cuts[-1])
+        by_label.setdefault(text[: max(0, cut - 1)], []).append(text[cut:])
+    if "" in by_label and len(by_label) > 1:
+        raise InputError("--wrappers: give every wrapper a LABEL=, or none of them.")
+    return by_label.get("", by_label or None)
+
+
+def _names_a_file(wrapper: str) -> bool:
+    return os.path.isfile(
+        wrapper.removeprefix("normalize:") if wrapper.startswith("normalize:") else wrapper.rpartition(":")[0]
+    )

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from cran_gym.errors import DataWarning, InputError, unknown_name
+from cran_gym.files import FileWarning
 
 # Name on the command line: module, and what it does.
 _COMMANDS = {
@@ -17,6 +18,7 @@ _COMMANDS = {
     "train": ("train", "Train a policy with reinforcement learning."),
     "reproduce": ("reproduce", "Redraw the paper's result figures and check its claims."),
     "suite": ("suite", "Compare the built-in agents on every preset."),
+    "report": ("report", "Redraw the report of a results folder from any release, without simulating."),
     "list": ("listing", "List the presets and the agents."),
 }
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -62,11 +64,11 @@ def _dispatch(argv: list[str]) -> int:
 
 
 def _show_data_warnings_plainly() -> None:
-    """A warning about the user's data is printed once, without a line of our source."""
+    """A warning about the user's data or files is printed once, without a line of our source."""
     usual, seen = warnings.showwarning, set()
 
     def show(message: Warning | str, category: type[Warning], *place: object, **more: object) -> None:
-        if not issubclass(category, DataWarning):
+        if not issubclass(category, DataWarning | FileWarning):
             usual(message, category, *place, **more)  # type: ignore[arg-type]
         elif str(message) not in seen:
             seen.add(str(message))

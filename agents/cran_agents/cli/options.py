@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from cran_gym import Scenario, make_scenario
 from cran_gym.scenario import parse_assignments
@@ -31,11 +32,25 @@ def add_size_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--slots", type=int, metavar="T", help="measured slots in every run, instead of the usual")
 
 
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--baseline` and `--delay-budget`, which shape only the report."""
+    parser.add_argument("--baseline", metavar="AGENT", help="savings are over this one (default: fjp, else the last)")
+    parser.add_argument(
+        "--delay-budget", action="extend", nargs="+", type=float, metavar="SLOTS", help="where to read the frontiers"
+    )
+
+
+def sweep_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags that say where runs are computed and for how long, as keywords."""
+    return {"jobs": args.jobs, "scheduler": args.scheduler, "timeout": args.timeout}
+
+
 def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add `--jobs`, `--scheduler` and `--out`."""
+    """Add `--jobs`, `--scheduler`, `--timeout` and `--out`."""
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one for each core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster, as in tcp://127.0.0.1:8786")
+    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="fail any run that takes longer than this")
     parser.add_argument(
         "--out",
         type=Path,

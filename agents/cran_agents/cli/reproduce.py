@@ -2,7 +2,7 @@
 
 import argparse
 
-from cran_agents.cli.options import add_size_arguments, add_sweep_arguments
+from cran_agents.cli.options import add_size_arguments, add_sweep_arguments, sweep_options
 from cran_gym.errors import InputError
 
 
@@ -21,7 +21,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--full sets the number of slots, so leave out --slots.")
     plans = experiment_plans(args.seeds, PAPER_SLOTS if args.full else args.slots)
     out = sweep_parts(
-        "reproduce", {setting.name: plan for setting, plan in plans.items()}, args.out, args.jobs, args.scheduler
+        "reproduce", {setting.name: plan for setting, plan in plans.items()}, args.out, **sweep_options(args)
     )
     report_reproduction(plans, out).print()
     print(f"\nFigures: {out / 'figures'}\nReport:  {out / 'report.html'}")

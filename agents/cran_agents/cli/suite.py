@@ -2,7 +2,7 @@
 
 import argparse
 
-from cran_agents.cli.options import add_size_arguments, add_sweep_arguments
+from cran_agents.cli.options import add_size_arguments, add_sweep_arguments, sweep_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,11 +12,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cran_agents.benchmark.running.sweep import sweep_parts
-    from cran_agents.benchmark.suite import report_suite, suite_plans
+    from cran_agents.benchmark.evaluation import collect
+    from cran_agents.benchmark.loading import Parts
+    from cran_agents.benchmark.running.sweep import part_folder, sweep_parts
+    from cran_agents.benchmark.suite import suite_plans
 
     plans = suite_plans(args.presets, args.seeds, args.slots)
-    out = sweep_parts("suite", plans, args.out, args.jobs, args.scheduler)
-    report_suite(plans, out).print()
+    out = sweep_parts("suite", plans, args.out, **sweep_options(args))
+    results = Parts({name: collect(plan, part_folder(out, name)) for name, plan in plans.items()})
+    results._write_report(out)
+    results.print()
     print(f"\nReport: {out / 'report.html'}")
     return 0

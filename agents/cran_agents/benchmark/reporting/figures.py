@@ -22,6 +22,12 @@ _WIDTH_IN, _HEIGHT_IN, _LEGEND_ROW_IN = 6.4, 3.9, 0.24
 _LEGEND_CHARS, _NAME_CHARS = 72, 40
 # An axis is logarithmic if its values span more than this factor.
 _LOG_SPAN = 4
+# The close-up holds the points that spend at most this many times the least power at about their delay or below.
+_CLOSE_POWER, _CLOSE_DELAY = 1.5, 1.1
+# No delay is below one slot, and agents crowd just above it. The axis is linear this near to it, and then logarithmic.
+_CROWDED_SLOTS = 0.05
+_DELAY_TICKS = (1.02, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000)
+_MOST_TICKS = 11
 
 
 class Picture(NamedTuple):
@@ -46,18 +52,78 @@ def comparison_pictures(summary: pd.DataFrame) -> list[Picture]:
 
 
 def frontier_figure(summary: pd.DataFrame) -> Figure:
-    return Chart("delay_slots", "power_w").add(summary).finish(log="x")
+    """Power against delay where the agents compete. If that leaves points out, a smaller panel has them all."""
+    stable = summary[summary["stable"] & np.isfinite(summary["delay_slots"])]
+    close = _competing(stable)
+    chart = Chart("delay_slots", "power_w", beside=len(close) < len(stable)).add(summary)
+    _frame(chart.axes, close, _MOST_TICKS)
+    if chart.overview is not None:
+        _frame(chart.overview, stable, _MOST_TICKS // 2)
+        chart.overview.set_ylim(bottom=0)
+        (left, right), (bottom, top) = chart.axes.get_xlim(), chart.axes.get_ylim()
+        chart.overview.fill_between([left, right], bottom, top, color="#ececec", zorder=0)
+        chart.overview.set_title("All points", fontsize="medium")
+        chart.axes.set_title("The shaded region", fontsize="medium")
+    legend_below(chart.figure, chart.legend)
+    return chart.figure
+
+
+def _competing(points: pd.DataFrame) -> pd.DataFrame:
+    """The points near the best power, up to the first beyond the delay that two agents reach. Else all."""
+    delay, power = points["delay_slots"].to_numpy(), points["power_w"].to_numpy()
+    least = np.where(delay <= _CLOSE_DELAY * delay[:, None], power, np.inf).min(axis=1, initial=np.inf)
+    close = points[power <= _CLOSE_POWER * least]
+    if close["agent"].nunique() < 2:
+        return points
+    shared = close.groupby("agent")["delay_slots"].max().nlargest(2).min()
+    later = close.loc[close["delay_slots"] > shared, "delay_slots"]
+    return close[close["delay_slots"] <= later.min()] if len(later) else close
+
+
+def _stretched(delay_slots: Any) -> Any:
+    return np.arcsinh((np.asarray(delay_slots) - 1) / _CROWDED_SLOTS)
+
+
+def _unstretched(place: Any) -> Any:
+    return 1 + _CROWDED_SLOTS * np.sinh(place)
+
+
+def _frame(axes: Axes, points: pd.DataFrame, most_ticks: int) -> None:
+    """Fit the axes to `points`, with their intervals of power."""
+    if points.empty:
+        return
+    places = _stretched(points["delay_slots"])
+    margin = max(0.06 * np.ptp(places), 0.03)
+    left, right = places.min() - margin, places.max() + margin
+    axes.set_xscale("function", functions=(_stretched, _unstretched))
+    axes.set_xlim(_unstretched(left), _unstretched(right))
+    ticks: list[float] = []
+    for tick in (1, *_DELAY_TICKS):
+        gap = _stretched(tick) - _stretched(ticks[-1]) if ticks else np.inf
+        if left <= _stretched(tick) <= right and gap > (right - left) / most_ticks:
+            ticks.append(tick)
+    axes.xaxis.set_major_locator(ticker.FixedLocator(ticks) if len(ticks) > 2 else ticker.MaxNLocator(most_ticks // 2))
+    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    powers = points[["power_w", "power_w_low", "power_w_high"]]
+    low, high = powers.min().min(), powers.max().max()
+    margin = 0.06 * (high - low) or 1.0
+    axes.set_ylim(max(0, low - margin), high + margin)
 
 
 class Chart:
     """One column against another, with a line for each agent. Points with unstable or failed runs are not drawn."""
 
-    def __init__(self, x: str, y: str, labels: Mapping[str, str] = LABELS) -> None:
+    def __init__(self, x: str, y: str, labels: Mapping[str, str] = LABELS, *, beside: bool = False) -> None:
+        """With `beside`, a narrower `overview` to the left shows the same data."""
         self.figure = Figure()
-        self.axes = self.figure.subplots()
-        self.axes.set(xlabel=labels[x], ylabel=labels[y])
+        self.overview, self.axes = (
+            self.figure.subplots(1, 2, width_ratios=(1, 2)) if beside else (None, self.figure.subplots())
+        )
+        self.figure.axes[0].set_ylabel(labels[y])
+        for axes in self.figure.axes:
+            axes.set_xlabel(labels[x])
         self._x, self._y = x, y
-        self._legend: list[tuple[Line2D, str]] = []
+        self.legend: list[tuple[Line2D, str]] = []
         self._drawn: list[pd.DataFrame] = []
 
     def add(self, summary: pd.DataFrame, suffix: str = "", *, dashed: bool = False) -> "Chart":
@@ -68,7 +134,9 @@ class Chart:
             if len(rows) == 1:
                 look["linestyle"] = "none"
             draw_with_bars(self.axes, sound, self._x, self._y, look)
-            self._legend.append((Line2D([], [], **look), _short(str(agent)) + suffix + _left_out(rows)))
+            if self.overview is not None:
+                self.overview.plot(sound[self._x], sound[self._y], markersize=5, **look)
+            self.legend.append((Line2D([], [], **look), _short(str(agent)) + suffix + _left_out(rows)))
             self._drawn.append(sound)
         return self
 
@@ -81,7 +149,7 @@ class Chart:
             scale_for(self.axes, "y", drawn[self._y])
         else:
             self.axes.set_ylim(0, 1.03 * self.axes.get_ylim()[1])
-        legend_below(self.figure, self._legend, columns)
+        legend_below(self.figure, self.legend, columns)
         return self.figure
 
 

@@ -10,9 +10,10 @@ import jinja2
 
 from cran_agents.benchmark.reporting.figures import Picture
 from cran_agents.benchmark.reporting.style import house_style, save_figure
-from cran_agents.benchmark.reporting.tables import Table
-from cran_agents.benchmark.running.store import package_versions
-from cran_gym.files import write_atomically
+from cran_agents.benchmark.reporting.tables import Table, unique
+from cran_agents.benchmark.running.store import read_manifest
+from cran_agents.benchmark.running.sweep import part_folder, part_names
+from cran_gym.files import write_or_warn
 
 
 def write_report(
@@ -22,8 +23,18 @@ def write_report(
     tables: Sequence[Table],
     draw: Callable[[], Sequence[Picture]],
     scenario: Mapping[str, Any],
+    packages: Sequence[Mapping[str, str]] = (),
 ) -> None:
-    """Save the tables and the pictures that `draw` makes, and one page that holds them all and loads nothing."""
+    """Save the tables and the pictures that `draw` makes, and one page that holds them all and loads nothing.
+
+    `packages` are the sets of versions that computed the runs: by default those of the folder's parts.
+    """
+    packages = packages or [
+        versions
+        for name in part_names(folder)
+        for versions in (read_manifest(part_folder(folder, name)) or {})["packages"]
+    ]
+    names = unique(name for versions in packages for name in versions)
     for table in tables:
         table.save(folder / "tables")
     with house_style():
@@ -37,6 +48,6 @@ def write_report(
         tables=tables,
         figures=[(each.caption, base64.b64encode(png).decode()) for each, png in zip(pictures, images, strict=True)],
         scenario={name: json.dumps(value) for name, value in scenario.items() if value is not None},
-        packages=package_versions(),
+        packages={name: ", ".join(unique(str(each.get(name, "")) for each in packages)) for name in names},
     )
-    write_atomically(folder / "report.html", page)
+    write_or_warn(folder / "report.html", page)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from cran_gym.files import write_atomically
+from cran_gym.files import write_or_warn
 
 
 class Style(NamedTuple):
@@ -30,6 +30,9 @@ _BUILT_IN = {
     "rip": Style("#E69F00", "^"),
     "bgs": Style("#009E73", "D"),
     "exact-drift": Style("#D55E00", "v"),
+    "gsb-wmmse": Style("#0072B2", "o", "none"),
+    "rip-wmmse": Style("#E69F00", "^", "none"),
+    "greedy-zf": Style("#661100", ">"),
     "gsb-plain": Style("#56B4E9", "h"),
     "hysteresis": Style("#882255", "p"),
     "exhaustive": Style("#117733", "d"),
@@ -91,5 +94,5 @@ def save_figure(figure: Figure, folder: Path, name: str) -> bytes:
     for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
         content = io.BytesIO()
         figure.savefig(content, format=suffix, dpi=_DPI, metadata=metadata)
-        write_atomically(folder / f"{name}.{suffix}", content.getvalue())
+        write_or_warn(folder / f"{name}.{suffix}", content.getvalue())
     return content.getvalue()

@@ -12,29 +12,11 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
+from cran_agents.benchmark.reporting.latex import latex_table
 from cran_agents.benchmark.statistics.bootstrap import Estimate
-from cran_gym.files import write_atomically
+from cran_gym.files import write_or_warn
 
 MISSING = "–"
-_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After the \\ that ends a row, these two would be read as its options.
-    "[": "{[}",
-    "*": "{*}",
-    "±": r"$\pm$",
-    "µ": r"$\mu$",
-    "λ": r"$\lambda$",
-    "×": r"$\times$",
-    "∞": r"$\infty$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-    "–": "--",
-}
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]|~$]")
 _FORMULA_START = re.compile(r"\s*[=+\-@]")
 _UNLIMITED_WIDTH = 1000
@@ -51,6 +33,7 @@ class Table:
     data: pd.DataFrame
     text_columns: frozenset[int] = frozenset({0})
     notes: Sequence[str] = ()
+    figure_columns: Sequence[int] = ()
 
     def markdown(self) -> str:
         rule = ["---" if column in self.text_columns else "---:" for column in range(len(self.header))]
@@ -60,13 +43,7 @@ class Table:
         return "\n".join([*lines, *notes]) + "\n"
 
     def latex(self) -> str:
-        """A `tabular` for the booktabs package, with the notes as its last rows."""
-        columns = "".join("l" if column in self.text_columns else "r" for column in range(len(self.header)))
-        header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
-        note = rf"\multicolumn{{{len(columns)}}}{{p{{0.9\linewidth}}}}{{\footnotesize "
-        notes = [note + _latex(text) + r"} \\" for text in self.notes]
-        body = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", *notes]
-        return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"]) + "\n"
+        return latex_table(self.header, self.rows, self.text_columns, self.notes, self.figure_columns)
 
     def print(self) -> None:
         """Write it to standard output, with no cell cut short."""
@@ -89,14 +66,14 @@ class Table:
     def save(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         write_csv(self.data, folder / f"{self.name}.csv")
-        write_atomically(folder / f"{self.name}.md", self.markdown())
-        write_atomically(folder / f"{self.name}.tex", self.latex())
+        write_or_warn(folder / f"{self.name}.md", self.markdown())
+        write_or_warn(folder / f"{self.name}.tex", self.latex())
 
 
 def write_csv(data: pd.DataFrame, path: Path) -> None:
     """Save `data`. Text that a spreadsheet would run as a formula gets the leading apostrophe that marks text."""
     text = {name: data[name].map(_as_text) for name in data.select_dtypes(exclude=["number", "bool"])}
-    write_atomically(path, data.assign(**text).to_csv(index=False, lineterminator="\n"))
+    write_or_warn(path, data.assign(**text).to_csv(index=False, lineterminator="\n"))
 
 
 def plus_minus(estimate: Estimate, decimals: int) -> str:
@@ -120,7 +97,3 @@ def _as_text(cell: object) -> object:
 
 def _markdown(text: str) -> str:
     return _MARKDOWN_SPECIAL.sub(r"\\\g<0>", text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in text)

@@ -19,7 +19,9 @@ class Column(NamedTuple):
 
     def cell(self, row: Any) -> str:
         if self.decimals is not None:
-            return plus_minus(estimate_in(row, self.name), self.decimals)
+            return "≤ " * row.get(f"{self.name}_is_upper_bound", False) + plus_minus(
+                estimate_in(row, self.name), self.decimals
+            )
         return row[self.name] if isinstance(row[self.name], str) else f"{row[self.name]:g}"
 
 
@@ -39,7 +41,8 @@ def tabulate(name: str, title: str, data: pd.DataFrame, shown: Sequence[Column],
     rows = [[column.cell(row) + _mark(row, column) for column in shown] for row in data.to_dict("records")]
     is_text = [not pd.api.types.is_numeric_dtype(data[column.name]) for column in shown]
     text_columns = frozenset(index for index, flag in enumerate(is_text) if flag)
-    return Table(name, title, [column.heading for column in shown], rows, data, text_columns, notes)
+    figures = [index for index, column in enumerate(shown) if column.decimals is not None]
+    return Table(name, title, [column.heading for column in shown], rows, data, text_columns, notes, figures)
 
 
 def remarks(data: pd.DataFrame, place: str) -> list[str]:
@@ -47,7 +50,7 @@ def remarks(data: pd.DataFrame, place: str) -> list[str]:
     return unique(f"{place.format(**row)}: {row['remark']}." for row in data.to_dict("records") if row["remark"])
 
 
-def summary_tables(summary: pd.DataFrame, baseline: str, failures: Sequence[str]) -> list[Table]:
+def summary_tables(summary: pd.DataFrame, baseline: str, warnings: Sequence[str]) -> list[Table]:
     """The main table, and the one on tails and efficiency."""
     is_sweep = summary["V"].nunique() > 1
     lead = [AGENT, V] if is_sweep else [AGENT]
@@ -63,7 +66,7 @@ def summary_tables(summary: pd.DataFrame, baseline: str, failures: Sequence[str]
     ] * refuses
     tails += [Column("delay_change_pct", f"More delay, % of {baseline}", 1)] * has_rivals
     pooled = summary[summary["training_seeds"] > 1].to_dict("records")
-    notes = [*remarks(summary, "{agent} at V = {V:g}" if is_sweep else "{agent}"), *failures]
+    notes = [*remarks(summary, "{agent} at V = {V:g}" if is_sweep else "{agent}"), *warnings]
     notes += unique(f"{row['agent']} pools {row['training_seeds']} training seeds." for row in pooled)
     tail_names = [name for name in summary if any(name.startswith(column.name) for column in (V, *tails))]
     return [
@@ -75,7 +78,8 @@ def summary_tables(summary: pd.DataFrame, baseline: str, failures: Sequence[str]
 def budget_table(frontier: pd.DataFrame, baseline: str, *, with_blanks: bool) -> Table:
     shown = [Column("delay_budget_slots", "Delay budget, slots"), AGENT, POWER]
     shown += [saving_over(baseline)] * bool(frontier["saving_pct"].notna().any())
-    notes = remarks(frontier[~frontier["remark"].str.startswith("no figure")], "{agent}")
+    notes = remarks(frontier[frontier["power_w"].isna()], "{agent}") if with_blanks else []
+    notes += _grouped_remarks(frontier[frontier["power_w"].notna()])
     rows = frontier if with_blanks else frontier[frontier["power_w"].notna()]
     return replace(tabulate("frontier", "Power at a delay budget", rows, shown, notes), data=frontier)
 
@@ -84,7 +88,23 @@ def own_delay_table(matched: pd.DataFrame) -> Table:
     shown = [AGENT, DELAY, POWER, Column("frontier", "Frontier of"), Column("frontier_power_w", "Its power, W", 1)]
     shown.append(Column("saving_pct", "Saving, %", 1))
     title = "Single operating points against the frontiers, at equal delay"
-    return tabulate("equal-delay", title, matched, shown, remarks(matched, "{agent}"))
+    return tabulate("equal-delay", title, matched, shown, _grouped_remarks(matched))
+
+
+def parts_table(summary: pd.DataFrame, baseline: str, warnings: Sequence[str], *, is_suite: bool) -> Table:
+    """The summaries of several scenarios, which the column `part` names."""
+    name, title, part = ("suite", "The task suite", "preset") if is_suite else ("parts", "Each part's results", "part")
+    data = summary.rename(columns={"part": part})
+    is_sweep = bool((data.groupby(part)["V"].nunique() > 1).any())
+    shown = [Column(part, part.title()), AGENT, *[V] * is_sweep, POWER, DELAY, P99, ACTIVE, REFUSED]
+    notes = [f"{each}, {note}" for each, rows in data.groupby(part, sort=False) for note in _grouped_remarks(rows)]
+    return tabulate(name, title, data, [*shown, saving_over(baseline)], [*notes, *warnings])
+
+
+def _grouped_remarks(data: pd.DataFrame) -> list[str]:
+    """Each remark once, after the agents that it is about."""
+    by_remark = data[data["remark"] != ""].groupby("remark", sort=False)["agent"]
+    return [f"{', '.join(unique(agents))}: {remark}." for remark, agents in by_remark]
 
 
 _COUNTS = ("unstable_runs", "failed_runs")

@@ -5,12 +5,13 @@ import multiprocessing
 import os
 import threading
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import cloudpickle
 
 from cran_agents.benchmark.running.digests import code_digest
+from cran_agents.benchmark.running.progress import Reporter, watching
 from cran_agents.benchmark.running.simulation import Row
 from cran_agents.benchmark.running.workers import Finished, Job, Worker, as_finished
 from cran_gym.errors import InputError
@@ -34,7 +35,7 @@ def connect(address: str) -> Any:
         raise InputError(f"No Dask scheduler answers at {address!r}: {error}") from error
 
 
-def run_on_cluster(jobs: Iterable[Job], client: Any, say: Callable[[str], None]) -> Finished:
+def run_on_cluster(jobs: Iterable[Job], client: Any, timeout: float | None, reporter: Reporter) -> Finished:
     """Compute the jobs on the client's workers. Dask itself gives the runs of a lost worker to another."""
     sweep, folder, executor = uuid.uuid4().hex, os.getcwd(), client.get_executor(pure=False)
     calls, threads = itertools.count(), 0
@@ -45,12 +46,15 @@ def run_on_cluster(jobs: Iterable[Job], client: Any, say: Callable[[str], None])
             threads = sum(client.nthreads().values())
         return max(_LEAST_WINDOW, 2 * threads)
 
+    def submit(job: Job) -> Any:
+        names = job.run.contender.label, str(job.run)
+        return executor.submit(compute_run, sweep, folder, code_digest(), cloudpickle.dumps(job), timeout, names)
+
     if not client.nthreads():
-        say(f"Waiting for a worker. Start one with: dask worker {client.scheduler.address}")
+        reporter.say(f"Waiting for a worker. Start one with: dask worker {client.scheduler.address}")
     try:
-        yield from as_finished(
-            jobs, lambda job: executor.submit(compute_run, sweep, folder, code_digest(), cloudpickle.dumps(job)), window
-        )
+        client.subscribe_topic(sweep, lambda event: reporter.slow(*event[1]))
+        yield from as_finished(jobs, submit, window)
     except Exception as error:
         raise OSError(
             f"The cluster failed ({type(error).__name__}: {error}). Each worker needs this version of cran-gym. "
@@ -60,12 +64,16 @@ def run_on_cluster(jobs: Iterable[Job], client: Any, say: Callable[[str], None])
         executor.shutdown(wait=False)
 
 
-def compute_run(sweep: str, folder: str, code: str, pickled_job: bytes) -> Row:
+def compute_run(
+    sweep: str, folder: str, code: str, pickled_job: bytes, timeout: float | None, names: tuple[str, str]
+) -> Row:
     """On a Dask worker: hand the job to this thread's own process.
 
     So a crashing agent takes no Dask worker with it, threads share no random state, and a new sweep
     never meets the modules that an earlier one imported.
     """
+    from distributed import get_worker
+
     if getattr(_thread, "sweep", None) != sweep:
         if code_digest.__wrapped__() != code:  # Read afresh: this worker may be older than an upgrade.
             raise RuntimeError("a worker has another version of cran-gym")
@@ -74,4 +82,6 @@ def compute_run(sweep: str, folder: str, code: str, pickled_job: bytes) -> Row:
         # Dask's workers are daemons, which may not have children. Ours exit by themselves when their parent is gone.
         multiprocessing.current_process().daemon = False
         _thread.sweep, _thread.worker = sweep, Worker(folder)
-    return _thread.worker.compute(pickled_job)
+    log_event = get_worker().log_event
+    with watching(lambda seconds: log_event(sweep, [*names, seconds])):
+        return _thread.worker.compute(pickled_job, timeout)

@@ -1,27 +1,30 @@
 """From the ways of naming an agent to something that a worker can build, and that a folder can recognise."""
 
-import functools
 import os
+import reprlib
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
 import cloudpickle
-import joblib
 
-from cran_agents.benchmark.running.digests import digest_of, source_digest
+from cran_agents.benchmark.running.digests import digest_of, name_of, object_digest, pickled, source_digest
 from cran_agents.benchmark.running.sb3_models import Sb3Agent, is_sb3
+from cran_agents.benchmark.running.wrappers import Wrapping, resolve_wrappers
 from cran_agents.learned.checkpoints import catalog
+from cran_agents.learned.checkpoints.run_folder import read_record
 from cran_agents.registry import REFERENCE_AGENTS, make_agent
 from cran_gym import Scenario
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
 
-Kind = Literal["reference", "learned", "plugin", "factory", "object"]
+Kind = Literal["reference", "learned", "plugin", "factory", "object", "model"]
 
-DEFAULT_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift", "random")
+DEFAULT_AGENTS = ("fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift", "random")
 MAX_AGENTS, MAX_LABEL_CHARS = 1000, 200
 
 
@@ -30,7 +33,8 @@ class Contender:
     """An agent as a sweep knows it.
 
     `source` is a name for `make_agent`, or the pickle of what the caller passed in this very process.
-    Contenders with the same `group` are training seeds of one method, and are reported together.
+    Contenders with the same `group` are one method: at one V they are its training seeds, and are pooled.
+    `V` is the one at which it runs, if it has its own. `wrappers` is None unless the user has named them.
     """
 
     label: str
@@ -39,19 +43,43 @@ class Contender:
     source: str | bytes
     digest: str
     options: Mapping[str, Any] = field(default_factory=dict)
+    V: float | None = None
+    wrappers: tuple[Wrapping, ...] | None = None
+
+    @property
+    def identity(self) -> str:
+        """A hash of the agent in its wrappers."""
+        return digest_of([self.digest, *(each.digest for each in self.wrappers)]) if self.wrappers else self.digest
 
     @property
     def follows_V(self) -> bool:
         """Whether it is built anew for each V. A trained policy or a ready object has one operating point."""
-        return self.kind not in ("learned", "object")
+        return self.V is None and self.kind in ("reference", "plugin", "factory")
 
     @property
     def is_ours(self) -> bool:
         """Whether it runs the project's code only."""
         return self.kind in ("reference", "learned")
 
-    def build(self, scenario: Scenario) -> Any:
-        """A fresh agent, so that no run depends on the runs before it."""
+    def build(self, scenario: Scenario) -> tuple[Any, str]:
+        """A fresh agent, so that no run depends on the runs before it, and any warning about its use here."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", catalog.ScenarioWarning)
+            agent = self._load(scenario)
+        remarks = []
+        for each in caught:
+            if each.category is not catalog.ScenarioWarning:
+                warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+            elif self.kind != "learned":
+                remarks.append(str(each.message).rstrip("."))
+        # A subclass with a `predict` of its own is the user's agent like any other.
+        if is_sb3(agent) and agent.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib.")):
+            agent = Sb3Agent(agent)
+        if isinstance(agent, Sb3Agent):
+            remarks.append(agent.fit(scenario, self.wrappers))
+        return agent, ". ".join(filter(None, [*remarks, self._other_scenario(agent, scenario)]))
+
+    def _load(self, scenario: Scenario) -> Any:
         if isinstance(self.source, str):
             agent = make_agent(self.source, scenario, **self.options)
             if self.kind == "learned" and named(self.source).digest != self.digest:
@@ -60,13 +88,29 @@ class Contender:
         given = cloudpickle.loads(self.source)
         return given(scenario) if self.kind == "factory" else given
 
+    def _other_scenario(self, agent: Any, scenario: Scenario) -> str:
+        own, differences = getattr(agent, "scenario", None), {}
+        if self.kind == "learned":
+            differences = catalog.scenario_differences(str(self.source), scenario)
+        elif self.kind in ("object", "model") and isinstance(own, Scenario) and own != scenario:
+            then, now = own.to_dict(), scenario.to_dict()
+            differences = {name: (then[name], now[name]) for name in now if then[name] != now[name]}
+        changes = [
+            f"{name} was {reprlib.repr(then)} and is {reprlib.repr(now)}" for name, (then, now) in differences.items()
+        ]
+        hint = ". With --own-V or own_V=True it runs at its own V" * (self.kind == "learned" and "V" in differences)
+        verb = "built for" if self.kind == "object" else "trained on"
+        return f"{verb} another scenario: {'; '.join(changes)}{hint}" if changes else ""
+
 
 def shipped_policies(scenario: Scenario) -> list[str]:
     """The shipped policies that can run here on `scenario`."""
     return [name for name in catalog.SHIPPED if catalog.rl_installed() and catalog.applies(name, scenario)]
 
 
-def resolve_agents(agents: Any, scenario: Scenario) -> tuple[Contender, ...]:
+def resolve_agents(
+    agents: Any, scenario: Scenario, wrappers: Any = None, *, own_V: bool = False
+) -> tuple[Contender, ...]:
     """The contenders for one agent, a list of them, or a dict from label to an agent or a list to be pooled."""
     if agents is None:
         rival = ["hysteresis"] if scenario.wakeup_power_w > 0 else []
@@ -76,15 +120,19 @@ def resolve_agents(agents: Any, scenario: Scenario) -> tuple[Contender, ...]:
     if not 1 <= len(agents) <= MAX_AGENTS:
         raise InputError(f"agents: give from 1 to {MAX_AGENTS} agents, not {len(agents)}.")
     if isinstance(agents, Mapping):
-        contenders = [member for label, given in agents.items() for member in _labelled(label, given, scenario)]
+        contenders = [member for label, given in agents.items() for member in _labelled(str(label), given)]
     else:
-        contenders = _pool_training_seeds([_resolve(given, scenario) for given in agents])
+        contenders = [_resolve(given) for given in agents]
+    if own_V:
+        contenders = _at_own_V(contenders)
+    if not isinstance(agents, Mapping):
+        contenders = _group_run_folders(contenders)
     for label, count in Counter(contender.label for contender in contenders).items():
         if not (label.strip() and label.isprintable() and len(label) <= MAX_LABEL_CHARS):
             raise InputError(f"agents: a label must be 1 to {MAX_LABEL_CHARS} printable characters: {label[:60]!r}.")
         if count > 1:
             raise InputError(f"agents: {label!r} is named twice. Tell them apart with LABEL=AGENT, or with a dict.")
-    return tuple(contenders)
+    return tuple(contenders if wrappers is None else _wrapped(contenders, wrappers))
 
 
 def named(name: str, **options: Any) -> Contender:
@@ -101,6 +149,11 @@ def named(name: str, **options: Any) -> Contender:
         kind, content = "plugin", name.rpartition(":")[2] + source_digest(maker)
     elif name.endswith(".py"):
         raise InputError(f"Name the class too, as in {name}:MyAgent.")
+    elif name.endswith((".zip", ".pkl", ".pt", ".pth")):
+        raise InputError(
+            f"{name} is not loaded, since such files hold pickles. "
+            "Load it in a function of the scenario, and name that, as in my.py:load."
+        )
     elif os.path.exists(name) or os.path.dirname(name):
         raise InputError(f"{name} is not a run folder. `cran-gym train --out DIR` makes one.")
     else:
@@ -109,11 +162,11 @@ def named(name: str, **options: Any) -> Contender:
     return Contender(label, label, kind, name, digest_of([content, options]), options)
 
 
-def _resolve(given: Any, scenario: Scenario) -> Contender:
+def _resolve(given: Any) -> Contender:
     if isinstance(given, Contender):
         return given
     if not isinstance(given, str | os.PathLike):
-        return _from_object(given, scenario)
+        return _from_object(given)
     name = os.fspath(given)
     if "=" not in name or os.path.exists(name) or os.path.isfile(name.rpartition(":")[0]):
         return named(name)
@@ -123,54 +176,80 @@ def _resolve(given: Any, scenario: Scenario) -> Contender:
     return replace(named(name[cut + 1 :]), label=name[:cut], group=name[:cut])
 
 
-def _from_object(given: Any, scenario: Scenario) -> Contender:
+def _from_object(given: Any) -> Contender:
+    label = name_of(given)
+    if is_sb3(given):
+        model = Sb3Agent(given)
+        return Contender(label, label, "model", pickled(model), model.digest())
     kind: Kind = "object" if hasattr(given, "predict") and not isinstance(given, type) else "factory"
     if kind == "factory" and not callable(given):
         raise InputError(f"agents: a {type(given).__name__} is not an agent, for it has no predict method.")
-    maker = given.func if isinstance(given, functools.partial) else given
-    label = getattr(maker, "__name__", type(maker).__name__)
-    agent = Sb3Agent(given, scenario) if is_sb3(given) else given
-    try:
-        source = cloudpickle.dumps(agent)
-    except Exception as error:
-        raise InputError(f"Each run needs its own copy of {label} ({error}). Pass its class instead.") from error
-    digest = agent.digest() if isinstance(agent, Sb3Agent) else _object_digest(given, maker, source)
-    return Contender(label, label, kind, source, digest)
+    source = pickled(given)
+    return Contender(label, label, kind, source, object_digest(given, source))
 
 
-def _object_digest(given: Any, maker: Any, pickled: bytes) -> str:
-    code = source_digest(maker if hasattr(maker, "__name__") else type(maker))
-    try:
-        # Unlike a pickle, joblib's hash is the same in the next process. It covers no code, so it needs that file.
-        state = joblib.hash(given) if code else digest_of(pickled)
-    except Exception:
-        state = digest_of(pickled)
-    return digest_of([code, state])
-
-
-def _labelled(label: Any, given: Any, scenario: Scenario) -> list[Contender]:
-    label = str(label)
+def _labelled(label: str, given: Any) -> list[Contender]:
+    if isinstance(given, Mapping) and given:
+        if not all(isinstance(V, Real) for V in given):
+            raise InputError(f"agents: the keys under {label!r} must be values of V.")
+        members = [(float(V), each) for V, agents in given.items() for each in _labelled(f"{label} V={V}", agents)]
+        return [replace(each, group=label, V=V) for V, each in members]
     if not isinstance(given, list | tuple):
-        return [replace(_resolve(given, scenario), label=label, group=label)]
-    members = [_resolve(member, scenario) for member in given]
-    if len({member.follows_V for member in members}) != 1:
+        return [replace(_resolve(given), label=label, group=label)]
+    pool = [_resolve(member) for member in given]
+    if len({member.follows_V for member in pool}) != 1:
         raise InputError(f"agents: {label!r} must pool one or more agents of the same kind.")
-    return [replace(member, label=f"{label} #{number}", group=label) for number, member in enumerate(members, 1)]
+    return [replace(member, label=f"{label} #{number}", group=label) for number, member in enumerate(pool, 1)]
 
 
-def _pool_training_seeds(contenders: Sequence[Contender]) -> list[Contender]:
-    """Put run folders that differ only by training seed into one group, unless the user has renamed them."""
-    methods: dict[str, dict[int, str]] = defaultdict(dict)
-    for contender in contenders:
-        name = contender.source
-        is_folder = contender.kind == "learned" and isinstance(name, str) and name not in catalog.SHIPPED
-        if is_folder and contender.label == Path(str(name)).as_posix():
-            run = catalog.describe_run(str(name))
-            methods[run.method].setdefault(run.training_seed, contender.label)
+def _at_own_V(contenders: Sequence[Contender]) -> list[Contender]:
+    if not any(each.kind == "learned" for each in contenders):
+        raise InputError("own_V is for run folders and shipped policies. Give others as {label: {V: agent, ...}}.")
+    return [
+        replace(each, V=float(catalog.trained_scenario(str(each.source))["V"]))
+        if each.kind == "learned" and each.V is None
+        else each
+        for each in contenders
+    ]
+
+
+def _group_run_folders(contenders: Sequence[Contender]) -> list[Contender]:
+    """Group the run folders that differ only by training seed, or also by their own V, unless they were renamed."""
+    methods: dict[str, dict[tuple[int, float | None], str]] = defaultdict(dict)
+    for each in contenders:
+        name = str(each.source)
+        if each.kind == "learned" and name not in catalog.SHIPPED and each.label == Path(name).as_posix():
+            run = catalog.describe_run(name)
+            method = run.method if each.V is None else _method_at_any_V(name)
+            methods[method].setdefault((run.training_seed, each.V), each.label)
     groups: dict[str, str] = {}
-    for labels in (list(by_seed.values()) for by_seed in methods.values() if len(by_seed) > 1):
+    for labels in (list(runs.values()) for runs in methods.values() if len(runs) > 1):
         group = os.path.commonprefix(labels) + "*"  # noqa: RUF071 (by character, on purpose)
         if group == "*" or group in groups.values():
             group = f"{labels[0]} and {len(labels) - 1} more"
         groups |= dict.fromkeys(labels, group)
-    return [replace(contender, group=groups.get(contender.label, contender.group)) for contender in contenders]
+    return [replace(each, group=groups.get(each.label, each.group)) for each in contenders]
+
+
+def _method_at_any_V(folder: str) -> str:
+    record = read_record(Path(folder))
+    recipe = record.settings.model_dump_json(exclude={"seed"})
+    return digest_of([recipe, record.finished, catalog.trained_scenario(folder) | {"V": None}])
+
+
+def _wrapped(contenders: Sequence[Contender], wrappers: Any) -> list[Contender]:
+    """Give wrappers to all the user's own agents, or by label from a dict."""
+    own = [name for each in contenders if not each.is_ours for name in (each.group, each.label)]
+    if not own:
+        raise InputError("wrappers are for agents of your own. Built-in agents and run folders need none.")
+    if not isinstance(wrappers, Mapping):
+        shared = resolve_wrappers(wrappers)
+        return [each if each.is_ours else replace(each, wrappers=shared) for each in contenders]
+    for label in wrappers:
+        if label not in own:
+            raise unknown_name("label in wrappers (it must be an agent of your own)", label, own)
+    chosen = {label: resolve_wrappers(given) for label, given in wrappers.items()}
+    return [
+        each if each.is_ours else replace(each, wrappers=chosen.get(each.label, chosen.get(each.group)))
+        for each in contenders
+    ]

@@ -10,10 +10,17 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+import joblib
+
 import cran_gym
+from cran_gym.errors import InputError
 
 _GYM, _AGENTS = Path(cran_gym.__file__).resolve().parent, Path(__file__).resolve().parents[2]
-_MEASURING = ("statistics/fifo.py", "statistics/metrics.py", "statistics/stability.py", "running/simulation.py")
+_MEASURING = (
+    *("statistics/fifo.py", "statistics/metrics.py", "statistics/stability.py", "running/simulation.py"),
+    *("running/player.py", "running/wrappers.py", "running/normalization.py", "running/sb3_models.py"),
+)
 
 
 def digest_of(value: Any) -> str:
@@ -43,6 +50,37 @@ def source_digest(maker: Any) -> str:
             if is_users_file(file):
                 pending += _imported_files(file)
     return _files_digest(files)
+
+
+def name_of(given: Any) -> str:
+    """The name of a class or function, or of an object's class."""
+    return str(_maker(given).__name__)
+
+
+def pickled(given: Any) -> bytes:
+    """What the caller passed in this very process, in the form in which each run gets its own copy."""
+    try:
+        return cloudpickle.dumps(given)
+    except Exception as error:
+        raise InputError(
+            f"Each run needs its own copy of {name_of(given)} ({error}). Pass its class instead."
+        ) from error
+
+
+def object_digest(given: Any, pickle: bytes) -> str:
+    """A hash of the code and the state of a class, function or object."""
+    code = source_digest(_maker(given))
+    try:
+        # Unlike a pickle, joblib's hash is the same in the next process. It covers no code, so it needs that file.
+        state = joblib.hash(given) if code else digest_of(pickle)
+    except Exception:
+        state = digest_of(pickle)
+    return digest_of([code, state])
+
+
+def _maker(given: Any) -> Any:
+    maker = given.func if isinstance(given, functools.partial) else given
+    return maker if hasattr(maker, "__name__") else type(maker)
 
 
 def is_users_file(file: Path) -> bool:

@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -36,7 +36,7 @@ class Plan:
     delay_budgets: tuple[float, ...]
 
     def values_of_V(self, contender: Contender) -> tuple[float, ...]:
-        return self.V if contender.follows_V else (self.scenario.V,)
+        return self.V if contender.follows_V else (self.scenario.V if contender.V is None else contender.V,)
 
     def warmup_at(self, V: float) -> int:
         return default_warmup(self._scenarios[V]) if self.warmup is None else self.warmup
@@ -82,7 +82,7 @@ class Plan:
 
     @cached_property
     def _scenarios(self) -> dict[float, Scenario]:
-        return {V: self.scenario.replace(V=V) for V in (*self.V, self.scenario.V)}
+        return {V: self.scenario.replace(V=V) for V in {V for each in self.contenders for V in self.values_of_V(each)}}
 
 
 def make_plan(
@@ -96,24 +96,26 @@ def make_plan(
     warmup: int | None = None,
     baseline: str | None = None,
     delay_budgets: float | Iterable[float] | None = None,
+    wrappers: Any = None,
+    own_V: bool = False,
 ) -> Plan:
     """The plan for the arguments of `evaluate`, or an InputError."""
     first_seed = whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
     layouts = range(first_seed, first_seed + whole_number("seeds", seeds, 1, MAX_SEEDS))
     slots = whole_number("slots", slots, 1, MAX_SLOTS)
     warmup = None if warmup is None else whole_number("warmup", warmup, 0, MAX_SLOTS)
-    values = (scenario.V,) if V is None else _ascending("V", V, least=0)
-    budgets = () if delay_budgets is None else _ascending("delay_budgets", delay_budgets, least=1)
-    if budgets and len(values) < 2:
-        raise InputError("A delay budget is read off a frontier, so it needs at least two values of V.")
-    if len(values) == 1:
+    contenders = resolve_agents(agents, scenario, wrappers, own_V=own_V)
+    own_values = {each.V for each in contenders if each.V is not None}
+    values = _ascending("V", (own_values or scenario.V) if V is None else V, least=0)
+    if V is not None and len(values) == 1:
         scenario = scenario.replace(V=values[0])
-    contenders = resolve_agents(agents, scenario)
-    plan = Plan(scenario, contenders, values, layouts, slots, warmup, _baseline(baseline, contenders), budgets)
+    budgets = checked_budgets(delay_budgets, has_frontier=max(len(values), len(own_values)) > 1)
+    baseline = choose_baseline(baseline, [(each.group, each.source) for each in contenders])
+    plan = Plan(scenario, contenders, values, layouts, slots, warmup, baseline, budgets)
     if plan.size() > MAX_RUNS:
         raise InputError(f"That is {plan.size():,} runs, and a sweep may have {MAX_RUNS:,}.")
     for contender in contenders:
-        if contender.is_ours:  # Building refuses a network that the agent does not suit.
+        if contender.is_ours or contender.kind == "model":  # Building refuses a task that the agent does not suit.
             contender.build(plan.run(contender, plan.values_of_V(contender)[0], first_seed).scenario)
     return plan
 
@@ -143,10 +145,17 @@ def _ascending(name: str, given: Any, least: float) -> tuple[float, ...]:
     return tuple(sorted({float(value) for value in values}))
 
 
-def _baseline(chosen: str | None, contenders: tuple[Contender, ...]) -> str:
-    groups = [contender.group for contender in contenders]
+def checked_budgets(given: float | Iterable[float] | None, *, has_frontier: bool) -> tuple[float, ...]:
+    if given is not None and not has_frontier:
+        raise InputError("A delay budget is read off a frontier, so it needs at least two values of V.")
+    return () if given is None else _ascending("delay_budgets", given, least=1)
+
+
+def choose_baseline(chosen: str | None, agents: Sequence[tuple[str, object]]) -> str:
+    """The group to measure savings against, given each agent's group and source."""
+    groups = [group for group, _ in agents]
     if chosen is None:
-        return next((contender.group for contender in contenders if contender.source == "fjp"), groups[-1])
+        return next((group for group, source in agents if source == "fjp"), groups[-1])
     if chosen not in groups:
         raise unknown_name("baseline (it must be one of the agents compared)", chosen, groups)
     return chosen

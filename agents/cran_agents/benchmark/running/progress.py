@@ -1,12 +1,36 @@
 """Telling the user how far a sweep is: a live bar on a terminal, and plain lines in a log."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 _LOG_LINES = 10
+# A run is named after this long, and again each time that its age doubles.
+SLOW_S = 20.0
+
+# Takes an agent's label, the run in words, and the seconds that it has taken so far.
+OnSlow = Callable[[str, str, float], None]
+
+
+@contextlib.contextmanager
+def watching(on_slow: Callable[[float], None]) -> Iterator[None]:
+    """Call `on_slow` with the seconds that have passed, from another thread, while the body takes long."""
+    finished = threading.Event()
+
+    def watch() -> None:
+        age_s = 0.0
+        while not finished.wait(age_s or SLOW_S):
+            age_s += age_s or SLOW_S
+            on_slow(age_s)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
 
 
 class Reporter:
@@ -14,9 +38,16 @@ class Reporter:
 
     def __init__(self, enabled: bool) -> None:
         self._console = Console(stderr=True, quiet=not enabled, markup=False, highlight=False, emoji=False)
+        self._longest_s: dict[str, float] = {}
 
     def say(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
+
+    def slow(self, agent: str, run: str, seconds: float) -> None:
+        """Name a run that is slower than any that was named for its agent, so a slow agent does not fill the log."""
+        if seconds > self._longest_s.get(agent, 0):
+            self._longest_s[agent] = seconds
+            self.say(f"Still running after {seconds:g} s: {run}. --timeout sets a limit for each run.")
 
     @contextlib.contextmanager
     def counting(self, title: str, total: int) -> Iterator[Callable[[], None]]:

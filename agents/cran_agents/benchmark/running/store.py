@@ -13,6 +13,7 @@ import filelock
 
 from cran_agents.benchmark.running.plan import Plan
 from cran_agents.benchmark.running.simulation import Row
+from cran_gym import Scenario
 from cran_gym.errors import InputError
 from cran_gym.files import write_atomically
 
@@ -109,11 +110,14 @@ def describe_plan(plan: Plan) -> dict[str, Any]:
                 "source": contender.source if isinstance(contender.source, str) else None,
                 "options": dict(contender.options),
                 "group": contender.group,
-                "digest": contender.digest,
+                "wrappers": [wrapping.name for wrapping in contender.wrappers or ()],
+                "digest": contender.identity,
             }
             for contender in plan.contenders
         },
         "V": list(plan.V),
+        "baseline": plan.baseline,
+        "delay_budgets": list(plan.delay_budgets),
         "seeds": list(plan.seeds),
         "packages": [package_versions()],
     }
@@ -151,9 +155,14 @@ def _has_every_part(manifest: dict[str, Any]) -> bool:
     return (
         {"slots", "warmup", "scenario", "models", "code"} <= manifest["settings"].keys()
         and isinstance(manifest["scenario"], dict)
-        and isinstance(manifest["packages"], list)
+        and all(isinstance(versions, dict) for versions in manifest["packages"])
+        and all(isinstance(text, str) for text in manifest.get("data_warnings", []))
+        and all(isinstance(name, str) for agent in manifest["agents"].values() for name in agent.get("wrappers", []))
         and all(isinstance(agent["group"] + agent["digest"], str) for agent in manifest["agents"].values())
-        and all(isinstance(number, int | float) for number in manifest["V"] + manifest["seeds"])
+        and all(
+            isinstance(number, int | float)
+            for number in manifest["V"] + manifest["seeds"] + manifest.get("delay_budgets", [])
+        )
     )
 
 
@@ -174,7 +183,9 @@ def _parse_row(line: bytes, place: str) -> Row:
     try:
         row = json.loads(line)
         is_whole = all(isinstance(row[name], kind) for name, kind in _ROW_TYPES.items()) and all(
-            isinstance(value, int | float) for name, value in row.items() if name not in _ROW_TYPES
+            isinstance(value, str if name == "warning" else int | float)
+            for name, value in row.items()
+            if name not in _ROW_TYPES
         )
     except (ValueError, LookupError, TypeError, RecursionError):
         is_whole = False
@@ -187,17 +198,18 @@ def _differences(stored: dict[str, Any], asked: dict[str, Any], agents_with_runs
     old, new = stored["settings"], asked["settings"]
     found = [_change(name, old[name], new[name]) for name in ("slots", "warmup") if old[name] != new[name]]
     if any(old[name] != new[name] for name in ("scenario", "models")):
+        before = Scenario().to_dict() | stored["scenario"]  # Fields that were added since had their defaults.
         fields = [
-            _change(name, stored["scenario"].get(name), value)
+            _change(name, before[name], value)
             for name, value in asked["scenario"].items()
-            if name != "V" and stored["scenario"].get(name) != value
+            if name != "V" and before[name] != value
         ]
         found += fields or ["the content of the scenario's files has changed"]
     if old["code"] != new["code"]:
-        found.append("they come from another version of cran-gym's code")
+        found.append("they come from another version of cran-gym's code (`cran-gym report` still opens them)")
     for label, agent in asked["agents"].items():
         if label in agents_with_runs and stored["agents"].get(label, {}).get("digest") != agent["digest"]:
-            found.append(f"the code or weights of agent {label!r} have changed")
+            found.append(f"the code, weights or wrappers of agent {label!r} have changed")
     return found
 
 

@@ -1,6 +1,7 @@
 """Where runs are computed: in this process, or in worker processes that an agent may crash."""
 
 import contextlib
+import functools
 import itertools
 import os
 import signal
@@ -18,7 +19,11 @@ from joblib.externals import loky
 from threadpoolctl import threadpool_limits
 
 from cran_agents.benchmark.running.contenders import named
-from cran_agents.benchmark.running.simulation import Row, Run, describe, simulate
+from cran_agents.benchmark.running.progress import OnSlow, watching
+from cran_agents.benchmark.running.sb3_models import interfaces
+from cran_agents.benchmark.running.simulation import Row, Run, describe, rehearse, simulate
+from cran_agents.benchmark.running.wrappers import named_wrapper
+from cran_gym import decode_observation
 from cran_gym.compiled.threads import set_num_threads
 from cran_gym.errors import DataWarning
 
@@ -27,6 +32,8 @@ _WORKER_ENVIRONMENT["PYTHONSAFEPATH"] = "1"  # A user's random.py in the current
 # The first death may have come from outside, from a user or for want of memory.
 _ATTEMPTS = 2
 _IDLE_S = 60
+# For starting a process, importing and compiling, none of which counts towards a run's time limit.
+_STARTING_S = 900
 
 
 class Job(NamedTuple):
@@ -40,14 +47,16 @@ class Job(NamedTuple):
 Finished = Generator[tuple[Job, Row], None, None]
 
 
-def run_here(jobs: Iterable[Job]) -> Finished:
+def run_here(jobs: Iterable[Job], on_slow: OnSlow) -> Finished:
     """Compute the jobs in this process, where a debugger can follow."""
     with _one_thread():
         for job in jobs:
-            yield job, simulate(job.run)
+            with watching(functools.partial(on_slow, job.run.contender.label, str(job.run))):
+                row = simulate(job.run)
+            yield job, row
 
 
-def run_in_processes(jobs: Iterable[Job], count: int) -> Finished:
+def run_in_processes(jobs: Iterable[Job], count: int, timeout: float | None, on_slow: OnSlow) -> Finished:
     """Compute the jobs in `count` worker processes."""
     workers = [Worker(os.getcwd()) for _ in range(count)]
     idle: SimpleQueue[Worker] = SimpleQueue()
@@ -57,7 +66,8 @@ def run_in_processes(jobs: Iterable[Job], count: int) -> Finished:
     def compute(job: Job) -> Row:
         worker = idle.get()
         try:
-            return worker.compute(cloudpickle.dumps(job))
+            with watching(functools.partial(on_slow, job.run.contender.label, str(job.run))):
+                return worker.compute(cloudpickle.dumps(job), timeout)
         finally:
             idle.put(worker)
 
@@ -90,7 +100,7 @@ class Worker:
         self._closed = False
         self._lock = threading.Lock()
 
-    def compute(self, pickled_job: bytes) -> Row:
+    def compute(self, pickled_job: bytes, timeout: float | None = None) -> Row:
         """The job's row, or just its error."""
         for _ in range(_ATTEMPTS):
             with self._lock:
@@ -101,7 +111,13 @@ class Worker:
                 )
                 process = self._process
             try:
-                return process.submit(_compute, pickled_job).result()
+                if timeout is not None:
+                    process.submit(_warm_up, pickled_job).result(_STARTING_S + timeout)
+                return process.submit(_compute, pickled_job).result(timeout)
+            except TimeoutError:
+                process.shutdown(kill_workers=True)
+                self._process = None
+                return {"error": f"The run timed out: it took more than {timeout:g} s."}
             except loky.BrokenProcessPool:
                 self._process = None
         return {"error": f"The run's process died in each of {_ATTEMPTS} attempts: a crash, an exit or no memory."}
@@ -115,6 +131,7 @@ class Worker:
 
 # The plans and agents that this worker process has compared with its own files.
 _checked: set[tuple[int, str]] = set()
+_warm: set[tuple[int, str]] = set()
 
 
 def _start(folder: str) -> None:
@@ -134,6 +151,21 @@ def _exit_with_parent(parent: int) -> None:
     os._exit(1)
 
 
+def _warm_up(pickled_job: bytes) -> None:
+    """Import and compile what the job needs, without calling a user's agent."""
+    with contextlib.suppress(Exception):  # The run itself reports whatever is wrong.
+        job: Job = cloudpickle.loads(pickled_job)
+        if (key := (job.plan, job.run.contender.label)) in _warm:
+            return
+        _warm.add(key)
+        _difference(job)
+        if job.run.contender.is_ours:
+            return rehearse(job.run)
+        for _, env in interfaces(job.run.scenario):
+            decode_observation(env.reset(seed=0)[0], job.run.scenario)
+            env.step(env.action_space.sample())
+
+
 def _compute(pickled_job: bytes) -> Row:
     try:
         job: Job = cloudpickle.loads(pickled_job)
@@ -150,6 +182,10 @@ def _difference(job: Job) -> str | None:
     """Load the job's agent, and say which files this process sees otherwise than the parent did."""
     if job.run.scenario.replace(V=0.0).fingerprint() != job.fingerprint:
         return "the scenario's files"
+    for wrapping in job.run.contender.wrappers or ():
+        wrapping.load()
+        if isinstance(wrapping.source, str) and named_wrapper(wrapping.source) != wrapping:
+            return "the wrapper's files"
     source = job.run.contender.source
     if isinstance(source, bytes):
         cloudpickle.loads(source)  # If this imports torch, it must do so before the first run seeds torch.

@@ -25,6 +25,12 @@ class Point:
     runs: pd.DataFrame
 
     @cached_property
+    def seeds(self) -> set[int]:
+        """The layouts on which it was run, by each of its training seeds."""
+        counts = self.runs["seed"].value_counts()
+        return set(counts.index[counts == self.runs["agent"].nunique()])
+
+    @cached_property
     def failed(self) -> int:
         return int((self.runs["error"] != "").sum())
 
@@ -47,8 +53,8 @@ class Point:
     @cached_property
     def draws(self) -> dict[str, np.ndarray]:
         """Each metric's mean and bootstrap draws, over the layouts on which no run failed."""
-        failed_seeds = self.runs.loc[self.runs["error"] != "", "seed"]
-        runs = self.runs[~self.runs["seed"].isin(failed_seeds)].sort_values(["agent", "seed"])
+        failed_seeds = set(self.runs.loc[self.runs["error"] != "", "seed"])
+        runs = self.runs[self.runs["seed"].isin(self.seeds - failed_seeds)].sort_values(["agent", "seed"])
         values = runs[list(METRICS)].to_numpy(float) if len(runs) else np.full((1, len(METRICS)), np.nan)
         shaped = values.reshape(max(1, runs["agent"].nunique()), -1, len(METRICS))
         draws = dict(zip(METRICS, resample_mean(shaped, zlib.crc32(self.agent.encode())).T, strict=True))
@@ -65,6 +71,10 @@ class Point:
     def without(self, seeds: set[int]) -> "Point":
         return Point(self.agent, self.V, self.runs[~self.runs["seed"].isin(seeds)]) if seeds else self
 
+    def on(self, seeds: set[int]) -> "Point":
+        """The same on these layouts alone. Only points on equal layouts have paired draws."""
+        return self.without(set(self.runs["seed"]) - seeds)
+
     def bad_seeds(self) -> set[int]:
         """The layouts on which a run failed or was unstable."""
         return set(self.runs.loc[~self.runs["stable"], "seed"])
@@ -80,8 +90,9 @@ class Comparison:
 
 
 def operating_points(runs: pd.DataFrame) -> list[Point]:
-    """The points in a table of runs, in its order."""
-    return [Point(str(agent), float(V), rows) for (agent, V), rows in runs.groupby(["group", "V"], sort=False)]
+    """The points in a table of runs, in its order of agents, each by rising V."""
+    groups = runs.groupby("group", sort=False)
+    return [Point(str(agent), V, rows) for agent, own in groups for V, rows in own.groupby(own["V"].astype(float))]
 
 
 def compare(point: Point, rival: Point) -> Comparison:
@@ -89,7 +100,10 @@ def compare(point: Point, rival: Point) -> Comparison:
 
     Layouts that the rival itself cannot serve say nothing about a saving. They are left out, and the remark says so.
     """
-    lost, layouts = rival.bad_seeds(), rival.runs["seed"].nunique()
+    if not (shared := point.seeds & rival.seeds):
+        return Comparison(remark=f"no saving: no layout in common with {rival.agent}")
+    point, rival = point.on(shared), rival.on(shared)
+    lost, layouts = rival.bad_seeds(), len(shared)
     if len(lost) == layouts:
         return Comparison(remark=f"no saving: {rival.agent} has no stable run")
     point, rival = point.without(lost), rival.without(lost)
@@ -128,7 +142,7 @@ def summarise(points: list[Point], baseline: str) -> pd.DataFrame:
             "delay_change_pct": comparison.delay_change_pct,
         }
         counts = {
-            "layouts": point.runs["seed"].nunique(),
+            "layouts": len(point.seeds),
             "training_seeds": point.runs["agent"].nunique(),
             "unstable_runs": point.unstable,
             "failed_runs": point.failed,
