@@ -114,14 +114,14 @@ def test_an_agent_that_ends_its_process_fails_only_that_run():
     assert list(runs["stable"]) == [True, False, True]
 
 
-def assert_only_the_hanging_run_failed(**how):
+def assert_only_the_hanging_run_failed(agent, **how):
     with pytest.warns(RuntimeWarning, match="seed 1 .*timed out: it took more than 1 s"):
-        runs = evaluate([toy_agents.HangsOnSeedOne], timeout=1, **how, **SIZE | {"seeds": 3}).runs
+        runs = evaluate([agent], timeout=1, **how, **SIZE | {"seeds": 3}).runs
     assert list(runs["stable"]) == [True, False, True]
 
 
 def test_a_timeout_fails_only_the_hanging_run_even_with_one_job(capsys):
-    assert_only_the_hanging_run_failed(jobs=1)
+    assert_only_the_hanging_run_failed(toy_agents.HangsOnSeedOne, jobs=1)
     assert "HangsOnSeedOne at V = 0.2 on seed 1 failed: The run timed out" in capsys.readouterr().err
 
 
@@ -151,7 +151,7 @@ def test_dask_with_two_workers_gives_the_same_results_although_one_is_killed(ass
         assert victim in [worker.pid for worker in workers]
         os.killpg(victim, signal.SIGKILL)
         assert_as_in_one_process(sweep.result().runs)
-        assert_only_the_hanging_run_failed(scheduler=address)
+        assert_only_the_hanging_run_failed("agents.py:HangsOnSeedOne", scheduler=address)
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(monkeypatch):

@@ -89,7 +89,7 @@ def _unstretched(place: Any) -> Any:
 
 
 def _frame(axes: Axes, points: pd.DataFrame, most_ticks: int) -> None:
-    """Fit the axes to `points`, with their intervals of power."""
+    """Fit the axes to the means of `points`. Wide intervals would hide how those differ."""
     if points.empty:
         return
     places = _stretched(points["delay_slots"])
@@ -104,9 +104,8 @@ def _frame(axes: Axes, points: pd.DataFrame, most_ticks: int) -> None:
             ticks.append(tick)
     axes.xaxis.set_major_locator(ticker.FixedLocator(ticks) if len(ticks) > 2 else ticker.MaxNLocator(most_ticks // 2))
     axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    powers = points[["power_w", "power_w_low", "power_w_high"]]
-    low, high = powers.min().min(), powers.max().max()
-    margin = 0.06 * (high - low) or 1.0
+    low, high = points["power_w"].min(), points["power_w"].max()
+    margin = max(0.15 * (high - low), 0.03 * high) or 1.0
     axes.set_ylim(max(0, low - margin), high + margin)
 
 

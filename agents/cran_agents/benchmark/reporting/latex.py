@@ -39,7 +39,7 @@ _SIZES_PT = (9, 8, 7, 6, 5)
 _COLUMN_CHARS, _HALVED_ROWS = 62, 40
 _HEADING_CHARS, _WORD_CHARS = 11, 16
 # Longer text is wrapped: a label into a narrow column, and prose into a wider one.
-_LABEL_CHARS, _LABEL_EM, _PROSE_CHARS, _PROSE_EM = 20, 9, 60, 13
+_LABEL_CHARS, _LABEL_WIDTH, _PROSE_CHARS, _PROSE_WIDTH = 20, "9em", 60, r"0.3\linewidth"
 
 
 def latex_table(
@@ -73,7 +73,10 @@ def latex_table(
     lines = [
         r"\begingroup\def\cranTable#1#2{\fontsize{#1}{#2}\selectfont\setlength\tabcolsep{0.4em}\sbox0{\vbox{",
         rf"{tabulars}}}}}}}{first}\relax",
-        *(rf"\ifdim\ifdim\ht0>0.9\textheight\maxdimen\else\wd0\fi>\linewidth{attempt}\fi" for attempt in smaller),
+        *(
+            rf"\ifdim\ifdim\dimexpr\ht0+\dp0>0.9\textheight\maxdimen\else\wd0\fi>\linewidth{attempt}\fi"
+            for attempt in smaller
+        ),
         r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi",
         r"\noindent\begin{minipage}{\wd0}\raggedright\usebox0\par\smallskip",
         *(rf"{_breakable(note)}\par" for note in notes),
@@ -83,7 +86,9 @@ def latex_table(
 
 
 def _heading(text: str, side: str) -> str:
-    lines = [line for part in text.replace(", ", ",\n").split("\n") for line in textwrap.wrap(part, _HEADING_CHARS)]
+    parts = text.replace(", ", ",\n").split("\n")
+    words = (line for part in parts for line in textwrap.wrap(part, _HEADING_CHARS, break_long_words=False))
+    lines = [piece for line in words for piece in textwrap.wrap(line, _WORD_CHARS)]
     stacked = r"\\".join(map(escape, lines))
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}" if len(lines) > 1 else stacked
 
@@ -93,8 +98,8 @@ def _cell(text: str, side: str, longest: int) -> str:
         return escape(text.replace(" ± ", "±").replace("≤ ", "≤").replace("-", "−"))
     if len(text) <= _LABEL_CHARS:
         return escape(text)
-    width_em = _PROSE_EM if longest > _PROSE_CHARS else _LABEL_EM
-    return rf"\parbox[t]{{{width_em}em}}{{\raggedright\strut {_breakable(text)}\strut}}"
+    width = _PROSE_WIDTH if longest > _PROSE_CHARS else _LABEL_WIDTH
+    return rf"\parbox[t]{{{width}}}{{\raggedright\strut {_breakable(text)}\strut}}"
 
 
 def _breakable(text: str) -> str:

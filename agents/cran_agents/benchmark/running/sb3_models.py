@@ -30,7 +30,7 @@ _IF_RAW = "If it saw raw observations, say so with wrappers=[] or --wrappers non
 
 def is_sb3(model: Any) -> bool:
     """Whether `model` is one of SB3's algorithms or policies. Asking does not import SB3."""
-    if "stable_baselines3" not in sys.modules:
+    if not sys.modules.get("stable_baselines3"):
         return False
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.policies import BasePolicy
