@@ -12,7 +12,7 @@ from rows import Row, interleaved_seconds
 
 from cran_gym import set_num_threads
 from cran_gym.envs.observations import _compress
-from cran_gym.model.rates import slot_rates
+from cran_gym.model.links import _measure
 from cran_gym.model.streams import _blend_normal
 
 BATCH = 1024
@@ -85,7 +85,7 @@ def _vector_widths() -> list[Row]:
     loops = [
         ("fading", _blend_normal, (keys, values, 0.0, 1.0, real), "sqrt"),
         ("observation", _compress, (real, values, single, single), "sqrt"),
-        ("rate", slot_rates, (values[None], values, real[0], real[0]), "madd|mla|mul"),
+        ("rate", _measure, (values[None, None], values[None], (real[0], real[0], 1.0), *[real] * 5), "madd|mla|mul"),
     ]
     widths = {name: _widest(_assembly(kernel, arguments), operation) for name, kernel, arguments, operation in loops}
     return [

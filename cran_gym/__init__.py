@@ -39,12 +39,13 @@ def __getattr__(name: str) -> Any:
     return getattr(importlib.import_module("cran_gym.beamforming"), name)
 
 
-def _register(env_id: str, name: str) -> None:
+def _register(env_id: str, name: str, max_episode_steps: int = 200, **defaults: Any) -> None:
     gymnasium.register(
         env_id,
         entry_point=f"cran_gym.envs.single:{name}Env",
         vector_entry_point=f"cran_gym.envs.vector:{name}VectorEnv",
-        max_episode_steps=200,
+        max_episode_steps=max_episode_steps,
+        kwargs=defaults,
     )
 
 
@@ -53,3 +54,4 @@ use_readers("cran_gym.readers.face")
 _register("CRAN-v0", "Cran")
 _register("CRAN-Structured-v0", "Structured")
 _register("CRAN-Activation-v0", "Activation")
+_register("CRAN-Sleep-v0", "Sleep", 1250, scenario="ftp")

@@ -10,6 +10,9 @@ from cran_gym.errors import InputError
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
+# An RRH's levels. Without sleep levels in the scenario, the last three all mean off.
+TRANSMIT, MICRO, LIGHT, DEEP = range(4)
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -19,11 +22,45 @@ class State:
         queues: (I,) backlog of each UE, in Mbit.
         channel: complex (I, N, K, M), divided by the noise amplitude.
         active: bool (K,), the RRHs that were on in the previous slot. None means that all slept.
+
+    With sleep levels, and otherwise None:
+        level: whole (K,), 0 for transmit to 3 for deep sleep. In a ramp it is the ramp's sleep level.
+        ramp_slots: (K,) slots of a ramp that are left, this one included: above 0 if waking, below 0 if falling asleep.
+        idle_slots: (K,) slots since the RRH was last on.
+
+    With deadlines, and otherwise None:
+        deadline_slots: (I,) slots that the oldest data has left, this one included. If none waits, what new data gets.
+        needed_rate: (I,) the least steady rate, in bit/s/Hz, at which none of the queued data is late.
+        quiet_slots: (I,) slots since data last arrived.
+
+    With either:
+        mean_gain: (I, K) the mean SNR that 1 W from one antenna gives.
     """
 
     queues: np.ndarray
     channel: np.ndarray
     active: np.ndarray | None = None
+    level: np.ndarray | None = None
+    ramp_slots: np.ndarray | None = None
+    idle_slots: np.ndarray | None = None
+    deadline_slots: np.ndarray | None = None
+    needed_rate: np.ndarray | None = None
+    quiet_slots: np.ndarray | None = None
+    mean_gain: np.ndarray | None = None
+
+    def select(self, index: Any) -> "State":
+        """Every array indexed alike: one state of a batch, some of them, or with None a batch of this one."""
+        return State(*(None if value is None else value[index] for value in vars(self).values()))
+
+
+def optional_shapes(scenario: "Scenario") -> dict[str, tuple[int, ...]]:
+    """The fields after `active` that this scenario's states have, with their shapes."""
+    shapes: dict[str, tuple[int, ...]] = {}
+    if scenario.has_sleep_levels:
+        shapes |= dict.fromkeys(("level", "ramp_slots", "idle_slots"), (scenario.n_rrh,))
+    if scenario.has_deadlines:
+        shapes |= dict.fromkeys(("deadline_slots", "needed_rate", "quiet_slots"), (scenario.n_ue,))
+    return shapes and shapes | {"mean_gain": (scenario.n_ue, scenario.n_rrh)}
 
 
 def checked_state(state: State, scenario: "Scenario") -> State:
@@ -39,7 +76,17 @@ def checked_state(state: State, scenario: "Scenario") -> State:
         raise InputError("channel holds NaN or infinity.")
     shape = (*batch, scenario.n_rrh)
     active = np.zeros(shape, bool) if state.active is None else as_switches("active", state.active, shape)
-    return State(queues, channel, active)
+    more = {
+        name: as_array(name, value, np.float64, (*batch, *shape))
+        for name, shape in optional_shapes(scenario).items()
+        if (value := getattr(state, name)) is not None
+    }
+    for name, value in more.items():
+        if np.isnan(value).any() or (name != "ramp_slots" and (value < 0).any()):
+            raise InputError(f"{name} holds NaN or a number below 0.")
+    if "level" in more:
+        more["level"] = as_levels("level", more["level"], more["level"].shape)
+    return State(queues, channel, active, **more)
 
 
 def as_array(name: str, value: Any, dtype: type, shape: tuple[int, ...] | None = None) -> np.ndarray:
@@ -65,6 +112,14 @@ def as_switches(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     if not (switches == numbers).all():
         raise InputError(f"{name} must hold only 0 and 1.")
     return switches
+
+
+def as_levels(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """An array of sleep levels as a new int8 array."""
+    numbers = as_array(name, value, np.float64, shape)
+    if not ((numbers >= TRANSMIT) & (numbers <= DEEP) & (numbers == np.floor(numbers))).all():
+        raise InputError(f"{name} must hold only the levels 0 (transmit), 1 (micro), 2 (light) and 3 (deep sleep).")
+    return numbers.astype(np.int8)
 
 
 def leading_axis(name: str, array: np.ndarray, item_shape: tuple[int, ...]) -> tuple[int, ...]:

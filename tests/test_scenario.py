@@ -91,7 +91,7 @@ def test_a_file_sets_fields_and_keywords_override_it(tmp_path):
         ({"v": 3}, "Did you mean 'V'"),
         ({"fading": "raleigh"}, "Did you mean 'rayleigh'"),
         ({"traffic": 3}, "traffic should be 'poisson'"),
-        ({"reward": "power"}, "reward should be 'drift' or 'bound'"),
+        ({"reward": "power"}, "reward should be 'drift', 'bound' or 'cost'"),
         ({"scenario": "wake-up"}, "Did you mean 'wakeup'"),
         ({"scenario": 7}, "scenario must be"),
         ({"scenario": "missing.toml"}, "missing.toml"),

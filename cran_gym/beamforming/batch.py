@@ -75,7 +75,7 @@ def _plain(array: NDArray[Any], dtype: type) -> NDArray[Any]:
 @functools.lru_cache(maxsize=4)
 def _constants(scenario: "Scenario") -> Constants:
     mbit_per_nat = scenario.mbit_per_rate / math.log(2.0)
-    arrays = scenario.rrh_max_power_w.copy(), scenario.rrh_efficiency.copy(), scenario.ue_arrival_mbit.copy()
+    arrays = scenario.rrh_beam_limit_w.copy(), scenario.rrh_beam_efficiency.copy(), scenario.ue_arrival_mbit.copy()
     return Constants(*arrays, scenario.V / mbit_per_nat, mbit_per_nat)
 
 

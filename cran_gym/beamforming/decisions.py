@@ -10,15 +10,19 @@ from cran_gym.beamforming.duality.scheduling import solve_afresh
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.jit import kernel
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.model.slot import POWER, RATES, SERVED, SlotModel
+from cran_gym.model.outcome import POWER, RATES, SERVED
+from cran_gym.model.power import power_plugin, start_power
+from cran_gym.model.queues import Queues
+from cran_gym.model.slot import SlotModel
+from cran_gym.model.streams import Streams
 from cran_gym.scenario import Scenario
-from cran_gym.state import State, as_array, as_switches, checked_state, leading_axis
+from cran_gym.state import LIGHT, State, as_array, as_switches, checked_state, leading_axis
 
 OBJECTIVES = ("drift", "bound")
 
 
 class Assessment(NamedTuple):
-    """What a decision would do. Both objectives are in Mbit², higher is better, and they are 0 if all RRHs sleep.
+    """What a decision would do. Both objectives are in Mbit², and higher is better.
 
     Attributes:
         rates: (I,) bit/s/Hz.
@@ -48,24 +52,31 @@ def solve_beams(scenario: Scenario, state: State, active: Any, objective: str = 
     array([0.6])
     """
     exact = is_exact(objective)
-    batch, (queues, channel, _, on) = _as_rows(scenario, state, active)
-    beams = best_beamformers(scenario, queues, channel, on, exact)
+    batch, states, (on,) = _as_rows(scenario, state, active)
+    beams = best_beamformers(scenario, states.queues, states.channel, on & _ready(states), exact)
     return beams if batch else beams[0]
 
 
 def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> Assessment:
     """The rates, power and objectives of a decision, by the env's own physics. Batches are as in `solve_beams`.
 
-    As in the env, sleeping RRHs are zeroed and an RRH over its power limit is scaled back onto it.
+    As in the env, sleeping RRHs are zeroed and an RRH over its power limit is scaled back onto it. With sleep
+    levels, an RRH that is not `active` is told to go to micro sleep.
     """
-    batch, (queues, channel, was_on, on, beams) = _as_rows(scenario, state, active, beamformers)
+    batch, states, (on, beams) = _as_rows(scenario, state, active, beamformers)
     radiated_w = (beams.real**2 + beams.imag**2).sum(axis=(1, 3))
     if not np.isfinite(radiated_w).all():
         raise InputError("beamformers hold NaN or infinity.")
-    limits_w = scenario.rrh_max_power_w
-    beams = beams * (on * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
+    limits_w = scenario.rrh_beam_limit_w
+    beams = beams * ((on & _ready(states)) * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
+    queues, size = states.queues, len(on)
+    model = SlotModel(
+        scenario, start_power(scenario, power_plugin(scenario), Streams(np.zeros(size))), Queues(scenario, size)
+    )
+    model.power.take_up(states)
+    model.queues.backlog = queues
     beams = beams.reshape(*queues.shape, scenario.n_rrh * scenario.rrh_antennas)
-    outcome = SlotModel(scenario).outcome(queues, channel, was_on, np.zeros_like(queues), on, beams)
+    outcome = model.outcome(states.channel, np.zeros_like(queues), (~on).astype(np.int8), beams)
     rates, served, power_w = outcome.per_ue[RATES], outcome.per_ue[SERVED], outcome.totals[POWER]
     drift = (served * (queues + scenario.ue_arrival_mbit - served / 2)).sum(axis=1) - scenario.V * power_w
     bound = scenario.mbit_per_rate * (queues * rates).sum(axis=1) - scenario.V * power_w
@@ -79,16 +90,16 @@ def is_exact(objective: str) -> bool:
     return objective == "drift"
 
 
-def _as_rows(scenario: Scenario, state: State, active: Any, *beams: Any) -> tuple[tuple[int, ...], list[np.ndarray]]:
-    """The batch's shape, () or (B,), and new arrays with B rows: the state's three, `active` and any beamformers."""
+def _as_rows(
+    scenario: Scenario, state: State, active: Any, *beams: Any
+) -> tuple[tuple[int, ...], State, list[np.ndarray]]:
+    """The batch's shape, () or (B,), and copies with B rows of the state, `active` and any beamformers."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, such as env.unwrapped.scenario, not {type(scenario).__name__}.")
-    state, (I, N, K, M) = checked_state(state, scenario), scenario.channel_shape
+    state, (I, _, K, M) = checked_state(state, scenario), scenario.channel_shape
     switches = as_array("active", active, np.float64)
     parts: list[tuple[str, Any, tuple[int, ...]]] = [
         ("state", state.queues, (I,)),
-        ("state", state.channel, (I, N, K, M)),
-        ("state", state.active, (K,)),
         ("active", as_switches("active", switches, switches.shape), (K,)),
         *(("beamformers", as_array("beamformers", given, np.complex128), (I, K, M)) for given in beams),
     ]
@@ -96,7 +107,14 @@ def _as_rows(scenario: Scenario, state: State, active: Any, *beams: Any) -> tupl
     if len(set(sizes.values())) > 1:
         raise InputError(f"The batches differ in size: {', '.join(f'{name} has {n}' for name, (n,) in sizes.items())}.")
     batch = next(iter(sizes.values()), ())
-    return batch, [np.broadcast_to(array, (*(batch or (1,)), *shape)).copy() for _, array, shape in parts]
+    size = batch[0] if batch else 1
+    states = state.select(np.arange(size)) if "state" in sizes else state.select(None).select(np.zeros(size, int))
+    return batch, states, [np.broadcast_to(array, (size, *shape)).copy() for _, array, shape in parts[1:]]
+
+
+def _ready(states: State) -> Any:
+    """An RRH in light or deep sleep, or in a ramp, cannot transmit."""
+    return True if states.level is None else states.level < LIGHT
 
 
 def best_beamformers(scenario: Scenario, queues: Real, channel: Complex, active: Mask, exact: bool = True) -> Complex:

@@ -6,7 +6,7 @@ from cran_gym.beamforming.linalg import energy
 from cran_gym.beamforming.utility import utility
 from cran_gym.beamforming.workspace import Complex, Costs, Mask, Workspace
 from cran_gym.compiled.jit import routine
-from cran_gym.model.rates import slot_rates
+from cran_gym.model.rates import slot_sinrs
 
 
 @routine
@@ -19,7 +19,7 @@ def cost_slope(costs: Costs, k: int, power: float) -> float:
 
 @routine
 def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> float:
-    """Σ utility − Σ cost for `beams` (K, M, I), which is zero if all sleep. The rates stay in `work.referee`."""
+    """Σ utility − Σ cost for `beams` (K, M, I), which is zero if all sleep. The SINRs stay in `work.referee`."""
     referee = work.referee
     K, M, I = beams.shape
     value = 0.0
@@ -30,7 +30,7 @@ def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> 
         for m in range(M):
             for i in range(I):
                 referee.beams[i, k * M + m] = beams[k, m, i]
-    slot_rates(referee.channel, referee.beams, referee.scratch, referee.rates)
+    slot_sinrs(referee.channel, referee.beams, referee.noise, referee.antenna_noise, referee.scratch, referee.sinrs)
     for i in range(I):
-        value += utility(work.slot.demand, i, math.log(2.0) * referee.rates[i])
+        value += utility(work.slot.demand, i, math.log1p(referee.sinrs[i]))
     return value

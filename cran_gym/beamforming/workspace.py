@@ -97,22 +97,14 @@ class Reception(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class PowerControl(Bundle):
-    """Setting the beams' lengths while their directions stay. Each field is (I,)."""
-
-    target_sinr: Real
-    factors: Real  # on each beam's power
-    next_factors: Real
-    largest_factors: Real  # at which a beam alone would fill an RRH's limit
-
-
-@dataclass(frozen=True, eq=False)
 class Referee(Bundle):
     """The slot in the model's own layout, to score beamformers by the model's own rates."""
 
     channel: Complex  # (I, N, K·M)
     beams: Complex  # (I, K·M)
-    rates: Real  # (I,)
+    noise: Real  # (I,) each UE's
+    antenna_noise: Real  # (0,), since the solvers know of none
+    sinrs: Real  # (I,)
     scratch: Real
 
 
@@ -130,6 +122,7 @@ class Inner(Bundle):
     inverse: Complex  # (I, I) (1 + F diag(ν)⁻¹ Fᴴ)⁻¹
     column: Complex  # (I,) the pivot's
     mix: Complex  # (I, I) the matrix that Fᴴ turns into beams
+    factors: Real  # (I,) of water-filling, on each beam's power
     # ADMM
     fitted: Complex  # (K, M, I) w
     multipliers: Complex  # (K, M, I) y
@@ -167,7 +160,6 @@ class Workspace(Bundle):
     scratch: Scratch
     rescheduled: Point
     reception: Reception
-    power_control: PowerControl
     referee: Referee
     inner: Inner
 
@@ -207,8 +199,8 @@ def _allocate(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Works
     scratch = real("gram mix_gram", I * I) | real("roots gains disturbance full_power_snr", I) | real("powers steps", K)
     scratch |= cx("inverse mix", I, I) | cx("column antenna", I) | cx("beams", K, M, I) | cx("changes", 2 * M, I)
     inner = cx("factor beams gradient trial fitted multipliers anchor", K, M, I) | cx("errors inverse mix", I, I)
-    inner |= cx("column", I) | real("targets", I) | real("prices accepted_prices powers steps", K)
-    referee = cx("channel", I, N, K * M) | cx("beams", I, K * M) | real("rates", I)
+    inner |= cx("column", I) | real("targets factors", I) | real("prices accepted_prices powers steps", K)
+    referee = cx("channel", I, N, K * M) | cx("beams", I, K * M) | real("sinrs", I) | real("antenna_noise", 0)
     return Workspace(
         Slot(demand, **cx("channel", N, K, M, I), **cx("combined", K, M, I), **real("grams", K, I * I)),
         costs(),
@@ -217,7 +209,6 @@ def _allocate(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Works
         Scratch(**scratch),
         point(),
         Reception(**cx("received", N, I, I), **cx("covariance", N, N), **cx("column direction", N)),
-        PowerControl(**real("target_sinr factors next_factors largest_factors", I)),
-        Referee(**referee, scratch=rate_scratch(I, N, K * M)),
+        Referee(**referee, noise=np.ones(I), scratch=rate_scratch(I, N, K * M)),
         Inner(**inner),
     )

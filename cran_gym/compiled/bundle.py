@@ -5,6 +5,7 @@ makes compiling several times slower, and costs more at each call than a small s
 """
 
 import dataclasses
+import math
 import zlib
 from typing import Any
 
@@ -121,6 +122,22 @@ def _type_flat(_context: Any) -> Any:
 def _build_flat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return _view(context, builder, signature.return_type, array.data, [array.nitems])
+
+
+def shaped(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The first entries of a contiguous array, seen as a smaller contiguous one. In kernels its size is not checked."""
+    return flat(array)[: math.prod(shape)].reshape(shape)
+
+
+@type_callable(shaped)
+def _type_shaped(_context: Any) -> Any:
+    return lambda array, shape: array.copy(ndim=len(shape)) if array.layout == "C" else None
+
+
+@lower_builtin(shaped, types.Array, types.UniTuple)
+def _build_shaped(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return _view(context, builder, signature.return_type, array.data, cgutils.unpack_tuple(builder, arguments[1]))
 
 
 def _view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:

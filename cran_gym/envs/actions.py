@@ -1,4 +1,4 @@
-"""The raw action: K switches, on above 0, then beamformers (I, K, M, 2) as (real, imaginary) in units of √P_k."""
+"""The raw action: K switches, then beamformers (I, K, M, 2) as (real, imaginary) in units of √P_k."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,15 @@ from cran_gym.state import as_array, as_switches, leading_axis
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
+# A switch above the first means transmit, and above the next two micro and light sleep. The rest is deep sleep.
+_THRESHOLDS = (0.0, -1 / 3, -2 / 3)
+_MICRO_SWITCH = -1 / 6
+
+
+def levels_of(switches: np.ndarray) -> np.ndarray:
+    """The int8 levels that the first K entries of a `Box` action ask for."""
+    return (switches[..., None] <= _THRESHOLDS).sum(axis=-1, dtype=np.int8)
+
 
 def raw_action_size(scenario: "Scenario") -> int:
     """K + 2·I·K·M."""
@@ -21,7 +30,8 @@ def raw_action_size(scenario: "Scenario") -> int:
 def encode_action(active: Any, beamformers: Any, scenario: "Scenario") -> np.ndarray:
     """The `CRAN-v0` action for `active` (K,) and complex `beamformers` (I, K, M) in √W, or for a batch of them.
 
-    As in the env, sleeping RRHs are zeroed and an RRH over its power limit is scaled back onto it.
+    As in the env, sleeping RRHs are zeroed and an RRH over its power limit is scaled back onto it. With sleep
+    levels, an RRH that is not active is told to go to micro sleep.
     """
     I, _, K, M = scenario.channel_shape
     beams = as_array("beamformers", beamformers, np.complex128)
@@ -29,13 +39,22 @@ def encode_action(active: Any, beamformers: Any, scenario: "Scenario") -> np.nda
     on = as_switches("active", active, (*batch, K))
     action = np.empty((*batch, raw_action_size(scenario)), np.float32)
     rows = action.reshape(-1, action.shape[-1])
-    if not _encode(on.reshape(-1, K), beams.reshape(-1, I, K, M), scenario.rrh_max_power_w, rows):
+    off = _MICRO_SWITCH if scenario.has_sleep_levels else -1.0
+    limits_w = scenario.rrh_max_power_w, scenario.rrh_beam_limit_w
+    if not _encode(on.reshape(-1, K), beams.reshape(-1, I, K, M), *limits_w, off, rows):
         raise InputError("beamformers hold NaN or infinity.")
     return action
 
 
 @kernel
-def _encode(active: np.ndarray, beams: np.ndarray, max_power_w: np.ndarray, actions: np.ndarray) -> bool:
+def _encode(
+    active: np.ndarray,
+    beams: np.ndarray,
+    max_power_w: np.ndarray,
+    beam_limit_w: np.ndarray,
+    off: float,
+    actions: np.ndarray,
+) -> bool:
     B, I, K, M = beams.shape
     for b in range(B):
         for k in range(K):
@@ -45,8 +64,8 @@ def _encode(active: np.ndarray, beams: np.ndarray, max_power_w: np.ndarray, acti
                     power_w += beams[b, i, k, m].real ** 2 + beams[b, i, k, m].imag ** 2
             if not power_w < math.inf:
                 return False
-            actions[b, k] = 1.0 if active[b, k] else -1.0
-            scale = active[b, k] / math.sqrt(max(power_w, max_power_w[k]))
+            actions[b, k] = 1.0 if active[b, k] else off
+            scale = active[b, k] / math.sqrt(max_power_w[k] * max(power_w / beam_limit_w[k], 1.0))
             for i in range(I):
                 for m in range(M):
                     at = K + 2 * ((i * K + k) * M + m)
@@ -57,13 +76,19 @@ def _encode(active: np.ndarray, beams: np.ndarray, max_power_w: np.ndarray, acti
 
 @kernel
 def decode_actions(
-    actions: np.ndarray, max_power_w: np.ndarray, scratch: np.ndarray, active: np.ndarray, beams: np.ndarray
+    actions: np.ndarray,
+    limits_w: np.ndarray,
+    ready: np.ndarray,
+    scratch: np.ndarray,
+    commands: np.ndarray,
+    beams: np.ndarray,
 ) -> bool:
-    """Fill `active` (B, K) and `beams` (B, I, 2·K·M), as pairs of floats. Returns whether all actions were finite.
+    """Fill `commands` (B, K) and `beams` (B, I, 2·K·M), as pairs of floats. Returns whether all actions were finite.
 
-    `scratch` is (2·K·M,). Each loop runs along a row of that length, so that it can use vector instructions.
+    `limits_w` (2, K) holds P_k and the limit on the beams, and `ready` (B, K) the RRHs that can transmit. `scratch` is
+    (2·K·M,). Each loop runs along a row of that length, so that it can use vector instructions.
     """
-    K, (B, I, width) = active.shape[1], beams.shape
+    K, (B, I, width) = commands.shape[1], beams.shape
     for b in range(B):
         weights = actions[b, K:]
         for n in range(width):
@@ -72,7 +97,7 @@ def decode_actions(
             for n in range(width):
                 weight = np.float64(weights[np.uint64(i * width + n)])
                 scratch[n] += weight * weight
-        if not _squares_to_scales(actions[b], max_power_w, scratch, active[b]):
+        if not _squares_to_scales(actions[b], limits_w, ready[b], scratch, commands[b]):
             return False
         for i in range(I):
             for n in range(width):
@@ -81,17 +106,21 @@ def decode_actions(
 
 
 @inlined
-def _squares_to_scales(action: np.ndarray, max_power_w: np.ndarray, columns: np.ndarray, active: np.ndarray) -> bool:
+def _squares_to_scales(
+    action: np.ndarray, limits_w: np.ndarray, ready: np.ndarray, columns: np.ndarray, commands: np.ndarray
+) -> bool:
     """Replace each column's sum of squares by the factor that takes its entries to √W, within the RRH's limit."""
-    share = len(columns) // len(active)
-    for k in range(len(active)):
+    share = len(columns) // len(commands)
+    for k in range(len(commands)):
         load = 0.0
         for n in range(share):
             load += columns[np.uint64(k * share + n)]
         if not load + abs(action[k]) < math.inf:
             return False
-        active[k] = action[k] > 0
-        scale = active[k] * math.sqrt(max_power_w[k] / max(load, 1.0))
+        commands[k] = 0
+        for threshold in _THRESHOLDS:
+            commands[k] += action[k] <= threshold
+        scale = (action[k] > 0 and ready[k]) * math.sqrt(min(limits_w[0, k], limits_w[1, k] / load))
         for n in range(share):
             columns[np.uint64(k * share + n)] = scale
     return True

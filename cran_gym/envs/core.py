@@ -12,8 +12,8 @@ from cran_gym.envs.info import Reporter
 from cran_gym.envs.interfaces import Interface
 from cran_gym.envs.observations import Observation, observation_space, observe
 from cran_gym.errors import InputError, unknown_name
+from cran_gym.model.outcome import ADMITTED, POWER, Outcome, blank_outcome
 from cran_gym.model.simulator import Simulator
-from cran_gym.model.slot import ADMITTED, POWER, Outcome, blank_outcome
 from cran_gym.scenario import Scenario, ScenarioLike, make_scenario
 from cran_gym.state import State
 
@@ -42,7 +42,7 @@ class Core:
         self.simulator = self.upcoming = Simulator(scenario, 1 if num_envs is None else num_envs)
         self._batch = () if num_envs is None else (self.simulator.size,)
         self._batched, self._array_info = num_envs is not None, array_info
-        self._reporter = Reporter(self._batched, array_info)
+        self._reporter = Reporter(self._batched, array_info, scenario.has_sleep_levels)
         self._interface = interface(self.simulator, self._batch)
         self.action_space, self.observation_space = self._interface.space, observation_space(scenario)
         self._renderers = []
@@ -85,14 +85,14 @@ class Core:
             renderer.reset(scenario)
         if self._renderers:
             self._record(np.zeros((size, scenario.n_ue, scenario.n_rrh, scenario.rrh_antennas), np.complex128), None)
-        return self._reporter.report(blank_outcome(size, scenario))[1] if self._array_info else {}
+        return self._reporter.report(blank_outcome(size, scenario.n_ue, scenario.n_rrh))[1] if self._array_info else {}
 
     def step(self, actions: Any) -> tuple[Any, dict[str, Any]]:
         simulator = self._running()
-        active, beams = self._interface.decide(actions)
-        outcome = simulator.step(active, beams)
+        commands, beams = self._interface.decide(actions)
+        outcome = simulator.step(commands, beams)
         if self._renderers:
-            self._record(beams.reshape(*beams.shape[:2], active.shape[1], -1), outcome)
+            self._record(beams.reshape(*beams.shape[:2], commands.shape[1], -1), outcome)
         return self._reporter.report(outcome)
 
     def try_out(self, actions: Any) -> tuple[Any, dict[str, Any]]:
@@ -100,12 +100,11 @@ class Core:
 
     def observe(self) -> Observation:
         simulator = self.simulator
-        return observe(simulator.queues, simulator.estimate, simulator.active, simulator.scenario)
+        active = simulator.active if simulator.scenario.wakeup_power_w > 0 else None
+        return observe(simulator.queues.backlog, simulator.estimate, active, simulator.optional_state())
 
     def state(self) -> State:
-        simulator = self._running()
-        channel = simulator.channel.reshape(-1, *simulator.scenario.channel_shape)
-        return State(self._copy(simulator.queues), self._copy(channel), self._copy(simulator.active))
+        return self._running().state().select(slice(None) if self._batched else 0)
 
     def positions(self) -> list[np.ndarray | None]:
         """Copies of the RRHs' and the UEs' positions."""
@@ -135,7 +134,7 @@ class Core:
                 None if ue_xy is None else ue_xy[b],
                 simulator.active[b],
                 beams[b],
-                simulator.queues[b],
+                simulator.queues.backlog[b],
                 np.zeros(simulator.scenario.n_ue) if outcome is None else outcome.per_ue[ADMITTED, b],
                 None if outcome is None else float(outcome.totals[POWER, b]),
             )

@@ -1,13 +1,13 @@
-"""A slot's outcome as a reward and an `info`, for one env and for a batch. The keys are the rows in `model/slot.py`."""
+"""A slot's outcome as a reward and an `info`, for one env and for a batch. The keys are the outcome's rows."""
 
 from typing import Any
 
 import numpy as np
 
-from cran_gym.model.slot import PER_RRH, PER_UE, TOTALS, Outcome
+from cran_gym.model.outcome import OF_SLEEP_LEVELS, PER_RRH, PER_UE, TOTALS, Outcome
 
 # The keys whose values are not floats.
-_KINDS: dict[str, type] = {"n_active": int, "n_woken": int, "active": bool}
+_KINDS: dict[str, type] = {"n_active": int, "n_woken": int, "active": bool, "level": int, "ramp_slots": int}
 
 
 class Reporter:
@@ -16,19 +16,21 @@ class Reporter:
     Where each key's value lies is worked out once, because a single env's step has no time for it.
     """
 
-    def __init__(self, batched: bool, array_info: bool) -> None:
+    def __init__(self, batched: bool, array_info: bool, sleep_levels: bool) -> None:
         envs = slice(None) if batched else 0
         numbers = () if batched or array_info else TOTALS
         self._batched = batched
-        self._keys = dict.fromkeys(TOTALS + PER_UE + PER_RRH)
+        self._keys = {name: None for name in TOTALS + PER_UE + PER_RRH if sleep_levels or name not in OF_SLEEP_LEVELS}
         self._numbers = [(name, row, _KINDS.get(name, float)) for row, name in enumerate(numbers)]
         self._arrays = [
             (name, part, (row, envs, ...) if names is TOTALS else (row, envs))
             for part, names in enumerate((TOTALS, PER_UE, PER_RRH))
             for row, name in enumerate(names)
-            if name not in numbers
+            if name in self._keys and name not in numbers
         ]
-        self._casts = [(name, np.dtype(kind)) for name, kind in _KINDS.items() if name not in numbers]
+        self._casts = [
+            (name, np.dtype(kind)) for name, kind in _KINDS.items() if name in self._keys and name not in numbers
+        ]
 
     def report(self, outcome: Outcome) -> tuple[Any, dict[str, Any]]:
         """The reward and `info`."""

@@ -3,12 +3,13 @@
     qsi = ln(1 + Q / 1 Mbit)
     csi = h/|h| · ln(1 + |h|) / 4,   as (real, imaginary) pairs in the order (I, N, K, M)
 
-It keeps each coefficient's phase, and treats all UEs and all RRHs alike.
+It keeps each coefficient's phase, and treats all UEs and all RRHs alike. Tasks with sleep levels or deadlines show more
+fields of the state, each as ±ln(1 + |x|) over a fixed number.
 """
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -17,7 +18,16 @@ from cran_gym.compiled.jit import kernel
 from cran_gym.compiled.threads import run_on_envs
 from cran_gym.errors import InputError
 from cran_gym.model.elementary import log
-from cran_gym.state import State, as_array, as_switches, checked_state, leading_axis
+from cran_gym.state import (
+    TRANSMIT,
+    State,
+    as_array,
+    as_levels,
+    as_switches,
+    checked_state,
+    leading_axis,
+    optional_shapes,
+)
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -33,6 +43,27 @@ _CSI_DIVISOR = 4.0
 _TINY = 1e-5
 # Past this magnitude |h|² overflows.
 _HUGE = 1e150
+_OUTSIDE = "The observation holds NaN or lies outside its space. It must not be normalised."
+
+
+class _Part(NamedTuple):
+    """How an optional field of `State` is shown."""
+
+    key: str
+    divisor: float = 1.0
+    is_count: bool = True
+    is_signed: bool = False
+
+
+_PARTS = {
+    "level": _Part("level"),
+    "ramp_slots": _Part("ramp", is_signed=True),
+    "idle_slots": _Part("idle"),
+    "deadline_slots": _Part("deadline"),
+    "needed_rate": _Part("need", is_count=False),
+    "quiet_slots": _Part("quiet"),
+    "mean_gain": _Part("gain", 2 * _CSI_DIVISOR, is_count=False),  # A power gain, brought to the scale of csi.
+}
 
 
 def observation_space(scenario: "Scenario") -> spaces.Dict:
@@ -43,16 +74,27 @@ def observation_space(scenario: "Scenario") -> spaces.Dict:
     }
     if scenario.wakeup_power_w > 0:
         parts["active"] = spaces.Box(0.0, 1.0, (scenario.n_rrh,), np.float32)
+    for name, shape in optional_shapes(scenario).items():
+        part = _PARTS[name]
+        high = _QSI_HIGH / part.divisor
+        parts[part.key] = spaces.Box(-high if part.is_signed else 0.0, high, (math.prod(shape),), np.float32)
     return spaces.Dict(parts)
 
 
-def observe(queues: np.ndarray, channel: np.ndarray, active: np.ndarray, scenario: "Scenario") -> Observation:
-    """New observations of a batch that needs no checking: `queues` (B, I), `channel` (B, I·N·K·M), `active` (B, K)."""
+def observe(queues: np.ndarray, channel: np.ndarray, active: np.ndarray | None, more: dict[str, Any]) -> Observation:
+    """New observations of a batch that needs no checking.
+
+    `queues` is (B, I) and `channel` (B, I·N·K·M). `active` (B, K), if given, and `more` fields of `State` join them.
+    """
     qsi, csi = np.empty(queues.shape, np.float32), np.empty((len(channel), 2 * channel.shape[1]), np.float32)
     run_on_envs(_compress, queues, channel, qsi, csi)
-    if scenario.wakeup_power_w > 0:
-        return {"active": active.astype(np.float32), "csi": csi, "qsi": qsi}
-    return {"csi": csi, "qsi": qsi}
+    observation = {"csi": csi, "qsi": qsi}
+    if active is not None:
+        observation["active"] = active.astype(np.float32)
+    for name, values in more.items():
+        shown = observation[_PARTS[name].key] = np.empty((len(values), values.size // len(values)), np.float32)
+        _squash(values.astype(np.float64, copy=False).ravel(), _PARTS[name].divisor, shown.ravel())
+    return observation if len(observation) == 2 else dict(sorted(observation.items()))
 
 
 def encode_observation(state: State, scenario: "Scenario") -> Observation:
@@ -61,11 +103,14 @@ def encode_observation(state: State, scenario: "Scenario") -> Observation:
     assert state.active is not None
     if np.abs(state.channel).max(initial=0) > _HUGE:
         raise InputError(f"channel has a coefficient above {_HUGE:g}.")
+    more = {name: getattr(state, name) for name in optional_shapes(scenario)}
+    if missing := [name for name, value in more.items() if value is None]:
+        raise InputError(f"This scenario's observations show {', '.join(missing)}, which the state lacks.")
     batch = observe(
         state.queues.reshape(-1, scenario.n_ue),
         state.channel.reshape(-1, math.prod(scenario.channel_shape)),
-        state.active.reshape(-1, scenario.n_rrh),
-        scenario,
+        state.active.reshape(-1, scenario.n_rrh) if scenario.wakeup_power_w > 0 else None,
+        {name: value if state.queues.ndim == 2 else value[None] for name, value in more.items()},
     )
     return batch if state.queues.ndim == 2 else {name: part[0] for name, part in batch.items()}
 
@@ -73,7 +118,7 @@ def encode_observation(state: State, scenario: "Scenario") -> Observation:
 def decode_observation(observation: Mapping[str, Any], scenario: "Scenario") -> State:
     """The state, in physical units, behind an observation or a batch of them, to about six digits.
 
-    The channel is the estimate that agents are shown. `active` is None unless the observation has it.
+    The channel is the estimate that agents are shown. A field that the observation does not show is None.
     """
     entries = math.prod(scenario.channel_shape)
     qsi = _part(observation, "qsi")
@@ -81,11 +126,25 @@ def decode_observation(observation: Mapping[str, Any], scenario: "Scenario") -> 
     csi = _part(observation, "csi", (*batch, 2 * entries))
     queues, channel = np.empty(qsi.shape), np.empty((*batch, *scenario.channel_shape), np.complex128)
     if not _expand(qsi.ravel(), csi.ravel(), queues.ravel(), channel.ravel()):
-        raise InputError("The observation holds NaN or lies outside its space. It must not be normalised.")
+        raise InputError(_OUTSIDE)
+    more = {
+        name: _stretch(observation, _PARTS[name], batch, shape) for name, shape in optional_shapes(scenario).items()
+    }
+    active = None
+    if scenario.has_sleep_levels:
+        more["level"] = as_levels("The observation's level", more["level"], more["level"].shape)
+        active = more["level"] == TRANSMIT
     if scenario.wakeup_power_w > 0:
         active = as_switches("The observation's active", _part(observation, "active"), (*batch, scenario.n_rrh))
-        return State(queues, channel, active)
-    return State(queues, channel)
+    return State(queues, channel, active, **more)
+
+
+def _stretch(observation: Mapping[str, Any], part: _Part, batch: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
+    """Invert `_squash`."""
+    shown, values = _part(observation, part.key, (*batch, math.prod(shape))), np.empty((*batch, *shape))
+    if not _unsquash(shown.ravel(), part.divisor, part.is_count, part.is_signed, values.ravel()):
+        raise InputError(_OUTSIDE)
+    return values
 
 
 def _part(observation: Mapping[str, Any], name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
@@ -124,4 +183,22 @@ def _expand(qsi: np.ndarray, csi: np.ndarray, queues: np.ndarray, channel: np.nd
         size = math.sqrt(real * real + imag * imag)
         stretch = math.expm1(_CSI_DIVISOR * size) / size if size > 0 else 0.0
         channel[n] = complex(real * stretch, imag * stretch)
+    return True
+
+
+@kernel
+def _squash(values: np.ndarray, divisor: float, shown: np.ndarray) -> None:
+    for n in range(len(values)):
+        shown[n] = math.copysign(min(log(1.0 + min(abs(values[n]), _HUGE)), _QSI_HIGH) / divisor, values[n])
+
+
+@kernel
+def _unsquash(shown: np.ndarray, divisor: float, is_count: bool, is_signed: bool, values: np.ndarray) -> bool:
+    """Returns whether `shown` lay in its space. Where the map saturated, the value is infinite."""
+    for n in range(len(values)):
+        size = divisor * abs(np.float64(shown[n]))
+        if not (size <= _QSI_HIGH and (is_signed or shown[n] >= 0)):
+            return False
+        value = math.copysign(math.expm1(size) if size < _QSI_HIGH else math.inf, shown[n])
+        values[n] = np.rint(value) if is_count else value
     return True

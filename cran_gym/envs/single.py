@@ -1,4 +1,4 @@
-"""The three Gymnasium envs. They share physics, observations and sample paths, and differ in the action."""
+"""The Gymnasium envs. They share physics, observations and sample paths, and differ in the action."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import gymnasium
 
 from cran_gym.envs.changes import first_scenario
 from cran_gym.envs.core import METADATA, Core, Network, checked_seed
-from cran_gym.envs.interfaces import Interface, Raw, Structured, activation_interface
+from cran_gym.envs.interfaces import Interface, Raw, Sleep, Structured, activation_interface
 from cran_gym.envs.observations import Observation
 from cran_gym.scenario import ScenarioLike
 
@@ -22,7 +22,7 @@ class CranEnv(Network, gymnasium.Env):
     | `csi` | (I·N·K·M·2,) | h/abs(h) · ln(1 + abs(h)) / 4 as (real, imaginary), with h over the noise amplitude |
     | `qsi` | (I,) | ln(1 + Q / 1 Mbit) |
 
-    A flattened observation has them in this order.
+    Tasks with sleep levels or deadlines add the keys of `SleepEnv`. Flattened, all are in alphabetical order.
 
     ## Action
 
@@ -33,12 +33,14 @@ class CranEnv(Network, gymnasium.Env):
     | first K | RRH k is on if its entry is above 0 |
     | the rest, as (I, K, M, 2) | beamformers as (real, imaginary), in units of √P_k |
 
-    Sleeping RRHs are zeroed, and an RRH over its power limit is scaled back onto it.
+    Sleeping RRHs are zeroed, and an RRH over its power limit is scaled back onto it. With sleep levels, an entry
+    down to −⅓ means micro sleep, down to −⅔ light sleep, and below that deep sleep.
 
     ## Reward
 
     −(½ Σ (Q'_i² − Q_i²) + V·p), with queues in Mbit and the power p in W. With `reward="bound"` it is
-    −(Σ Q_i (A_i − μ_i) + V·p). Under admission control each refused Mbit also costs `admission_mbit`.
+    −(Σ Q_i (A_i − μ_i) + V·p). Under admission control each refused Mbit also costs `admission_mbit`, and late
+    data costs V times its price in `cost_w`. With `reward="cost"` it is −`info["cost_w"]`.
 
     ## Episodes
 
@@ -126,3 +128,40 @@ class ActivationEnv(CranEnv):
     ) -> None:
         self._interface = activation_interface(discrete)
         super().__init__(scenario, render_mode, **fields)
+
+
+class SleepEnv(CranEnv):
+    """`CRAN-Sleep-v0`: the agent picks a level for each RRH, and the env forms the beams. The default preset is `ftp`.
+
+    ## Action
+
+    `MultiDiscrete([4] * K)`: 0 is transmit, 1 micro, 2 light and 3 deep sleep. Light and deep sleep take a ramp to
+    enter and to leave, during which commands are ignored. The UEs with the nearest deadlines are served, no more of
+    them than there are antennas on, by regularised zero-forcing and as fast as the rate cap allows.
+
+    ## Observation
+
+    Beside `csi` and `qsi`, each of these is shown as ±ln(1 + abs(x)). `decode_observation` gives x back.
+
+    | Key | Shape | x | With |
+    |---|---|---|---|
+    | `deadline` | (I,) | slots that the oldest data has left, this one included | deadlines |
+    | `gain` | (I·K,) | the link's mean SNR for 1 W; the logarithm is divided by 8 | either |
+    | `idle` | (K,) | slots since the RRH was last on | sleep levels |
+    | `level` | (K,) | 0 to 3; in a ramp, the ramp's sleep level | sleep levels |
+    | `need` | (I,) | the least steady bit/s/Hz at which nothing is late | deadlines |
+    | `quiet` | (I,) | slots since data last arrived | deadlines |
+    | `ramp` | (K,) | slots of a ramp that are left: above 0 if waking, below 0 if falling asleep | sleep levels |
+
+    ## Reward and episodes
+
+    On `ftp`, `xr` and `mixed` the reward is −`info["cost_w"]`: the power, plus 300 W times the share of the data that
+    is late. Episodes start in micro sleep and are truncated after 1,250 slots.
+
+    >>> env = gymnasium.make("cran_gym:CRAN-Sleep-v0")
+    >>> observation, info = env.reset(seed=0)
+    >>> [round(env.step([2] * 9)[4]["power_w"] / 9, 2) for slot in range(4)]
+    [2.0, 2.0, 2.0, 1.25]
+    """
+
+    _interface = Sleep

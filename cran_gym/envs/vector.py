@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from cran_gym.envs.changes import SETTINGS, changed, first_scenario, shared
 from cran_gym.envs.core import METADATA, Core, Network, checked_seed
-from cran_gym.envs.interfaces import Interface, Raw, Structured, activation_interface
+from cran_gym.envs.interfaces import Interface, Raw, Sleep, Structured, activation_interface
 from cran_gym.envs.observations import Observation
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.scenario import Scenario, ScenarioLike
@@ -101,7 +101,7 @@ class CranVectorEnv(Network, VectorEnv):
         """An attribute as each single env would have it."""
         value = getattr(self, _SINGLE.get(name, name))
         if isinstance(value, State):
-            return tuple(State(*rows) for rows in zip(*vars(value).values(), strict=True))
+            return tuple(map(value.select, range(self.num_envs)))
         if name == "np_random" and self._rngs:
             return tuple(self._rngs)
         return tuple(value) if name in _ROWS and value is not None else (value,) * self.num_envs
@@ -158,3 +158,9 @@ class ActivationVectorEnv(CranVectorEnv):
     def __init__(self, num_envs: int = 1, scenario: ScenarioLike = None, discrete: bool = False, **more: Any) -> None:
         self._interface = activation_interface(discrete)
         super().__init__(num_envs, scenario, **more)
+
+
+class SleepVectorEnv(CranVectorEnv):
+    """Many `CRAN-Sleep-v0` envs."""
+
+    _interface = Sleep

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cran_gym.model.layout import Layout, has_recorded_means
+from cran_gym.model.path_loss import LIGHT_MPS
 from cran_gym.model.plugin import Plugin, PluginBatch
 from cran_gym.model.streams import Streams
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
-
-_LIGHT_MPS = 299_792_458.0
 
 
 class Fading(ABC):
@@ -30,6 +29,10 @@ class Fading(ABC):
     def amplitude(self) -> np.ndarray:
         """The root mean square of each coefficient."""
         return self._layout.amplitude
+
+    def mean_gain(self) -> np.ndarray:
+        """(B, I, K) each link's mean power gain, over its antennas."""
+        return self._layout.mean_gain
 
 
 class Rayleigh(Fading):
@@ -50,12 +53,16 @@ class GaussMarkov(Fading):
         super().__init__(layout)
         self._streams, self._correlation = streams, correlation
         self._keep = 0.0
-        self._fading, self._ones = np.zeros_like(self.channel), np.ones_like(layout.amplitude)
+        if layout.changes:
+            self._fading, self._ones = np.zeros_like(self.channel), np.ones_like(layout.amplitude)
 
     def draw(self) -> None:
-        self._streams.blend_normal(self._fading, self._keep, math.sqrt(1 - self._keep**2), self._ones)
-        self._keep = self._correlation
-        np.multiply(self._fading, self._layout.amplitude, out=self.channel)
+        keep, renewal, self._keep = self._keep, math.sqrt(1 - self._keep**2), self._correlation
+        if self._layout.changes:
+            self._streams.blend_normal(self._fading, keep, renewal, self._ones)
+            np.multiply(self._fading, self._layout.amplitude, out=self.channel)
+        else:
+            self._streams.blend_normal(self.channel, keep, renewal, self._layout.amplitude)
 
 
 class PluginFading(Fading):
@@ -80,15 +87,19 @@ class RecordedChannel(PluginFading):
 
     def amplitude(self) -> np.ndarray:
         """A trace states no mean gain. Each link's present gain, averaged over its antennas, stands for it."""
-        power = np.abs(self.channel.reshape(-1, *self._shape)) ** 2
-        return np.sqrt(power.mean(axis=(2, 4), keepdims=True) + np.zeros_like(power)).reshape(self.channel.shape)
+        return (np.sqrt(self.mean_gain())[:, :, None, :, None] + np.zeros(self._shape)).reshape(self.channel.shape)
+
+    def mean_gain(self) -> np.ndarray:
+        return (np.abs(self.channel.reshape(-1, *self._shape)) ** 2).mean(axis=(2, 4))
 
 
 def slot_correlation(scenario: "Scenario") -> float:
-    """Clarke's correlation between one slot and the next: J₀(2π · Doppler shift · slot length)."""
+    """Between one slot and the next: from `coherence_s`, or else Clarke's J₀(2π · Doppler shift · slot length)."""
+    if scenario.fading == "correlated":
+        return math.exp(-scenario.slot_s / scenario.coherence_s)
     from scipy.special import j0
 
-    doppler_hz = scenario.speed_mps * scenario.carrier_hz / _LIGHT_MPS
+    doppler_hz = scenario.speed_mps * scenario.carrier_hz / LIGHT_MPS
     return min(float(j0(2 * math.pi * doppler_hz * scenario.slot_s)), 1.0)
 
 
@@ -100,7 +111,7 @@ def fading_plugin(scenario: "Scenario") -> Plugin | None:
     """The class that makes this scenario's channel in Python, if one does."""
     if _has_recorded_channel(scenario):
         return Plugin("channel_trace", "cran_gym.model.traces:ChannelReplay")
-    return None if scenario.fading in ("rayleigh", "gauss-markov") else Plugin("fading", scenario.fading)
+    return None if scenario.fading in ("rayleigh", "gauss-markov", "correlated") else Plugin("fading", scenario.fading)
 
 
 def start_fading(scenario: "Scenario", plugin: Plugin | None, layout: Layout, streams: Streams) -> Fading:
@@ -108,6 +119,6 @@ def start_fading(scenario: "Scenario", plugin: Plugin | None, layout: Layout, st
     if plugin is not None:
         kind = RecordedChannel if _has_recorded_channel(scenario) else PluginFading
         return kind(layout, PluginBatch(plugin, scenario, streams), scenario.channel_shape)
-    if scenario.fading == "gauss-markov":
-        return GaussMarkov(layout, streams, slot_correlation(scenario))
-    return Rayleigh(layout, streams)
+    if scenario.fading == "rayleigh":
+        return Rayleigh(layout, streams)
+    return GaussMarkov(layout, streams, slot_correlation(scenario))

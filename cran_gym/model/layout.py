@@ -1,30 +1,19 @@
-"""Where the RRHs and UEs are, how the UEs move, and the mean gain of each link:
+"""Where the RRHs and UEs are, how the UEs move, and the mean gain of each link.
 
-gain in dB = gain at 1 km − 10·exponent·log10(max(d, least distance) / 1 km) + shadowing
-
-A `channel_trace` of mean gains takes the place of that law.
+The gains come from the scenario's path loss and shadowing, unless a `channel_trace` of mean gains takes their place.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cran_gym.compiled.jit import kernel
+from cran_gym.model.path_loss import start_path_loss
 from cran_gym.model.streams import Streams
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
-
-_NEPERS_PER_DB = math.log(10) / 20
-
-
-class _PathLoss(NamedTuple):
-    log_amplitude_1km: float
-    exponent: float
-    min_distance_m: float
-    # What multiplies the real part of a CN(0, 1) number to give the shadowing's log-amplitude.
-    shadowing: float
 
 
 def has_recorded_means(scenario: "Scenario") -> bool:
@@ -44,6 +33,7 @@ class Layout:
     Attributes:
         rrh_xy, ue_xy: (B, K, 2) and (B, I, 2), in metres.
         amplitude: (B, I·N·K·M), the root mean square of each channel coefficient over the noise amplitude.
+        changes: whether that can differ from one slot to the next.
     """
 
     def __init__(self, scenario: "Scenario", streams: Streams) -> None:
@@ -65,15 +55,16 @@ class Layout:
             self._stride_xy = self._stride_m * np.stack([np.cos(heading), np.sin(heading)], axis=-1)
             self._unbounded_xy = self.ue_xy.copy()
 
-        self._path_loss = _PathLoss(
-            scenario.gain_1km_db * _NEPERS_PER_DB,
-            scenario.path_loss_exponent,
-            scenario.min_distance_m,
-            scenario.shadowing_db * _NEPERS_PER_DB * math.sqrt(2),
-        )
+        self._path_loss = start_path_loss(scenario, self.rrh_xy, self.ue_xy, streams)
+        self.changes = bool(self._stride_m or (self._replays and self._replays[0].changes))
         self._shadow = np.zeros((len(streams), scenario.n_ue * scenario.n_rrh), np.complex128)
         self.amplitude = np.empty((len(streams), math.prod(scenario.channel_shape)))
         self._update_gains(shadow_correlation=0.0)
+
+    @cached_property
+    def mean_gain(self) -> np.ndarray:
+        """(B, I, K) each link's mean power gain, over its antennas."""
+        return (self.amplitude.reshape(-1, *self._scenario.channel_shape) ** 2).mean(axis=(2, 4))
 
     def advance(self) -> None:
         """Move on by one slot."""
@@ -82,7 +73,7 @@ class Layout:
             self._unbounded_xy += self._stride_xy
             self.ue_xy = side - np.abs(self._unbounded_xy % (2 * side) - side)
             self._update_gains(math.exp(-self._stride_m / self._scenario.shadowing_distance_m))
-        elif self._replays and self._replays[0].changes:
+        elif self.changes:
             self._update_gains(shadow_correlation=1.0)
 
     def _use_sites(self, streams: Streams) -> None:
@@ -94,27 +85,12 @@ class Layout:
                     positions[b] = given
 
     def _update_gains(self, shadow_correlation: float) -> None:
+        vars(self).pop("mean_gain", None)
         by_antenna = self.amplitude.reshape(-1, *self._scenario.channel_shape)
         if self._replays:
             by_antenna[:] = [replay().real for replay in self._replays]
             return
-        if self._scenario.shadowing_db:
+        if self._path_loss.has_shadowing:
             renewal = math.sqrt(1 - shadow_correlation**2)
             self._shadow_streams.blend_normal(self._shadow, shadow_correlation, renewal, np.ones(self._shadow.shape))
-        _fill_amplitudes(self.rrh_xy, self.ue_xy, self._shadow, self._path_loss, by_antenna)
-
-
-@kernel
-def _fill_amplitudes(
-    rrh_xy: np.ndarray, ue_xy: np.ndarray, shadow: np.ndarray, law: _PathLoss, amplitude: np.ndarray
-) -> None:
-    B, I, N, K, M = amplitude.shape
-    for b in range(B):
-        for i in range(I):
-            for k in range(K):
-                dx, dy = ue_xy[b, i, 0] - rrh_xy[b, k, 0], ue_xy[b, i, 1] - rrh_xy[b, k, 1]
-                distance_km = max(math.sqrt(dx * dx + dy * dy), law.min_distance_m) / 1000
-                mean = law.log_amplitude_1km - law.exponent / 2 * math.log(distance_km)
-                link = math.exp(mean + law.shadowing * shadow[b, i * K + k].real)
-                for antenna in range(N * M):
-                    amplitude[b, i, antenna // M, k, antenna % M] = link
+        self._path_loss.fill(self.rrh_xy, self.ue_xy, self._shadow, by_antenna)

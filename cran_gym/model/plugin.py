@@ -1,4 +1,4 @@
-"""Running a user's fading or traffic model: a class built as `Model(scenario, rng)` and called once a slot."""
+"""A user's fading, traffic, power or queue model: a class built as `Model(scenario, rng)`, called in each slot."""
 
 import inspect
 from collections.abc import Callable
@@ -21,18 +21,20 @@ _LARGEST_OUTPUT = 1e15
 class Plugin:
     """A model's class, given as itself or as `module:Class` or `file.py:Class`."""
 
-    def __init__(self, field: str, source: str | type) -> None:
-        self._field, self._source = field, source
+    def __init__(self, field: str, source: str | type, call: str = "self") -> None:
+        self._field, self._source, self._call = field, source, call
         self._model = load_object(source) if isinstance(source, str) else source
         self.name = f"{field} model {getattr(self._model, '__name__', source)}"
         if not _is_model(self._model):
-            raise InputError(f"The {self.name} must be a class with __init__(self, scenario, rng) and __call__(self).")
+            raise InputError(
+                f"The {self.name} must be a class with __init__(self, scenario, rng) and __call__({call})."
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process must import the user's file before it can unpickle the models that follow.
-        return Plugin, (self._field, self._source)
+        return Plugin, (self._field, self._source, self._call)
 
-    def build(self, scenario: "Scenario", streams: Streams) -> list[Callable[[], Any]]:
+    def build(self, scenario: "Scenario", streams: Streams) -> list[Callable[..., Any]]:
         """One model for each env, with a generator of its own."""
         return [self._model(scenario, rng) for rng in streams.generators()]
 
@@ -54,11 +56,18 @@ class PluginBatch:
         self.name = f"The output of the {plugin.name}"
         self._models = plugin.build(scenario, streams)
 
-    def draw(self, dtype: type, shape: tuple[int, ...]) -> np.ndarray:
-        """(B, *shape): the next slot of every model, checked."""
+    def draw(self, dtype: type, shape: tuple[int, ...], *arguments: list[Any]) -> np.ndarray:
+        """(B, *shape): the next slot of every model, checked. Each of `arguments` has an entry for each model."""
         values: np.ndarray = np.empty((len(self._models), *shape), dtype)
         for b, model in enumerate(self._models):
-            values[b] = as_array(self.name, model(), dtype, shape)
+            values[b] = as_array(self.name, model(*(each[b] for each in arguments)), dtype, shape)
         if not np.abs(values).max() <= _LARGEST_OUTPUT:
             raise InputError(f"{self.name} must be finite and at most {_LARGEST_OUTPUT:g}.")
+        return values
+
+    def draw_amounts(self, shape: tuple[int, ...], *arguments: list[Any]) -> np.ndarray:
+        """The same for real numbers that cannot be negative."""
+        values = self.draw(np.float64, shape, *arguments)
+        if values.min() < 0:
+            raise InputError(f"{self.name} must not be negative.")
         return values

@@ -9,10 +9,14 @@ import numpy as np
 from cran_gym.model.estimate import Estimator
 from cran_gym.model.fading import fading_plugin, start_fading
 from cran_gym.model.layout import Layout
-from cran_gym.model.slot import BACKLOG, Outcome, SlotModel
+from cran_gym.model.outcome import Outcome
+from cran_gym.model.power import power_plugin, start_power
+from cran_gym.model.queues import queue_plugin, start_queues
+from cran_gym.model.slot import SlotModel
 from cran_gym.model.streams import Streams
 from cran_gym.model.traffic import start_traffic, traffic_plugin
 from cran_gym.scenario.limits import check_batch_size
+from cran_gym.state import TRANSMIT, State, optional_shapes
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -25,8 +29,7 @@ class Simulator:
     touches them. So one seed gives every agent, interface and V the same sample path.
 
     Attributes:
-        queues: (B, I) backlog in Mbit.
-        active: bool (B, K), the RRHs that were on in the previous slot.
+        queues, power: the backlogs, and the RRHs' levels.
         estimate: complex (B, I·N·K·M), the channel as agents see it.
         running: whether the above describe a slot that can be played.
     """
@@ -35,13 +38,33 @@ class Simulator:
         check_batch_size(size, math.prod(scenario.channel_shape), scenario.csi_delay_slots)
         self.scenario, self.size = scenario, int(size)
         self._fading_plugin, self._traffic_plugin = fading_plugin(scenario), traffic_plugin(scenario)
-        self._slot_model = SlotModel(scenario)
+        self._power_plugin, self._queue_plugin = power_plugin(scenario), queue_plugin(scenario)
+        self._optional = optional_shapes(scenario)
         self.running = False
 
     @property
     def channel(self) -> np.ndarray:
         """The true channel, complex (B, I·N·K·M)."""
         return self._fading.channel
+
+    @property
+    def active(self) -> np.ndarray:
+        """Bool (B, K), the RRHs that were on in the previous slot."""
+        return self.power.level == TRANSMIT
+
+    def optional_state(self) -> dict[str, np.ndarray]:
+        """The fields of `State` after `active` that this scenario has. They are valid until the next step."""
+        if not self._optional:
+            return {}
+        power = {"level": self.power.level, "ramp_slots": self.power.ramp_slots, "idle_slots": self.power.idle_slots}
+        known = power | self.queues.describe() | {"mean_gain": self._fading.mean_gain()}
+        return {name: known[name] for name in self._optional}
+
+    def state(self) -> State:
+        """A copy of the true states."""
+        channel = self.channel.reshape(-1, *self.scenario.channel_shape).copy()
+        more = {name: value.copy() for name, value in self.optional_state().items()}
+        return State(self.queues.backlog.copy(), channel, self.active, **more)
 
     @property
     def positions(self) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -56,27 +79,30 @@ class Simulator:
         """Start an episode in each network, with empty queues and all RRHs asleep. It takes one draw from each rng."""
         self.running = False
         scenario = self.scenario
-        layout_streams, fading_streams, traffic_streams, error_streams = _episode_streams(rngs)
+        layout_streams, fading_streams, traffic_streams, error_streams, xr_streams, power_streams, queue_streams = (
+            _episode_streams(rngs)
+        )
         if scenario.layout_seed is not None:
             pinned = [np.random.default_rng(scenario.layout_seed) for _ in rngs]
             layout_streams = _episode_streams(pinned)[0]
         self.layout = Layout(scenario, layout_streams)
         self._fading = start_fading(scenario, self._fading_plugin, self.layout, fading_streams)
-        self._traffic = start_traffic(scenario, self._traffic_plugin, traffic_streams)
+        self._traffic = start_traffic(scenario, self._traffic_plugin, traffic_streams, xr_streams)
         self._estimator = Estimator(scenario, error_streams)
-        self.queues = np.zeros((self.size, scenario.n_ue))
-        self.active = np.zeros((self.size, scenario.n_rrh), bool)
+        self.power = start_power(scenario, self._power_plugin, power_streams)
+        self.queues = start_queues(scenario, self._queue_plugin, queue_streams)
+        self._slot_model = SlotModel(scenario, self.power, self.queues)
         self._draw_slot()
 
-    def try_out(self, active: np.ndarray, beams: np.ndarray) -> Outcome:
-        """What `step` would return. `active` is bool (B, K), and `beams` (B, I, K·M) keep to the power limits."""
-        return self._slot_model.outcome(self.queues, self._fading.channel, self.active, self._arrivals, active, beams)
+    def try_out(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
+        """What `step` would return. The arguments are those of `SlotModel.outcome`."""
+        return self._slot_model.outcome(self._fading.channel, self._arrivals, commands, beams)
 
-    def step(self, active: np.ndarray, beams: np.ndarray) -> Outcome:
-        """Play this slot and move to the next. The simulator keeps `active`."""
-        outcome = self.try_out(active, beams)
+    def step(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
+        """Play this slot and move to the next."""
+        outcome = self.try_out(commands, beams)
         self.running = False  # It stays so if a user's model raises, because the slot is then half drawn.
-        self.queues, self.active = outcome.per_ue[BACKLOG].copy(), active
+        self._slot_model.advance(outcome)
         self.layout.advance()
         self._draw_slot()
         return outcome
@@ -89,4 +115,4 @@ class Simulator:
 
 
 def _episode_streams(rngs: Sequence[np.random.Generator]) -> list[Streams]:
-    return Streams(np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)).spawn(4)
+    return Streams(np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)).spawn(7)

@@ -23,13 +23,13 @@ _LEAST_REJECTION_MEAN = 10.0
 
 
 class Streams:
-    """B independent streams. Each draw moves them on."""
+    """B independent streams. Each draw moves them on, and a kernel draws from `keys` with `next_uniform`."""
 
     def __init__(self, keys: np.ndarray) -> None:
-        self._keys = np.array(keys, np.uint64)
+        self.keys = np.array(keys, np.uint64)
 
     def __len__(self) -> int:
-        return len(self._keys)
+        return len(self.keys)
 
     def spawn(self, count: int) -> list["Streams"]:
         """`count` new sets of streams, independent of each other."""
@@ -45,15 +45,15 @@ class Streams:
 
     def blend_normal(self, values: np.ndarray, keep: float, weight: float, amplitude: np.ndarray) -> None:
         """values ← keep·values + weight·amplitude·CN(0, 1), for complex `values` and real `amplitude`, both (B, n)."""
-        run_on_envs(_blend_normal, self._keys, values, keep, weight, amplitude)
+        run_on_envs(_blend_normal, self.keys, values, keep, weight, amplitude)
 
     def poisson(self, means: np.ndarray, unit: float, out: np.ndarray) -> None:
         """Fill `out` (B, n) with `unit` times Poisson counts of the given `means` (B, n)."""
-        run_on_envs(_fill_poisson, self._keys, means, unit, out)
+        run_on_envs(_fill_poisson, self.keys, means, unit, out)
 
     def _words(self, count: int) -> np.ndarray:
         words = np.empty((len(self), count), np.uint64)
-        _fill_words(self._keys, words)
+        _fill_words(self.keys, words)
         return words
 
 
@@ -104,7 +104,7 @@ def _fill_poisson(keys: np.ndarray, means: np.ndarray, unit: float, out: np.ndar
 
 
 @inlined
-def _next_uniform(keys: np.ndarray, b: int) -> float:
+def next_uniform(keys: np.ndarray, b: int) -> float:
     """A number in (0, 1), both ends left out."""
     return unit_fraction(_next_word(keys, b) >> np.uint64(12) | np.uint64(1))
 
@@ -112,10 +112,10 @@ def _next_uniform(keys: np.ndarray, b: int) -> float:
 @inlined
 def _poisson_by_product(keys: np.ndarray, b: int, mean: float) -> float:
     """The number of exponential waits that fit into `mean`."""
-    count, product, least = 0.0, _next_uniform(keys, b), math.exp(-mean)
+    count, product, least = 0.0, next_uniform(keys, b), math.exp(-mean)
     while product > least:
         count += 1.0
-        product *= _next_uniform(keys, b)
+        product *= next_uniform(keys, b)
     return count
 
 
@@ -125,7 +125,7 @@ def _poisson_by_rejection(keys: np.ndarray, b: int, mean: float) -> float:
     width = 0.931 + 2.53 * math.sqrt(mean)
     tail = -0.059 + 0.02483 * width
     while True:
-        u, v = _next_uniform(keys, b) - 0.5, _next_uniform(keys, b)
+        u, v = next_uniform(keys, b) - 0.5, next_uniform(keys, b)
         edge = 0.5 - abs(u)
         count = np.floor((2.0 * tail / edge + width) * u + mean + 0.43)
         if edge >= 0.07 and v <= 0.9277 - 3.6224 / (width - 2.0):

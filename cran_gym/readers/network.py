@@ -226,6 +226,8 @@ def _check_sites(scenario: "Scenario") -> None:
 
 def _check_channels(scenario: "Scenario", spec: ChannelSpec) -> None:
     channels = load_channels(spec)
+    if scenario.path_loss != "power-law":
+        _warn(["channel_trace holds the path loss, so the field `path_loss` does not change it."])
     if channels.are_means:
         if scenario.shadowing_db or (scenario.speed_mps and scenario.fading == "rayleigh"):
             _warn(["channel_trace gives the mean gains, so shadowing_db and speed_mps do not change them."])

@@ -15,7 +15,7 @@ from cran_gym.scenario.reading import readers
 from cran_gym.scenario.stored_array import StoredArray
 
 DATA_FIELDS = ("rrh_sites", "ue_sites", "channel_trace", "traffic_trace")
-PLUGIN_FIELDS = ("fading", "traffic")
+PLUGIN_FIELDS = ("fading", "traffic", "power_model", "queue_model")
 _CONTROL_CHARACTER = re.compile(r"[\0-\x1f]")
 _RANGE = re.compile(r"\d{1,18}:\d{1,18}(:[1-9]\d{0,17})?")
 

@@ -14,14 +14,14 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 
 from cran_gym.errors import InputError
 from cran_gym.scenario import limits
+from cran_gym.scenario.checks import check_fields
 from cran_gym.scenario.data_options import DATA_FIELDS, ChannelSpec, DataSpec, SiteSpec, TrafficSpec, merge_fields
-from cran_gym.scenario.fields import Number, Whole, explain, model_file, name_or_class, one_or_each
+from cran_gym.scenario.fields import Number, Whole, explain, model_file, name_or_class, one_for_each, one_or_each
 from cran_gym.scenario.reading import readers
 
 OneOrEach = float | tuple[float, ...]
 # The paper's Pc_k = 2 + k/2 for its nine RRHs. Larger networks repeat it.
 _PAPER_STATIC_POWER_W = tuple(2 + k / 2 for k in range(1, 10))
-_LIST_LENGTHS = {"max_power_w": "n_rrh", "efficiency": "n_rrh", "static_power_w": "n_rrh", "arrival_mbit": "n_ue"}
 # The fields of the first release. Stored fingerprints cover them all, so this never changes.
 _ALWAYS_HASHED = frozenset(
     """n_rrh n_ue rrh_antennas ue_antennas area_m layout_seed bandwidth_hz slot_s max_power_w efficiency static_power_w
@@ -55,13 +55,23 @@ class Scenario(BaseModel):
     efficiency: Annotated[OneOrEach, one_or_each(1e-6, 1)] = 0.4
     static_power_w: Annotated[OneOrEach, one_or_each(0, 1e12)] | None = None
     wakeup_power_w: Number = Field(default=0.0, ge=0, le=1e12)
+    sleep_power_w: Annotated[tuple[float, ...], one_for_each("micro, light and deep", 3, 0, 1e12)] | None = None
+    ramp_slots: Annotated[tuple[int, ...], one_for_each("light and deep", 2, 1, limits.MAX_RAMP_SLOTS, True)] = (3, 25)
+    ramp_power_w: Annotated[tuple[float, ...], one_for_each("light and deep", 2, 0, 1e12)] = (0.75, 1.0)
+    power_model: Annotated[str | type, name_or_class("power")] | None = None
+
+    # Links
+    rate_cap: Number | None = Field(default=None, ge=1e-3, le=1000)
+    fronthaul_bps: Annotated[OneOrEach, one_or_each(1, 1e18)] | None = None
 
     # Channel
     noise_dbm: Number = Field(default=-112.0, ge=-300, le=300)
+    path_loss: Literal["power-law", "umi", "uma"] = "power-law"
     path_loss_1km_db: Number = Field(default=127.0, ge=-300, le=500)
     path_loss_exponent: Number = Field(default=2.5, ge=0, le=10)
     min_distance_m: Number = Field(default=10.0, ge=1e-3, le=1e7)
-    fading: Annotated[str | type, name_or_class("fading", "rayleigh", "gauss-markov")] = "rayleigh"
+    fading: Annotated[str | type, name_or_class("fading", "rayleigh", "gauss-markov", "correlated")] = "rayleigh"
+    coherence_s: Number = Field(default=0.106, ge=1e-9, le=1e9)
     speed_mps: Number = Field(default=0.0, ge=0, le=1e4)
     carrier_hz: Number = Field(default=2e9, ge=1, le=1e13)
     shadowing_db: Number = Field(default=0.0, ge=0, le=30)
@@ -70,17 +80,28 @@ class Scenario(BaseModel):
     csi_delay_slots: Whole = Field(default=0, ge=0, le=limits.MAX_CSI_DELAY_SLOTS)
 
     # Traffic
-    traffic: Annotated[str | type, name_or_class("traffic", "poisson", "bursty")] = "poisson"
+    traffic: Annotated[str | type, name_or_class("traffic", "poisson", "bursty", "ftp", "xr")] = "poisson"
     arrival_mbit: Annotated[OneOrEach, one_or_each(0, 1e9)] = 1.25
     arrival_spread: Number = Field(default=1.0, ge=1, le=1e6)
     packet_bits: Number = Field(default=12_000.0, ge=1, le=1e15)
     burst_slots: Number = Field(default=10.0, ge=1, le=1e9)
     idle_slots: Number = Field(default=10.0, ge=1, le=1e9)
+    file_mbit: Number = Field(default=4.0, ge=1e-6, le=1e9)
+    frames_per_s: Number = Field(default=60.0, ge=1e-3, le=120)
+    xr_ues: Whole = Field(default=0, ge=0, le=limits.MAX_UES)
+    xr_ue_frame_mbit: Number = Field(default=0.5, ge=0, le=1e6)
+    xr_ue_deadline_slots: Whole = Field(default=10, ge=1, le=limits.MAX_DEADLINE_SLOTS)
+
+    # Queues
     admission_mbit: Number | None = Field(default=None, gt=0, le=1e15)
+    deadline_slots: Annotated[int | tuple[int, ...], one_or_each(1, limits.MAX_DEADLINE_SLOTS, True)] | None = None
+    queue_model: Annotated[str | type, name_or_class("queue")] | None = None
 
     # Reward
     V: Number = Field(default=0.2, ge=0, le=1e12)
-    reward: Literal["drift", "bound"] = "drift"
+    reward: Literal["drift", "bound", "cost"] = "drift"
+    delay_price_w: Number = Field(default=1.0, ge=0, le=1e12)
+    loss_price_w: Number = Field(default=300.0, ge=0, le=1e12)
 
     # Users' own data
     rrh_sites: SiteSpec | None = None
@@ -98,32 +119,9 @@ class Scenario(BaseModel):
             raise explain(error, Scenario.model_fields) from None
         self._given = {name: getattr(self, name) for name in Scenario.model_fields if name in fields}
         limits.check_network_size(*self.channel_shape)
-        self._check_lists()
-        self._check_magnitudes()
+        check_fields(self)
         if any(getattr(self, name) is not None for name in DATA_FIELDS):
             readers().check_data(self)
-
-    def _check_lists(self) -> None:
-        for name, count in _LIST_LENGTHS.items():
-            values, size = getattr(self, name), getattr(self, count)
-            if isinstance(values, tuple) and len(values) != size:
-                raise InputError(f"{name} has {len(values)} values, but {count} is {size}. Give one, or {size}.")
-        if isinstance(self.arrival_mbit, tuple) and self.arrival_spread != 1:
-            raise InputError("arrival_mbit already gives each UE's load, so arrival_spread must be 1.")
-
-    def _check_magnitudes(self) -> None:
-        gain_db = self.gain_1km_db - 10 * self.path_loss_exponent * math.log10(self.min_distance_m / 1000)
-        if gain_db > limits.MAX_GAIN_DB:
-            raise InputError(
-                f"noise_dbm, path_loss_1km_db, path_loss_exponent and min_distance_m give an SNR of {gain_db:.0f} dB "
-                f"for 1 W, above the limit of {limits.MAX_GAIN_DB:.0f} dB."
-            )
-        packets = self.ue_arrival_mbit.max() * 1e6 / self.packet_bits / self.traffic_duty
-        if packets > limits.MAX_PACKETS_PER_SLOT:
-            raise InputError(
-                f"arrival_mbit makes {packets:.3g} packets a slot, above the limit of "
-                f"{limits.MAX_PACKETS_PER_SLOT:g}. Raise packet_bits."
-            )
 
     @cached_property
     def channel_shape(self) -> tuple[int, int, int, int]:
@@ -161,10 +159,54 @@ class Scenario(BaseModel):
         return _repeated(_PAPER_STATIC_POWER_W if self.static_power_w is None else self.static_power_w, self.n_rrh)
 
     @cached_property
+    def rrh_extra_power_w(self) -> np.ndarray:
+        """(K,) what being on draws beyond being off, where off is micro sleep if there are sleep levels."""
+        return _repeated(self.rrh_static_power_w - (self.sleep_power_w or [0])[0], self.n_rrh)
+
+    @cached_property
+    def rrh_fronthaul_bits(self) -> np.ndarray:
+        """(K,) bits that each RRH's fronthaul has for one complex sample of one antenna."""
+        capacity_bps = np.asarray(math.inf if self.fronthaul_bps is None else self.fronthaul_bps)
+        return _repeated(capacity_bps / (self.bandwidth_hz * self.rrh_antennas), self.n_rrh)
+
+    @cached_property
+    def rrh_quantisation(self) -> np.ndarray:
+        """(K,) κ = 1/(2^bits − 1), the quantisation noise that an RRH radiates with each watt of its beams."""
+        rest = 0.5**self.rrh_fronthaul_bits
+        return _repeated(rest / (1 - rest), self.n_rrh)
+
+    @cached_property
+    def rrh_beam_limit_w(self) -> np.ndarray:
+        """(K,) limit on the power of an RRH's beams, which leaves room for their quantisation noise."""
+        return _repeated(self.rrh_max_power_w / (1 + self.rrh_quantisation), self.n_rrh)
+
+    @cached_property
+    def rrh_beam_efficiency(self) -> np.ndarray:
+        """(K,) the power of an RRH's beams over what it draws for them and for their quantisation noise."""
+        return _repeated(self.rrh_efficiency / (1 + self.rrh_quantisation), self.n_rrh)
+
+    @cached_property
     def ue_arrival_mbit(self) -> np.ndarray:
         """(I,) mean load offered to each UE in a slot. It rises geometrically by `arrival_spread` in all."""
         shares = self.arrival_spread ** np.linspace(0, 1, self.n_ue)
-        return _repeated(np.asarray(self.arrival_mbit) * shares / shares.mean(), self.n_ue)
+        loads = np.asarray(self.arrival_mbit) * shares / shares.mean()
+        loads[: self.xr_ues] = self.xr_ue_frame_mbit * self.frames_per_s * self.slot_s
+        return _repeated(loads, self.n_ue)
+
+    @cached_property
+    def ue_deadline_slots(self) -> np.ndarray:
+        """(I,) slots in which each UE's data may leave. Infinite where there is no deadline."""
+        deadlines = _repeated(self.deadline_slots or math.inf, self.n_ue).copy()
+        deadlines[: self.xr_ues] = self.xr_ue_deadline_slots
+        return _repeated(deadlines, self.n_ue)
+
+    @cached_property
+    def has_deadlines(self) -> bool:
+        return self.deadline_slots is not None or self.xr_ues > 0
+
+    @cached_property
+    def has_sleep_levels(self) -> bool:
+        return self.sleep_power_w is not None
 
     def replace(self, /, **fields: Any) -> "Scenario":
         """A scenario with these fields changed."""

@@ -27,7 +27,7 @@ Whole = Annotated[int, BeforeValidator(_plain_number)]
 Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
 
 
-def one_or_each(least: float, most: float) -> PlainValidator:
+def one_or_each(least: float, most: float, whole: bool = False) -> PlainValidator:
     """One number for all, or a list with one for each, which is kept as a tuple."""
 
     def number(value: Any) -> float:
@@ -35,7 +35,9 @@ def one_or_each(least: float, most: float) -> PlainValidator:
             raise ValueError("should be a number or a list of numbers")
         if not least <= value <= most:  # type: ignore[operator]
             raise ValueError(f"should be from {least:g} to {most:g}")
-        return float(value)
+        if whole and float(value) % 1:
+            raise ValueError("should be a whole number")
+        return int(float(value)) if whole else float(value)
 
     def validate(value: Any) -> float | tuple[float, ...]:
         if hasattr(value, "__array__"):
@@ -45,6 +47,18 @@ def one_or_each(least: float, most: float) -> PlainValidator:
         if len(value) > max(MAX_RRHS, MAX_UES):
             raise ValueError("is longer than the largest network")
         return tuple(number(item) for item in value)
+
+    return PlainValidator(validate)
+
+
+def one_for_each(levels: str, count: int, least: float, most: float, whole: bool = False) -> PlainValidator:
+    """A list of exactly `count` numbers, one for each of these sleep `levels`."""
+
+    def validate(value: Any) -> tuple[float, ...]:
+        numbers = one_or_each(least, most, whole).func(value)  # type: ignore[call-arg]
+        if not (isinstance(numbers, tuple) and len(numbers) == count):
+            raise ValueError(f"should be a list of {count} numbers, for {levels} sleep")
+        return numbers
 
     return PlainValidator(validate)
 
@@ -64,9 +78,9 @@ def name_or_class(kind: str, *names: str) -> PlainValidator:
             return os.path.abspath(os.path.expanduser(file)) + value.removeprefix(file)
         if isinstance(value, type) or (isinstance(value, str) and (value in names or ":" in value)):
             return value
-        if isinstance(value, str):
+        if isinstance(value, str) and names:
             raise unknown_name(f"{kind} model", value, names)
-        raise ValueError(f"should be {', '.join(map(repr, names))}, a class or 'file.py:Class'")
+        raise ValueError(f"should be {''.join(f'{name!r}, ' for name in names)}a class or 'file.py:Class'")
 
     return PlainValidator(validate)
 

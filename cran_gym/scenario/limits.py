@@ -9,6 +9,8 @@ MAX_UES = 1024
 MAX_RRH_ANTENNAS = 256
 MAX_UE_ANTENNAS = 16
 MAX_CSI_DELAY_SLOTS = 100
+MAX_DEADLINE_SLOTS = 100_000
+MAX_RAMP_SLOTS = 100_000
 MAX_ENVS = 65_536
 # Discrete(2^K) is for a network with one output for each action.
 MAX_DISCRETE_RRHS = 20
@@ -19,6 +21,9 @@ MAX_CHANNEL_ENTRIES = 2**22
 MAX_BATCH_ENTRIES = 2**25
 # Past this mean, float64 cannot evaluate Poisson probabilities.
 MAX_PACKETS_PER_SLOT = 1e10
+MAX_FRAMES_PER_SLOT = 1000
+# Below this, the quantisation noise is over 20 dB above the signal: likelier a wrong unit than a design.
+LEAST_FRONTHAUL_BITS = 0.01
 # Past this gain over the noise, the noise is lost in rounding.
 MAX_GAIN_DB = 200.0
 

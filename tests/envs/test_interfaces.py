@@ -2,11 +2,11 @@ import gymnasium as gym
 import numpy as np
 import plain_physics
 import pytest
-from cran_gym.beamforming.drift import drift_beamformers
 from env_helpers import IDS, started
 from numpy.testing import assert_allclose, assert_equal
 
 from cran_gym import InputError, decode_observation
+from cran_gym.beamforming import best_beamformers
 from cran_gym.beamforming.structured import structured_beamformers
 
 ALL_ON = np.ones(9)
@@ -34,7 +34,7 @@ def test_an_rrh_that_is_on_pays_static_power_without_a_beam(env_id):
     assert (info["power_w"], info["n_active"]) == (2.5 + 3.5 + 2 * 10, 2)
 
 
-@pytest.mark.parametrize(("env_id", "beamformers"), [(IDS[1], structured_beamformers), (IDS[2], drift_beamformers)])
+@pytest.mark.parametrize(("env_id", "beamformers"), [(IDS[1], structured_beamformers), (IDS[2], best_beamformers)])
 def test_built_in_beamformers_see_only_the_estimate_and_rates_follow_the_truth(env_id, beamformers):
     env, observation = with_backlog(env_id, csi_error=0.1, arrival_mbit=0.5)
     scenario, true = env.unwrapped.scenario, env.unwrapped.state

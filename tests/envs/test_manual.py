@@ -28,7 +28,7 @@ def test_the_examples_run(name):
 
 
 def test_the_tables_have_the_observation_in_its_flattened_order_and_every_key_of_info():
-    env = gym.make("CRAN-v0", scenario="wakeup", array_info=True)
+    env = gym.make("CRAN-v0", scenario="ftp", wakeup_power_w=1, array_info=True)
     observation, info = env.reset(seed=0)
     sections = {text.split("\n")[0]: text for text in page("environments.md").split("\n## ")}
     keys = [line.split("`")[1] for line in sections["Observation"].splitlines() if line.startswith("| `")]
@@ -54,8 +54,8 @@ def test_every_field_is_in_the_table():
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_presets_row_has_its_fields(name):
     cell = re.search(rf"^\| `{name}` \| (.*?) \|", page("scenarios.md"), re.MULTILINE)[1]
-    fields = {field: ast.literal_eval(value) for field, value in re.findall(r"`(\w+)=(.*?)`", cell)}
-    assert fields == PRESETS[name].fields
+    fields = {field: eval(value) for field, value in re.findall(r"`(\w+)=(.*?)`", cell)}
+    assert (PRESETS["ftp"].fields if cell.startswith("As `ftp`") else {}) | fields == PRESETS[name].fields
 
 
 def test_the_figures_on_the_presets_follow_from_their_fields():

@@ -76,8 +76,7 @@ def test_a_batch_is_mapped_item_by_item():
     batch = encode_observation(states, WAKEUP)
     one = encode_observation(State(states.queues[2], states.channel[2], states.active[2]), WAKEUP)
     assert_equal({name: part[2] for name, part in batch.items()}, one)
-    for name, whole in vars(decode_observation(batch, WAKEUP)).items():
-        assert_equal(whole[2], getattr(decode_observation(one, WAKEUP), name))
+    assert_equal(vars(decode_observation(batch, WAKEUP).select(2)), vars(decode_observation(one, WAKEUP)))
     beams = states.channel[:, :, 0]
     assert_equal(encode_action(states.active, beams, WAKEUP)[2], encode_action(states.active[2], beams[2], WAKEUP))
 

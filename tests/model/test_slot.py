@@ -3,15 +3,13 @@ import plain_physics
 import pytest
 from env_helpers import started
 
-from cran_gym import encode_action
-from cran_gym.model.rates import rate_scratch, slot_rates
+from cran_gym import Scenario, State, assess, encode_action
 
 
 def rates_of(channel, beams):
     I, N, K, M = channel.shape
-    rates = np.empty(I)
-    slot_rates(channel.reshape(I, N, -1), beams.reshape(I, -1), rate_scratch(I, N, K * M), rates)
-    return rates
+    scenario = Scenario(n_ue=I, ue_antennas=N, n_rrh=K, rrh_antennas=M, max_power_w=1e6)
+    return assess(scenario, State(np.ones(I), channel), np.ones(K), beams).rates
 
 
 @pytest.mark.parametrize("snr_db", [-20, 30, 80])
@@ -34,14 +32,16 @@ def test_a_zero_channel_carries_nothing(ue_antennas):
     assert not rates_of(np.zeros((3, ue_antennas, 2, 2), complex), np.ones((3, 2, 2), complex)).any()
 
 
-@pytest.mark.parametrize("reward", ["drift", "bound"])
+@pytest.mark.parametrize("reward", ["drift", "bound", "cost"])
 @pytest.mark.parametrize(
     "fields",
     [
         {},
         {"scenario": "wakeup", "ue_antennas": 2, "rrh_antennas": 3},
         {"scenario": "overload"},
-        {"scenario": "imperfect-csi"},
+        {"scenario": "imperfect-csi", "rate_cap": 0.1, "delay_price_w": 3, "loss_price_w": 7, "admission_mbit": 4},
+        {"scenario": "fronthaul"},
+        {"fronthaul_bps": [1e7 * k for k in range(1, 10)], "ue_antennas": 3},
         {"scenario": "mobile", "V": 0, "static_power_w": 0},
         {"n_rrh": 1, "n_ue": 1, "rrh_antennas": 1, "arrival_mbit": 0.2},
         {"n_rrh": 2, "n_ue": 7, "max_power_w": [0.5, 40], "efficiency": [1, 0.2], "bandwidth_hz": 1e9},

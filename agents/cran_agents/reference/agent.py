@@ -82,11 +82,8 @@ def _state_by_state(decide: Callable[..., Decision]) -> Callable[..., Decision]:
         state = checked_state(state, agent.scenario)
         if state.queues.ndim == 1:
             return _checked(decide(agent, state, *more, **options), agent)
-        rows = [
-            {name: value[b] for name, value in vars(state).items() if value is not None}
-            for b in range(len(state.queues))
-        ]
-        decisions = [vars(_checked(decide(agent, State(**row), *more, **options), agent)).values() for row in rows]
+        rows = map(state.select, range(len(state.queues)))
+        decisions = [vars(_checked(decide(agent, row, *more, **options), agent)).values() for row in rows]
         if not decisions:
             raise InputError("The batch of states is empty.")
         fields: list[Any] = [

@@ -31,7 +31,7 @@ class ReferenceAgent(Agent, batched=True):
         return Decision(batch.active, batch.beamformers, *batch.counts.T)
 
     def _cost_of_being_on_w(self, was_on: Mask) -> Real:
-        static_w = self.scenario.rrh_static_power_w
+        static_w = self.scenario.rrh_extra_power_w
         return np.where(was_on, static_w, static_w + self.scenario.wakeup_power_w)
 
     @abstractmethod

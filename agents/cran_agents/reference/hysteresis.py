@@ -47,10 +47,10 @@ class Hysteresis(ExactDrift):
             raise InputError(f"off_share must be below 1, or an RRH would never sleep again; got {off_share!r}.")
 
     def _cost_of_being_on_w(self, was_on: Mask) -> Real:
-        static_w = self.scenario.rrh_static_power_w
+        static_w = self.scenario.rrh_extra_power_w
         return static_w + np.where(was_on, -np.minimum(self.off_margin_w, self.off_share * static_w), self.on_margin_w)
 
 
 def _tuned_margin_w(scenario: Scenario, margins: tuple[float, ...]) -> float:
-    scale = scenario.rrh_static_power_w.mean() / _TUNED_MEAN_STATIC_W
+    scale = scenario.rrh_extra_power_w.mean() / _TUNED_MEAN_STATIC_W
     return float(np.interp(scenario.wakeup_power_w, scale * np.array(_WAKEUP_POWERS_W), scale * np.array(margins)))

@@ -28,7 +28,7 @@ class Random(ReferenceAgent):
 
     def _fill(self, batch: Batch) -> None:
         batch.active[:] = self._rng.random(batch.active.shape) < 0.5
-        power_w = batch.active * self._rng.random(batch.active.shape) * self.scenario.rrh_max_power_w
+        power_w = batch.active * self._rng.random(batch.active.shape) * self.scenario.rrh_beam_limit_w
         beams = self._rng.standard_normal((*batch.beamformers.shape, 2)).view(np.complex128)[..., 0]
         scale = np.sqrt(power_w / (np.abs(beams) ** 2).sum(axis=(1, 3)))
         batch.beamformers[:] = beams * scale[:, None, :, None]

@@ -13,7 +13,7 @@ import numpy as np
 
 from cran_gym.beamforming.linalg import abs2, fill, invert, match, propagate, rescale, scaled, unpack
 from cran_gym.beamforming.receivers import turn, whiten
-from cran_gym.beamforming.workspace import Complex, Point, Scratch, Slot, Workspace
+from cran_gym.beamforming.workspace import Complex, Point, Real, Scratch, Slot, Workspace
 from cran_gym.compiled.jit import routine
 
 # An unserved UE keeps this much uplink power inside the formulas, so that its g and t can be read off.
@@ -25,20 +25,27 @@ LEAST_GAIN = 1e-100
 def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
     """Fill in E, √λ and g."""
     K, entries = slot.grams.shape
-    I = len(point.uplink)
-    G, E, roots = scratch.gram, scratch.inverse, scratch.roots
+    G = scratch.gram
     fill(G, 0.0)
     for k in range(K):
         if point.active[k]:
             share = 1.0 / point.prices[k]
             for entry in range(entries):
                 G[entry] += share * slot.grams[k, entry]
+    for i in range(len(point.uplink)):
+        scratch.roots[i] = math.sqrt(max(point.uplink[i], _LEAST_UPLINK))
+    invert_uplink(G, scratch.roots, scratch.inverse, scratch.column, scratch.gains)
+
+
+@routine
+def invert_uplink(G: Real, roots: Real, E: Complex, column: Complex, gains: Real) -> None:
+    """Fill in E and g from the packed G and √λ."""
+    I = len(E)
     for i in range(I):
-        roots[i] = math.sqrt(max(point.uplink[i], _LEAST_UPLINK))
         for j in range(i):
             E[i, j] = scaled(unpack(G, I, i, j), roots[i] * roots[j])
         E[i, i] = 1.0 + roots[i] * roots[i] * G[np.uint64(i * I + i)]
-    invert(E, scratch.column)
+    invert(E, column)
     for i in range(I):
         error = E[i, i].real
         if error < 0.999:
@@ -50,7 +57,7 @@ def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
                 if j != i:
                     a, b = max(i, j), min(i, j)
                     gain += (unpack(G, I, a, b) * E[b, a]).real * roots[j] / (roots[i] * error)
-        scratch.gains[i] = max(gain, LEAST_GAIN)
+        gains[i] = max(gain, LEAST_GAIN)
 
 
 @routine

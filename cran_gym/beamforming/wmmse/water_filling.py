@@ -7,8 +7,6 @@ its present one:
     x_i = Q_i / c_i − 1 / SINR_i,    c_i = Σ_k ν_k ‖w_ik‖²
 """
 
-import math
-
 from cran_gym.beamforming.linalg import abs2, fit_limits, scaled
 from cran_gym.beamforming.objective import score_beams
 from cran_gym.beamforming.wmmse.linearisation import implied_price
@@ -26,7 +24,7 @@ _SLACK = 0.01
 @routine
 def fill_water(work: Workspace, costs: Costs, active: Mask) -> None:
     """Rescale the freshly linearised `work.inner.beams`, if that improves the objective."""
-    inner, factors = work.inner, work.power_control.factors
+    inner, factors = work.inner, work.inner.factors
     best, best_share = score_beams(work, costs, active, inner.beams), 0.0
     K, M, I = inner.beams.shape
     for k in range(K):
@@ -36,8 +34,7 @@ def fill_water(work: Workspace, costs: Costs, active: Mask) -> None:
         for k in range(K):
             for m in range(M):
                 spent += inner.prices[k] * abs2(inner.beams[k, m, i])
-        sinr = math.expm1(math.log(2.0) * work.referee.rates[i])
-        factor = work.slot.demand.queues[i] / spent - 1.0 / (sinr + 1e-300)
+        factor = work.slot.demand.queues[i] / spent - 1.0 / (work.referee.sinrs[i] + 1e-300)
         factors[i] = min(max(factor, 1.0 / _LARGEST_FACTOR), _LARGEST_FACTOR)
     for share in _SHARES:
         _rescale(inner.beams, factors, share, costs.limits, inner.trial)

@@ -1,0 +1,29 @@
+"""The table in which the parts of the model write what happened in a slot. All rows but the reward go into `info`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+TOTALS = ("reward", "power_w", "drift", "n_active", "n_woken", "cost_w", "cost")
+REWARD, POWER, DRIFT, N_ACTIVE, N_WOKEN, COST, LOST = range(len(TOTALS))
+PER_UE = ("rates", "served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbit", "backlog_mbit", "sinr", "late_mbit")
+RATES, SERVED, ARRIVALS, ADMITTED, REFUSED, BACKLOG, SINR, LATE = range(len(PER_UE))
+PER_RRH = ("active", "rrh_power_w", "level", "ramp_slots")
+ACTIVE, RRH_POWER, LEVEL, RAMP = range(len(PER_RRH))
+# These say nothing new unless the scenario has sleep levels, and are left out of `info` then.
+OF_SLEEP_LEVELS = ("level", "ramp_slots")
+
+
+class Outcome(NamedTuple):
+    """One slot of B networks: `totals` (rows, B), `per_ue` (rows, B, I) and `per_rrh` (rows, B, K)."""
+
+    totals: np.ndarray
+    per_ue: np.ndarray
+    per_rrh: np.ndarray
+
+
+def blank_outcome(size: int, n_ue: int, n_rrh: int) -> Outcome:
+    """All zeros."""
+    return Outcome(
+        np.zeros((len(TOTALS), size)), np.zeros((len(PER_UE), size, n_ue)), np.zeros((len(PER_RRH), size, n_rrh))
+    )
