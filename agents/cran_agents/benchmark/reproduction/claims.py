@@ -5,37 +5,32 @@ Curves are (points, 1 + DRAWS) arrays, so arithmetic on them is paired by layout
 """
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from cran_agents.benchmark.reporting.tables import plus_minus
 from cran_agents.benchmark.reproduction.experiments import (
     ARRIVAL_RATES_MBIT,
+    BGS,
+    FJP,
     LOADS_MBIT,
     PROPOSED,
     STATIC_POWERS_W,
     VALUES_OF_V,
 )
-from cran_agents.benchmark.reproduction.measurements import Measurements
+from cran_agents.benchmark.reproduction.measurements import Measurements, over_layouts
+from cran_agents.benchmark.reproduction.theory import EXPONENT_SLACK, excess_falls, norm_is_tightest, power_is_bounded
+from cran_agents.benchmark.reproduction.verdicts import Evidence, ends, span
 from cran_agents.benchmark.statistics.bootstrap import change_pct, interval
 from cran_agents.benchmark.statistics.frontier import frontiers
 
-
-class Evidence(NamedTuple):
-    """The margins that the claim says are positive, and our figure in words."""
-
-    margins: Iterable[np.ndarray]
-    figure: str
-
-
-_ALL = ("fjp", *PROPOSED)
+_ALL = (FJP, *PROPOSED)
 _V = np.array(VALUES_OF_V)[:, None]
 _DEFAULT_V = VALUES_OF_V.index(0.2)
 _LIGHT, _HEAVY = LOADS_MBIT
 _LOW_LOAD_MBIT = 1.25
-# What we take "significant", "small", "slightly", "the same" and "linear" to mean.
-_SIGNIFICANT_PCT, _SMALL_PCT, _SAME_PCT, _LINEAR_R2 = 10, 10, 2, 0.98
+# What we take "significant", "small", "slightly" and "the same" to mean.
+_SIGNIFICANT_PCT, _SMALL_PCT, _SAME_PCT = 10, 10, 2
 _CALIBRATION_POINTS, _FEW_ITERATIONS = 5, 100
 
 
@@ -53,23 +48,11 @@ def _at_budgets(data: Measurements) -> np.ndarray:
     """(agents, loads, 3, 1 + DRAWS) power at three delays spread over the range that all frontiers cover."""
     power = []
     for load in LOADS_MBIT:
-        curves = [frontiers(data.points("tradeoff", agent, load))[agent] for agent in _ALL]
+        curves = [curve for agent in _ALL for curve in frontiers(data.points("tradeoff", agent, load)).values()]
         spans = np.array([curve.delay_range() for curve in curves])
         budgets = np.geomspace(spans[:, 0].max(), spans[:, 1].min(), 5)[1:-1]
         power.append([[curve.power_at(budget) for budget in budgets] for curve in curves])
     return np.swapaxes(np.array(power), 0, 1)
-
-
-def _span(draws: np.ndarray, unit: str = "", decimals: int = 1) -> str:
-    means = draws[..., 0][np.isfinite(draws[..., 0])]
-    if not means.size:
-        return "no data"
-    ends = dict.fromkeys(f"{end:z.{decimals}f}" for end in (means.min(), means.max()))
-    return f"{' to '.join(ends)} {unit}".strip()
-
-
-def _ends(curve: np.ndarray, unit: str = "", decimals: int = 1) -> str:
-    return f"from {curve[0, 0]:z.{decimals}f} to {curve[-1, 0]:z.{decimals}f} {unit}".strip()
 
 
 def _steps(curves: np.ndarray) -> np.ndarray:
@@ -85,64 +68,59 @@ def load_costs(data: Measurements) -> Evidence:
     """A higher load always means more delay and more power."""
     curves = [_curves(data, "tradeoff", metric) for metric in ("delay_slots", "power_w")]
     delay, power = (each[:, 1] - each[:, 0] for each in curves)
-    return Evidence([delay, power], f"{_span(delay, 'slots', 2)} and {_span(power, 'W')} more")
+    return Evidence([delay, power], f"{span(delay, 'slots', 2)} and {span(power, 'W')} more")
 
 
 def power_falls(data: Measurements) -> Evidence:
     """Power falls as V grows."""
     power = _curves(data, "tradeoff", "power_w")
-    return Evidence([-_steps(power)], f"gsb {_ends(power[1, 0], 'W')}")
+    return Evidence([-_steps(power)], f"GSB {ends(power[1, 0], 'W')}")
 
 
 def fall_diminishes(data: Measurements) -> Evidence:
     """The fall slows down as V grows."""
     slopes = _slopes(_curves(data, "tradeoff", "power_w"), _V)
-    return Evidence([_steps(slopes)], f"gsb's slope {_ends(slopes[1, 0], 'W per unit of V', 2)}")
-
-
-def _signed_r2(y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    x, y = x - x.mean(), y - y.mean(axis=-2, keepdims=True)
-    covariance = (x * y).sum(axis=-2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return covariance * np.abs(covariance) / ((x**2).sum() * (y**2).sum(axis=-2))
+    return Evidence([_steps(slopes)], f"GSB's slope {ends(slopes[1, 0], 'W per unit of V', 2)}")
 
 
 def delay_is_linear(data: Measurements) -> Evidence:
-    """Delay grows linearly with V [R² above 0.98 from V = 0.5 up, where it has left its floor of one slot]."""
-    delay, start = _curves(data, "tradeoff", "delay_slots"), VALUES_OF_V.index(0.5)
-    r2, overall = _signed_r2(delay[:, :, start:], _V[start:]), _signed_r2(delay, _V)
-    return Evidence([r2 - _LINEAR_R2], f"R² {_span(r2, decimals=3)}; over all V, {_span(overall, decimals=3)}")
+    """Delay grows linearly with V [as c + b·V^γ with γ from 0.75 to 1.25, at V = 1, 2 and 4]."""
+    # Each doubling of V adds 2^γ times what the last one did, whatever c is. At a lower V, delay is near its floor.
+    *_, earlier, later = np.moveaxis(_steps(_curves(data, "tradeoff", "delay_slots")), -2, 0)
+    margin = np.minimum(later - 2 ** (1 - EXPONENT_SLACK) * earlier, 2 ** (1 + EXPONENT_SLACK) * earlier - later)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Evidence([margin], f"γ = {span(np.log2(later / earlier), decimals=2)}")
 
 
 def fjp_bounds_delay(data: Measurements) -> Evidence:
     """FJP's delay is a lower bound for GSB and RIP."""
     delay = _curves(data, "tradeoff", "delay_slots")
-    return Evidence([delay[1:] - delay[0]], f"they add {_span(delay[1:] - delay[0], 'slots', 2)}")
+    return Evidence([delay[1:] - delay[0]], f"they add {span(delay[1:] - delay[0], 'slots', 2)}")
 
 
 def gsb_beats_rip(data: Measurements) -> Evidence:
     """GSB always needs less power than RIP at the same V."""
     gsb, rip = _curves(data, "tradeoff", "power_w", PROPOSED)
-    return Evidence([rip - gsb], f"rip needs {_span(change_pct(rip, gsb), '%')} more")
+    return Evidence([rip - gsb], f"RIP needs {span(change_pct(rip, gsb), '%')} more")
 
 
 def margin_is_small(data: Measurements) -> Evidence:
     """The margin between them is small [under 10 %]."""
     gsb, rip = _curves(data, "tradeoff", "power_w", PROPOSED)
     margin = np.abs(change_pct(rip, gsb))
-    return Evidence([_SMALL_PCT - margin], _span(margin, "%"))
+    return Evidence([_SMALL_PCT - margin], span(margin, "%"))
 
 
 def both_save(data: Measurements) -> Evidence:
     """Both save significantly over FJP [over 10 % from V = 0.2 up]."""
     saving = _savings(data, "tradeoff")[:, :, _DEFAULT_V:]
-    return Evidence([saving - _SIGNIFICANT_PCT], _span(saving, "%"))
+    return Evidence([saving - _SIGNIFICANT_PCT], span(saving, "%"))
 
 
 def more_sleep(data: Measurements) -> Evidence:
     """More RRHs sleep as V grows."""
     active = _curves(data, "tradeoff", "active_rrhs", PROPOSED)
-    return Evidence([-_steps(active)], f"gsb's active RRHs {_ends(active[0, 0])}")
+    return Evidence([-_steps(active)], f"GSB's active RRHs {ends(active[0, 0])}")
 
 
 def tradeoff_is_convex(data: Measurements) -> Evidence:
@@ -152,45 +130,45 @@ def tradeoff_is_convex(data: Measurements) -> Evidence:
     run, fall = _steps(delay), -_steps(power)
     bend = fall[..., :-1, :] * run[..., 1:, :] - fall[..., 1:, :] * run[..., :-1, :]
     slopes = _slopes(power, delay)[1, 0, _DEFAULT_V:]
-    return Evidence([run * fall, bend], f"gsb's slope past V = 0.2 {_ends(slopes, 'W per slot')}")
+    return Evidence([run * fall, bend], f"GSB's slope past V = 0.2 {ends(slopes, 'W per slot')}")
 
 
 def better_tradeoff(data: Measurements) -> Evidence:
     """Both trade power for delay significantly better than FJP [over 10 % less power at equal delay]."""
     power = _at_budgets(data)
     saving = -change_pct(power[1:], power[0])
-    return Evidence([saving - _SIGNIFICANT_PCT], f"{_span(saving, '%')} less")
+    return Evidence([saving - _SIGNIFICANT_PCT], f"{span(saving, '%')} less")
 
 
 def gsb_has_better_tradeoff(data: Measurements) -> Evidence:
     """GSB's trade-off is better than RIP's [less power at equal delay]."""
     _, gsb, rip = _at_budgets(data)
-    return Evidence([rip - gsb], f"rip needs {_span(change_pct(rip, gsb), '%')} more")
+    return Evidence([rip - gsb], f"RIP needs {span(change_pct(rip, gsb), '%')} more")
 
 
 def gap_closes(data: Measurements) -> Evidence:
     """The gap to FJP narrows as the delay gets shorter [at three equal delays]."""
     power = _at_budgets(data)
     gap = power[0] - power[1:]
-    return Evidence([_steps(gap)], f"gsb's gap {_ends(gap[0, 0, ::-1], 'W')}")
+    return Evidence([_steps(gap)], f"GSB's gap {ends(gap[0, 0, ::-1], 'W')}")
 
 
 def gap_vanishes(data: Measurements) -> Evidence:
     """At the shortest delay all use FJP's power [within 2 % at V = 0.005]."""
     saving = _savings(data, "tradeoff")[:, :, 0]
-    return Evidence([_SAME_PCT - np.abs(saving)], f"{_span(saving, '%')} less")
+    return Evidence([_SAME_PCT - np.abs(saving)], f"{span(saving, '%')} less")
 
 
 def static_power_costs(data: Measurements) -> Evidence:
     """Every algorithm's power rises with the static power."""
     power = _curves(data, "static", "power_w")
-    return Evidence([_steps(power)], f"gsb {_ends(power[1, 0], 'W')}")
+    return Evidence([_steps(power)], f"GSB {ends(power[1, 0], 'W')}")
 
 
 def saving_grows(data: Measurements) -> Evidence:
     """The saving over FJP grows with the static power."""
     saving = _savings(data, "static")
-    return Evidence([_steps(saving)], f"gsb {_ends(saving[0, 0], '%')}")
+    return Evidence([_steps(saving)], f"GSB {ends(saving[0, 0], '%')}")
 
 
 def _calibrated(data: Measurements, load: float, printed_pct: float) -> Evidence:
@@ -210,74 +188,56 @@ def saving_at_heavy_load(data: Measurements) -> Evidence:
 
 def same_without_static_power(data: Measurements) -> Evidence:
     """With no static power all need almost the same power [within 2 %, BGS included]."""
-    power = _curves(data, "static", "power_w", (*_ALL, "bgs"))[:, :, STATIC_POWERS_W.index(0.0)]
+    none = STATIC_POWERS_W.index(0.0)
+    power = np.array([_curves(data, "static", "power_w", [agent])[0, :, none] for agent in (*_ALL, BGS)])
     spread = change_pct(power.max(axis=0), power.min(axis=0))
-    return Evidence([_SAME_PCT - spread], f"{_span(spread, '%', 2)} apart")
+    return Evidence([_SAME_PCT - spread], f"{span(spread, '%', 2)} apart")
 
 
 def cheap_rrhs_stay_on(data: Measurements) -> Evidence:
     """Less static power keeps more RRHs on."""
     active = _curves(data, "static", "active_rrhs", PROPOSED)
-    return Evidence([-_steps(active)], f"gsb {_ends(active[0, 0, ::-1])}")
+    return Evidence([-_steps(active)], f"GSB {ends(active[0, 0, ::-1])}")
 
 
 def bgs_is_quicker(data: Measurements) -> Evidence:
     """At low loads GSB and RIP have slightly more delay than BGS [0 to 10 % more, up to λ = 1.25]."""
     low = np.array(ARRIVAL_RATES_MBIT) <= _LOW_LOAD_MBIT
-    *proposed, bgs = (data.curve("load", agent, "delay_slots")[low] for agent in (*PROPOSED, "bgs"))
+    *proposed, bgs = (data.curve("load", agent, "delay_slots")[low] for agent in (*PROPOSED, BGS))
     extra = change_pct(np.array(proposed), bgs)
-    return Evidence([np.minimum(extra, _SMALL_PCT - extra)], f"{_span(extra, '%')} more")
+    return Evidence([np.minimum(extra, _SMALL_PCT - extra)], f"{span(extra, '%')} more")
 
 
 def load_has_a_limit(data: Measurements) -> Evidence:
-    """Beyond some load, every algorithm's delay grows without bound."""
-    limits = np.array([data.stability_limit(agent) for agent in (*PROPOSED, "bgs")])
-    return Evidence([np.mean(ARRIVAL_RATES_MBIT[-2:]) - limits], f"stable up to λ = {_span(limits, decimals=2)}")
+    """Beyond some load, every algorithm's delay grows without bound [on most layouts at λ = 2.25]."""
+    stable = np.array([over_layouts(data.stable(agent)[-1]) for agent in (*PROPOSED, BGS)])
+    return Evidence([0.5 - stable], f"{span(100 * (1 - stable), '%', 0)} unstable")
 
 
 def stability_order(data: Measurements) -> Evidence:
     """BGS has the largest stability region, then GSB, then RIP."""
-    bgs, gsb, rip = (data.stability_limit(agent) for agent in ("bgs", *PROPOSED))
+    bgs, gsb, rip = (data.stability_limit(agent) for agent in (BGS, *PROPOSED))
     return Evidence([bgs - gsb, gsb - rip], f"λ = {bgs[0]:.2f}, {gsb[0]:.2f} and {rip[0]:.2f}")
 
 
-def _scales_well(data: Measurements, start: str) -> Evidence:
-    # The default start does most of the work in its own rounds, so leaving them out would flatter it.
-    gsb, rip = (
-        data.curve(start, one, "outer_iterations") + data.curve(start, one, "solver_rounds") for one in PROPOSED
-    )
-    return Evidence([_FEW_ITERATIONS - gsb, _FEW_ITERATIONS - rip], f"gsb {_span(gsb, '', 0)}, rip {_span(rip, '', 0)}")
+def scales_well(data: Measurements) -> Evidence:
+    """Both converge fast at every scale [under 100 outer iterations in a decision]."""
+    gsb, rip = (data.curve("cold", agent, "outer_iterations") for agent in PROPOSED)
+    return Evidence([_FEW_ITERATIONS - gsb, _FEW_ITERATIONS - rip], f"GSB {span(gsb, '', 0)}, RIP {span(rip, '', 0)}")
 
 
-def _rip_iterates_more(data: Measurements, start: str) -> Evidence:
+def rip_iterates_more(data: Measurements) -> Evidence:
+    """RIP needs more iterations than GSB [in a whole decision]."""
     counts = ("outer_iterations", "inner_iterations")
-    gsb, rip = (np.array([data.curve(start, agent, count) for count in counts]) for agent in PROPOSED)
-    outer, inner = (_span(share, "%", 0) for share in 100 + change_pct(rip, gsb))
-    return Evidence([rip - gsb], f"of gsb's: outer {outer}, inner {inner}")
+    gsb, rip = (np.array([data.curve("cold", agent, count) for count in counts]) for agent in PROPOSED)
+    outer, inner = (span(share, "%", 0) for share in 100 + change_pct(rip, gsb))
+    return Evidence([rip - gsb], f"of GSB's: outer {outer}, inner {inner}")
 
 
-def cold_start_scales(data: Measurements) -> Evidence:
-    """Both converge fast at every scale [under 100 outer iterations plus solver rounds]: cold start."""
-    return _scales_well(data, "cold")
-
-
-def default_start_scales(data: Measurements) -> Evidence:
-    """The same, from our default start."""
-    return _scales_well(data, "default")
-
-
-def cold_rip_iterates_more(data: Measurements) -> Evidence:
-    """RIP needs more iterations than GSB [in a whole decision]: cold start."""
-    return _rip_iterates_more(data, "cold")
-
-
-def default_rip_iterates_more(data: Measurements) -> Evidence:
-    """The same, from our default start."""
-    return _rip_iterates_more(data, "default")
-
+Claim = Callable[[Measurements], Evidence]
 
 # By the figure that shows them.
-CLAIMS: dict[str, tuple[Callable[[Measurements], Evidence], ...]] = {
+CLAIMS: dict[str, tuple[Claim, ...]] = {
     "1, 2": (load_costs,),
     "1": (delay_is_linear, fjp_bounds_delay),
     "2": (power_falls, fall_diminishes, gsb_beats_rip, margin_is_small, both_save),
@@ -292,5 +252,18 @@ CLAIMS: dict[str, tuple[Callable[[Measurements], Evidence], ...]] = {
         cheap_rrhs_stay_on,
     ),
     "6": (bgs_is_quicker, load_has_a_limit, stability_order),
-    "7": (cold_start_scales, default_start_scales, cold_rip_iterates_more, default_rip_iterates_more),
+    "7": (scales_well, rip_iterates_more),
+    "4, 8": (power_is_bounded,),
+    "8": (excess_falls,),
+    "–": (norm_is_tightest,),
 }
+# These count iterations, or rank the algorithms among themselves, so the way that we completed them could decide.
+OPEN_TO_OUR_CHOICES = (
+    gsb_beats_rip,
+    margin_is_small,
+    gsb_has_better_tradeoff,
+    bgs_is_quicker,
+    stability_order,
+    scales_well,
+    rip_iterates_more,
+)

@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cran_agents.benchmark.running.contenders import named
+from cran_agents.benchmark.running.contenders import Contender, named
 from cran_agents.benchmark.running.plan import Plan, make_plan
+from cran_agents.benchmark.statistics.stability import default_warmup
 from cran_gym import Scenario
 
 PAPER_SLOTS = 4000
@@ -13,16 +14,47 @@ PAPER_SLOTS = 4000
 V_PER_PAPER_UNIT = 4e-6
 
 LOADS_MBIT = (1.25, 1.75)
-VALUES_OF_V = (0.005, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 3.0)
+# The last three double, which the test for linearity relies on.
+VALUES_OF_V = (0.005, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 4.0)
+THEOREM_VALUES_OF_V = (0.5, 1.0, 2.0, 4.0, 8.0)
 STATIC_POWERS_W = (0.0, 2.0, 4.0, 6.0)
-ARRIVAL_RATES_MBIT = (0.5, 1.0, 1.25, 1.5, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2)
-# By start. One cold decision of GSB takes seconds beyond these.
-SCALES = {"default": (1, 2, 3, 4, 6), "cold": (1, 2, 3)}
-PROPOSED = ("gsb", "rip")
+ARRIVAL_RATES_MBIT = (0.5, 1.0, 1.25, 1.5, 1.75, 2.0, 2.25)
+# "cold" is the paper's loops, whose decisions take seconds beyond these scales. "default" is their fast twins.
+SCALES = {"default": (1, 2, 3, 4, 6), "cold": (1, 2, 3, 4)}
 
-# Layouts, and measured slots on each, for a run of a few minutes.
-_SIZES = {"tradeoff": (16, 200), "static": (32, 100), "load": (16, 200), "default": (8, 10), "cold": (8, 1)}
-_INITS = {"default": "duality", "cold": "rzf"}
+# The baselines run on the same loops as the paper's algorithms, so that no verdict compares two solvers.
+FJP, GSB, RIP, BGS = "fjp-wmmse", "gsb-wmmse", "rip-wmmse", "bgs-wmmse"
+PROPOSED, FAST_TWINS = (GSB, RIP), ("gsb", "rip")
+# Theorem 1 is about a policy that solves each slot's problem. This agent comes nearest at a bearable cost.
+NEAR_OPTIMAL = "bgs"
+
+# Our own choices, each with the agents that stand in when it is made differently.
+REWEIGHTING, ROUNDING, CAPS = "GSB's reweighting", "RIP's rounding", "the caps on iterations"
+STAND_INS = {
+    REWEIGHTING: {GSB: "gsb-unweighted"},
+    ROUNDING: {RIP: "rip-nearest"},
+    CAPS: {GSB: "gsb-doubled", RIP: "rip-doubled"},
+}
+_RIVALS = "cran_agents.benchmark.reproduction.rivals"
+_DOUBLED_CAPS = {"max_outer": 10, "max_inner": 120}
+_RECIPES: dict[str, tuple[str, dict[str, Any]]] = {
+    FJP: ("fjp", {"init": "weighted"}),
+    BGS: (f"{_RIVALS}:BgsWmmse", {}),
+    "gsb-unweighted": ("gsb-plain", {"init": "weighted"}),
+    "rip-nearest": (f"{_RIVALS}:RipNearest", {}),
+    "gsb-doubled": (GSB, _DOUBLED_CAPS),
+    "rip-doubled": (RIP, _DOUBLED_CAPS),
+}
+
+# Layouts, and measured slots on each, for about ten minutes of one core. Theorem 1 needs the trade-off's layouts.
+_SIZES = {
+    "tradeoff": (8, 100),
+    "theorem": (8, 1000),
+    "static": (12, 50),
+    "load": (6, 150),
+    "default": (8, 10),
+    "cold": (8, 2),
+}
 _SCALE_WARMUP_SLOTS = 2
 # Only iterations are counted there, so the queues are capped and no time goes into testing their growth.
 _SCALE_ADMISSION_MBIT = 20.0
@@ -40,32 +72,55 @@ class Setting(NamedTuple):
         return f"{self.experiment}_{self.load_mbit:g}_{self.x:g}"
 
 
+THEOREM = Setting("theorem", LOADS_MBIT[0])
+
+
 def experiment_plans(seeds: int | None = None, slots: int | None = None) -> dict[Setting, Plan]:
     """Every setting with its plan. `seeds` and `slots` replace each experiment's own."""
 
-    def plan(experiment: str, agents: list[Any], scenario: Scenario, **options: Any) -> Plan:
+    def plan(experiment: str, agents: list[str], scenario: Scenario, **options: Any) -> Plan:
         usual_seeds, usual_slots = _SIZES[experiment]
         options |= {"seeds": usual_seeds if seeds is None else seeds, "slots": usual_slots if slots is None else slots}
-        return make_plan(agents, scenario, **options)
+        return make_plan([contender(label) for label in agents], scenario, **options)
 
     plans = {}
     for load in LOADS_MBIT:
         scenario = Scenario(arrival_mbit=load, V=5e4 * V_PER_PAPER_UNIT)
-        plans[Setting("tradeoff", load)] = plan("tradeoff", ["fjp", *PROPOSED], scenario, V=VALUES_OF_V)
+        agents = [FJP, *PROPOSED, *_stand_ins_at(load)]
+        plans[Setting("tradeoff", load)] = plan("tradeoff", agents, scenario, V=VALUES_OF_V)
         for power in STATIC_POWERS_W:
-            static = scenario.replace(static_power_w=power)
-            plans[Setting("static", load, power)] = plan("static", ["fjp", *PROPOSED, "bgs"], static)
+            agents = [FJP, *PROPOSED, *[BGS] * (power == 0)]
+            plans[Setting("static", load, power)] = plan("static", agents, scenario.replace(static_power_w=power))
+    # With one warm-up, every V is measured on the same channels, and p* can be too.
+    scenario = Scenario(arrival_mbit=LOADS_MBIT[0])
+    warmup = default_warmup(scenario.replace(V=THEOREM_VALUES_OF_V[-1]))
+    plans[THEOREM] = plan("theorem", [NEAR_OPTIMAL], scenario, V=THEOREM_VALUES_OF_V, warmup=warmup)
     for load in ARRIVAL_RATES_MBIT:
         scenario = Scenario(arrival_mbit=load, V=8e4 * V_PER_PAPER_UNIT)
-        plans[Setting("load", load)] = plan("load", [*PROPOSED, "bgs"], scenario)
+        plans[Setting("load", load)] = plan("load", [*PROPOSED, BGS, *_stand_ins_at(load)], scenario)
     for start, scales in SCALES.items():
-        agents = [named(name, init=_INITS[start]) for name in PROPOSED]
+        agents = [*PROPOSED, *_stand_ins(REWEIGHTING, ROUNDING, CAPS)] if start == "cold" else [*FAST_TWINS]
         for scale in scales:
             whole = plan(start, agents, _scaled(scale), warmup=_SCALE_WARMUP_SLOTS)
             # These decisions are slow, so a point's slots are shared out among its layouts.
             shared = whole if slots is None else replace(whole, slots=math.ceil(slots / len(whole.seeds)))
             plans[Setting(start, LOADS_MBIT[0], scale)] = shared
     return plans
+
+
+def contender(label: str) -> Contender:
+    """The agent that has this label in the reproduction. All are the project's own code, so their runs are reused."""
+    name, options = _RECIPES.get(label, (label, {}))
+    return replace(named(name, **options), label=label, group=label, kind="reference")
+
+
+def _stand_ins(*choices: str) -> list[str]:
+    return [label for choice in choices for label in STAND_INS[choice].values()]
+
+
+def _stand_ins_at(load_mbit: float) -> list[str]:
+    """Runs under a heavy load are long, so there only the cheap one stands in."""
+    return _stand_ins(REWEIGHTING, ROUNDING) if load_mbit <= LOADS_MBIT[0] else _stand_ins(ROUNDING)
 
 
 def _scaled(scale: int) -> Scenario:

@@ -1,5 +1,8 @@
-"""The paper's seven result figures."""
+"""The paper's seven result figures, and one for its Theorem 1."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -14,8 +17,21 @@ from cran_agents.benchmark.reporting.figures import (
     scale_for,
 )
 from cran_agents.benchmark.reporting.style import styles_of
-from cran_agents.benchmark.reproduction.experiments import LOADS_MBIT, PROPOSED, SCALES
+from cran_agents.benchmark.reproduction.experiments import (
+    BGS,
+    CAPS,
+    FJP,
+    LOADS_MBIT,
+    NEAR_OPTIMAL,
+    PROPOSED,
+    SCALES,
+    STAND_INS,
+    THEOREM,
+)
 from cran_agents.benchmark.reproduction.measurements import Measurements
+from cran_agents.benchmark.reproduction.theory import least_B
+from cran_agents.benchmark.statistics.bootstrap import interval
+from cran_agents.benchmark.statistics.summary import columns
 from cran_gym import Scenario
 
 _LABELS = LABELS | {
@@ -23,28 +39,48 @@ _LABELS = LABELS | {
     "x": "Static power of each RRH (W)",
     "load_mbit": "Arrivals per UE (Mbit/slot)",
 }
-_COUNTS = {
-    "outer_iterations": "Outer iterations",
-    "inner_iterations": "Inner iterations",
-    "solver_rounds": "Rounds of the duality solver",
-}
+_COUNTS = {"outer_iterations": "Outer iterations", "inner_iterations": "Inner iterations"}
+# An algorithm has the look of its name without this, which the legend puts back.
+_LOOPS = "-wmmse"
+_GUIDE_COLOR = "#666666"
 
 
 def paper_pictures(data: Measurements) -> list[Picture]:
     """The figures in the paper's order."""
-    sweep, static = _with_sleeping(data.summary("tradeoff")), data.summary("static")
-    proposed = sweep[sweep["agent"].isin(PROPOSED)]
+    sweep, static, load = (_shown(data.summary(experiment)) for experiment in ("tradeoff", "static", "load"))
+    proposed = _with_sleeping(_shown(data.summary("tradeoff"), PROPOSED))
     return [
         Picture("1-delay-vs-V", "Delay against V.", _at_both_loads(sweep, "V", "delay_slots")),
         Picture("2-power-vs-V", "Power against V.", _at_both_loads(sweep, "V", "power_w", "x")),
         Picture("3-sleeping-vs-V", "Sleeping RRHs against V.", _at_both_loads(proposed, "V", "sleeping_rrhs", "x")),
-        Picture(
-            "4-tradeoff", "Power against delay, as V varies.", _at_both_loads(sweep, "delay_slots", "power_w", "x")
-        ),
+        Picture("4-tradeoff", "Power against delay as V varies, and our estimate of p*.", _tradeoff(sweep, data)),
         Picture("5-power-vs-static", "Power against static power.", _at_both_loads(static, "x", "power_w")),
-        Picture("6-delay-vs-load", "Delay against load, while every layout is stable.", _load(data.summary("load"))),
-        Picture("7-iterations", "Iterations in a decision against network scale.", _iterations(data)),
+        Picture("6-delay-vs-load", "Delay against load, while every layout is stable.", _load(load)),
+        Picture("7-iterations", "Iterations in a decision against network scale.", _iterations(data.summary("cold"))),
+        Picture("8-excess-power", f"Power above p* against V, at λ = {THEOREM.load_mbit:g}.", _excess(data)),
     ]
+
+
+def excess_table(data: Measurements) -> pd.DataFrame:
+    """The power above p* at each load and V."""
+    curves = [("tradeoff", agent, load) for load in LOADS_MBIT for agent in PROPOSED]
+    return pd.DataFrame(
+        {"agent": agent, "load_mbit": load, "V": point.V} | columns({"excess_w": interval(draws)})
+        for experiment, agent, load in (*curves, ("theorem", NEAR_OPTIMAL, THEOREM.load_mbit))
+        for point, draws in zip(
+            data.points(experiment, agent, load), data.excess_power(experiment, agent, load), strict=True
+        )
+    )
+
+
+def _shown(summary: pd.DataFrame, agents: tuple[str, ...] = (FJP, *PROPOSED, BGS)) -> pd.DataFrame:
+    rows = summary[summary["agent"].isin(agents)]
+    return rows.assign(agent=rows["agent"].str.removesuffix(_LOOPS))
+
+
+def _look(agent: str, dashed: bool = False) -> dict[str, Any]:
+    name = agent.removesuffix(_LOOPS)
+    return line_look(styles_of([name])[name], dashed=dashed)
 
 
 def _with_sleeping(summary: pd.DataFrame) -> pd.DataFrame:
@@ -58,35 +94,60 @@ def _with_sleeping(summary: pd.DataFrame) -> pd.DataFrame:
 def _at_both_loads(summary: pd.DataFrame, x: str, y: str, log: str = "") -> Figure:
     chart = Chart(x, y, _LABELS)
     for load in LOADS_MBIT:
-        chart.add(summary[summary["load_mbit"] == load], f", λ = {load:g}", dashed=load != LOADS_MBIT[0])
+        chart.add(summary[summary["load_mbit"] == load], f"{_LOOPS}, λ = {load:g}", dashed=load != LOADS_MBIT[0])
     return chart.finish(log, columns=len(LOADS_MBIT))
+
+
+def _tradeoff(sweep: pd.DataFrame, data: Measurements) -> Figure:
+    figure = _at_both_loads(sweep, "delay_slots", "power_w", "x")
+    axes = figure.axes[0]
+    for load in LOADS_MBIT:
+        least_w = data.least_power(load)[0]
+        if np.isfinite(least_w):
+            axes.axhline(least_w, color=_GUIDE_COLOR, linestyle=":")
+            place = {"xy": (0.01, least_w), "xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
+            axes.annotate(f"p*, λ = {load:g}", xytext=(0, -3), va="top", color=_GUIDE_COLOR, size="small", **place)
+    return figure
 
 
 def _load(summary: pd.DataFrame) -> Figure:
     figure = Figure()
     delay, unstable = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     summary = summary.assign(unstable_pct=100 * summary["unstable_runs"] / summary["layouts"])
-    styles = styles_of(summary["agent"])
-    looks = {agent: line_look(styles[agent], dashed=False) for agent in summary["agent"]}
+    looks = {agent: _look(agent) for agent in summary["agent"]}
     for agent, rows in summary.groupby("agent", sort=False):
         draw_with_bars(delay, rows[rows["stable"]], "load_mbit", "delay_slots", looks[str(agent)])
         draw_with_bars(unstable, rows, "load_mbit", "unstable_pct", looks[str(agent)])
     delay.set(ylabel=_LABELS["delay_slots"])
     scale_for(delay, "y", summary.loc[summary["stable"], "delay_slots"])
     unstable.set(xlabel=_LABELS["load_mbit"], ylabel="Unstable\nlayouts (%)", ylim=(-8, 108))
-    legend_below(figure, [(Line2D([], [], **look), agent) for agent, look in looks.items()])
+    legend_below(figure, [(Line2D([], [], **look), agent + _LOOPS) for agent, look in looks.items()])
     return figure
 
 
-def _iterations(data: Measurements) -> Figure:
+def _iterations(summary: pd.DataFrame) -> Figure:
     figure = Figure()
-    summaries, styles = {start: data.summary(start) for start in SCALES}, styles_of(PROPOSED)
-    looks = {(agent, start): line_look(styles[agent], dashed=start == "cold") for start in SCALES for agent in PROPOSED}
+    lines = {agent: (agent, _look(agent)) for agent in PROPOSED}
+    lines |= {label: (f"{agent}, caps doubled", _look(agent, True)) for agent, label in STAND_INS[CAPS].items()}
     for axes, (metric, name) in zip(figure.subplots(1, len(_COUNTS)), _COUNTS.items(), strict=True):
-        for (agent, start), look in looks.items():
-            draw_with_bars(axes, summaries[start][summaries[start]["agent"] == agent], "x", metric, look)
-        axes.set(xlabel="Scale Θ", ylabel=name, xticks=SCALES["default"])
-        scale_for(axes, "y", pd.concat(summaries.values())[metric])
-    entries = [(Line2D([], [], **look), f"{agent}, {start} start") for (agent, start), look in looks.items()]
-    legend_below(figure, entries, len(SCALES))
+        for label, (_, look) in lines.items():
+            draw_with_bars(axes, summary[summary["agent"] == label], "x", metric, look)
+        axes.set(xlabel="Scale Θ", ylabel=name, xticks=SCALES["cold"])
+        scale_for(axes, "y", summary.loc[summary["agent"].isin(lines), metric])
+    legend_below(figure, [(Line2D([], [], **look), name) for name, look in lines.values()], len(PROPOSED))
+    return figure
+
+
+def _excess(data: Measurements) -> Figure:
+    figure, table = Figure(), excess_table(data)
+    axes, table = figure.subplots(), table[table["load_mbit"] == THEOREM.load_mbit]
+    looks = {agent: _look(agent) for agent in table["agent"]}
+    for agent, look in looks.items():
+        draw_with_bars(axes, table[table["agent"] == agent], "V", "excess_w", look)
+    axes.set(xlabel=_LABELS["V"], ylabel="Power above p* (W)")
+    scale_for(axes, "x", table["V"])
+    scale_for(axes, "y", table["excess_w"])
+    V = np.geomspace(table["V"].min(), table["V"].max())
+    (bound,) = axes.plot(V, least_B(THEOREM.load_mbit) / V, ":", color=_GUIDE_COLOR, scaley=False)
+    legend_below(figure, [*((Line2D([], [], **look), agent) for agent, look in looks.items()), (bound, "B/V")])
     return figure

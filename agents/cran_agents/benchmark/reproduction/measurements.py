@@ -1,41 +1,55 @@
 """The finished experiments, as the figures and the claims read them."""
 
+import copy
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from cran_agents.benchmark.reproduction.experiments import ARRIVAL_RATES_MBIT, Setting
+from cran_agents.benchmark.reproduction.experiments import ARRIVAL_RATES_MBIT, FJP, STAND_INS, Setting
 from cran_agents.benchmark.statistics.bootstrap import resample_mean
 from cran_agents.benchmark.statistics.summary import Point, operating_points, summarise
+from cran_gym import Scenario
 
-# In these, means are over the layouts that are stable throughout, so that every point has the same ones.
-_ON_STABLE_LAYOUTS = ("tradeoff", "static")
+_STAND_IN_LABELS = [label for labels in STAND_INS.values() for label in labels.values()]
 
 
 class Measurements:
-    """The runs of every setting. `left_out` has each experiment's layouts that some run could not keep stable."""
+    """The runs of every setting, and p* for each load and layout.
 
-    def __init__(self, runs: Mapping[Setting, pd.DataFrame]) -> None:
+    In the experiments of `left_out`, means are over the layouts that are stable throughout, so that every point has
+    the same ones. It holds the others.
+    """
+
+    def __init__(self, runs: Mapping[Setting, pd.DataFrame], least_powers: pd.DataFrame) -> None:
         self._summaries: dict[str, pd.DataFrame] = {}
-        self.left_out: dict[str, set[int]] = {experiment: set() for experiment in _ON_STABLE_LAYOUTS}
+        self._stand_ins: Mapping[str, str] = {}
+        sharing_least_powers: set[int] = set()
+        self.left_out = {"tradeoff": sharing_least_powers, "theorem": sharing_least_powers, "static": set()}
         for setting, rows in runs.items():
             if setting.experiment in self.left_out:
-                self.left_out[setting.experiment] |= set(rows.loc[~rows["stable"], "seed"])
+                is_unstable = ~rows["stable"] & ~rows["agent"].isin(_STAND_IN_LABELS)
+                self.left_out[setting.experiment].update(rows.loc[is_unstable, "seed"])
         self._points = {
             setting: [point.without(self.left_out.get(setting.experiment, set())) for point in operating_points(rows)]
             for setting, rows in runs.items()
         }
+        self._least_powers = least_powers[~least_powers["seed"].isin(sharing_least_powers)].sort_values("seed")
+
+    def with_another(self, choice: str) -> "Measurements":
+        """The same, but wherever this choice's stand-ins were run, their points take the place of ours."""
+        other = copy.copy(self)
+        other._stand_ins = STAND_INS[choice]
+        return other
 
     def points(self, experiment: str, agent: str, load_mbit: float | None = None) -> list[Point]:
         """An agent's points along the experiment's axis: V, static power, load or scale."""
-        return [
-            point
-            for setting, points in self._points.items()
-            if setting.experiment == experiment and load_mbit in (None, setting.load_mbit)
-            for point in points
-            if point.agent == agent
-        ]
+        found = []
+        for setting, points in self._points.items():
+            if setting.experiment == experiment and load_mbit in (None, setting.load_mbit):
+                standing_in = [point for point in points if point.agent == self._stand_ins.get(agent)]
+                found += standing_in or [point for point in points if point.agent == agent]
+        return found
 
     def curve(self, experiment: str, agent: str, metric: str, load_mbit: float | None = None) -> np.ndarray:
         """(points, 1 + DRAWS): a metric's mean and bootstrap draws along the experiment's axis."""
@@ -46,14 +60,40 @@ class Measurements:
         if experiment in self._summaries:
             return self._summaries[experiment]
         parts = [
-            summarise(points, "fjp").assign(load_mbit=setting.load_mbit, x=setting.x)
+            summarise(points, FJP).assign(load_mbit=setting.load_mbit, x=setting.x)
             for setting, points in self._points.items()
             if setting.experiment == experiment
         ]
         return self._summaries.setdefault(experiment, pd.concat(parts, ignore_index=True))
 
+    def stable(self, agent: str) -> np.ndarray:
+        """bool (loads, layouts) of the experiment on load."""
+        return np.array([point.runs.sort_values("seed")["stable"] for point in self.points("load", agent)])
+
     def stability_limit(self, agent: str) -> np.ndarray:
         """Mean and draws of the largest load in Mbit a slot up to which a layout stays stable."""
-        stable = [point.runs.sort_values("seed")["stable"] for point in self.points("load", agent)]
-        steps = np.cumprod(np.array(stable), axis=0).sum(axis=0)
-        return resample_mean(np.array([0.0, *ARRIVAL_RATES_MBIT])[steps][None])
+        steps = np.cumprod(self.stable(agent), axis=0).sum(axis=0)
+        return over_layouts(np.array([0.0, *ARRIVAL_RATES_MBIT])[steps])
+
+    def least_power(self, load_mbit: float) -> np.ndarray:
+        """Mean and draws of p*, in W."""
+        return over_layouts(self._least_powers.loc[self._least_powers["load_mbit"] == load_mbit, "power_w"])
+
+    def excess_power(self, experiment: str, agent: str, load_mbit: float) -> np.ndarray:
+        """(points, 1 + DRAWS): the power above p*, in W.
+
+        A finite run serves less than the mean load if it leaves data queued, or if less happened to arrive. It would
+        look better than it is, so the shortfall is charged at the layout's price q.
+        """
+        least = self._least_powers[self._least_powers["load_mbit"] == load_mbit].set_index("seed")
+        offered_mbit, curve = Scenario().n_ue * load_mbit, []
+        for point in self.points(experiment, agent, load_mbit):
+            runs = point.runs.set_index("seed")
+            owed_w = least["price_w"] * (offered_mbit - runs["served_mbit"])
+            curve.append(over_layouts((runs["power_w"] + owed_w - least["power_w"]).sort_index()))
+        return np.array(curve)
+
+
+def over_layouts(values: np.ndarray | pd.Series) -> np.ndarray:
+    """Mean and draws of a figure for each layout, in the order of their seeds. Without any layout they are NaN."""
+    return resample_mean(np.array([values if len(values) else [np.nan]], float))

@@ -9,11 +9,12 @@ from cran_agents.benchmark.evaluation import collect
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.reporting.report import write_report
 from cran_agents.benchmark.reporting.tables import Table, write_csv
-from cran_agents.benchmark.reproduction.claims import CLAIMS
-from cran_agents.benchmark.reproduction.experiments import Setting
-from cran_agents.benchmark.reproduction.figures import paper_pictures
+from cran_agents.benchmark.reproduction.claims import CLAIMS, OPEN_TO_OUR_CHOICES, Claim
+from cran_agents.benchmark.reproduction.experiments import CAPS, STAND_INS, THEOREM, Setting
+from cran_agents.benchmark.reproduction.figures import excess_table, paper_pictures
+from cran_agents.benchmark.reproduction.least_power import least_powers
 from cran_agents.benchmark.reproduction.measurements import Measurements
-from cran_agents.benchmark.reproduction.verdicts import tally
+from cran_agents.benchmark.reproduction.verdicts import NOT_TESTABLE, Margins, differs, tally, turns_round
 from cran_agents.benchmark.results import failures
 from cran_agents.benchmark.running.plan import Plan
 from cran_agents.benchmark.running.sweep import part_folder
@@ -22,28 +23,38 @@ _FIGURES = {
     "tradeoff": "Figures 1 to 4",
     "static": "Figure 5",
     "load": "Figure 6",
-    "default": "Figure 7, default start",
-    "cold": "Figure 7, cold start",
+    "cold": "Figure 7",
+    "default": "The fast twins' counts, in tables/default.csv",
+    "theorem": "Figure 8's bgs, and p*",
 }
 _METHOD = (
     "The paper gives no bandwidth, slot length or unit for V. Bandwidth × slot length and the unit of V were fitted "
     "to its only two numbers, the savings of 43.5 % and 24.6 %. That is a calibration, so agreement with those two "
     "is no independent evidence.",
+    "GSB and RIP are gsb-wmmse and rip-wmmse, and FJP and BGS run on the same loops. p* is an estimate by the fast "
+    "solver, and no proof.",
     "Each claim is a set of comparisons, paired by layout. One counts for or against the claim if its whole 95 % "
     "interval lies on that side, and is open otherwise. One against is enough for a claim not to hold. Brackets give "
     "our reading of the paper's words. λ is the load on each UE in Mbit a slot, and 1.25 where one agent is quoted.",
+    "A claim that ranks the algorithms or counts iterations is judged again with GSB not reweighted, with RIP rounded "
+    "to the nearest, and for counts with the caps doubled. If that turns a comparison round, or changes a count, our "
+    "choice decides the claim and it is not testable.",
 )
 
 
 def report_reproduction(plans: Mapping[Setting, Plan], out: Path) -> Table:
     """Write the figures, their data and the report on finished plans, and return the claims table."""
     runs = {setting: collect(plan, part_folder(out, setting.name)).runs for setting, plan in plans.items()}
-    data = Measurements(runs)
+    warmup = int(runs[THEOREM]["warmup_slots"].iloc[0])
+    least = least_powers(out / "least-power.json", plans[THEOREM].seeds, range(warmup, warmup + plans[THEOREM].slots))
+    data = Measurements(runs, least)
     notes = [_sample(experiment, plans, data) for experiment in _FIGURES]
     table = claims_table(data, notes + [failure for rows in runs.values() for failure in failures(rows)])
     write_report(out, "The paper, reproduced", _METHOD, [table], lambda: paper_pictures(data), {})
     for experiment in _FIGURES:
         write_csv(data.summary(experiment), out / "tables" / f"{experiment}.csv")
+    write_csv(least, out / "tables" / "least-power.csv")
+    write_csv(excess_table(data), out / "tables" / "excess-power.csv")
     return table
 
 
@@ -53,12 +64,23 @@ def claims_table(data: Measurements, notes: list[str]) -> Table:
     for figure, claims in CLAIMS.items():
         for claim in claims:
             evidence = claim(data)
-            counts = tally(evidence.margins)
-            words = {"figure": figure, "claim": claim.__doc__, "ours": evidence.figure, "verdict": counts.verdict}
+            counts, choices = tally(evidence.margins), deciding_choices(claim, data, evidence.margins)
+            ours = evidence.figure + (f"; decided by {' and '.join(choices)}" if choices else "")
+            verdict = NOT_TESTABLE if choices else counts.verdict
+            words = {"figure": figure, "claim": claim.__doc__, "ours": ours, "verdict": verdict}
             rows.append(words | counts._asdict() | {"checks": "/".join(map(str, counts))})
     headings = {"claim": "The paper's claim", "figure": "Fig.", "verdict": "Verdict", "ours": "Our figure"}
     shown = [views.Column(*each) for each in (headings | {"checks": "For/open/against"}).items()]
     return views.tabulate("claims", "The paper's claims", pd.DataFrame(rows), shown, notes)
+
+
+def deciding_choices(claim: Claim, data: Measurements, ours: Margins) -> list[str]:
+    """Our choices on which the claim's outcome rests. A count that moves with its cap is no count to convergence."""
+    return [
+        choice
+        for choice in (STAND_INS if claim in OPEN_TO_OUR_CHOICES else ())
+        if (differs if choice == CAPS else turns_round)(ours, claim(data.with_another(choice)).margins)
+    ]
 
 
 def _sample(experiment: str, plans: Mapping[Setting, Plan], data: Measurements) -> str:
