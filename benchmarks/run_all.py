@@ -1,4 +1,4 @@
-"""Print every figure of docs/performance.md. Run it on an idle machine; it takes a few minutes."""
+"""Print the figures of docs/performance.md and departures.md. Run it on an idle machine; it takes a few minutes."""
 
 import argparse
 import importlib
@@ -7,22 +7,33 @@ from pathlib import Path
 from pages import paste
 from rows import markdown, show
 
-PARTS = ("env_speed", "solver_speed", "solver_quality", "scaling", "env_resources", "sweep_memory", "compile_time")
+PARTS = (
+    "env_speed",
+    "solver_speed",
+    "solver_quality",
+    "loops",
+    "scaling",
+    "env_resources",
+    "sweep_memory",
+    "compile_time",
+)
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
-    parser.add_argument("--write", action="store_true", help="also put the tables into docs/performance.md")
+    parser.add_argument("--write", action="store_true", help="also put the tables into their pages")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
     for part in args.parts or PARTS:
-        rows = importlib.import_module(part).measure()
+        module = importlib.import_module(part)
+        rows = module.measure()
         show(part.replace("_", " ").capitalize(), rows)
         if args.write:
-            paste(PAGE, part, markdown(rows) + "\n")
+            # A part may have a page and a form of table of its own.
+            paste(getattr(module, "PAGE", PAGE), part, getattr(module, "markdown", markdown)(rows) + "\n")
 
 
 if __name__ == "__main__":
