@@ -68,7 +68,9 @@ def test_a_released_reproduction_gets_its_claims_again_or_if_unfinished_a_plain_
     released = pd.read_csv(claims)
     claims.unlink()
     assert main(["report", "reproduce"]) == 0
-    assert list(pd.read_csv(claims)["ours"]) == list(released["ours"])
+    both = pd.read_csv(claims).merge(released, on="claim")  # All but those whose criterion has changed.
+    assert len(both) == 21
+    assert list(both["ours_x"].str.lower().str.split("; rests on").str[0]) == list(both["ours_y"].str.lower())
     for journal in sorted(Path("reproduce").glob("runs/*/runs.jsonl"))[2:]:
         journal.write_text("")
     assert main(["report", "reproduce"]) == 0

@@ -28,7 +28,7 @@ from cran_agents.benchmark.reproduction.verdicts import tally
 from cran_agents.benchmark.statistics.bootstrap import resample_mean
 from cran_gym import Scenario
 
-ALL_CLAIMS = [claim for group in claims.CLAIMS.values() for claim in group]
+ALL_CLAIMS = [claim for group in (claims.CLAIMS | claims.THEORY).values() for claim in group]
 PLANS = experiment_plans()
 STANDS_FOR = {label: agent for labels in STAND_INS.values() for agent, label in labels.items()}
 
@@ -144,10 +144,11 @@ def test_a_choice_decides_if_it_turns_a_comparison_round_or_moves_a_count(claim,
 
 def test_a_claim_that_our_choice_decides_is_not_refuted(monkeypatch):
     monkeypatch.setattr("cran_agents.benchmark.reproduction.report.CLAIMS", {"7": [claims.rip_iterates_more]})
+    monkeypatch.setattr("cran_agents.benchmark.reproduction.report.THEORY", {})
     data = measured(made_up(as_it_does_not, ["cold"], {"gsb-unweighted": {"outer_iterations": 5}}))
     (row,) = claims_table(data, []).data.itertuples()
     assert (row.verdict, row.confirmed) == ("not testable", 0)
-    assert row.ours.endswith(f"decided by {REWEIGHTING}")
+    assert row.ours.endswith(f"rests on {REWEIGHTING}")
 
 
 def homogeneous_bound(scenario, beams):
@@ -198,7 +199,7 @@ def test_stored_estimates_are_reused_and_damaged_ones_made_again(tmp_path, monke
 
 def test_the_four_algorithms_share_one_solver_and_bgs_comes_near_its_fast_twin():
     scenario, states, _, _ = reference_slots()[1]
-    decisions = {label: contender(label).build(scenario).decide(states) for label in (FJP, GSB, RIP, BGS)}
+    decisions = {label: contender(label).build(scenario)[0].decide(states) for label in (FJP, GSB, RIP, BGS)}
     assert not any(decision.solver_rounds.any() for decision in decisions.values())
     pair = decisions[BGS], make_agent("bgs", scenario).decide(states)
     own, fast = (objective(scenario, states, each.active, each.beamformers).mean() / scenario.V for each in pair)

@@ -141,7 +141,7 @@ def test_suite_has_every_preset_and_shows_no_saving_for_refused_data(monkeypatch
 
 
 @pytest.mark.usefixtures("_short_runs")
-def test_reproduce_draws_seven_figures_and_judges_every_claim(monkeypatch):
+def test_reproduce_draws_every_figure_and_judges_every_claim(monkeypatch):
     monkeypatch.setitem(experiments.SCALES, "cold", (1,))
     monkeypatch.setitem(experiments.SCALES, "default", (1, 2))
     curves = {}
@@ -152,7 +152,7 @@ def test_reproduce_draws_seven_figures_and_judges_every_claim(monkeypatch):
 
     monkeypatch.setattr(report, "save_figure", count_curves)
     assert main(["reproduce", *TINY, "--out", "out"]) == 0
-    assert curves == {"1": 6, "2": 6, "3": 4, "4": 6, "5": 8, "6": 3, "7": 4}
+    assert curves == {"1": 6, "2": 6, "3": 4, "4": 6, "5": 8, "6": 3, "7": 4, "8": 3}
     claims = pd.read_csv("out/tables/claims.csv")
     assert (claims[["confirmed", "open", "contradicted"]].sum(axis=1) > 0).all()
     assert claims["verdict"][claims["claim"].str.contains("rises with the static power")].item() != "does not hold"

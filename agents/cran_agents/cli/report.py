@@ -40,17 +40,17 @@ def run(args: argparse.Namespace) -> int:
 
 def _as_experiments(parts: dict[str, "Results"]) -> dict[Any, Any] | None:
     """The parts by their setting, if they hold all the runs by which `reproduce` judges the paper's claims."""
-    from cran_agents.benchmark.reproduction.experiments import experiment_plans
+    from cran_agents.benchmark.reproduction.designs import known_designs
 
-    plans = experiment_plans() if parts else {}
-    if not parts or {setting.name for setting in plans} != parts.keys():
+    designs = known_designs() if parts else []
+    design = next((each for each in designs if {setting.name for setting in each} == parts.keys()), None)
+    if design is None:
         return None
     seeds: dict[str, list[int]] = {}
-    for setting, plan in plans.items():
+    for setting, needed in design.items():
         part = parts[setting.name]
-        needed = {(contender.label, V) for contender in plan.contenders for V in plan.values_of_V(contender)}
         counts = part.runs.groupby(["agent", "V"]).size()
         is_even = (counts == len(part.seeds)).all() and seeds.setdefault(setting.experiment, part.seeds) == part.seeds
         if set(counts.index) != needed or not is_even:
             return None
-    return {setting: parts[setting.name] for setting in plans}
+    return {setting: parts[setting.name] for setting in design}

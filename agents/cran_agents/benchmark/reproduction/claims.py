@@ -10,7 +10,6 @@ import numpy as np
 
 from cran_agents.benchmark.reporting.tables import plus_minus
 from cran_agents.benchmark.reproduction.experiments import (
-    ARRIVAL_RATES_MBIT,
     BGS,
     FJP,
     LOADS_MBIT,
@@ -25,13 +24,14 @@ from cran_agents.benchmark.statistics.bootstrap import change_pct, interval
 from cran_agents.benchmark.statistics.frontier import frontiers
 
 _ALL = (FJP, *PROPOSED)
-_V = np.array(VALUES_OF_V)[:, None]
 _DEFAULT_V = VALUES_OF_V.index(0.2)
 _LIGHT, _HEAVY = LOADS_MBIT
 _LOW_LOAD_MBIT = 1.25
 # What we take "significant", "small", "slightly" and "the same" to mean.
 _SIGNIFICANT_PCT, _SMALL_PCT, _SAME_PCT = 10, 10, 2
 _CALIBRATION_POINTS, _FEW_ITERATIONS = 5, 100
+# The exponents among which a curve's own is looked up.
+_EXPONENTS = np.linspace(-5, 5, 1000)
 
 
 def _curves(data: Measurements, experiment: str, metric: str, agents: Iterable[str] = _ALL) -> np.ndarray:
@@ -79,17 +79,23 @@ def power_falls(data: Measurements) -> Evidence:
 
 def fall_diminishes(data: Measurements) -> Evidence:
     """The fall slows down as V grows."""
-    slopes = _slopes(_curves(data, "tradeoff", "power_w"), _V)
+    slopes = _slopes(_curves(data, "tradeoff", "power_w"), data.values_of_V("tradeoff", FJP))
     return Evidence([_steps(slopes)], f"GSB's slope {ends(slopes[1, 0], 'W per unit of V', 2)}")
 
 
 def delay_is_linear(data: Measurements) -> Evidence:
-    """Delay grows linearly with V [as c + b·V^γ with γ from 0.75 to 1.25, at V = 1, 2 and 4]."""
-    # Each doubling of V adds 2^γ times what the last one did, whatever c is. At a lower V, delay is near its floor.
+    """Delay grows linearly with V [as c + b·V^γ with γ from 0.75 to 1.25, from V = 1 up]."""
+    # The ratio of two rises depends on γ alone, whatever c and b are. At a lower V, delay is near its floor.
     *_, earlier, later = np.moveaxis(_steps(_curves(data, "tradeoff", "delay_slots")), -2, 0)
-    margin = np.minimum(later - 2 ** (1 - EXPONENT_SLACK) * earlier, 2 ** (1 + EXPONENT_SLACK) * earlier - later)
+
+    def ratio_at(exponents: np.ndarray) -> np.ndarray:
+        rises = _steps(data.values_of_V("tradeoff", FJP) ** exponents)
+        return rises[-1] / rises[-2]
+
+    least, most = ratio_at(np.array([1 - EXPONENT_SLACK, 1 + EXPONENT_SLACK]))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Evidence([margin], f"γ = {span(np.log2(later / earlier), decimals=2)}")
+        fitted = np.interp(later / earlier, ratio_at(_EXPONENTS), _EXPONENTS, left=np.nan, right=np.nan)
+    return Evidence([np.minimum(later - least * earlier, most * earlier - later)], f"γ: {span(fitted, decimals=2)}")
 
 
 def fjp_bounds_delay(data: Measurements) -> Evidence:
@@ -202,14 +208,14 @@ def cheap_rrhs_stay_on(data: Measurements) -> Evidence:
 
 def bgs_is_quicker(data: Measurements) -> Evidence:
     """At low loads GSB and RIP have slightly more delay than BGS [0 to 10 % more, up to λ = 1.25]."""
-    low = np.array(ARRIVAL_RATES_MBIT) <= _LOW_LOAD_MBIT
+    low = data.arrival_rates_mbit() <= _LOW_LOAD_MBIT
     *proposed, bgs = (data.curve("load", agent, "delay_slots")[low] for agent in (*PROPOSED, BGS))
     extra = change_pct(np.array(proposed), bgs)
     return Evidence([np.minimum(extra, _SMALL_PCT - extra)], f"{span(extra, '%')} more")
 
 
 def load_has_a_limit(data: Measurements) -> Evidence:
-    """Beyond some load, every algorithm's delay grows without bound [on most layouts at λ = 2.25]."""
+    """Beyond some load, every algorithm's delay grows without bound [on most layouts at the highest λ]."""
     stable = np.array([over_layouts(data.stable(agent)[-1]) for agent in (*PROPOSED, BGS)])
     return Evidence([0.5 - stable], f"{span(100 * (1 - stable), '%', 0)} unstable")
 
@@ -253,10 +259,8 @@ CLAIMS: dict[str, tuple[Claim, ...]] = {
     ),
     "6": (bgs_is_quicker, load_has_a_limit, stability_order),
     "7": (scales_well, rip_iterates_more),
-    "4, 8": (power_is_bounded,),
-    "8": (excess_falls,),
-    "–": (norm_is_tightest,),
 }
+THEORY: dict[str, tuple[Claim, ...]] = {"8": (power_is_bounded, excess_falls), "–": (norm_is_tightest,)}
 # These count iterations, or rank the algorithms among themselves, so the way that we completed them could decide.
 OPEN_TO_OUR_CHOICES = (
     gsb_beats_rip,

@@ -14,7 +14,6 @@ PAPER_SLOTS = 4000
 V_PER_PAPER_UNIT = 4e-6
 
 LOADS_MBIT = (1.25, 1.75)
-# The last three double, which the test for linearity relies on.
 VALUES_OF_V = (0.005, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 4.0)
 THEOREM_VALUES_OF_V = (0.5, 1.0, 2.0, 4.0, 8.0)
 STATIC_POWERS_W = (0.0, 2.0, 4.0, 6.0)
@@ -23,7 +22,8 @@ ARRIVAL_RATES_MBIT = (0.5, 1.0, 1.25, 1.5, 1.75, 2.0, 2.25)
 SCALES = {"default": (1, 2, 3, 4, 6), "cold": (1, 2, 3, 4)}
 
 # The baselines run on the same loops as the paper's algorithms, so that no verdict compares two solvers.
-FJP, GSB, RIP, BGS = "fjp-wmmse", "gsb-wmmse", "rip-wmmse", "bgs-wmmse"
+LOOPS = "-wmmse"
+FJP, GSB, RIP, BGS = (name + LOOPS for name in ("fjp", "gsb", "rip", "bgs"))
 PROPOSED, FAST_TWINS = (GSB, RIP), ("gsb", "rip")
 # Theorem 1 is about a policy that solves each slot's problem. This agent comes nearest at a bearable cost.
 NEAR_OPTIMAL = "bgs"

@@ -22,14 +22,13 @@ from cran_agents.benchmark.reproduction.experiments import (
     CAPS,
     FJP,
     LOADS_MBIT,
-    NEAR_OPTIMAL,
+    LOOPS,
     PROPOSED,
-    SCALES,
     STAND_INS,
     THEOREM,
 )
 from cran_agents.benchmark.reproduction.measurements import Measurements
-from cran_agents.benchmark.reproduction.theory import least_B
+from cran_agents.benchmark.reproduction.theory import EXCESS_CURVES, least_B
 from cran_agents.benchmark.statistics.bootstrap import interval
 from cran_agents.benchmark.statistics.summary import columns
 from cran_gym import Scenario
@@ -40,46 +39,47 @@ _LABELS = LABELS | {
     "load_mbit": "Arrivals per UE (Mbit/slot)",
 }
 _COUNTS = {"outer_iterations": "Outer iterations", "inner_iterations": "Inner iterations"}
-# An algorithm has the look of its name without this, which the legend puts back.
-_LOOPS = "-wmmse"
 _GUIDE_COLOR = "#666666"
 
 
 def paper_pictures(data: Measurements) -> list[Picture]:
     """The figures in the paper's order."""
-    sweep, static, load = (_shown(data.summary(experiment)) for experiment in ("tradeoff", "static", "load"))
-    proposed = _with_sleeping(_shown(data.summary("tradeoff"), PROPOSED))
-    return [
+    sweep, static, load = (_shown(data, experiment) for experiment in ("tradeoff", "static", "load"))
+    proposed = _with_sleeping(_shown(data, "tradeoff", PROPOSED))
+    pictures = [
         Picture("1-delay-vs-V", "Delay against V.", _at_both_loads(sweep, "V", "delay_slots")),
         Picture("2-power-vs-V", "Power against V.", _at_both_loads(sweep, "V", "power_w", "x")),
         Picture("3-sleeping-vs-V", "Sleeping RRHs against V.", _at_both_loads(proposed, "V", "sleeping_rrhs", "x")),
-        Picture("4-tradeoff", "Power against delay as V varies, and our estimate of p*.", _tradeoff(sweep, data)),
+        Picture("4-tradeoff", "Power against delay, as V varies.", _tradeoff(sweep, data)),
         Picture("5-power-vs-static", "Power against static power.", _at_both_loads(static, "x", "power_w")),
         Picture("6-delay-vs-load", "Delay against load, while every layout is stable.", _load(load)),
-        Picture("7-iterations", "Iterations in a decision against network scale.", _iterations(data.summary("cold"))),
-        Picture("8-excess-power", f"Power above p* against V, at λ = {THEOREM.load_mbit:g}.", _excess(data)),
+        Picture("7-iterations", "Iterations in a decision against network scale.", _iterations(data)),
     ]
+    if data.on_papers_loops:
+        pictures.append(Picture("8-excess-power", f"Power above p* at λ = {THEOREM.load_mbit:g}.", _excess(data)))
+    return pictures
 
 
 def excess_table(data: Measurements) -> pd.DataFrame:
     """The power above p* at each load and V."""
-    curves = [("tradeoff", agent, load) for load in LOADS_MBIT for agent in PROPOSED]
     return pd.DataFrame(
         {"agent": agent, "load_mbit": load, "V": point.V} | columns({"excess_w": interval(draws)})
-        for experiment, agent, load in (*curves, ("theorem", NEAR_OPTIMAL, THEOREM.load_mbit))
+        for experiment, agent, load in EXCESS_CURVES
         for point, draws in zip(
             data.points(experiment, agent, load), data.excess_power(experiment, agent, load), strict=True
         )
     )
 
 
-def _shown(summary: pd.DataFrame, agents: tuple[str, ...] = (FJP, *PROPOSED, BGS)) -> pd.DataFrame:
-    rows = summary[summary["agent"].isin(agents)]
-    return rows.assign(agent=rows["agent"].str.removesuffix(_LOOPS))
+def _shown(data: Measurements, experiment: str, agents: tuple[str, ...] = (FJP, *PROPOSED, BGS)) -> pd.DataFrame:
+    """The rows of these algorithms. Each takes the look of its bare name, and keeps the rest as `suffix`."""
+    summary = data.summary(experiment)
+    rows = summary.assign(agent=summary["agent"].str.removesuffix(LOOPS))
+    return rows[(rows["agent"] + LOOPS).isin(agents)].assign(suffix=data.suffix)
 
 
 def _look(agent: str, dashed: bool = False) -> dict[str, Any]:
-    name = agent.removesuffix(_LOOPS)
+    name = agent.removesuffix(LOOPS)
     return line_look(styles_of([name])[name], dashed=dashed)
 
 
@@ -94,7 +94,8 @@ def _with_sleeping(summary: pd.DataFrame) -> pd.DataFrame:
 def _at_both_loads(summary: pd.DataFrame, x: str, y: str, log: str = "") -> Figure:
     chart = Chart(x, y, _LABELS)
     for load in LOADS_MBIT:
-        chart.add(summary[summary["load_mbit"] == load], f"{_LOOPS}, λ = {load:g}", dashed=load != LOADS_MBIT[0])
+        label = f"{summary['suffix'].iloc[0]}, λ = {load:g}"
+        chart.add(summary[summary["load_mbit"] == load], label, dashed=load != LOADS_MBIT[0])
     return chart.finish(log, columns=len(LOADS_MBIT))
 
 
@@ -121,18 +122,20 @@ def _load(summary: pd.DataFrame) -> Figure:
     delay.set(ylabel=_LABELS["delay_slots"])
     scale_for(delay, "y", summary.loc[summary["stable"], "delay_slots"])
     unstable.set(xlabel=_LABELS["load_mbit"], ylabel="Unstable\nlayouts (%)", ylim=(-8, 108))
-    legend_below(figure, [(Line2D([], [], **look), agent + _LOOPS) for agent, look in looks.items()])
+    suffix = summary["suffix"].iloc[0]
+    legend_below(figure, [(Line2D([], [], **look), agent + suffix) for agent, look in looks.items()])
     return figure
 
 
-def _iterations(summary: pd.DataFrame) -> Figure:
-    figure = Figure()
-    lines = {agent: (agent, _look(agent)) for agent in PROPOSED}
-    lines |= {label: (f"{agent}, caps doubled", _look(agent, True)) for agent, label in STAND_INS[CAPS].items()}
+def _iterations(data: Measurements) -> Figure:
+    figure, summary = Figure(), data.summary("cold")
+    lines = {agent: (agent, _look(agent)) for agent in (each.replace(LOOPS, data.suffix) for each in PROPOSED)}
+    if data.on_papers_loops:
+        lines |= {label: (f"{agent}, caps doubled", _look(agent, True)) for agent, label in STAND_INS[CAPS].items()}
     for axes, (metric, name) in zip(figure.subplots(1, len(_COUNTS)), _COUNTS.items(), strict=True):
         for label, (_, look) in lines.items():
             draw_with_bars(axes, summary[summary["agent"] == label], "x", metric, look)
-        axes.set(xlabel="Scale Θ", ylabel=name, xticks=SCALES["cold"])
+        axes.set(xlabel="Scale Θ", ylabel=name, xticks=summary["x"].unique())
         scale_for(axes, "y", summary.loc[summary["agent"].isin(lines), metric])
     legend_below(figure, [(Line2D([], [], **look), name) for name, look in lines.values()], len(PROPOSED))
     return figure

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cran_agents.benchmark.reproduction.experiments import ARRIVAL_RATES_MBIT, FJP, STAND_INS, Setting
+from cran_agents.benchmark.reproduction.experiments import FJP, LOOPS, STAND_INS, Setting
 from cran_agents.benchmark.statistics.bootstrap import resample_mean
 from cran_agents.benchmark.statistics.summary import Point, operating_points, summarise
 from cran_gym import Scenario
@@ -18,10 +18,13 @@ class Measurements:
     """The runs of every setting, and p* for each load and layout.
 
     In the experiments of `left_out`, means are over the layouts that are stable throughout, so that every point has
-    the same ones. It holds the others.
+    the same ones. It holds the others. The first release's runs are not `on_papers_loops`: they used the fast solver,
+    and come without p*, stand-ins or a `suffix` to the algorithms' names.
     """
 
     def __init__(self, runs: Mapping[Setting, pd.DataFrame], least_powers: pd.DataFrame) -> None:
+        self.on_papers_loops = not least_powers.empty
+        self.suffix = LOOPS if self.on_papers_loops else ""
         self._summaries: dict[str, pd.DataFrame] = {}
         self._stand_ins: Mapping[str, str] = {}
         sharing_least_powers: set[int] = set()
@@ -44,12 +47,20 @@ class Measurements:
 
     def points(self, experiment: str, agent: str, load_mbit: float | None = None) -> list[Point]:
         """An agent's points along the experiment's axis: V, static power, load or scale."""
-        found = []
+        found, label = [], agent.replace(LOOPS, self.suffix)
         for setting, points in self._points.items():
             if setting.experiment == experiment and load_mbit in (None, setting.load_mbit):
                 standing_in = [point for point in points if point.agent == self._stand_ins.get(agent)]
-                found += standing_in or [point for point in points if point.agent == agent]
+                found += standing_in or [point for point in points if point.agent == label]
         return found
+
+    def values_of_V(self, experiment: str, agent: str) -> np.ndarray:
+        """(points, 1), the same at every load."""
+        return np.unique([point.V for point in self.points(experiment, agent)])[:, None]
+
+    def arrival_rates_mbit(self) -> np.ndarray:
+        """The axis of the experiment on load."""
+        return np.array([setting.load_mbit for setting in self._points if setting.experiment == "load"])
 
     def curve(self, experiment: str, agent: str, metric: str, load_mbit: float | None = None) -> np.ndarray:
         """(points, 1 + DRAWS): a metric's mean and bootstrap draws along the experiment's axis."""
@@ -60,7 +71,7 @@ class Measurements:
         if experiment in self._summaries:
             return self._summaries[experiment]
         parts = [
-            summarise(points, FJP).assign(load_mbit=setting.load_mbit, x=setting.x)
+            summarise(points, FJP.replace(LOOPS, self.suffix)).assign(load_mbit=setting.load_mbit, x=setting.x)
             for setting, points in self._points.items()
             if setting.experiment == experiment
         ]
@@ -73,7 +84,7 @@ class Measurements:
     def stability_limit(self, agent: str) -> np.ndarray:
         """Mean and draws of the largest load in Mbit a slot up to which a layout stays stable."""
         steps = np.cumprod(self.stable(agent), axis=0).sum(axis=0)
-        return over_layouts(np.array([0.0, *ARRIVAL_RATES_MBIT])[steps])
+        return over_layouts(np.array([0.0, *self.arrival_rates_mbit()])[steps])
 
     def least_power(self, load_mbit: float) -> np.ndarray:
         """Mean and draws of p*, in W."""

@@ -9,13 +9,13 @@ from cran_agents.benchmark.evaluation import collect
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.reporting.report import write_report
 from cran_agents.benchmark.reporting.tables import Table, write_csv
-from cran_agents.benchmark.reproduction.claims import CLAIMS, OPEN_TO_OUR_CHOICES, Claim
+from cran_agents.benchmark.reproduction.claims import CLAIMS, OPEN_TO_OUR_CHOICES, THEORY, Claim
 from cran_agents.benchmark.reproduction.experiments import CAPS, STAND_INS, THEOREM, Setting
 from cran_agents.benchmark.reproduction.figures import excess_table, paper_pictures
 from cran_agents.benchmark.reproduction.least_power import least_powers
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.reproduction.verdicts import NOT_TESTABLE, Margins, differs, tally, turns_round
-from cran_agents.benchmark.results import failures
+from cran_agents.benchmark.results import Results, failures
 from cran_agents.benchmark.running.plan import Plan
 from cran_agents.benchmark.running.sweep import part_folder
 
@@ -31,8 +31,6 @@ _METHOD = (
     "The paper gives no bandwidth, slot length or unit for V. Bandwidth × slot length and the unit of V were fitted "
     "to its only two numbers, the savings of 43.5 % and 24.6 %. That is a calibration, so agreement with those two "
     "is no independent evidence.",
-    "GSB and RIP are gsb-wmmse and rip-wmmse, and FJP and BGS run on the same loops. p* is an estimate by the fast "
-    "solver, and no proof.",
     "Each claim is a set of comparisons, paired by layout. One counts for or against the claim if its whole 95 % "
     "interval lies on that side, and is open otherwise. One against is enough for a claim not to hold. Brackets give "
     "our reading of the paper's words. λ is the load on each UE in Mbit a slot, and 1.25 where one agent is quoted.",
@@ -40,32 +38,46 @@ _METHOD = (
     "to the nearest, and for counts with the caps doubled. If that turns a comparison round, or changes a count, our "
     "choice decides the claim and it is not testable.",
 )
+_ON_THE_LOOPS = (
+    "GSB and RIP are gsb-wmmse and rip-wmmse, and FJP and BGS run on the same loops. "
+    "p* is an estimate by the fast solver, and no proof."
+)
+_ON_THE_FAST_SOLVER = (
+    "These runs are the first release's, which used the fast solver. "
+    "Run cran-gym reproduce into a new folder to judge the paper's own loops."
+)
 
 
-def report_reproduction(plans: Mapping[Setting, Plan], out: Path) -> Table:
+def report_reproduction(plans: Mapping[Setting, Plan | Results], out: Path) -> Table:
     """Write the figures, their data and the report on finished plans, and return the claims table."""
     runs = {setting: collect(plan, part_folder(out, setting.name)).runs for setting, plan in plans.items()}
-    warmup = int(runs[THEOREM]["warmup_slots"].iloc[0])
-    least = least_powers(out / "least-power.json", plans[THEOREM].seeds, range(warmup, warmup + plans[THEOREM].slots))
+    seeds, slots = [], range(0)
+    if THEOREM in plans:
+        warmup = int(runs[THEOREM]["warmup_slots"].iloc[0])
+        seeds, slots = list(plans[THEOREM].seeds), range(warmup, warmup + plans[THEOREM].slots)
+    least = least_powers(out / "least-power.json", seeds, slots)
     data = Measurements(runs, least)
-    notes = [_sample(experiment, plans, data) for experiment in _FIGURES]
+    experiments = [name for name in _FIGURES if any(setting.experiment == name for setting in plans)]
+    notes = [_ON_THE_LOOPS if data.on_papers_loops else _ON_THE_FAST_SOLVER]
+    notes += [_sample(experiment, plans, data) for experiment in experiments]
     table = claims_table(data, notes + [failure for rows in runs.values() for failure in failures(rows)])
     write_report(out, "The paper, reproduced", _METHOD, [table], lambda: paper_pictures(data), {})
-    for experiment in _FIGURES:
-        write_csv(data.summary(experiment), out / "tables" / f"{experiment}.csv")
-    write_csv(least, out / "tables" / "least-power.csv")
-    write_csv(excess_table(data), out / "tables" / "excess-power.csv")
+    numbers = {experiment: data.summary(experiment) for experiment in experiments}
+    if data.on_papers_loops:
+        numbers |= {"least-power": least, "excess-power": excess_table(data)}
+    for name, frame in numbers.items():
+        write_csv(frame, out / "tables" / f"{name}.csv")
     return table
 
 
 def claims_table(data: Measurements, notes: list[str]) -> Table:
     """Each claim with our figure, and the verdict that its comparisons give."""
     rows = []
-    for figure, claims in CLAIMS.items():
+    for figure, claims in (CLAIMS | THEORY if data.on_papers_loops else CLAIMS).items():
         for claim in claims:
             evidence = claim(data)
             counts, choices = tally(evidence.margins), deciding_choices(claim, data, evidence.margins)
-            ours = evidence.figure + (f"; decided by {' and '.join(choices)}" if choices else "")
+            ours = evidence.figure + (f"; rests on {' and '.join(choices)}" if choices else "")
             verdict = NOT_TESTABLE if choices else counts.verdict
             words = {"figure": figure, "claim": claim.__doc__, "ours": ours, "verdict": verdict}
             rows.append(words | counts._asdict() | {"checks": "/".join(map(str, counts))})
@@ -76,14 +88,18 @@ def claims_table(data: Measurements, notes: list[str]) -> Table:
 
 def deciding_choices(claim: Claim, data: Measurements, ours: Margins) -> list[str]:
     """Our choices on which the claim's outcome rests. A count that moves with its cap is no count to convergence."""
+    if claim not in OPEN_TO_OUR_CHOICES:
+        return []
+    if not data.on_papers_loops:
+        return ["choices that these runs do not vary"]
     return [
         choice
-        for choice in (STAND_INS if claim in OPEN_TO_OUR_CHOICES else ())
+        for choice in STAND_INS
         if (differs if choice == CAPS else turns_round)(ours, claim(data.with_another(choice)).margins)
     ]
 
 
-def _sample(experiment: str, plans: Mapping[Setting, Plan], data: Measurements) -> str:
+def _sample(experiment: str, plans: Mapping[Setting, Plan | Results], data: Measurements) -> str:
     plan = next(plan for setting, plan in plans.items() if setting.experiment == experiment)
     text = f"{_FIGURES[experiment]}: {len(plan.seeds)} layouts × {plan.slots} slots a point, after the warm-up."
     if seeds := sorted(data.left_out.get(experiment, ())):

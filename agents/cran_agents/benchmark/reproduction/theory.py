@@ -9,8 +9,6 @@ from cran_agents.benchmark.reproduction.experiments import (
     NEAR_OPTIMAL,
     PROPOSED,
     THEOREM,
-    THEOREM_VALUES_OF_V,
-    VALUES_OF_V,
 )
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.reproduction.verdicts import Evidence, ends, span
@@ -24,6 +22,12 @@ _RANDOM_BEAMS = 500
 # Amplitudes in √W along a ray, near enough together to find a smooth minimum within 0.01 %.
 _AMPLITUDES = np.geomspace(0.1, 10, 401)
 
+# The experiment, agent and load of each curve of power above p*.
+EXCESS_CURVES = (
+    *(("tradeoff", agent, load) for load in LOADS_MBIT for agent in PROPOSED),
+    ("theorem", NEAR_OPTIMAL, THEOREM.load_mbit),
+)
+
 # From beams (B, I, K, M) to watts (B,).
 Bound = Callable[[Scenario, np.ndarray], np.ndarray]
 
@@ -35,12 +39,10 @@ def least_B(load_mbit: float) -> float:
 
 def power_is_bounded(data: Measurements) -> Evidence:
     """Theorem 1: power is at most p* + B/V [with B = Σλ², the least that Lemma 1 allows]."""
-    curves = [("tradeoff", agent, load, VALUES_OF_V) for agent in PROPOSED for load in LOADS_MBIT]
-    curves.append(("theorem", NEAR_OPTIMAL, THEOREM.load_mbit, THEOREM_VALUES_OF_V))
     shares = np.concatenate(
         [
-            data.excess_power(experiment, agent, load) * np.array(V)[:, None] / least_B(load)
-            for experiment, agent, load, V in curves
+            data.excess_power(experiment, agent, load) * data.values_of_V(experiment, agent) / least_B(load)
+            for experiment, agent, load in EXCESS_CURVES
         ]
     )
     least = " and ".join(f"{data.least_power(load)[0]:.1f}" for load in LOADS_MBIT)
@@ -49,7 +51,7 @@ def power_is_bounded(data: Measurements) -> Evidence:
 
 def excess_falls(data: Measurements) -> Evidence:
     """Theorem 1: if each slot is solved, the excess falls at least as 1/V [faster than V^−0.75, from V = 0.5]."""
-    V = np.array(THEOREM_VALUES_OF_V)[:, None]
+    V = data.values_of_V("theorem", NEAR_OPTIMAL)
     excess = data.excess_power("theorem", NEAR_OPTIMAL, THEOREM.load_mbit)
     allowed = excess[0] * (V[0] / V) ** (1 - EXPONENT_SLACK)
     return Evidence([(allowed - excess)[1:]], f"{NEAR_OPTIMAL} {ends(excess, 'W', 2)} at V = {V[-1, 0]:g}")
