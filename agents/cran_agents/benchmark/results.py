@@ -94,9 +94,10 @@ class Results:
         least, most = runs["warmup_slots"].min(), runs["warmup_slots"].max()
         warmup = f"{least} slots" if least == most else f"{least} to {most} slots, growing with V"
         values = ", ".join(f"{V:g}" for V in sorted(set(runs["V"])))
+        seeds = f"{'Seeds' if len(self.seeds) > 1 else 'Seed'} {_ranges(self.seeds)}"
         sentences = [
             f"{scenario.get('n_rrh')} RRHs, {scenario.get('n_ue')} UEs, V = {values}.",
-            f"Seeds {_ranges(self.seeds)}, {self.slots} slots each after a warm-up of {warmup}.",
+            f"{seeds}, {self.slots} slots each after a warm-up of {warmup}.",
             "± is a 95 % interval over seeds." if len(self.seeds) > 1 else "One seed gives no intervals.",
         ]
         for label, group in runs[["agent", "group"]].drop_duplicates().to_numpy():

@@ -115,9 +115,9 @@ class Chart:
     def __init__(self, x: str, y: str, labels: Mapping[str, str] = LABELS, *, beside: bool = False) -> None:
         """With `beside`, a narrower `overview` to the left shows the same data."""
         self.figure = Figure()
-        self.overview, self.axes = (
-            self.figure.subplots(1, 2, width_ratios=(1, 2)) if beside else (None, self.figure.subplots())
-        )
+        self.figure.subplots(1, 1 + beside, width_ratios=(1, 2) if beside else None)
+        self.overview: Axes | None = self.figure.axes[0] if beside else None
+        self.axes: Axes = self.figure.axes[-1]
         self.figure.axes[0].set_ylabel(labels[y])
         for axes in self.figure.axes:
             axes.set_xlabel(labels[x])

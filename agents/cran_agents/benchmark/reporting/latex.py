@@ -117,7 +117,7 @@ def escape(text: str) -> str:
 def _character(char: str) -> str:
     if char in _COMMANDS or char.isascii():
         return _COMMANDS.get(char, char)
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if marks and all(mark in _ACCENTS for mark in marks) and base.isascii():
         return "".join(f"\\{_ACCENTS[mark]}{{" for mark in reversed(marks)) + _character(base) + "}" * len(marks)
     if (plain := unicodedata.normalize("NFKC", char)) != char:

@@ -67,17 +67,13 @@ class Sb3Agent:
         normalizer = getattr(model, "_vec_normalize_env", None)
         self._has_normalizer = normalizer is not None
         self._normalization = Normalization.of(normalizer) if normalizer is not None and normalizer.norm_obs else None
-        if (
-            self._normalization
-            and getattr(model, "num_timesteps", 0)
-            and not any(map(any, self._normalization.mean.values()))
-        ):
+        steps: int | None = getattr(model, "num_timesteps", None)  # A bare policy has no count.
+        if steps and self._normalization and not any(map(any, self._normalization.mean.values())):
             self._has_normalizer, self._normalization = False, None  # A new VecNormalize is not that of its training.
         # SB3 saves these two with a model. An on-policy algorithm keeps the second only under VecNormalize.
         self._last, self._original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
         self._had_normalizer = self._original is not None and hasattr(model, "rollout_buffer")
-        self._is_untraced = self._last is None and getattr(model, "num_timesteps", 1) > 0
-        self._is_untraced &= not hasattr(model, "rollout_buffer")
+        self._is_untraced = self._last is None and steps != 0 and not hasattr(model, "rollout_buffer")
         envs: Any = getattr(model, "env", None)
         is_open = envs is not None and not getattr(envs.unwrapped, "closed", False)
         self._transformed_in = (

@@ -42,10 +42,10 @@ class Meter:
     """Running sums over the measured slots."""
 
     def __init__(self, n_ue: int, slot_s: float) -> None:
-        self.slot_s = slot_s
+        self.slot_s: float = slot_s
         self._slots = 0
         self._sums: dict[str, Any] = defaultdict(float)
-        self.delays = FifoDelays(n_ue)
+        self.delays: FifoDelays = FifoDelays(n_ue)
 
     def add(self, block: Block, *, measured: bool) -> None:
         """Take in the next slots. Those of the warm-up only tell how old the queued data is."""
