@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from random_slots import random_slots
 
-from cran_agents.learned.policies.features import FEATURES, look
+from cran_agents.learned.policies.features import FEATURES, RRH, UE, Observer
 from cran_agents.learned.policies.moves import describe_moves, price_moves
 from cran_agents.learned.policies.network import OBSERVATION_FEATURES
 from cran_gym import State, encode_observation, make_scenario
@@ -19,10 +19,10 @@ UNEVEN = {"efficiency": [0.3, 0.4, 0.5, 0.35], "max_power_w": [1, 2, 3, 2], "arr
 def test_features_are_what_they_were_when_they_got_their_name(name):
     scenario, given = make_scenario("wakeup", n_rrh=4, n_ue=3, ue_antennas=2, **UNEVEN), np.load(SAMPLES / "states.npz")
     model, state = ZeroForcing.of(scenario), State(given["queues"], given["channel"], given["active"])
-    slots = model.scale(state)
     if name == FEATURES:
-        rrh, ue, _ = look(model, slots, given["on"])
-        now = {"rrh": rrh, "ue": ue, "moves": describe_moves(model, slots)[1]}
+        observer = Observer(model, state)
+        rrhs, ues, _ = observer.look(given["on"])
+        now = {"rrh": RRH.inputs(rrhs), "ue": UE.inputs(ues), "moves": describe_moves(model, observer.slots)[1]}
     else:
         now = encode_observation(state, scenario)
     for part, saved in np.load(SAMPLES / f"{name}.npz").items():

@@ -43,7 +43,7 @@ class LearnedAgent:
         is_batch = decode_observation(observation, self.scenario).queues.ndim == 2
         batch = {key: np.array(observation[key], np.float32, ndmin=2) for key in self._keys}
         if self._quick and deterministic:
-            actions = self._quick.action(self._quick(batch))
+            actions = self._quick.action(self._quick.forward(batch))
         else:
             actions = self.policy.predict(batch, deterministic=deterministic)[0]
         return (actions if is_batch else actions[0]).astype(self._dtype), None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import nn
 
 # A tensor or a NumPy array.
 Array = Any
@@ -22,12 +22,16 @@ def like(model: Array, values: np.ndarray) -> Array:
     return values.astype(model.dtype, copy=False) if type(model) is np.ndarray else torch.from_numpy(values).to(model)
 
 
-def to_numpy(array: Array) -> np.ndarray:
-    return array.detach().cpu().numpy() if isinstance(array, Tensor) else array
+def to_numpy(array: Array) -> Any:
+    return array if array is None or type(array) is np.ndarray else array.detach().cpu().numpy()
 
 
 def relu(array: Array) -> Array:
     return np.maximum(array, 0) if type(array) is np.ndarray else torch.relu(array)
+
+
+def largest(array: Array, axis: int) -> Array:
+    return array.max(axis) if type(array) is np.ndarray else array.amax(axis)
 
 
 def in_numpy(module: Any) -> Any:

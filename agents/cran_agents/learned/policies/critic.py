@@ -7,8 +7,8 @@ from stable_baselines3.common.policies import BaseModel
 from torch import Tensor, nn
 
 from cran_agents.learned.policies.arrays import like, to_numpy
-from cran_agents.learned.policies.equivariant import FRACTION_SCALE, WIDTH, read_slots, small_mlp
-from cran_agents.learned.policies.features import UE, look
+from cran_agents.learned.policies.equivariant import FRACTION_SCALE, WIDTH, observe, small_mlp
+from cran_agents.learned.policies.features import UE
 from cran_agents.learned.policies.network import Task
 from cran_agents.learned.settings import RAW
 from cran_agents.learned.training.shaping import cost_scale
@@ -46,15 +46,15 @@ class Judge(nn.Module):
         self.head = nn.ModuleList(small_mlp(WIDTH + 2, 1) for _ in range(_CRITICS))
 
     def forward(self, observation: dict[str, Tensor], action: Tensor) -> tuple[Tensor, ...]:
-        slots, n_rrh = read_slots(self.model, self.task, observation), self.task.scenario.n_rrh
+        observer, n_rrh = observe(self.model, self.task, observation), self.task.scenario.n_rrh
         switches, levels = action[:, :n_rrh], action[:, n_rrh:]
         mask = (switches > 0).to(action.dtype)
-        _, ues, estimate = look(self.model, slots, to_numpy(switches) > 0)
+        _, ues, estimate = observer.look(to_numpy(switches) > 0)
         slope = (like(mask, estimate.benefit_w) * (switches - switches.detach()) / 2).sum(1)
         cost_w = like(mask, estimate.cost_w) - slope
         prior = -torch.log1p(self.model.price * cost_w / cost_scale(self.task.scenario))[:, None]
-        service = self._received(slots, mask, levels) if self.task.env_id == RAW else self._requested(levels)
-        tokens = torch.cat([like(mask, ues), service], 2)
+        service = self._received(observer.slots, mask, levels) if self.task.env_id == RAW else self._requested(levels)
+        tokens = torch.cat([like(mask, UE.inputs(ues)), service], 2)
         context = torch.cat([prior.detach(), mask.mean(1, keepdim=True)], 1)
         pairs = zip(self.ue, self.head, strict=True)
         return tuple(prior + head(torch.cat([ue(tokens).mean(1), context], 1)) for ue, head in pairs)

@@ -3,8 +3,8 @@
 import numpy as np
 from torch import nn
 
-from cran_agents.learned.policies.arrays import Array, library, like, relu, to_numpy
-from cran_agents.learned.policies.features import FEATURES, RRH, UE, View, compress, look
+from cran_agents.learned.policies.arrays import Array, largest, library, like, relu, to_numpy
+from cran_agents.learned.policies.features import FEATURES, RRH, UE, Observer, View, compress
 from cran_agents.learned.policies.moves import MOVE, describe_moves
 from cran_agents.learned.policies.network import Network, Plan, Task
 from cran_agents.learned.settings import ACTIVATION, RAW
@@ -27,8 +27,7 @@ Choice = tuple[list[Array], Array, View]
 
 
 def pool(tokens: Array) -> Array:
-    xp = library(tokens)
-    return xp.concatenate([tokens.sum(1) / tokens.shape[1], xp.amax(tokens, 1)], 1)
+    return library(tokens).concatenate([tokens.sum(1) / tokens.shape[1], largest(tokens, 1)], 1)
 
 
 def small_mlp(inputs: int, outputs: int) -> nn.Sequential:
@@ -68,15 +67,14 @@ class Refiner(nn.Module):
         super().__init__()
         self.stages = nn.ModuleList(Stage() for _ in range(STAGES))
 
-    def forward(self, model: ZeroForcing, slots: Slots, logits: Array) -> Choice:
-        stage_logits, state, on = [], logits[..., None], ~slots.asleep
-        view = look(model, slots, on)
+    def forward(self, observer: Observer, logits: Array) -> Choice:
+        stage_logits, state, on = [], logits[..., None], ~observer.slots.asleep
         for stage in self.stages:
-            if stage_logits and ((chosen := to_numpy(logits) > 0) != on).any():
-                on, view = chosen, look(model, slots, chosen)
-            state, vote = stage(like(logits, view.rrh), state)
+            view = observer.look(on)
+            state, vote = stage(like(logits, RRH.inputs(view.rrhs)), state)
             logits = logits + vote
             stage_logits.append(logits)
+            on = to_numpy(logits) > 0
         return stage_logits, pool(state), view
 
 
@@ -95,12 +93,12 @@ class Mover(nn.Module):
         self.score = small_mlp(MOVE.size, 1)
         self.outlook = nn.Linear(MOVE.size, 2 * WIDTH)
 
-    def forward(self, model: ZeroForcing, slots: Slots, logits: Array) -> Choice:
-        xp, was_on, (B, K) = library(logits), ~slots.asleep, logits.shape
-        view = look(model, slots, was_on)
-        state, vote = self.stage(like(logits, view.rrh), 0.0)
+    def forward(self, observer: Observer, logits: Array) -> Choice:
+        xp, was_on, (B, K) = library(logits), ~observer.slots.asleep, logits.shape
+        view = observer.look(was_on)
+        state, vote = self.stage(like(logits, RRH.inputs(view.rrhs)), 0.0)
         vote = xp.concatenate([vote, logits[:, :1]], 1)
-        places, inputs = describe_moves(model, slots)
+        places, inputs = describe_moves(observer.model, observer.slots)
         features = like(logits, inputs)
         table, rows = like(logits, np.full((B, K + 1, K + 1), _IMPOSSIBLE)), np.zeros((B, K + 1, K + 1), int)
         table[places] = MOVE_SCALE * (self.direct(features) + self.score(features))[:, 0]
@@ -108,7 +106,7 @@ class Mover(nn.Module):
         rows[places] = np.arange(len(inputs))
         woken, dropped = np.divmod(to_numpy(table).reshape(B, -1).argmax(1), K + 1)
         on = (was_on | (np.arange(K) == woken[:, None])) & (np.arange(K) != dropped[:, None])
-        logits = xp.where(like(logits, was_on) > 0, -_leads(xp.amax(table, 1)), _leads(xp.amax(table, 2)))
+        logits = xp.where(like(logits, was_on) > 0, -_leads(largest(table, 1)), _leads(largest(table, 2)))
         summary = pool(state) + self.outlook(features[rows[np.arange(B), woken, dropped]])
         return [logits + like(logits, np.where(on, _TIE, -_TIE))], summary, view
 
@@ -116,7 +114,7 @@ class Mover(nn.Module):
 def _leads(scores: Array) -> Array:
     """Each RRH's score (B, K + 1) less the best other one, which may be that of the last column, no RRH."""
     others = scores[:, None, :] + like(scores, np.diag(np.full(scores.shape[1], -np.inf)))
-    return (scores - library(scores).amax(others, 2))[:, :-1]
+    return (scores - largest(others, 2))[:, :-1]
 
 
 class Planner(Network):
@@ -134,16 +132,16 @@ class Planner(Network):
             self.serve = small_mlp(UE.size, 1)
 
     def forward(self, observation: dict[str, Array]) -> Plan:
-        slots = read_slots(self.model, self.task, observation)
-        zeros = like(observation["qsi"], np.zeros(slots.asleep.shape))
-        (*drafts, logits), pooled, view = self.choose(self.model, slots, zeros)
+        observer = observe(self.model, self.task, observation)
+        zeros = like(observation["qsi"], np.zeros(observer.slots.asleep.shape))
+        (*drafts, logits), pooled, view = self.choose(observer, zeros)
         levels = shortfall = logits[:, :0]
         if self.task.env_id != ACTIVATION:
             on = to_numpy(logits) > 0
-            view = look(self.model, slots, on)
-            levels = shortfall = FRACTION_SCALE * self.serve(like(logits, view.ue))[..., 0]
+            view = observer.look(on)
+            levels = shortfall = FRACTION_SCALE * self.serve(like(logits, UE.inputs(view.ues)))[..., 0]
         if self.task.env_id == RAW:
-            levels = self._beamformers(slots, on, view.estimate, shortfall)
+            levels = self._beamformers(observer.slots, on, view.estimate, shortfall)
         cost = like(logits, compress(view.estimate.cost_w[:, None] / self.task.scenario.n_ue))
         return Plan(logits, levels, library(logits).concatenate([pooled, cost], 1), tuple(drafts), shortfall)
 
@@ -158,9 +156,10 @@ class Planner(Network):
         draw_w = xp.expm1(nats) * like(shortfall, slots.level_w / (1 / estimate.error - 1).clip(1e-9))
         amplitude = xp.sqrt(draw_w.clip(1e-12, float(self.model.max_draw_w.max())))
         beams = like(shortfall, directions.view(float)) * amplitude[:, :, None, None]
-        worst_load = xp.amax((beams * beams).sum((1, 3)), 1)
+        worst_load = largest((beams * beams).sum((1, 3)), 1)
         return beams.reshape(len(on), -1) / xp.sqrt(worst_load.clip(1))[:, None]
 
 
-def read_slots(model: ZeroForcing, task: Task, observation: dict[str, Array]) -> Slots:
-    return model.scale(decode_observation({key: to_numpy(value) for key, value in observation.items()}, task.scenario))
+def observe(model: ZeroForcing, task: Task, observation: dict[str, Array]) -> Observer:
+    arrays = {key: to_numpy(value) for key, value in observation.items()}
+    return Observer(model, decode_observation(arrays, task.scenario))

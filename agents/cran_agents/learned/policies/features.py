@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cran_gym import State
 from cran_gym.beamforming import Estimate, Slots, ZeroForcing
 from cran_gym.compiled.jit import kernel, routine
 
@@ -27,7 +28,8 @@ class Features:
 
     def inputs(self, records: np.ndarray) -> np.ndarray:
         """A network's inputs: `records`, with one more axis in place of the names."""
-        return compress((records.view(float).reshape(*records.shape, self.size) - self._centres) / self._units)
+        values = np.ndarray((*records.shape, self.size), float, records)
+        return compress((values - self._centres) / self._units)
 
 
 RRH = Features(
@@ -60,24 +62,32 @@ UE = Features(
 
 
 class View(NamedTuple):
-    rrh: np.ndarray  # (B, K, RRH.size)
-    ue: np.ndarray  # (B, I, UE.size)
+    rrhs: np.ndarray  # (B, K) of RRH.record
+    ues: np.ndarray  # (B, I) of UE.record
     estimate: Estimate
 
 
-class _Sums(NamedTuple):
-    """For each UE, over the active RRHs."""
+class _Links(NamedTuple):
+    gain: np.ndarray  # (K, I)
+    share: np.ndarray  # (K, I) of the UE's beam power
+    active_gain: np.ndarray  # (I,) summed over the active RRHs
 
-    gain: np.ndarray
-    beam_power: np.ndarray
 
+class Observer:
+    """A batch of states, to be looked at under one active set after another."""
 
-def look(model: ZeroForcing, slots: Slots, on: np.ndarray) -> View:
-    """The features of every slot under its row of `on`, bool (B, K)."""
-    estimate, (B, K, _, I) = model.estimate(slots, on), slots.channel.shape
-    rrhs, ues = np.empty((B, K), RRH.record), np.empty((B, I), UE.record)
-    _describe(model, slots, on, estimate, _Sums(np.empty(I), np.empty(I)), rrhs, ues)
-    return View(RRH.inputs(rrhs), UE.inputs(ues), estimate)
+    def __init__(self, model: ZeroForcing, state: State) -> None:
+        self.model, self.slots, self._seen = model, model.scale(state), b""
+        _, K, _, I = self.slots.channel.shape
+        self._links = _Links(np.empty((K, I)), np.empty((K, I)), np.empty(I))
+
+    def look(self, on: np.ndarray) -> View:
+        """The features of every slot under its row of `on`, bool (B, K)."""
+        if not self._seen or on.tobytes() != self._seen:
+            rrhs, ues = np.empty(on.shape, RRH.record), np.empty(self.slots.level_w.shape, UE.record)
+            self._seen, self._view = on.tobytes(), View(rrhs, ues, self.model.estimate(self.slots, on))
+            _describe(self.model, self.slots, on, self._links, *self._view)
+        return self._view
 
 
 def compress(values: np.ndarray) -> np.ndarray:
@@ -88,9 +98,15 @@ def compress(values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _describe(
-    model: ZeroForcing, slots: Slots, on: np.ndarray, estimate: Estimate, sums: _Sums, rrhs: np.ndarray, ues: np.ndarray
+    model: ZeroForcing,
+    slots: Slots,
+    on: np.ndarray,
+    links: _Links,
+    rrhs: np.ndarray,
+    ues: np.ndarray,
+    estimate: Estimate,
 ) -> None:
-    B, K, _, I = slots.channel.shape
+    B, K, M, I = slots.channel.shape
     for b in range(B):
         for i in range(I):
             ue = ues[b, i]
@@ -98,18 +114,28 @@ def _describe(
             ue.missed_nats = math.log(estimate.error[b, i] * (1.0 + slots.target_sinr[b, i]))
             ue.draw_w = min(estimate.ue_cost_w[b, i], slots.level_w[b, i])
             ue.drift_w = estimate.ue_cost_w[b, i] - ue.draw_w
-            ue.load, sums.gain[i], sums.beam_power[i] = 0.0, 0.0, 1e-300
+            ue.load, links.active_gain[i], beam_power = 0.0, 0.0, 1e-300
             for k in range(K):
-                sums.gain[i] += on[b, k] * _product(slots.channel, slots.channel, b, k, i)
-                sums.beam_power[i] += on[b, k] * _product(estimate.filters, estimate.filters, b, k, i)
+                links.gain[k, i] = _product(slots.channel, slots.channel, b, k, i)
+                links.share[k, i] = _product(estimate.filters, estimate.filters, b, k, i) if on[b, k] else 0.0
+                links.active_gain[i] += on[b, k] * links.gain[k, i]
+                beam_power += links.share[k, i]
+            for k in range(K):
+                links.share[k, i] /= beam_power
         for k in range(K):
             rrh = rrhs[b, k]
             rrh.on, rrh.asleep, rrh.static_w = 1.0 * on[b, k], 1.0 * slots.asleep[b, k], model.static_w[k]
             rrh.saving_w, rrh.benefit_w = estimate.saving_w[b, k], estimate.benefit_w[b, k]
             rrh.lasting_benefit_w = rrh.saving_w - rrh.static_w
             rrh.regret_w = max(-rrh.lasting_benefit_w if on[b, k] else rrh.lasting_benefit_w, 0.0)
-            _describe_beams(model, slots, estimate, sums, b, k, rrh, ues[b])
-            _describe_coverage(slots, sums, b, k, rrh)
+            rrh.leverage = rrh.load = 0.0
+            if on[b, k]:
+                for i in range(I):
+                    rrh.leverage += _product(slots.channel, estimate.filters, b, k, i) / M
+                    rrh.load += links.share[k, i] * ues[b, i].draw_w / model.max_draw_w[k]
+                for i in range(I):
+                    ues[b, i].load += links.share[k, i] * rrh.load
+            _describe_coverage(slots, links, b, k, rrh)
         _describe_network(slots, estimate, b, rrhs[b])
 
 
@@ -123,28 +149,15 @@ def _product(left: np.ndarray, right: np.ndarray, b: int, k: int, i: int) -> flo
 
 
 @routine
-def _describe_beams(
-    model: ZeroForcing, slots: Slots, estimate: Estimate, sums: _Sums, b: int, k: int, rrh: Any, ues: np.ndarray
-) -> None:
-    filters, rrh.leverage, rrh.load = estimate.filters, 0.0, 0.0
-    if rrh.on:
-        for i in range(len(ues)):
-            rrh.leverage += _product(slots.channel, filters, b, k, i) / filters.shape[2]
-            rrh.load += _product(filters, filters, b, k, i) / sums.beam_power[i] * ues[i].draw_w / model.max_draw_w[k]
-        for i in range(len(ues)):
-            ues[i].load += _product(filters, filters, b, k, i) / sums.beam_power[i] * rrh.load
-
-
-@routine
-def _describe_coverage(slots: Slots, sums: _Sums, b: int, k: int, rrh: Any) -> None:
+def _describe_coverage(slots: Slots, links: _Links, b: int, k: int, rrh: Any) -> None:
     rrh.gain_share = rrh.relief = rrh.mean_margin = best = 0.0
-    for i in range(len(sums.gain)):
-        gain, target = _product(slots.channel, slots.channel, b, k, i), slots.target_sinr[b, i] + 1.0
-        others = max(sums.gain[i] - rrh.on * gain, 0.0) + 1.0
+    for i in range(len(links.active_gain)):
+        gain, target = links.gain[k, i], slots.target_sinr[b, i] + 1.0
+        others = max(links.active_gain[i] - rrh.on * gain, 0.0) + 1.0
         rrh.gain_share += gain / (gain + others)
         # The quarter keeps a UE that no other RRH reaches from counting more than 4.
         rrh.relief += target / (others + 0.25 * target) - target / (others + gain + 0.25 * target)
-        rrh.mean_margin += gain / (gain + target) / len(sums.gain)
+        rrh.mean_margin += gain / (gain + target) / len(links.active_gain)
         best = max(best, gain / target)
     rrh.best_margin_nats = math.log(best + 1e-3)
 
