@@ -8,11 +8,13 @@ from typing import Any
 import gymnasium as gym
 import numba
 import numpy as np
+from numba.core.caching import NullCache
 from rows import Row, interleaved_seconds
 
 from cran_gym import set_num_threads
+from cran_gym.compiled.jit import kernel
 from cran_gym.envs.observations import _compress
-from cran_gym.model.links import _measure
+from cran_gym.model.rates import slot_sinrs
 from cran_gym.model.streams import _blend_normal
 
 BATCH = 1024
@@ -85,18 +87,23 @@ def _vector_widths() -> list[Row]:
     loops = [
         ("fading", _blend_normal, (keys, values, 0.0, 1.0, real), "sqrt"),
         ("observation", _compress, (real, values, single, single), "sqrt"),
-        ("rate", _measure, (values[None, None], values[None], (real[0], real[0], 1.0), *[real] * 5), "madd|mla|mul"),
+        ("rate", kernel(_sinrs), (values[None], values, real[0]), "madd|mla|mul"),
     ]
-    widths = {name: _widest(_assembly(kernel, arguments), operation) for name, kernel, arguments, operation in loops}
+    widths = {name: _widest(_assembly(loop, arguments), operation) for name, loop, arguments, operation in loops}
     return [
         Row(f"Numbers per instruction in the {name} loop", width, "float64", "> 1", width > 1)
         for name, width in widths.items()
     ]
 
 
-def _assembly(kernel: Any, arguments: tuple[Any, ...]) -> str:
+def _sinrs(channel: np.ndarray, beams: np.ndarray, real: np.ndarray) -> None:
+    slot_sinrs(channel, beams, real, real, real, real)
+
+
+def _assembly(compiled: Any, arguments: tuple[Any, ...]) -> str:
     # Code that came from the cache cannot be inspected, so compile it again with the same options.
-    fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+    fresh: Any = kernel(compiled.py_func)
+    fresh._cache = NullCache()
     signature = tuple(numba.typeof(argument) for argument in arguments)
     fresh.compile(signature)
     return fresh.inspect_asm(signature)

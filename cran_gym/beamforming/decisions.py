@@ -11,8 +11,6 @@ from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.jit import kernel
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.model.outcome import POWER, RATES, SERVED
-from cran_gym.model.power import power_plugin, start_power
-from cran_gym.model.queues import Queues
 from cran_gym.model.slot import SlotModel
 from cran_gym.model.streams import Streams
 from cran_gym.scenario import Scenario
@@ -70,13 +68,13 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     limits_w = scenario.rrh_beam_limit_w
     beams = beams * ((on & _ready(states)) * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
     queues, size = states.queues, len(on)
-    model = SlotModel(
-        scenario, start_power(scenario, power_plugin(scenario), Streams(np.zeros(size))), Queues(scenario, size)
-    )
+    model, streams = SlotModel(scenario, size), Streams(np.zeros(size))
+    model.power.reset(streams)
     model.power.take_up(states)
-    model.queues.backlog = queues
+    model.queues.reset(streams)
+    model.queues.backlog[:] = queues
     beams = beams.reshape(*queues.shape, scenario.n_rrh * scenario.rrh_antennas)
-    outcome = model.outcome(states.channel, np.zeros_like(queues), (~on).astype(np.int8), beams)
+    outcome = model.play(states.channel, np.zeros_like(queues), (~on).astype(np.int8), beams, keep=False)
     rates, served, power_w = outcome.per_ue[RATES], outcome.per_ue[SERVED], outcome.totals[POWER]
     drift = (served * (queues + scenario.ue_arrival_mbit - served / 2)).sum(axis=1) - scenario.V * power_w
     bound = scenario.mbit_per_rate * (queues * rates).sum(axis=1) - scenario.V * power_w

@@ -1,5 +1,6 @@
 """A slot's outcome as a reward and an `info`, for one env and for a batch. The keys are the outcome's rows."""
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -11,38 +12,29 @@ _KINDS: dict[str, type] = {"n_active": int, "n_woken": int, "active": bool, "lev
 
 
 class Reporter:
-    """Reports on a batch, or on its one env, whose scalars are Python's unless `array_info` is set.
-
-    Where each key's value lies is worked out once, because a single env's step has no time for it.
-    """
+    """Reports on a batch, or on its one env, whose scalars are Python's unless `array_info` is set."""
 
     def __init__(self, batched: bool, array_info: bool, sleep_levels: bool) -> None:
+        self._batched, self._numbers = batched, not (batched or array_info)
+        self._names = [name for name in TOTALS + PER_UE + PER_RRH if sleep_levels or name not in OF_SLEEP_LEVELS]
+        # One call takes all the rows of an array, because a single env's step has no time for a loop.
         envs = slice(None) if batched else 0
-        numbers = () if batched or array_info else TOTALS
-        self._batched = batched
-        self._keys = {name: None for name in TOTALS + PER_UE + PER_RRH if sleep_levels or name not in OF_SLEEP_LEVELS}
-        self._numbers = [(name, row, _KINDS.get(name, float)) for row, name in enumerate(numbers)]
-        self._arrays = [
-            (name, part, (row, envs, ...) if names is TOTALS else (row, envs))
-            for part, names in enumerate((TOTALS, PER_UE, PER_RRH))
-            for row, name in enumerate(names)
-            if name in self._keys and name not in numbers
-        ]
+        counts = len(TOTALS), len(PER_UE), len(self._names) - len(TOTALS + PER_UE)
+        self._scalars = operator.itemgetter(*((row, envs, ...) for row in range(counts[0])))
+        self._per_ue, self._per_rrh = (operator.itemgetter(*((row, envs) for row in range(n))) for n in counts[1:])
         self._casts = [
-            (name, np.dtype(kind)) for name, kind in _KINDS.items() if name in self._keys and name not in numbers
+            (name, kind if self._numbers and name in TOTALS else operator.methodcaller("astype", np.dtype(kind)))
+            for name, kind in _KINDS.items()
+            if name in self._names
         ]
 
     def report(self, outcome: Outcome) -> tuple[Any, dict[str, Any]]:
         """The reward and `info`."""
-        info: dict[str, Any] = self._keys.copy()
-        if self._numbers:
-            totals = outcome.totals.ravel().tolist()
-            for name, row, kind in self._numbers:
-                info[name] = kind(totals[row])
-        for name, part, index in self._arrays:
-            info[name] = outcome[part][index]
-        for name, dtype in self._casts:
-            info[name] = info[name].astype(dtype)
+        totals, per_ue, per_rrh = outcome
+        scalars = totals.ravel().tolist() if self._numbers else self._scalars(totals)
+        info = dict(zip(self._names, (*scalars, *self._per_ue(per_ue), *self._per_rrh(per_rrh)), strict=True))
+        for name, cast in self._casts:
+            info[name] = cast(info[name])
         reward = info.pop("reward")
         if not self._batched:
             return float(reward), info

@@ -36,7 +36,7 @@ class Interface(ABC):
         return self._simulator.estimate.reshape(-1, *self._scenario.channel_shape)
 
     def _transmitting(self, commands: np.ndarray) -> np.ndarray:
-        return (commands == TRANSMIT) & self._simulator.power.ready
+        return (commands == TRANSMIT) & self._simulator.rrhs.ready
 
 
 class Raw(Interface):
@@ -56,7 +56,7 @@ class Raw(Interface):
         precision = np.float32 if isinstance(actions, np.ndarray) and actions.dtype == np.float32 else np.float64
         rows = as_array("The action", actions, precision, self._shape).reshape(len(self._pairs), -1)
         if not decode_actions(
-            rows, self._limits_w, self._simulator.power.ready, self._scratch, self._commands, self._pairs
+            rows, self._limits_w, self._simulator.rrhs.ready, self._scratch, self._commands, self._pairs
         ):
             raise InputError(_NOT_FINITE)
         return self._commands, self._pairs.view(np.complex128)

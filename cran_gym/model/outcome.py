@@ -10,8 +10,8 @@ PER_UE = ("rates", "served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbi
 RATES, SERVED, ARRIVALS, ADMITTED, REFUSED, BACKLOG, SINR, LATE = range(len(PER_UE))
 PER_RRH = ("active", "rrh_power_w", "level", "ramp_slots")
 ACTIVE, RRH_POWER, LEVEL, RAMP = range(len(PER_RRH))
-# These say nothing new unless the scenario has sleep levels, and are left out of `info` then.
-OF_SLEEP_LEVELS = ("level", "ramp_slots")
+# The last rows say nothing new unless the scenario has sleep levels, and are otherwise left out of `info`.
+OF_SLEEP_LEVELS = PER_RRH[LEVEL:]
 
 
 class Outcome(NamedTuple):

@@ -7,56 +7,64 @@
 A ramp starts in the slot of its command, and ignores commands until it is over. Waking ends in micro sleep.
 """
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cran_gym.compiled.jit import kernel
+from cran_gym.compiled.bundle import Bundle
+from cran_gym.compiled.jit import inlined
 from cran_gym.model.outcome import ACTIVE, LEVEL, N_ACTIVE, N_WOKEN, RAMP, RRH_POWER, Outcome
 from cran_gym.model.plugin import Plugin, PluginBatch
 from cran_gym.model.streams import Streams
-from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, State
+from cran_gym.state import LIGHT, MICRO, TRANSMIT, State
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
 
-class Power:
-    """The RRHs of B networks. Without sleep levels they are the paper's: on or off at once, and drawing nothing if off.
+@dataclass(frozen=True, eq=False)
+class Rrhs(Bundle):
+    """The RRHs of B networks. The first three fields are (B, K), and as in `State`."""
 
-    Attributes:
-        level, ramp_slots, idle_slots: (B, K), as in `State`.
-        ready: bool (B, K), the RRHs that will transmit in this slot if they are told to.
-    """
+    level: np.ndarray
+    ramp_slots: np.ndarray
+    idle_slots: np.ndarray
+    ready: np.ndarray  # bool (B, K): it will transmit in this slot if it is told to
+    static_w: np.ndarray  # (K,)
+    efficiency: np.ndarray  # (K,)
+    wakeup_w: float
+    # With an entry for each level:
+    sleep_w: np.ndarray
+    ramp_length: np.ndarray
+    ramp_w: np.ndarray
+
+
+class Power:
+    """The built-in rule. Without sleep levels it is the paper's: on or off at once, and no power while off."""
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
-        self.level = np.full((size, scenario.n_rrh), MICRO, np.int8)
-        self.ramp_slots, self.idle_slots = np.zeros((2, *self.level.shape))
-        self.ready = np.ones(self.level.shape, bool)
-        # The level's power, its ramp's length and its ramp's power, with a column for each level.
-        self._levels = np.zeros((3, DEEP + 1))
+        levels, shape = np.zeros((3, 4)), (size, scenario.n_rrh)
         if scenario.sleep_power_w is not None:
-            self._levels[0, MICRO:], self._levels[1:, LIGHT:] = (
-                scenario.sleep_power_w,
-                (scenario.ramp_slots, scenario.ramp_power_w),
-            )
-        self._rrhs = np.array([scenario.rrh_static_power_w, scenario.rrh_efficiency])
-        self._wakeup_w = scenario.wakeup_power_w
+            levels[0, MICRO:], levels[1:, LIGHT:] = scenario.sleep_power_w, (scenario.ramp_slots, scenario.ramp_power_w)
+        state = np.zeros(shape, np.int8), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
+        on = scenario.rrh_static_power_w.copy(), scenario.rrh_efficiency.copy(), scenario.wakeup_power_w
+        self.rrhs = Rrhs(*state, *on, levels[0].copy(), levels[1].copy(), levels[2].copy())
 
-    def draw(self, commands: np.ndarray, radiated_w: np.ndarray, outcome: Outcome) -> None:
-        """Fill in each RRH's level and power under `commands`, int8 (B, K). Nothing changes."""
-        constants = self._rrhs, self._levels, self._wakeup_w
-        _draw(commands, self.level, self.ramp_slots, radiated_w, *constants, outcome.totals, outcome.per_rrh)
-
-    def advance(self, outcome: Outcome) -> None:
-        _advance(outcome.per_rrh, self._levels, self.level, self.ramp_slots, self.idle_slots, self.ready)
+    def reset(self, streams: Streams) -> None:
+        """Put every RRH into micro sleep."""
+        rrhs = self.rrhs
+        rrhs.level[:], rrhs.ramp_slots[:], rrhs.idle_slots[:], rrhs.ready[:] = MICRO, 0, 0, True
 
     def take_up(self, state: State) -> None:
         """Go on from a checked batch of states."""
         assert state.active is not None
-        self.level[:] = np.where(state.active, TRANSMIT, MICRO) if state.level is None else state.level
-        self.ramp_slots[:] = 0 if state.ramp_slots is None else state.ramp_slots
-        self.ready = self.level < LIGHT
+        self.rrhs.level[:] = np.where(state.active, TRANSMIT, MICRO) if state.level is None else state.level
+        self.rrhs.ramp_slots[:] = 0 if state.ramp_slots is None else state.ramp_slots
+        self.rrhs.ready[:] = self.rrhs.level < LIGHT
+
+    def revise(self, radiated_w: np.ndarray, outcome: Outcome) -> None:
+        """A rule that is written in Python changes the built-in one's outcome here."""
 
 
 class RrhSlot(NamedTuple):
@@ -66,84 +74,62 @@ class RrhSlot(NamedTuple):
     ramp_slots: np.ndarray
     woken: np.ndarray
     radiated_w: np.ndarray
-    power_w: np.ndarray  # by the built-in model
+    power_w: np.ndarray  # by the built-in rule
 
 
 class PluginPower(Power):
     """A user's watts, with the scenario's levels and ramps."""
 
-    def __init__(self, scenario: "Scenario", size: int, models: PluginBatch) -> None:
+    def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
-        self._models = models
+        assert scenario.power_model is not None
+        self._scenario, self._plugin = scenario, Plugin("power", scenario.power_model, "self, slot")
 
-    def draw(self, commands: np.ndarray, radiated_w: np.ndarray, outcome: Outcome) -> None:
-        super().draw(commands, radiated_w, outcome)
+    def reset(self, streams: Streams) -> None:
+        super().reset(streams)
+        self._models = PluginBatch(self._plugin, self._scenario, streams)
+
+    def revise(self, radiated_w: np.ndarray, outcome: Outcome) -> None:
         rows = outcome.per_rrh.copy()
-        woken = (rows[LEVEL] == TRANSMIT) & (self.level != TRANSMIT)
+        woken = (rows[LEVEL] == TRANSMIT) & (self.rrhs.level != TRANSMIT)
         fields = rows[LEVEL].astype(int), rows[RAMP].astype(int), woken, radiated_w.copy(), rows[RRH_POWER]
         slots = [RrhSlot(*each) for each in zip(*fields, strict=True)]
         outcome.per_rrh[RRH_POWER] = self._models.draw_amounts(woken.shape[1:], slots)
 
 
-def power_plugin(scenario: "Scenario") -> Plugin | None:
-    return None if scenario.power_model is None else Plugin("power", scenario.power_model, "self, slot")
+def make_power(scenario: "Scenario", size: int) -> Power:
+    return (Power if scenario.power_model is None else PluginPower)(scenario, size)
 
 
-def start_power(scenario: "Scenario", plugin: Plugin | None, streams: Streams) -> Power:
-    """The RRHs of a new episode, all in micro sleep."""
-    if plugin is not None:
-        return PluginPower(scenario, len(streams), PluginBatch(plugin, scenario, streams))
-    return Power(scenario, len(streams))
-
-
-@kernel
-def _draw(
-    commands: np.ndarray,
-    levels: np.ndarray,
-    ramps: np.ndarray,
-    radiated_w: np.ndarray,
-    rrh_table: np.ndarray,
-    level_table: np.ndarray,
-    wakeup_w: float,
-    totals: np.ndarray,
-    per_rrh: np.ndarray,
+@inlined
+def draw_power(
+    rrhs: Rrhs, b: int, commands: np.ndarray, radiated_w: np.ndarray, totals: np.ndarray, per_rrh: np.ndarray
 ) -> None:
-    static_w, efficiency = rrh_table[0], rrh_table[1]
-    sleep_w, ramp_slots, ramp_w = level_table[0], level_table[1], level_table[2]
-    for b in range(len(commands)):
-        n_active = n_woken = 0
-        for k in range(commands.shape[1]):
-            command, level, ramp = commands[b, k], levels[b, k], ramps[b, k]
-            if ramp == 0 and command < level and ramp_slots[level] > 0:
-                ramp = ramp_slots[level]
-            elif ramp == 0 and command != level:
-                level, ramp = command, -int(ramp_slots[command])
-            active = level == TRANSMIT
-            woken = active and levels[b, k] != TRANSMIT
-            power_w = sleep_w[level] + (ramp != 0) * ramp_w[level]
-            if active:
-                power_w = static_w[k] + radiated_w[b, k] / efficiency[k] + woken * wakeup_w
-            per_rrh[ACTIVE, b, k], per_rrh[RRH_POWER, b, k] = active, power_w
-            per_rrh[LEVEL, b, k], per_rrh[RAMP, b, k] = level, ramp
-            n_active += active
-            n_woken += woken
-        totals[N_ACTIVE, b], totals[N_WOKEN, b] = n_active, n_woken
+    """Fill in the level and the power of env b's RRHs under its `commands` (K,). Nothing changes."""
+    n_active = n_woken = 0
+    for k in range(len(commands)):
+        command, level, ramp = commands[k], rrhs.level[b, k], rrhs.ramp_slots[b, k]
+        if ramp == 0 and command < level and rrhs.ramp_length[level] > 0:
+            ramp = rrhs.ramp_length[level]
+        elif ramp == 0 and command != level:
+            level, ramp = command, -int(rrhs.ramp_length[command])
+        active = level == TRANSMIT
+        woken = active and rrhs.level[b, k] != TRANSMIT
+        power_w = rrhs.sleep_w[level] + (ramp != 0) * rrhs.ramp_w[level]
+        if active:
+            power_w = rrhs.static_w[k] + radiated_w[k] / rrhs.efficiency[k] + woken * rrhs.wakeup_w
+        per_rrh[ACTIVE, b, k], per_rrh[RRH_POWER, b, k] = active, power_w
+        per_rrh[LEVEL, b, k], per_rrh[RAMP, b, k] = level, ramp
+        n_active += active
+        n_woken += woken
+    totals[N_ACTIVE, b], totals[N_WOKEN, b] = n_active, n_woken
 
 
-@kernel
-def _advance(
-    per_rrh: np.ndarray,
-    level_table: np.ndarray,
-    levels: np.ndarray,
-    ramps: np.ndarray,
-    idle: np.ndarray,
-    ready: np.ndarray,
-) -> None:
-    ramp_slots = level_table[1]
-    for b in range(len(levels)):
-        for k in range(levels.shape[1]):
-            ramp = per_rrh[RAMP, b, k]
-            levels[b, k] = MICRO if ramp == 1 else per_rrh[LEVEL, b, k]
-            ramps[b, k] = ramp - np.sign(ramp)
-            idle[b, k] = 0.0 if per_rrh[ACTIVE, b, k] else idle[b, k] + 1.0
-            ready[b, k] = ramp_slots[levels[b, k]] == 0
+@inlined
+def advance_levels(rrhs: Rrhs, b: int, per_rrh: np.ndarray) -> None:
+    for k in range(per_rrh.shape[2]):
+        ramp = per_rrh[RAMP, b, k]
+        rrhs.level[b, k] = MICRO if ramp == 1 else per_rrh[LEVEL, b, k]
+        rrhs.ramp_slots[b, k] = ramp - (ramp > 0) + (ramp < 0)
+        rrhs.idle_slots[b, k] = 0.0 if per_rrh[ACTIVE, b, k] else rrhs.idle_slots[b, k] + 1.0
+        rrhs.ready[b, k] = rrhs.ramp_length[rrhs.level[b, k]] == 0

@@ -7,11 +7,13 @@ Data that arrives in slot t can leave in the slots t + 1 to t + D, first in, fir
 """
 
 import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.bundle import Bundle
+from cran_gym.compiled.jit import inlined, kernel, routine
 from cran_gym.errors import InputError
 from cran_gym.model.outcome import ADMITTED, ARRIVALS, BACKLOG, LATE, RATES, REFUSED, SERVED, Outcome
 from cran_gym.model.plugin import Plugin, PluginBatch
@@ -24,6 +26,16 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-12
 
 
+@dataclass(frozen=True, eq=False)
+class Buffers(Bundle):
+    """The queues of B networks. The arrays are (B, I), in Mbit."""
+
+    backlog: np.ndarray
+    due: np.ndarray  # what is late unless it leaves in this slot
+    mbit_per_rate: float
+    admission_mbit: float
+
+
 class Queues:
     """Queues in which data may wait for ever: the paper's.
 
@@ -33,17 +45,19 @@ class Queues:
     """
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
-        self.backlog = np.zeros((size, scenario.n_ue))
+        self.backlog, due = np.zeros((size, scenario.n_ue)), np.zeros((size, scenario.n_ue))
         self.slots_left = np.tile(scenario.ue_deadline_slots, (size, 1))
-        self._due = np.zeros_like(self.backlog)  # What is late unless it leaves in this slot.
-        self._mbit_per_rate, self._admission_mbit = scenario.mbit_per_rate, scenario.admission_mbit or math.inf
+        self.buffers = Buffers(self.backlog, due, scenario.mbit_per_rate, scenario.admission_mbit or math.inf)
 
-    def serve(self, arrivals: np.ndarray, outcome: Outcome) -> None:
-        """Fill in where the data goes at the outcome's rates. Nothing changes."""
-        _serve(self.backlog, self._due, arrivals, self._mbit_per_rate, self._admission_mbit, outcome.per_ue)
+    def reset(self, streams: Streams) -> None:
+        """Empty the queues."""
+        self.backlog[:] = self.buffers.due[:] = 0
 
-    def advance(self, outcome: Outcome) -> None:
-        self.backlog = outcome.per_ue[BACKLOG].copy()
+    def revise(self, outcome: Outcome) -> None:
+        """A rule that is written in Python changes the built-in one's outcome here."""
+
+    def age(self, outcome: Outcome) -> None:
+        """Note what a slot that was played means for later ones, beyond the backlog."""
 
     def describe(self) -> dict[str, np.ndarray]:
         """What these queues add to a `State`."""
@@ -64,15 +78,17 @@ class DeadlineQueues(Queues):
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
-        shape, self._deadlines = self.backlog.shape, scenario.ue_deadline_slots.copy()
+        self._deadlines = scenario.ue_deadline_slots.copy()
+
+    def reset(self, streams: Streams) -> None:
+        super().reset(streams)
+        shape, self._slot, self.slots_left[:] = self.backlog.shape, 0, self._deadlines
         self._packets = _Packets(*np.zeros((2, *shape, 2)), *np.zeros((2, *shape), np.int64))
-        self._slot = 0
         self._needed_mbit, self._quiet_slots = np.zeros((2, *shape))
 
-    def advance(self, outcome: Outcome) -> None:
-        super().advance(outcome)
+    def age(self, outcome: Outcome) -> None:
         self._quiet_slots = np.where(outcome.per_ue[ARRIVALS] > 0, 0.0, self._quiet_slots + 1)
-        found = self._due, self.slots_left, self._needed_mbit
+        found = self.buffers.due, self.slots_left, self._needed_mbit
         if _age(self._slot, self._deadlines, outcome.per_ue, tuple(self._packets), *found):
             # A ring that is laid out twice in a row holds the same packets, with as much room again.
             mbit, last_slot = (np.tile(ring, 2) for ring in (self._packets.mbit, self._packets.last_slot))
@@ -80,7 +96,7 @@ class DeadlineQueues(Queues):
         self._slot += 1
 
     def describe(self) -> dict[str, np.ndarray]:
-        needed_rate = self._needed_mbit / self._mbit_per_rate
+        needed_rate = self._needed_mbit / self.buffers.mbit_per_rate
         return {"deadline_slots": self.slots_left, "needed_rate": needed_rate, "quiet_slots": self._quiet_slots}
 
 
@@ -95,12 +111,18 @@ class UeSlot(NamedTuple):
 class PluginQueues(Queues):
     """A user's rule for how much is served, dropped and admitted. The backlog follows from those."""
 
-    def __init__(self, scenario: "Scenario", size: int, models: PluginBatch) -> None:
+    def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
-        self._models = models
+        assert scenario.queue_model is not None
+        self._scenario, self._plugin = scenario, Plugin("queue", scenario.queue_model, "self, slot")
 
-    def serve(self, arrivals: np.ndarray, outcome: Outcome) -> None:
-        rows, capacity = outcome.per_ue, self._mbit_per_rate * outcome.per_ue[RATES]
+    def reset(self, streams: Streams) -> None:
+        super().reset(streams)
+        self._models = PluginBatch(self._plugin, self._scenario, streams)
+
+    def revise(self, outcome: Outcome) -> None:
+        rows = outcome.per_ue
+        capacity, arrivals = self.buffers.mbit_per_rate * rows[RATES], rows[ARRIVALS]
         slots = [UeSlot(*each) for each in np.stack([self.backlog, capacity, arrivals], axis=1)]
         served, late, admitted = self._models.draw_amounts((3, arrivals.shape[1]), slots).swapaxes(0, 1)
         if (
@@ -110,34 +132,29 @@ class PluginQueues(Queues):
                 f"{self._models.name}, (served, late, admitted), must serve no more than the capacity, take out no "
                 "more than the backlog, and admit no more than arrives."
             )
-        rows[SERVED], rows[LATE], rows[ADMITTED], rows[ARRIVALS] = served, late, admitted, arrivals
+        rows[SERVED], rows[LATE], rows[ADMITTED] = served, late, admitted
         rows[REFUSED] = np.maximum(arrivals - admitted, 0)
         rows[BACKLOG] = np.maximum(self.backlog - served - late, 0) + admitted
 
 
-def queue_plugin(scenario: "Scenario") -> Plugin | None:
-    return None if scenario.queue_model is None else Plugin("queue", scenario.queue_model, "self, slot")
+def make_queues(scenario: "Scenario", size: int) -> Queues:
+    if scenario.queue_model is not None:
+        return PluginQueues(scenario, size)
+    return (DeadlineQueues if scenario.has_deadlines else Queues)(scenario, size)
 
 
-def start_queues(scenario: "Scenario", plugin: Plugin | None, streams: Streams) -> Queues:
-    """The empty queues of a new episode."""
-    if plugin is not None:
-        return PluginQueues(scenario, len(streams), PluginBatch(plugin, scenario, streams))
-    return (DeadlineQueues if scenario.has_deadlines else Queues)(scenario, len(streams))
-
-
-@kernel
-def _serve(
-    backlog: np.ndarray, due: np.ndarray, arrivals: np.ndarray, mbit_per_rate: float, most: float, per_ue: np.ndarray
-) -> None:
-    for b in range(len(backlog)):
-        for i in range(backlog.shape[1]):
-            served = min(backlog[b, i], mbit_per_rate * per_ue[RATES, b, i])
-            left = backlog[b, i] - max(served, due[b, i])
-            admitted = min(arrivals[b, i], most - left)
-            per_ue[SERVED, b, i], per_ue[LATE, b, i] = served, max(due[b, i] - served, 0.0)
-            per_ue[ARRIVALS, b, i], per_ue[ADMITTED, b, i] = arrivals[b, i], admitted
-            per_ue[REFUSED, b, i], per_ue[BACKLOG, b, i] = arrivals[b, i] - admitted, min(left + admitted, most)
+@inlined
+def serve(buffers: Buffers, b: int, arrivals: np.ndarray, per_ue: np.ndarray) -> None:
+    """Fill in where env b's data goes, at the rates in `per_ue` and with its `arrivals` (I,). Nothing changes."""
+    for i in range(len(arrivals)):
+        backlog, due, most = buffers.backlog[b, i], buffers.due[b, i], buffers.admission_mbit
+        served = min(backlog, buffers.mbit_per_rate * per_ue[RATES, b, i])
+        late = due - served if due > served else 0.0
+        left = backlog - (due if late else served)
+        admitted = min(arrivals[i], most - left)
+        per_ue[SERVED, b, i], per_ue[LATE, b, i] = served, late
+        per_ue[ARRIVALS, b, i], per_ue[ADMITTED, b, i] = arrivals[i], admitted
+        per_ue[REFUSED, b, i], per_ue[BACKLOG, b, i] = arrivals[i] - admitted, min(left + admitted, most)
 
 
 @kernel

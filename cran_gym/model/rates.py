@@ -34,10 +34,12 @@ def slot_sinrs(
     radiated: np.ndarray,
     scratch: np.ndarray,
     sinrs: np.ndarray,
+    several: bool | None = True,
 ) -> None:
     """Fill `sinrs` (I,) from `channel` (I, N, L), `beams` (I, L), `noise` n (I,) and `radiated` σ, (L,) or empty.
 
-    UEs without a beam cost next to nothing, and with sparse traffic they are most.
+    UEs without a beam cost next to nothing, and with sparse traffic they are most. `several=None` promises
+    that N is 1, and Numba then compiles nothing for the other case.
     """
     I, N, L = channel.shape
     beam_rows, channel_rows, factor = scratch, scratch[2 * I * L :], scratch[2 * (I + N) * L :]
@@ -52,7 +54,7 @@ def slot_sinrs(
         if _is_sent(beams[i]):
             for n in range(N):
                 _split(channel[i, n], channel_rows, n)
-            if N == 1:
+            if several is None or N == 1:
                 signal, interference = _signal_and_interference(channel_rows, beam_rows, sent, L, own)
                 for antenna in range(len(radiated)):
                     h = channel[i, 0, antenna]
@@ -83,17 +85,15 @@ def _split(vector: np.ndarray, rows: np.ndarray, row: int) -> None:
 
 
 @inlined
-def _entry(rows: np.ndarray, L: int, row: int, antenna: int) -> complex:
-    return complex(rows[np.uint64(2 * row * L + antenna)], rows[np.uint64((2 * row + 1) * L + antenna)])
-
-
-@inlined
 def _received(channel_rows: np.ndarray, beam_rows: np.ndarray, L: int, n: int, j: int) -> complex:
     """What the UE's antenna n hears of UE j's beam."""
-    total = 0j
+    real = imag = 0.0
     for antenna in range(L):
-        total += _entry(channel_rows, L, n, antenna) * _entry(beam_rows, L, j, antenna)
-    return total
+        a, b = channel_rows[np.uint64(2 * n * L + antenna)], channel_rows[np.uint64((2 * n + 1) * L + antenna)]
+        c, d = beam_rows[np.uint64(2 * j * L + antenna)], beam_rows[np.uint64((2 * j + 1) * L + antenna)]
+        real += a * c - b * d
+        imag += a * d + b * c
+    return complex(real, imag)
 
 
 @inlined

@@ -10,8 +10,6 @@ from cran_gym.model.estimate import Estimator
 from cran_gym.model.fading import fading_plugin, start_fading
 from cran_gym.model.layout import Layout
 from cran_gym.model.outcome import Outcome
-from cran_gym.model.power import power_plugin, start_power
-from cran_gym.model.queues import queue_plugin, start_queues
 from cran_gym.model.slot import SlotModel
 from cran_gym.model.streams import Streams
 from cran_gym.model.traffic import start_traffic, traffic_plugin
@@ -29,7 +27,7 @@ class Simulator:
     touches them. So one seed gives every agent, interface and V the same sample path.
 
     Attributes:
-        queues, power: the backlogs, and the RRHs' levels.
+        queues, rrhs: the backlogs, and the RRHs' levels.
         estimate: complex (B, I·N·K·M), the channel as agents see it.
         running: whether the above describe a slot that can be played.
     """
@@ -38,7 +36,8 @@ class Simulator:
         check_batch_size(size, math.prod(scenario.channel_shape), scenario.csi_delay_slots)
         self.scenario, self.size = scenario, int(size)
         self._fading_plugin, self._traffic_plugin = fading_plugin(scenario), traffic_plugin(scenario)
-        self._power_plugin, self._queue_plugin = power_plugin(scenario), queue_plugin(scenario)
+        self._slot_model = SlotModel(scenario, self.size)
+        self.queues, self.rrhs = self._slot_model.queues, self._slot_model.power.rrhs
         self._optional = optional_shapes(scenario)
         self.running = False
 
@@ -50,13 +49,13 @@ class Simulator:
     @property
     def active(self) -> np.ndarray:
         """Bool (B, K), the RRHs that were on in the previous slot."""
-        return self.power.level == TRANSMIT
+        return self.rrhs.level == TRANSMIT
 
     def optional_state(self) -> dict[str, np.ndarray]:
         """The fields of `State` after `active` that this scenario has. They are valid until the next step."""
         if not self._optional:
             return {}
-        power = {"level": self.power.level, "ramp_slots": self.power.ramp_slots, "idle_slots": self.power.idle_slots}
+        power = {"level": self.rrhs.level, "ramp_slots": self.rrhs.ramp_slots, "idle_slots": self.rrhs.idle_slots}
         known = power | self.queues.describe() | {"mean_gain": self._fading.mean_gain()}
         return {name: known[name] for name in self._optional}
 
@@ -89,20 +88,18 @@ class Simulator:
         self._fading = start_fading(scenario, self._fading_plugin, self.layout, fading_streams)
         self._traffic = start_traffic(scenario, self._traffic_plugin, traffic_streams, xr_streams)
         self._estimator = Estimator(scenario, error_streams)
-        self.power = start_power(scenario, self._power_plugin, power_streams)
-        self.queues = start_queues(scenario, self._queue_plugin, queue_streams)
-        self._slot_model = SlotModel(scenario, self.power, self.queues)
+        self._slot_model.power.reset(power_streams)
+        self.queues.reset(queue_streams)
         self._draw_slot()
 
     def try_out(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
-        """What `step` would return. The arguments are those of `SlotModel.outcome`."""
-        return self._slot_model.outcome(self._fading.channel, self._arrivals, commands, beams)
+        """What `step` would return. The arguments are those of `SlotModel.play`."""
+        return self._slot_model.play(self._fading.channel, self._arrivals, commands, beams, keep=False)
 
     def step(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
         """Play this slot and move to the next."""
-        outcome = self.try_out(commands, beams)
+        outcome = self._slot_model.play(self._fading.channel, self._arrivals, commands, beams, keep=True)
         self.running = False  # It stays so if a user's model raises, because the slot is then half drawn.
-        self._slot_model.advance(outcome)
         self.layout.advance()
         self._draw_slot()
         return outcome

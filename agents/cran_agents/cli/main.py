@@ -4,6 +4,7 @@ import argparse
 import importlib
 import importlib.metadata
 import io
+import logging
 import os
 import sys
 import warnings
@@ -24,10 +25,22 @@ _COMMANDS = {
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
+class _Notes(logging.Handler):
+    """Prints what the readers say that they have read."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"cran-gym: {record.getMessage()}", file=sys.stderr)
+
+
+_NOTES = _Notes()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A terminal that lacks "±" still gets its table.
+    logging.getLogger("cran_gym").setLevel(logging.INFO)
+    logging.getLogger("cran_gym").addHandler(_NOTES)
     try:
         with warnings.catch_warnings():
             _show_data_warnings_plainly()
