@@ -63,5 +63,5 @@ $(VENV)/.rl: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	touch $(VENV)/.core $@
 
 $(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
-	$(INSTALL) ".[rl,cluster,display,dev]"
+	$(INSTALL) ".[rl,cluster,marl,display,dev]"
 	touch $(VENV)/.core $(VENV)/.rl $@

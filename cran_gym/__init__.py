@@ -1,6 +1,6 @@
 """Cloud radio access networks as Gymnasium environments. Importing this package registers them."""
 
-import importlib
+import importlib.util
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,7 @@ __all__ = [
     "encode_action",
     "encode_observation",
     "make_scenario",
+    "parallel_env",
     "set_num_threads",
     "solve_beams",
 ]
@@ -37,6 +38,15 @@ def __getattr__(name: str) -> Any:
     if name not in ("assess", "solve_beams"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module("cran_gym.beamforming"), name)
+
+
+def parallel_env(env_id: str = "CRAN-Sleep-v0", **keywords: Any) -> Any:
+    """The env as PettingZoo's `ParallelEnv`, with an agent for each RRH. It takes the keywords of `gymnasium.make`."""
+    if importlib.util.find_spec("pettingzoo") is None:
+        raise gymnasium.error.DependencyNotInstalled("parallel_env needs the extra `marl`: pip install pettingzoo")
+    from cran_gym.envs.parallel import CranParallelEnv
+
+    return CranParallelEnv(env_id, **keywords)
 
 
 def _register(env_id: str, name: str, max_episode_steps: int = 200, **defaults: Any) -> None:

@@ -12,8 +12,9 @@ from cran_gym.envs.info import Reporter
 from cran_gym.envs.interfaces import Interface
 from cran_gym.envs.observations import Observation, observation_space, observe
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.model.outcome import ADMITTED, POWER, Outcome, blank_outcome
+from cran_gym.model.outcome import ADMITTED, LATE, LEVEL, POWER, RAMP, Outcome, blank_outcome
 from cran_gym.model.simulator import Simulator
+from cran_gym.rendering.content import Snapshot
 from cran_gym.scenario import Scenario, ScenarioLike, make_scenario
 from cran_gym.state import State
 
@@ -81,11 +82,13 @@ class Core:
             self.simulator = self.upcoming
         self.simulator.reset(rngs)
         size, scenario = self.simulator.size, self.simulator.scenario
+        blank = blank_outcome(size, scenario.n_ue, scenario.n_rrh)
+        blank.per_rrh[LEVEL] = self.simulator.rrhs.level
         for renderer in self._renderers:
             renderer.reset(scenario)
         if self._renderers:
-            self._record(np.zeros((size, scenario.n_ue, scenario.n_rrh, scenario.rrh_antennas), np.complex128), None)
-        return self._reporter.report(blank_outcome(size, scenario.n_ue, scenario.n_rrh))[1] if self._array_info else {}
+            self._record(np.zeros((size, scenario.n_ue, scenario.n_rrh, scenario.rrh_antennas), np.complex128), blank)
+        return self._reporter.report(blank)[1] if self._array_info else {}
 
     def step(self, actions: Any) -> tuple[Any, dict[str, Any]]:
         simulator = self._running()
@@ -125,19 +128,24 @@ class Core:
             raise ResetNeeded("Call reset() first.")
         return self.simulator
 
-    def _record(self, beams: np.ndarray, outcome: Outcome | None) -> None:
+    def _record(self, beams: np.ndarray, outcome: Outcome) -> None:
         simulator = self.simulator
-        rrh_xy, ue_xy = simulator.positions
-        for b, renderer in enumerate(self._renderers):
-            renderer.record(
-                None if rrh_xy is None else rrh_xy[b],
-                None if ue_xy is None else ue_xy[b],
-                simulator.active[b],
-                beams[b],
-                simulator.queues.backlog[b],
-                np.zeros(simulator.scenario.n_ue) if outcome is None else outcome.per_ue[ADMITTED, b],
-                None if outcome is None else float(outcome.totals[POWER, b]),
-            )
+        known = simulator.optional_state()
+        # The levels are those of the slot that was played. The deadlines belong to the queues that it left.
+        levels = outcome.per_rrh[[LEVEL, RAMP]] if simulator.scenario.has_sleep_levels else (None, None)
+        link_power_w = (np.abs(beams) ** 2).sum(axis=-1)
+        rows = (
+            *simulator.positions,
+            simulator.active,
+            link_power_w,
+            simulator.queues.backlog,
+            *levels,
+            known.get("deadline_slots"),
+        )
+        totals = zip(outcome.totals[POWER], *outcome.per_ue[[ADMITTED, LATE]].sum(axis=2), strict=True)
+        for b, (renderer, sums) in enumerate(zip(self._renderers, totals, strict=True)):
+            parts: list[Any] = [None if each is None else each[b].copy() for each in rows]
+            renderer.record(Snapshot(0, *parts), *sums)
 
 
 class Network(ScenarioFields):

@@ -18,6 +18,10 @@ class Snapshot(NamedTuple):
     active: np.ndarray
     link_power_w: np.ndarray
     backlog_mbit: np.ndarray
+    # As in `State`, and None where the scenario has no sleep levels or no deadlines.
+    level: np.ndarray | None = None
+    ramp_slots: np.ndarray | None = None
+    deadline_slots: np.ndarray | None = None
 
 
 class History(NamedTuple):
@@ -26,4 +30,5 @@ class History(NamedTuple):
     slots: np.ndarray
     power_w: np.ndarray
     delay_slots: np.ndarray
+    late_pct: np.ndarray  # of all that was admitted in the episode so far
     peak_backlog_mbit: float

@@ -24,13 +24,20 @@ if TYPE_CHECKING:
 WIDTH, HEIGHT, DPI = 960, 544, 100
 AWAKE: dict[str, Any] = {"marker": "^", "mfc": "#0b3c6f", "mec": "white", "mew": 0.6}
 ASLEEP: dict[str, Any] = {"marker": "^", "mfc": "white", "mec": "#6b6b6b", "mew": 1.0}
+# By level. Without sleep levels only the first two occur.
+LEVELS: dict[str, dict[str, Any]] = {
+    "transmit": AWAKE,
+    "micro": ASLEEP,
+    "light": ASLEEP | {"marker": "v"},
+    "deep": ASLEEP | {"marker": "v", "mfc": "#c4c4c4", "mec": "#c4c4c4"},
+}
 UE: dict[str, Any] = {"marker": "o", "mfc": "#f5b041", "mec": "#222222", "mew": 0.8}
-LINK_RGB, CURVE_COLOUR = (0.11, 0.42, 0.66), "#0b3c6f"
+LINK_RGB, CURVE_COLOUR, URGENT = (0.11, 0.42, 0.66), "#0b3c6f", "#8b1a1a"
 # Links are drawn from the largest power limit down to this far below it.
 LINK_RANGE_DB = 40.0
 # With many links, only each UE's strongest are drawn, or they would hide the map.
 MAX_LINKS, LEAST_LINKS_PER_UE = 100, 2
-MAX_NUMBERED_UES = 30
+MAX_NUMBERED = 30
 STYLE = {"font.size": 9, "axes.titlesize": 10, "axes.spines.top": False, "axes.spines.right": False}
 
 
@@ -45,19 +52,28 @@ class Picture:
             self._canvas = FigureCanvasAgg(self._figure)
             self._map = _Map(self._figure.add_axes((0.06, 0.135, 0.8 * HEIGHT / WIDTH, 0.8)), scenario)
             self._queues, power, delay = (self._figure.add_axes((0.6, y, 0.375, 0.195)) for y in (0.74, 0.415, 0.09))
-            self._bars = _add_queue_bars(self._queues, scenario.n_ue)
+            self._bars = _add_queue_bars(self._queues, scenario)
+            labelled = scenario.n_ue if scenario.has_deadlines and scenario.n_ue <= MAX_NUMBERED else 0
+            self._deadlines = [self._queues.text(ue, 0, "", ha="center", va="bottom", size=7) for ue in range(labelled)]
             self._power = _Curve(power, "Network power (W)")
-            self._delay = _Curve(delay, f"Delay (slots), over the last {DELAY_WINDOW_SLOTS}")
-        self._changing = [*self._map.artists, self._bars, *self._power.artists, *self._delay.artists]
+            self._delay = _Curve(
+                delay,
+                "Late data (%), so far"
+                if scenario.has_deadlines
+                else f"Delay (slots), over the last {DELAY_WINDOW_SLOTS}",
+            )
+        self._changing = [*self._map.artists, self._bars, *self._deadlines, *self._power.artists, *self._delay.artists]
         for artist in self._changing:
             artist.set_animated(True)
 
     def draw(self, snapshot: Snapshot, history: History) -> np.ndarray:
         """The frame, as (HEIGHT, WIDTH, 3) bytes."""
         self._map.update(snapshot)
-        self._update_queues(snapshot.backlog_mbit, history.peak_backlog_mbit)
+        self._update_queues(snapshot, history.peak_backlog_mbit)
         self._power.update(history.slots, history.power_w, float(self._scenario.rrh_static_power_w.sum()))
-        self._delay.update(history.slots, history.delay_slots, 2.0)
+        self._delay.update(
+            history.slots, history.late_pct if self._scenario.has_deadlines else history.delay_slots, 2.0
+        )
         key = tuple((axes.get_xlim(), axes.get_ylim(), axes.axison) for axes in self._figure.axes)
         if key != self._background_key:
             with matplotlib.style.context(["default", STYLE]):
@@ -68,17 +84,25 @@ class Picture:
             self._figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
 
-    def _update_queues(self, backlog_mbit: np.ndarray, peak_mbit: float) -> None:
+    def _update_queues(self, snapshot: Snapshot, peak_mbit: float) -> None:
+        backlog_mbit = snapshot.backlog_mbit
+        if (left := snapshot.deadline_slots) is not None:
+            is_urgent = left <= self._scenario.ue_deadline_slots / 4
+            self._bars.set_facecolor([URGENT if urgent else UE["mfc"] for urgent in is_urgent & np.isfinite(left)])
+            for label, top, slots in zip(self._deadlines, backlog_mbit, left, strict=False):
+                label.set(y=top, text=f"{slots:.0f}" if top > 0 and slots < math.inf else "")
+            peak_mbit *= 1.2  # Room for the labels.
         self._bars.set_verts(
             [[(ue - 0.4, 0), (ue - 0.4, top), (ue + 0.4, top), (ue + 0.4, 0)] for ue, top in enumerate(backlog_mbit)]
         )
         self._queues.set_ylim(0, _round_up(max(peak_mbit, 2 * self._scenario.ue_arrival_mbit.max())))
 
 
-def _add_queue_bars(axes: Axes, n_ue: int) -> PolyCollection:
+def _add_queue_bars(axes: Axes, scenario: "Scenario") -> PolyCollection:
+    n_ue = scenario.n_ue
     bars = PolyCollection([], facecolors=UE["mfc"], edgecolors="#222222", linewidths=min(0.8, 20 / n_ue))
     axes.add_collection(bars)
-    axes.set_title("Queues (Mbit)", loc="left")
+    axes.set_title("Queues (Mbit)" + ", with the slots left" * scenario.has_deadlines, loc="left")
     axes.set_xlabel("UE", labelpad=1)
     axes.set_xlim(-0.6, n_ue - 0.4)
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
@@ -128,16 +152,22 @@ class _Map:
         self._axes, self._scenario = axes, scenario
         self._full_power_w = float(scenario.rrh_max_power_w.max())
         size = float(np.clip(60 / math.sqrt(scenario.n_rrh + scenario.n_ue), 4, 13))
-        numbered = scenario.n_ue if scenario.n_ue <= MAX_NUMBERED_UES else 0
+        numbered = scenario.n_ue if scenario.n_ue <= MAX_NUMBERED else 0
         self._links = LineCollection([], capstyle="round")
         axes.add_collection(self._links)
-        self._asleep, self._awake, self._ues = (
+        self._levels = LEVELS if scenario.has_sleep_levels else {"awake": AWAKE, "asleep": ASLEEP}
+        marks = [(style, (1.15 if style is AWAKE else 0.85) * size) for style in self._levels.values()]
+        *self._rrhs, self._ues = (
             axes.plot([], [], linestyle="", markersize=points, clip_on=False, **style)[0]
-            for style, points in ((ASLEEP, 0.85 * size), (AWAKE, 1.15 * size), (UE, 12 if numbered else 0.7 * size))
+            for style, points in (*marks, (UE, 12 if numbered else 0.7 * size))
         )
+        ramps = range(scenario.n_rrh if scenario.has_sleep_levels else 0)
+        self._ramps = [
+            axes.annotate("", (0, 0), (size / 2, 0), textcoords="offset points", va="center", size=8) for _ in ramps
+        ]
         self._numbers = [axes.text(0, 0, str(ue), ha="center", va="center_baseline", size=7) for ue in range(numbered)]
         self._title = axes.text(0, 1.02, "", transform=axes.transAxes, size=10)
-        self.artists = [self._links, self._asleep, self._awake, self._ues, *self._numbers, self._title]
+        self.artists = [self._links, *reversed(self._rrhs), self._ues, *self._numbers, *self._ramps, self._title]
         limits = (-0.04 * scenario.area_m, 1.04 * scenario.area_m)
         axes.set(xlim=limits, ylim=limits)
         axes.set_xlabel("m", loc="right", labelpad=0)
@@ -146,14 +176,20 @@ class _Map:
 
     def _add_legend(self) -> None:
         handles = [
-            Line2D([], [], linestyle="", markersize=points, label=label, **style)
-            for label, style, points in (("awake", AWAKE, 11), ("asleep", ASLEEP, 8), ("UE", UE, 8))
+            Line2D([], [], linestyle="", markersize=11 if style is AWAKE else 8, label=label, **style)
+            for label, style in (self._levels | {"UE": UE}).items()
         ]
         powers_w = self._full_power_w * np.array([0.5, 0.05, 0.005])
         for power_w, width, colour in zip(powers_w, *self._link_style(powers_w), strict=True):
             handles.append(Line2D([], [], linewidth=width, color=colour, label=f"{power_w:.2g} W"))
-        spacing = {"columnspacing": 1.1, "handletextpad": 0.5, "handlelength": 1.5}
-        self._axes.figure.legend(handles=handles, ncols=6, loc=(0.055, 0.015), frameon=False, **spacing)
+        spacing = {"columnspacing": 1.1 if len(handles) < 7 else 0.4, "handletextpad": 0.4, "handlelength": 1.5}
+        self._axes.figure.legend(
+            handles=handles,
+            ncols=len(handles),
+            loc=(0.055 if len(handles) < 7 else 0.005, 0.015),
+            frameon=False,
+            **spacing,
+        )
 
     def _link_style(self, powers_w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Widths and colours: wider and darker with the power in dB."""
@@ -165,8 +201,13 @@ class _Map:
         self._axes.axison = rrh_xy is not None and ue_xy is not None
         if rrh_xy is None or ue_xy is None:
             rrh_xy, ue_xy = self._in_a_row(self._scenario.n_rrh, 0.85), self._in_a_row(self._scenario.n_ue, 0.15)
-        self._awake.set_data(*rrh_xy[snapshot.active].T)
-        self._asleep.set_data(*rrh_xy[~snapshot.active].T)
+        levels = ~snapshot.active if snapshot.level is None else snapshot.level
+        for level, marks in enumerate(self._rrhs):
+            marks.set_data(*rrh_xy[levels == level].T)
+        for k, label in enumerate(self._ramps):
+            slots = 0 if snapshot.ramp_slots is None else snapshot.ramp_slots[k]
+            label.xy = tuple(rrh_xy[k])
+            label.set_text(f"{'↑' if slots > 0 else '↓'}{abs(slots):.0f}" if slots else "")
         self._ues.set_data(*ue_xy.T)
         for number, position in zip(self._numbers, ue_xy, strict=False):
             number.set_position(position)

@@ -27,7 +27,7 @@ class Renderer:
         self._window: Window | None = None
         self.snapshot: Snapshot | None = None
         self._totals: deque[tuple[float, ...]] = deque(maxlen=SHOWN_SLOTS + DELAY_WINDOW_SLOTS)
-        self._slot = 0
+        self._slot, self._admitted_mbit, self._late_mbit = 0, 0.0, 0.0
         self._frames: list[np.ndarray] = []
         if mode == "human":
             from cran_gym.rendering.window import import_pygame
@@ -39,25 +39,17 @@ class Renderer:
         if scenario != self._scenario:
             self._scenario, self._picture = scenario, None
         self.snapshot, self._slot, self._frames = None, 0, []
+        self._admitted_mbit = self._late_mbit = 0.0
         self._totals.clear()
 
-    def record(
-        self,
-        rrh_xy: np.ndarray | None,
-        ue_xy: np.ndarray | None,
-        active: np.ndarray,
-        beamformers: np.ndarray,
-        backlog_mbit: np.ndarray,
-        admitted_mbit: np.ndarray,
-        power_w: float | None,
-    ) -> None:
-        """Note a slot, with beamformers of shape (I, K, M). `power_w` is None before the first."""
-        if power_w is not None:
+    def record(self, snapshot: Snapshot, power_w: float, admitted_mbit: float, late_mbit: float) -> None:
+        """Note the network at the start of an episode, or after a slot with these totals."""
+        if self.snapshot is not None:
             self._slot += 1
-            self._totals.append((float(power_w), backlog_mbit.sum(), admitted_mbit.sum(), backlog_mbit.max()))
-        rrh_xy, ue_xy = (None if xy is None else xy.copy() for xy in (rrh_xy, ue_xy))
-        link_power_w = (beamformers.real**2 + beamformers.imag**2).sum(axis=-1)
-        self.snapshot = Snapshot(self._slot, rrh_xy, ue_xy, active.astype(bool), link_power_w, backlog_mbit.copy())
+            self._admitted_mbit, self._late_mbit = self._admitted_mbit + admitted_mbit, self._late_mbit + late_mbit
+            late_pct, backlog = 100 * self._late_mbit / (self._admitted_mbit or np.nan), snapshot.backlog_mbit
+            self._totals.append((power_w, backlog.sum(), admitted_mbit, late_pct, backlog.max()))
+        self.snapshot = snapshot._replace(slot=self._slot)
         if self._mode == "human":
             self.render()
         elif self._mode == "rgb_array_list":
@@ -66,14 +58,14 @@ class Renderer:
     def history(self) -> History:
         """What the two time plots show."""
         if not self._totals:
-            return History(np.empty(0), np.empty(0), np.empty(0), 0.0)
-        power_w, backlog, admitted, peaks = np.array(self._totals).T
+            return History(np.empty(0), np.empty(0), np.empty(0), np.empty(0), 0.0)
+        power_w, backlog, admitted, late_pct, peaks = np.array(self._totals).T
         window = np.ones(DELAY_WINDOW_SLOTS)
         held, came = (np.convolve(values, window)[: len(values)] for values in (backlog, admitted))
         delay_slots = np.divide(held, came, out=np.full(len(held), np.nan), where=came > 0)
         slots = np.arange(self._slot - len(power_w), self._slot) + 1
         shown = slice(-SHOWN_SLOTS, None)
-        return History(slots[shown], power_w[shown], delay_slots[shown], float(peaks[shown].max()))
+        return History(slots[shown], power_w[shown], delay_slots[shown], late_pct[shown], float(peaks[shown].max()))
 
     def render(self) -> np.ndarray | list[np.ndarray] | None:
         """The frame as (height, width, 3) bytes, the frames since the last call, or None if it went into the window."""

@@ -1,4 +1,5 @@
 import copy
+import itertools
 import pickle
 import subprocess
 import sys
@@ -9,17 +10,18 @@ import pytest
 from gymnasium.error import DependencyNotInstalled
 
 from cran_gym import Scenario
+from cran_gym.rendering.content import Snapshot
 from cran_gym.rendering.picture import HEIGHT, WIDTH
 from cran_gym.rendering.renderer import SHOWN_SLOTS, Renderer
 
 PAIR = Scenario(n_rrh=1, n_ue=1, rrh_antennas=1)
 
 
-def record(renderer, awake=True, link_w=0.0, backlog=1.0, admitted=1.0, power_w=5.0):
+def record(renderer, awake=True, link_w=0.0, backlog=1.0, admitted=1.0, power_w=5.0, late=0.0, **more):
     """A slot of one RRH at the middle of the map's left half, and one UE at the middle of its right half."""
     positions = np.array([[[250.0, 500]], [[750, 500]]])
-    beams = np.full((1, 1, 1), np.sqrt(link_w), complex)
-    renderer.record(*positions, np.array([awake]), beams, np.array([backlog]), np.array([admitted]), power_w)
+    snapshot = Snapshot(0, *positions, np.array([awake]), np.full((1, 1), link_w), np.array([backlog]), **more)
+    renderer.record(snapshot, power_w, admitted, late)
 
 
 def ink(frame, x, y, half):
@@ -50,6 +52,22 @@ def test_sleep_link_power_and_backlog_show_in_grey():
     assert ink(frame(backlog=2), 756, 100, 5) > 30 > ink(frame(backlog=0.1), 756, 100, 5)
 
 
+def test_levels_ramps_and_deadlines_show_in_grey():
+    renderer = Renderer(PAIR.replace(sleep_power_w=[2, 1, 0], deadline_slots=20), "rgb_array")
+
+    def frame(level=1, ramp=0, left=20):
+        more = {"level": [level], "ramp_slots": [ramp], "deadline_slots": [left]}
+        record(renderer, awake=level == 0, backlog=2, **{name: np.array(value) for name, value in more.items()})
+        return renderer.render()
+
+    marks = [frame(level)[240:270, 160:190] @ [0.299, 0.587, 0.114] for level in range(4)]
+    assert min(np.abs(a - b).mean() for a, b in itertools.combinations(marks, 2)) > 5
+    assert ink(frame(2, ramp=3), 195, 255, 8) > 10 > ink(frame(2), 195, 255, 8)
+    assert ink(frame(left=5), 756, 120, 5) > 150 > ink(frame(left=6), 756, 120, 5)
+    record(renderer, admitted=1.0, late=2.0)
+    assert renderer.history().late_pct[-1] == 25
+
+
 def test_history_is_bounded_and_its_delay_is_backlog_over_arrivals():
     renderer = Renderer(PAIR, "rgb_array")
     record(renderer, power_w=None)
@@ -68,6 +86,7 @@ def test_history_is_bounded_and_its_delay_is_backlog_over_arrivals():
     [
         {},
         {"scenario": "large"},
+        {"scenario": "mixed"},
         {"n_rrh": 90, "n_ue": 60},
         {"channel_trace": 1e-6j * np.ones((2, 1, 3, 1))},
         {"arrival_mbit": 0, "static_power_w": 0},

@@ -7,7 +7,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecVideoRecorder
 
 from cran_agents.learned.settings import choose_settings
-from cran_agents.learned.training.algorithms import TrainingEnv
+from cran_agents.learned.training.algorithms import Ppo, TrainingEnv
 from cran_agents.learned.training.shaping import against_twins, cost_scale, shaped_reward
 from cran_agents.learned.vec_env import CranVecEnv
 from cran_gym import InputError, make_scenario
@@ -140,11 +140,11 @@ def test_plain_sb3_trains_and_evaluates_on_the_vec_env():
 
 def test_twins_share_a_sample_path_and_training_seeds_do_not():
     scenario = make_scenario()
-    channels = []
+    method, channels = Ppo(choose_settings(scenario), scenario, "cpu"), []
     for seed in (0, 1):
-        envs = TrainingEnv(choose_settings(scenario), scenario)
+        envs = TrainingEnv(method)
         envs.restart(np.random.default_rng(seed))
-        groups = envs.reset()["csi"].reshape(-1, envs.rollout.twins, 216)
+        groups = envs.reset()["csi"].reshape(-1, envs.twins, 216)
         assert (groups == groups[:, :1]).all()
         channels += list(groups[:, 0, 0])
     assert len(set(channels)) == len(channels)

@@ -1,0 +1,60 @@
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, state_test
+from pettingzoo.utils import parallel_to_aec
+
+from cran_gym import InputError, parallel_env
+
+IDS = ["CRAN-Sleep-v0", "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0"]
+
+
+@pytest.mark.parametrize("scenario", ["mixed", "wakeup"])
+@pytest.mark.parametrize("env_id", IDS)
+def test_pettingzoos_checkers_are_silent(env_id, scenario):
+    def make():
+        return parallel_env(env_id, scenario=scenario, n_rrh=3, max_episode_steps=12)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        parallel_api_test(make(), num_cycles=30)
+        parallel_seed_test(make, num_cycles=10)
+        api_test(parallel_to_aec(make()), num_cycles=30)
+        state_test(parallel_to_aec(make()), make())
+
+
+def joined(env_id, rows):
+    if env_id == "CRAN-v0":
+        return np.concatenate([rows[:, 0], rows[:, 1:].reshape(9, 12, 4, 2).transpose(1, 0, 2, 3).ravel()])
+    return np.concatenate([rows[:, 0], rows[:, 1:].mean(axis=0)]) if env_id == "CRAN-Structured-v0" else rows
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_the_agents_together_play_the_env_and_each_sees_its_own_part(env_id):
+    fields = {"scenario": "xr", "ue_antennas": 2, "ramp_slots": [1, 2]}
+    team, env = parallel_env(env_id, **fields), gym.make(env_id, **fields)
+    team.reset(seed=2)
+    env.reset(seed=2)
+    for _ in range(20):
+        actions = {agent: team.action_space(agent).sample() for agent in team.agents}
+        seen, rewards, *_ = team.step(actions)
+        whole, reward, *_ = env.step(joined(env_id, np.array(list(actions.values()), float)))
+        assert list(rewards.values()) == pytest.approx([reward] * 9)
+        assert team.state() == pytest.approx(gym.spaces.flatten(env.observation_space, whole), abs=1e-5)
+        own = {key: whole[key][4:5] for key in ("idle", "level", "ramp")}
+        own |= {"csi": whole["csi"].reshape(12, 2, 9, 8)[:, :, 4].ravel(), "gain": whole["gain"][4::9]}
+        for key, part in team.observation_parts.items():
+            assert seen["rrh_4"][part] == pytest.approx(own.get(key, whole[key]), abs=1e-5)
+
+
+def test_bad_actions_are_refused_and_options_apply():
+    team = parallel_env(n_rrh=2)
+    team.reset(seed=0, options={"sleep_power_w": [2, 1, 0]})
+    for actions, message in [({"rrh_0": 1}, "each of rrh_0 to rrh_1"), ({"rrh_0": 1, "rrh_1": 4}, "only the levels")]:
+        with pytest.raises(InputError, match=message):
+            team.step(actions)
+    assert team.step({"rrh_0": 1, "rrh_1": 1})[1] == {"rrh_0": -4, "rrh_1": -4}
+    with pytest.raises(InputError, match="Did you mean 'V'"):
+        team.reset(options={"v": 1})
