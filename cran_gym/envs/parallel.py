@@ -28,7 +28,7 @@ class CranParallelEnv(ParallelEnv):
     |---|---|
     | `CRAN-Sleep-v0` | `Discrete(4)`, its level |
     | `CRAN-Activation-v0` | `Discrete(2)`, where 1 is on |
-    | `CRAN-Structured-v0` | `Box(−1, 1, (1 + I,))`: its switch, and an entry for each UE, which is averaged over the agents |
+    | `CRAN-Structured-v0` | `Box(−1, 1, (1 + I,))`: its switch, and an entry for each UE, averaged over agents |
     | `CRAN-v0` | `Box(−1, 1, (1 + 2·I·M,))`: its switch, and its beamformers as (I, M, 2) |
     """
 
