@@ -16,6 +16,7 @@ from cran_agents.reference.gsb_wmmse import GsbWmmse
 from cran_agents.reference.hysteresis import Hysteresis
 from cran_agents.reference.rip import Rip
 from cran_agents.reference.rip_wmmse import RipWmmse
+from cran_agents.reference.robust_drift import RobustDrift
 from cran_agents.reference.uniform import Random
 from cran_gym import Scenario
 from cran_gym.errors import InputError, unknown_name
@@ -31,6 +32,7 @@ REFERENCE_AGENTS: dict[str, type[Agent]] = {
     "bgs": Bgs,
     "exhaustive": Exhaustive,
     "exact-drift": ExactDrift,
+    "robust-drift": RobustDrift,
     "hysteresis": Hysteresis,
     "greedy-zf": GreedyZf,
     "random": Random,

@@ -4,7 +4,7 @@ From Python, call `solve_beams` and `assess`. A compiled agent is a kernel that 
 calls `load_slot`, works with the points and beams of `work.search`, and ends with `store_answer`:
 
     the fast solver     solve_afresh, or solve_and_schedule from a nearby point; then finish
-    its estimates       describe a point; then estimate_switch
+    its estimates       describe a point; then estimate_drops
     the paper's loops   solve_by_wmmse, or start_cold and run_wmmse
 """
 
@@ -18,9 +18,11 @@ from cran_gym.beamforming.duality.fixed_point import (
     finish,
     solve,
     spare_antennas,
+    start_afresh,
+    take_round,
 )
-from cran_gym.beamforming.duality.scheduling import solve_afresh, solve_and_schedule
-from cran_gym.beamforming.duality.screening import NO_RRH, estimate_switch
+from cran_gym.beamforming.duality.scheduling import solve_afresh, solve_and_schedule, solve_to_beat
+from cran_gym.beamforming.duality.screening import NO_RRH, estimate_drops
 from cran_gym.beamforming.linalg import assign, energy, fill, total
 from cran_gym.beamforming.objective import score_beams
 from cran_gym.beamforming.structured import structured_beamformers
@@ -58,7 +60,7 @@ __all__ = [
     "describe",
     "downlink_beams",
     "energy",
-    "estimate_switch",
+    "estimate_drops",
     "fill",
     "finish",
     "is_exact",
@@ -73,10 +75,13 @@ __all__ = [
     "solve_and_schedule",
     "solve_beams",
     "solve_by_wmmse",
+    "solve_to_beat",
     "spare_antennas",
+    "start_afresh",
     "start_cold",
     "store_answer",
     "structured_beamformers",
+    "take_round",
     "total",
     "ue_cost_w",
 ]

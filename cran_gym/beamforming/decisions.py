@@ -42,6 +42,7 @@ def solve_beams(scenario: Scenario, state: State, active: Any, objective: str = 
 
     `objective` is "drift" or "bound", as in `Assessment`. `state` may be a batch, and so may `active` (K,): several
     active sets for one state, one set for several states, or a set for each. The result then has that leading axis.
+    It allows for a limited fronthaul's quantisation noise, and takes `state.channel` for the truth.
 
     >>> from cran_gym import Scenario, State
     >>> scenario, state = Scenario(n_rrh=2, n_ue=1), State(np.array([0.6]), np.full((1, 1, 2, 2), 10.0))
@@ -118,7 +119,7 @@ def _ready(states: State) -> Any:
 def best_beamformers(scenario: Scenario, queues: Real, channel: Complex, active: Mask, exact: bool = True) -> Complex:
     """`solve_beams` for arrays that need no checking: `queues` (B, I), `channel` (B, I, N, K, M), `active` (B, K)."""
     batch = make_batch(scenario, queues, channel, np.zeros(active.shape), active)
-    run_batch(batch, _solve_all, exact)
+    run_batch(batch, _solve_all, exact, noisy=scenario.fronthaul_bps is not None)
     return batch.beamformers
 
 

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cran_gym.beamforming.workspace import Complex, Mask, Real
+from cran_gym.compiled.blocks import add_matrix_product, add_outer_product
 from cran_gym.compiled.bundle import flat
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.lanes import add_conjugate_product, add_product
+from cran_gym.compiled.shared import shared
 
 # Beams at a limit are scaled by this, so that a differently rounded sum is within the limit too.
 JUST_INSIDE = 1.0 - 1e-13
@@ -66,6 +68,14 @@ def total(values: NDArray[Any]) -> float:
 
 
 @routine
+def dot(left: Real, right: Real) -> float:
+    result = 0.0
+    for index in range(len(left)):
+        result += left[index] * right[index]
+    return result
+
+
+@shared
 def invert(matrix: Complex, column: Complex) -> None:
     """Invert 1 + (a positive semidefinite matrix) in place, by sweeping. Only the lower triangle is read."""
     size = len(matrix)
@@ -74,17 +84,12 @@ def invert(matrix: Complex, column: Complex) -> None:
         reciprocal = 1.0 / max(matrix[k, k].real, 1.0)
         for i in range(size):
             column[i] = matrix[k, i] if i < k else matrix[i, k].conjugate()
-        for i in range(size):
-            factor = scaled(column[i].conjugate(), reciprocal)
-            if i == k:
-                for j in range(i):
-                    matrix[i, j] = scaled(column[j], reciprocal)
-                matrix[i, i] = -reciprocal
-            else:
-                for j in range(i + 1):
-                    matrix[i, j] = add_product(matrix[i, j], -factor, column[j])
-                if i > k:
-                    matrix[i, k] = factor
+        add_outer_product(matrix, column, -reciprocal)
+        for j in range(k):
+            matrix[k, j] = scaled(column[j], reciprocal)
+        for i in range(k + 1, size):
+            matrix[i, k] = scaled(column[i].conjugate(), reciprocal)
+        matrix[k, k] = -reciprocal
     for i in range(size):
         for j in range(i):
             matrix[i, j] = -matrix[i, j]
@@ -160,46 +165,31 @@ def unpack(packed: Real, size: int, i: int, j: int) -> complex:
     return complex(packed[np.uint64(i * size + j)], packed[np.uint64(j * size + i)])
 
 
-@routine
+@shared
 def propagate(channel: Complex, beams: Complex, active: Mask, received: Complex) -> None:
     """received[i, j] = Σ channel[k, m, i]·beams[k, m, j] over the active RRHs."""
-    K, M, I = channel.shape
     fill(received, 0j)
-    for k in range(K):
+    for k in range(len(channel)):
         if active[k]:
-            for m in range(M):
-                for i in range(I):
-                    entry = channel[k, m, i]
-                    for j in range(I):
-                        received[i, j] = add_product(received[i, j], entry, beams[k, m, j])
+            add_matrix_product(received, channel[k].T, beams[k], False)
 
 
-@routine
+@shared
 def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
     """The adjoint of `propagate`: beams[k, m, j] = Σ conj(channel[k, m, i])·mix[i, j], and zero where asleep."""
-    K, M, I = channel.shape
     fill(beams, 0j)
-    for k in range(K):
+    for k in range(len(channel)):
         if active[k]:
-            for m in range(M):
-                for i in range(I):
-                    entry = channel[k, m, i].conjugate()
-                    for j in range(I):
-                        beams[k, m, j] = add_product(beams[k, m, j], entry, mix[i, j])
+            add_matrix_product(beams[k], channel[k], mix, True)
 
 
 @routine
 def multiply(left: Complex, right: Complex, product: Complex) -> None:
-    size = len(left)
     fill(product, 0j)
-    for i in range(size):
-        for k in range(size):
-            entry = left[i, k]
-            for j in range(size):
-                product[i, j] = add_product(product[i, j], entry, right[k, j])
+    add_matrix_product(product, left, right, False)
 
 
-@routine
+@shared
 def invert_gram(channel: Complex, prices: Real, active: Mask, inverse: Complex, column: Complex) -> None:
     """inverse = (1 + Σ H_k H_kᴴ / prices[k])⁻¹ over the active RRHs."""
     K, M, I = channel.shape
@@ -210,9 +200,8 @@ def invert_gram(channel: Complex, prices: Real, active: Mask, inverse: Complex, 
         if active[k]:
             for m in range(M):
                 for i in range(I):
-                    entry = scaled(channel[k, m, i], 1.0 / prices[k])
-                    for j in range(i + 1):
-                        inverse[i, j] = add_conjugate_product(inverse[i, j], entry, channel[k, m, j])
+                    column[i] = channel[k, m, i].conjugate()
+                add_outer_product(inverse, column, 1.0 / prices[k])
     invert(inverse, column)
 
 

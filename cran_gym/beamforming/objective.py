@@ -2,10 +2,11 @@
 
 import math
 
-from cran_gym.beamforming.linalg import energy
+from cran_gym.beamforming.linalg import energy, fill
 from cran_gym.beamforming.utility import utility
 from cran_gym.beamforming.workspace import Complex, Costs, Mask, Workspace
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
 from cran_gym.model.rates import slot_sinrs
 
 
@@ -17,15 +18,20 @@ def cost_slope(costs: Costs, k: int, power: float) -> float:
     return costs.slopes[k] + 0.5 * costs.norms[k] / math.sqrt(min(power, costs.limits[k]) + 1e-60)
 
 
-@routine
+@shared
 def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> float:
     """Σ utility − Σ cost for `beams` (K, M, I), which is zero if all sleep. The SINRs stay in `work.referee`."""
-    referee = work.referee
+    referee, noise = work.referee, work.slot.noise
     K, M, I = beams.shape
     value = 0.0
+    fill(referee.noise, 1.0)
     for k in range(K):
+        power = energy(beams[k]) if active[k] else 0.0
+        if noise.grows:
+            fill(referee.antenna_noise[k * M : (k + 1) * M], noise.quantisation[k] * power)
+            for i in range(I):
+                referee.noise[i] += noise.error[k, i] * power
         if active[k]:
-            power = energy(beams[k])
             value -= costs.static[k] + costs.slopes[k] * power + costs.norms[k] * math.sqrt(power)
         for m in range(M):
             for i in range(I):

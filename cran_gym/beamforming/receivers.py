@@ -6,35 +6,46 @@ from cran_gym.beamforming.linalg import abs2, assign, energy, fill, invert, pack
 from cran_gym.beamforming.workspace import Complex, Point, Reception, Slot
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.lanes import add_conjugate_product
+from cran_gym.compiled.shared import shared
 
 _POWER_STEPS = 6
 
 
-@routine
-def combine(slot: Slot, receivers: Complex) -> None:
-    """Set `slot.combined` and `slot.grams` to the channel as these receivers hear it."""
-    N, K, M, I = slot.channel.shape
+@shared
+def combine(slot: Slot, point: Point) -> None:
+    """Set `slot.combined` and its gains to the channel as the point's receivers hear it, and its RRHs' `slot.grams`."""
+    (N, K, M, I), noise = slot.channel.shape, slot.noise
     for k in range(K):
-        for m in range(M):
-            for i in range(I):
-                entry = 0j
-                for n in range(N):
-                    entry = add_conjugate_product(entry, slot.channel[n, k, m, i], receivers[i, n])
+        for i in range(I):
+            gain = 0.0
+            for m in range(M):
+                entry = slot.channel[0, k, m, i]
+                if N > 1:
+                    entry = 0j
+                    for n in range(N):
+                        entry = add_conjugate_product(entry, slot.channel[n, k, m, i], point.receivers[i, n])
                 slot.combined[k, m, i] = entry
-        pack_gram(slot.combined[k], slot.grams[k])
+                gain += abs2(entry)
+            slot.link_gains[k, i] = gain
+            if noise.grows:
+                noise.coupling[k, i] = noise.error[k, i] + noise.quantisation[k] * gain
+        if point.active[k]:
+            pack_gram(slot.combined[k], slot.grams[k])
 
 
-@routine
+@shared
 def aim_at_strongest(slot: Slot, point: Point, reception: Reception) -> None:
     """Point each receiver at the strongest direction of its channel from the active RRHs, by power iteration."""
     channel, turned = slot.channel, reception.direction
     N, K, M, I = channel.shape
+    if N == 1:
+        return
     for i in range(I):
         receiver = point.receivers[i]
         for n in range(N):
             # Uneven phases, so that no tidy channel is orthogonal to the start.
             receiver[n] = scaled(complex(math.cos(n * n), math.sin(n * n)), 1.0 / math.sqrt(N))
-        for _ in range(_POWER_STEPS if N > 1 else 0):
+        for _ in range(_POWER_STEPS):
             fill(turned, 0j)
             for k in range(K):
                 for m in range(M if point.active[k] else 0):
@@ -44,13 +55,12 @@ def aim_at_strongest(slot: Slot, point: Point, reception: Reception) -> None:
                     for n in range(N):
                         turned[n] += channel[n, k, m, i] * heard
             turn(receiver, turned)
-    if N > 1:
-        combine(slot, point.receivers)
+    combine(slot, point)
 
 
-@routine
+@shared
 def whiten(reception: Reception, i: int, noise: float) -> None:
-    """Set `reception.direction` to (1 + Σ_{j≠i} x_j x_jᴴ / noise)⁻¹ x_i, x_j = received[:, i, j]."""
+    """Set `reception.direction` to (1 + quantisation + Σ_{j≠i} x_j x_jᴴ / noise)⁻¹ x_i, x_j = received[:, i, j]."""
     received, covariance = reception.received, reception.covariance
     N, _, I = received.shape
     for a in range(N):
@@ -59,7 +69,7 @@ def whiten(reception: Reception, i: int, noise: float) -> None:
             for j in range(I):
                 if j != i:
                     entry += received[a, i, j] * received[b, i, j].conjugate()
-            covariance[a, b] = scaled(entry, 1.0 / noise)
+            covariance[a, b] = scaled(entry, 1.0 / noise) + reception.quantisation[a, b]
         covariance[a, a] += 1.0
     invert(covariance, reception.column)
     for a in range(N):

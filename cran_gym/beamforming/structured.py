@@ -83,7 +83,7 @@ def structured_beamformers(
 
 def _behind_receivers(scenario: "Scenario", channel: Complex, active: Mask) -> Complex:
     """(B, I, K, M): a UE with several antennas is planned for with a receiver fixed on its strongest direction."""
-    batch = make_batch(scenario, np.zeros(channel.shape[:2]), channel, np.zeros(active.shape), active)
+    batch = make_batch(scenario, np.ones(channel.shape[:2]), channel, np.zeros(active.shape), active)
     run_batch(batch, _combine_all, exact=True)
     return batch.beamformers
 

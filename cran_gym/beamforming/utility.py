@@ -1,60 +1,77 @@
 """What a rate is worth to one UE, under the drift's bound and under the exact drift.
 
 With r in nats, b the Mbit per nat and a the mean arrival, the bound's utility is Q·r. The exact drift
-−½(max(Q − b·r, 0) + a)² gives the marginal weight q = Q + a − b·r until the queue is empty.
+−½(max(Q − b·r, 0) + a)² gives the marginal weight q = Q + a − b·r until the queue is empty
+or the rate is at its cap.
 """
 
 import math
 
 from cran_gym.beamforming.workspace import Demand
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
 
 # Beyond this many nats `exp` overflows, and no channel comes near it.
 _MOST_NATS = 200.0
-_NEWTON_STEPS = 30
+_MOST_STEPS = 30
+# A step of this size leaves an error below 10⁻⁴, since the method is of third order.
+_LAST_CHANGE = 0.1
+
+
+@routine
+def set_demand(demand: Demand, i: int, backlog: float, arrival: float, cap_nats: float) -> None:
+    demand.queues[i] = demand.first_weights[i] = demand.last_weights[i] = backlog
+    demand.most_nats[i] = min(backlog / demand.mbit_per_nat, cap_nats, _MOST_NATS)
+    demand.most_growth[i] = math.exp(demand.most_nats[i])
+    if demand.exact and backlog > 0.0:
+        demand.first_weights[i] = backlog + arrival
+        demand.last_weights[i] = arrival + max(backlog - demand.mbit_per_nat * min(cap_nats, _MOST_NATS), 0.0)
 
 
 @routine
 def utility(demand: Demand, i: int, nats: float) -> float:
-    backlog = demand.queues[i]
     if not demand.exact:
-        return backlog * nats
-    served = min(demand.mbit_per_nat * nats, backlog)
-    return (backlog + demand.arrivals[i] - 0.5 * served) * served / demand.mbit_per_nat
+        return demand.queues[i] * nats
+    nats = min(nats, demand.most_nats[i])
+    return (demand.first_weights[i] - 0.5 * demand.mbit_per_nat * nats) * nats
 
 
 @routine
 def marginal_weight(demand: Demand, i: int, threshold: float) -> float:
     """The weight q at UE i's best rate, when a rate r costs threshold·(eʳ − 1). That rate is ln(q / threshold)."""
-    if not demand.exact or demand.queues[i] == 0.0:
-        return demand.queues[i]
-    return _exact_weight(demand.queues[i], demand.arrivals[i], demand.mbit_per_nat, threshold)
+    first, last = demand.first_weights[i], demand.last_weights[i]
+    if not demand.exact or first <= threshold:
+        return first
+    emptying = threshold * demand.most_growth[i]
+    return emptying if emptying <= last else _partial_weight(first, last, demand.mbit_per_nat, threshold)
 
 
 @routine
-def surplus(demand: Demand, i: int, gain: float) -> float:
-    """UE i's utility less its uplink power, at its best power for this gain and with no regard for others."""
-    threshold = 1.0 / gain
-    weight = marginal_weight(demand, i, threshold)
+def surplus_at(demand: Demand, i: int, threshold: float, weight: float) -> float:
+    """UE i's utility less that cost, at the rate that its `marginal_weight` stands for."""
     if weight <= threshold:
         return 0.0
-    return utility(demand, i, math.log(weight * gain)) - (weight - threshold)
+    if not demand.exact:
+        return weight * math.log(weight / threshold) - (weight - threshold)
+    first, last = demand.first_weights[i], max(weight, demand.last_weights[i])
+    return (first - last) * (first + last) * (0.5 / demand.mbit_per_nat) - (weight - threshold)
 
 
 @routine
-def _exact_weight(backlog: float, arrival: float, mbit_per_nat: float, threshold: float) -> float:
-    first = backlog + arrival
-    if first <= threshold:
-        return first
-    emptying = threshold * math.exp(min(backlog / mbit_per_nat, _MOST_NATS))
-    if emptying <= arrival:
-        return emptying
-    # Newton's method on q + b·ln(q / threshold) = Q + a. The left side is concave, so it rises to the root.
-    least = max(arrival, threshold)
-    weight = max(least, first - mbit_per_nat * math.log(first / threshold))
-    for _ in range(_NEWTON_STEPS):
-        change = (first - weight - mbit_per_nat * math.log(weight / threshold)) / (weight + mbit_per_nat)
+def surplus(demand: Demand, i: int, threshold: float) -> float:
+    """The same at UE i's best rate, with no regard for others."""
+    return surplus_at(demand, i, threshold, marginal_weight(demand, i, threshold))
+
+
+@shared
+def _partial_weight(first: float, last: float, mbit_per_nat: float, threshold: float) -> float:
+    """The root of q + b·ln(q / threshold) = Q + a, by Halley's method from below."""
+    weight = max(last, threshold)
+    for _ in range(_MOST_STEPS):
+        residual, slope = first - weight - mbit_per_nat * math.log(weight / threshold), weight + mbit_per_nat
+        curvature = slope + 0.5 * residual
+        change = residual * curvature / (weight * curvature + mbit_per_nat * slope)
         weight *= 1.0 + change
-        if abs(change) < 1e-3:
+        if abs(change) < _LAST_CHANGE:
             break
     return weight

@@ -1,14 +1,15 @@
 """The arrays that the solvers work in. They are made once a thread, so that no kernel allocates.
 
-Shapes use K RRHs, M antennas each, I UEs and N antennas each. Channels and beams are kept as
-(K, M, I): an RRH's share is then one block, and a sleeping RRH's block is skipped.
+Shapes use K RRHs, M antennas each, I UEs and N antennas each. I may be less than the network's, since UEs without a
+backlog can be left out. Channels and beams are kept as (K, M, I): an RRH's share is then one block, and a sleeping
+RRH's block is skipped.
 Objectives are in weighted nats: the slot's objective divided by the Mbit that one nat carries.
 """
 
 import functools
 import threading
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,14 +25,36 @@ Mask = NDArray[np.bool_]
 OUTER, INNER, ROUNDS = range(3)
 
 
+class Kind(NamedTuple):
+    """What a workspace is made for."""
+
+    channel_shape: tuple[int, ...]  # (I, N, K, M) of the whole network
+    mbit_per_nat: float
+    exact: bool  # as in `Demand`
+    noisy: bool  # as `Noise.grows`
+
+
 @dataclass(frozen=True, eq=False)
 class Demand(Bundle):
     """What serving the UEs is worth."""
 
     queues: Real  # (I,) Mbit
-    arrivals: Real  # (I,) mean Mbit a slot
+    first_weights: Real  # (I,) the worth of the first nat
+    last_weights: Real  # (I,) and of the last that is worth anything
+    most_nats: Real  # (I,) the rate that empties the queue or meets the cap
+    most_growth: Real  # (I,) its exponential, 1 + SINR
     mbit_per_nat: float
     exact: bool  # the exact drift, where rate beyond the backlog is worthless, or else its bound Σ Q·μ
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(Bundle):
+    """UE i's noise is 1 + Σ_k d_ki·p_k, where d is the channel error's variance plus the quantisation noise's gain."""
+
+    grows: bool  # False if d is zero, and then the arrays are not read
+    error: Real  # (K, I) the variance on one antenna
+    quantisation: Real  # (K,) κ/M, what one antenna radiates with each watt of the RRH's beams
+    coupling: Real  # (K, I) d, behind each UE's receiver
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +62,12 @@ class Slot(Bundle):
     """One slot's problem, apart from its costs."""
 
     demand: Demand
+    noise: Noise
+    network_ues: float  # how many the network has, so that leaving some out changes no result
+    ues: NDArray[np.int64]  # (I,) which these are
     channel: Complex  # (N, K, M, I)
     combined: Complex  # (K, M, I): the channel behind each UE's receiver
+    link_gains: Real  # (K, I): its power, summed over an RRH's antennas
     grams: Real  # (K, I·I): H_k H_kᴴ of `combined`, packed as by `linalg.pack_gram`
 
 
@@ -62,6 +89,7 @@ class Point(Bundle):
     uplink: Real  # (I,) λ, zero for a UE that is not served
     weights: Real  # (I,) q, the worth of one more nat
     prices: Real  # (K,) ν, the price of one more watt
+    noise: Real  # (I,) n, as in `Noise`
     receivers: Complex  # (I, N), of unit norm
     value: Real  # (1,) the objective
 
@@ -73,8 +101,11 @@ class Scratch(Bundle):
     gram: Real  # (I·I,) G, packed
     inverse: Complex  # (I, I) E
     column: Complex  # (I,) the pivot's, while E is formed
-    mix: Complex  # (I, I) Y
-    mix_gram: Real  # (I·I,) Y Yᴴ, packed
+    mix: Complex  # (I, I) Λ^½ E
+    directions: Complex  # (K, M, I) Hᴴ Λ^½ E
+    beam_weights: Real  # (I,) q/e, zero for a UE that is not served
+    noise_prices: Real  # (K,) Σ_i λ_i·d_ki, what a watt costs by the noise that it adds
+    shares: Real  # (K,) 1 / (ν + that)
     roots: Real  # (I,) √λ
     gains: Real  # (I,) g, SINR per unit of uplink power
     disturbance: Real  # (I,) t, the downlink's interference plus noise
@@ -91,6 +122,7 @@ class Reception(Bundle):
     """What the UEs' antennas hear, and room to work out one UE's receiver."""
 
     received: Complex  # (N, I, I): at antenna n of UE i, from beam j
+    quantisation: Complex  # (N, N) the covariance of that noise, over the white noise's power
     covariance: Complex  # (N, N) of interference plus noise, and then its inverse
     column: Complex  # (N,) the pivot's
     direction: Complex  # (N,) the new receiver
@@ -103,7 +135,7 @@ class Referee(Bundle):
     channel: Complex  # (I, N, K·M)
     beams: Complex  # (I, K·M)
     noise: Real  # (I,) each UE's
-    antenna_noise: Real  # (0,), since the solvers know of none
+    antenna_noise: Real  # (K·M,) the quantisation noise, or empty
     sinrs: Real  # (I,)
     scratch: Real
 
@@ -142,8 +174,10 @@ class Search(Bundle):
     candidate: Point
     leader: Point
     surrogate: Costs
-    upper_bounds: Real  # (K,) on the value with that RRH off
-    swap_estimates: Real  # (K + 1, K + 1)
+    usable: Mask  # (K,) the RRHs that may be on
+    drop_estimates: Real  # (K + 1,) as `estimate_drops` fills them
+    swap_estimates: Real  # (K + 1, K + 1) a row of those for each RRH switched on, and one for none
+    tried: NDArray[np.uint64]  # hashes of the sets that were solved
     best_beams: Complex  # (K, M, I)
     current_beams: Complex  # (K, M, I)
     candidate_beams: Complex  # (K, M, I)
@@ -165,20 +199,22 @@ class Workspace(Bundle):
 
 
 _local = threading.local()
-# Enough for a few agents and envs that take turns in one thread.
-_SIZES_KEPT = 8
+# Enough for a few agents and envs that take turns in one thread, each with a few numbers of UEs.
+_SIZES_KEPT = 32
+# A search remembers this many sets for each RRH.
+_SETS_KEPT = 16
 
 
-def thread_workspace(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Workspace:
-    """This thread's workspace for channels of shape (I, N, K, M)."""
+def thread_workspace(kind: Kind, n_ue: int) -> Workspace:
+    """This thread's workspace for `n_ue` of the network's UEs."""
     if not hasattr(_local, "allocate"):
         _local.allocate = functools.lru_cache(_SIZES_KEPT)(_allocate)
-    work: Workspace = _local.allocate(shape, mbit_per_nat, exact)
+    work: Workspace = _local.allocate(kind, n_ue)
     return work
 
 
-def _allocate(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Workspace:
-    I, N, K, M = shape
+def _allocate(kind: Kind, I: int) -> Workspace:
+    network_ues, N, K, M = kind.channel_shape
 
     def real(names: str, *size: int) -> dict[str, Any]:
         return {name: np.zeros(size) for name in names.split()}
@@ -187,28 +223,37 @@ def _allocate(shape: tuple[int, ...], mbit_per_nat: float, exact: bool) -> Works
         return {name: np.zeros(size, np.complex128) for name in names.split()}
 
     def point() -> Point:
-        arrays = real("uplink weights", I) | real("prices", K) | cx("receivers", I, N) | real("value", 1)
+        arrays = real("uplink weights noise", I) | real("prices", K) | cx("receivers", I, N) | real("value", 1)
         return Point(np.zeros(K, np.bool_), **arrays)
 
     def costs() -> Costs:
         return Costs(**real("static slopes norms limits", K))
 
-    demand = Demand(**real("queues arrivals", I), mbit_per_nat=mbit_per_nat, exact=exact)
-    search = real("upper_bounds", K) | real("swap_estimates", K + 1, K + 1)
-    search |= cx("best_beams current_beams candidate_beams", K, M, I)
-    scratch = real("gram mix_gram", I * I) | real("roots gains disturbance full_power_snr", I) | real("powers steps", K)
-    scratch |= cx("inverse mix", I, I) | cx("column antenna", I) | cx("beams", K, M, I) | cx("changes", 2 * M, I)
+    worth = real("queues first_weights last_weights most_nats most_growth", I)
+    demand = Demand(**worth, mbit_per_nat=kind.mbit_per_nat, exact=kind.exact)
+    noise = Noise(kind.noisy, **real("error coupling", K, I), **real("quantisation", K))
+    slot = cx("channel", N, K, M, I) | cx("combined", K, M, I) | real("link_gains", K, I) | real("grams", K, I * I)
+    search = real("drop_estimates", K + 1) | real("swap_estimates", K + 1, K + 1)
+    search |= cx("best_beams current_beams candidate_beams", K, M, I) | {"tried": np.zeros(_SETS_KEPT * K, np.uint64)}
+    scratch = real("gram", I * I) | real("roots gains disturbance full_power_snr beam_weights", I)
+    scratch |= real("powers steps noise_prices shares", K) | cx("inverse mix", I, I) | cx("column antenna", I)
+    scratch |= cx("directions beams", K, M, I) | cx("changes", 2 * M, I)
     inner = cx("factor beams gradient trial fitted multipliers anchor", K, M, I) | cx("errors inverse mix", I, I)
     inner |= cx("column", I) | real("targets factors", I) | real("prices accepted_prices powers steps", K)
-    referee = cx("channel", I, N, K * M) | cx("beams", I, K * M) | real("sinrs", I) | real("antenna_noise", 0)
+    referee = (
+        cx("channel", I, N, K * M)
+        | cx("beams", I, K * M)
+        | real("sinrs", I)
+        | real("antenna_noise", K * M * kind.noisy)
+    )
     return Workspace(
-        Slot(demand, **cx("channel", N, K, M, I), **cx("combined", K, M, I), **real("grams", K, I * I)),
+        Slot(demand, noise, float(network_ues), np.zeros(I, np.int64), **slot),
         costs(),
-        Search(point(), point(), point(), point(), costs(), **search),
+        Search(point(), point(), point(), point(), costs(), np.zeros(K, np.bool_), **search),
         np.zeros(3, np.int64),
         Scratch(**scratch),
         point(),
-        Reception(**cx("received", N, I, I), **cx("covariance", N, N), **cx("column direction", N)),
+        Reception(**cx("received", N, I, I), **cx("quantisation covariance", N, N), **cx("column direction", N)),
         Referee(**referee, noise=np.ones(I), scratch=rate_scratch(I, N, K * M)),
         Inner(**inner),
     )

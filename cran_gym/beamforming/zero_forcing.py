@@ -36,7 +36,7 @@ class Slots(NamedTuple):
 
     channel: np.ndarray  # (B, K, M, I) complex, scaled as above
     backlog_mbit: np.ndarray  # (B, I)
-    target_sinr: np.ndarray  # (B, I) empties the queue
+    target_sinr: np.ndarray  # (B, I) empties the queue, or meets the rate cap
     level_w: np.ndarray  # (B, I) λ
     asleep: np.ndarray  # (B, K) bool: switching on costs the wake-up power
 
@@ -70,23 +70,25 @@ class ZeroForcing(NamedTuple):
     mbit_per_nat: float
     price: float  # V, kept above zero
     wakeup_w: float
+    cap_nats: float  # infinite without a rate cap
 
     @staticmethod
     def of(scenario: "Scenario") -> "ZeroForcing":
         return ZeroForcing(
-            static_w=np.array(scenario.rrh_static_power_w),
-            efficiency=np.array(scenario.rrh_efficiency),
-            max_draw_w=np.maximum(scenario.rrh_max_power_w / scenario.rrh_efficiency, 1e-9),
+            static_w=np.array(scenario.rrh_extra_power_w),
+            efficiency=np.array(scenario.rrh_beam_efficiency),
+            max_draw_w=np.maximum(scenario.rrh_beam_limit_w / scenario.rrh_beam_efficiency, 1e-9),
             arrival_mbit=np.array(scenario.ue_arrival_mbit),
             mbit_per_nat=scenario.mbit_per_rate / math.log(2),
             price=max(float(scenario.V), _LEAST_PRICE),
             wakeup_w=float(scenario.wakeup_power_w),
+            cap_nats=(scenario.rate_cap or math.inf) * math.log(2),
         )
 
     def scale(self, state: "State") -> Slots:
         """One state or a batch, as a batch that is ready for `estimate`."""
         backlog_mbit = np.array(state.queues, ndmin=2)
-        target_sinr = np.expm1(np.minimum(backlog_mbit / self.mbit_per_nat, _MOST_NATS))
+        target_sinr = np.expm1(np.minimum(backlog_mbit / self.mbit_per_nat, min(self.cap_nats, _MOST_NATS)))
         # The water level: past it, a watt buys less drift than it costs. An empty queue needs no beam and no null.
         level_w = self.mbit_per_nat * np.maximum(self.arrival_mbit, backlog_mbit / 2) / self.price
         level_w = np.minimum(level_w, self.max_draw_w.mean()) * target_sinr / (1 + target_sinr)
@@ -150,4 +152,7 @@ def ue_cost_w(model: ZeroForcing, slots: Slots, b: int, i: int, error: float) ->
     if needed <= 1.0 - error:
         return slots.level_w[b, i] * needed / max(1.0 - error, _TINY)
     left_mbit = max(slots.backlog_mbit[b, i] + model.mbit_per_nat * math.log(error), 0.0)
-    return slots.level_w[b, i] + left_mbit * (model.arrival_mbit[i] + 0.5 * left_mbit) / model.price
+    # What the cap would leave in any case is no part of the cost.
+    kept_mbit = max(slots.backlog_mbit[b, i] - model.mbit_per_nat * model.cap_nats, 0.0)
+    drift = (left_mbit - kept_mbit) * (model.arrival_mbit[i] + 0.5 * (left_mbit + kept_mbit))
+    return slots.level_w[b, i] + drift / model.price

@@ -13,7 +13,7 @@ from cran_gym import Scenario, State
 # Every agent must give finite beams. The other tests are for the agents that are named here.
 WMMSE_AGENTS = ("fjp", "gsb", "gsb-plain", "rip")
 ON_THE_BOUND = ("gsb", "gsb-plain", "rip", "bgs", "exhaustive", "gsb-wmmse", "rip-wmmse")
-ON_THE_DRIFT = ("exact-drift", "hysteresis")
+ON_THE_DRIFT = ("exact-drift", "robust-drift", "hysteresis")
 ON_THE_FAST_SOLVER = (*WMMSE_AGENTS, "bgs", "exhaustive", *ON_THE_DRIFT)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cran_agents.reference.agent import Agent, Decision
 from cran_gym import Scenario, State
-from cran_gym.beamforming import STARTS, Batch, Loops, Mask, Real, Workspace, make_batch, run_batch
+from cran_gym.beamforming import STARTS, Batch, Loops, Real, Workspace, make_batch, run_batch
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.state import checked_state
 
@@ -19,20 +19,24 @@ class ReferenceAgent(Agent, batched=True):
 
     def decide(self, state: State) -> Decision:
         """The decision for one state or a batch, in physical units."""
-        scenario = self.scenario
-        state = checked_state(state, scenario)
-        assert state.active is not None
-        queues, was_on = state.queues.reshape(-1, scenario.n_ue), state.active.reshape(-1, scenario.n_rrh)
-        channel = state.channel.reshape(-1, *scenario.channel_shape)
-        batch = make_batch(scenario, queues, channel, self._cost_of_being_on_w(was_on), np.ones(was_on.shape, bool))
+        state = checked_state(state, self.scenario)
+        batch = self._problem(state)
         self._fill(batch)
         if state.queues.ndim == 1:
             return Decision(batch.active[0], batch.beamformers[0], *batch.counts[0].tolist())
         return Decision(batch.active, batch.beamformers, *batch.counts.T)
 
-    def _cost_of_being_on_w(self, was_on: Mask) -> Real:
-        static_w = self.scenario.rrh_extra_power_w
-        return np.where(was_on, static_w, static_w + self.scenario.wakeup_power_w)
+    def _problem(self, state: State) -> Batch:
+        """One checked state or several as a batch, in which every RRH may be on."""
+        scenario = self.scenario
+        assert state.active is not None
+        queues, was_on = state.queues.reshape(-1, scenario.n_ue), state.active.reshape(-1, scenario.n_rrh)
+        channel = state.channel.reshape(-1, *scenario.channel_shape)
+        return make_batch(scenario, queues, channel, np.where(was_on, *self._costs_of_being_on_w()), was_on | True)
+
+    def _costs_of_being_on_w(self) -> tuple[Real, Real]:
+        """(K,) for an RRH that was on, and for one that slept."""
+        return self.scenario.rrh_extra_power_w, self.scenario.rrh_extra_power_w + self.scenario.wakeup_power_w
 
     @abstractmethod
     def _fill(self, batch: Batch) -> None:
@@ -42,10 +46,10 @@ class ReferenceAgent(Agent, batched=True):
 class SolverAgent(ReferenceAgent):
     """An agent whose decisions come from a compiled kernel, run on all threads."""
 
-    _exact_drift = False
+    _exact_drift = _noisy = False
 
     def _fill(self, batch: Batch) -> None:
-        run_batch(batch, self._solve, self._exact_drift)
+        run_batch(batch, self._solve, self._exact_drift, self._noisy)
 
     @abstractmethod
     def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:

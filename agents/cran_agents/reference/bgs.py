@@ -9,11 +9,10 @@ from cran_gym.beamforming import (
     NO_RRH,
     Batch,
     Point,
-    Real,
     Workspace,
     copy_point,
     describe,
-    estimate_switch,
+    estimate_drops,
     load_slot,
     spare_antennas,
     total,
@@ -62,12 +61,12 @@ def select_backward(work: Workspace, screening: bool) -> None:
 def _switch_one_off(work: Workspace, screening: bool) -> None:
     """Solve the candidates in order of promise, until none that is left could win."""
     search = work.search
-    current, candidate, leader, bounds = search.current, search.candidate, search.leader, search.upper_bounds
+    current, candidate, leader, bounds = search.current, search.candidate, search.leader, search.drop_estimates[:NO_RRH]
     for k in range(len(bounds)):
         bounds[k] = math.inf if current.active[k] else -math.inf
     trust = _trust(work, current) if screening else 0.0
     if trust > 0.0:
-        _estimate_bounds(work, current, trust, bounds)
+        _estimate_bounds(work, current, trust)
     first = True
     while True:
         k = most_promising(bounds)
@@ -97,13 +96,13 @@ def _trust(work: Workspace, point: Point) -> float:
 
 
 @routine
-def _estimate_bounds(work: Workspace, point: Point, trust: float, bounds: Real) -> None:
-    """For each active RRH, the most that the value without it is expected to be."""
-    costs = work.costs
-    describe(work, point)
-    staying = estimate_switch(work, point, NO_RRH, NO_RRH)
-    for k in range(len(bounds)):
+def _estimate_bounds(work: Workspace, point: Point, trust: float) -> None:
+    """Set each active RRH's `drop_estimates` to the most that the value without it is expected to be."""
+    costs, estimates = work.costs, work.search.drop_estimates
+    describe(work, point, point.active)
+    estimate_drops(work, point, NO_RRH, estimates)
+    for k in range(len(point.active)):
         if point.active[k]:
-            loss = staying + costs.static[k] - estimate_switch(work, point, k, NO_RRH)
+            loss = estimates[NO_RRH] + costs.static[k] - estimates[k]
             bound = point.value[0] + costs.static[k] - min(trust * loss, loss)
-            bounds[k] = bound if math.isfinite(bound) else math.inf
+            estimates[k] = bound if math.isfinite(bound) else math.inf

@@ -11,7 +11,7 @@ from cran_gym.beamforming import (
     Workspace,
     copy_point,
     describe,
-    estimate_switch,
+    estimate_drops,
     fill,
     load_slot,
     total,
@@ -54,7 +54,7 @@ def _swap_once(work: Workspace) -> bool:
         if scores[move] == -math.inf:
             break
         scores[move] = -math.inf
-        off, on = move // width - 1, move % width - 1
+        on, off = (move // width + 1) % width - 1, (move % width + 1) % width - 1
         copy_point(candidate, best)
         if off != NO_RRH:
             candidate.active[off] = False
@@ -73,13 +73,11 @@ def _estimate_swaps(work: Workspace) -> None:
     costs, best = work.costs, work.search.best
     estimates = work.search.swap_estimates
     fill(estimates, -math.inf)
-    describe(work, best)
-    K = len(best.active)
-    for on in range(NO_RRH, K):
-        if on != NO_RRH:
-            if best.active[on] or costs.limits[on] == 0.0:
-                continue
+    for on in range(len(best.active)):
+        if not best.active[on]:
             best.prices[on] = costs.slopes[on]
-        for off in range(NO_RRH, K):
-            if off != on and (off == NO_RRH or best.active[off]):
-                estimates[off + 1, on + 1] = estimate_switch(work, best, off, on)
+    describe(work, best, work.search.usable)
+    for on in range(NO_RRH, len(best.active)):
+        if on == NO_RRH or (work.search.usable[on] and not best.active[on]):
+            estimate_drops(work, best, on, estimates[on])
+    estimates[NO_RRH, NO_RRH] = -math.inf

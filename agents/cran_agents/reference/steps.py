@@ -90,8 +90,9 @@ def submit_or_sleep(batch: Batch, b: int, work: Workspace, active: Mask, beams: 
 @routine
 def submit_search(batch: Batch, b: int, work: Workspace) -> None:
     """As `submit_best`, for a search without WMMSE, whose inner iterations are the solver's rounds."""
-    submit_best(batch, b, work)
-    batch.counts[b, INNER] = batch.counts[b, ROUNDS]
+    finish(work, work.costs, work.search.best, work.search.best_beams)
+    work.counts[INNER] = work.counts[ROUNDS]
+    submit_or_sleep(batch, b, work, work.search.best.active, work.search.best_beams)
 
 
 @routine

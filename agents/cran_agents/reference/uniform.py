@@ -4,9 +4,7 @@ import numpy as np
 
 from cran_agents.reference.base import ReferenceAgent, checked_count
 from cran_gym import Scenario
-from cran_gym.beamforming import (
-    Batch,
-)
+from cran_gym.beamforming import Batch
 
 
 class Random(ReferenceAgent):

@@ -9,11 +9,10 @@ One round, in the symbols of `uplink`:
 
 import math
 
-import numpy as np
-
 from cran_gym.beamforming.duality.uplink import (
     form_beams,
     improve_receivers,
+    measure_directions,
     measure_disturbance,
     measure_powers,
     measure_uplink,
@@ -21,9 +20,10 @@ from cran_gym.beamforming.duality.uplink import (
 from cran_gym.beamforming.linalg import assign, fill, fit_limits, total
 from cran_gym.beamforming.objective import cost_slope, score_beams
 from cran_gym.beamforming.receivers import aim_at_strongest, combine
-from cran_gym.beamforming.utility import marginal_weight, utility
-from cran_gym.beamforming.workspace import ROUNDS, Complex, Costs, Point, Scratch, Slot, Workspace
+from cran_gym.beamforming.utility import marginal_weight, surplus_at
+from cran_gym.beamforming.workspace import ROUNDS, Complex, Costs, Mask, Point, Scratch, Slot, Workspace
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
 
 # Tolerances on a round's relative change. The value's error is of second order, so ranking needs little.
 ROUGH = 2e-2
@@ -36,23 +36,26 @@ _FULL_STEP_ROUNDS = 12
 _VANISHED = 1e-4
 
 
-@routine
+@shared
 def copy_point(target: Point, source: Point) -> None:
     assign(target.active, source.active)
     assign(target.uplink, source.uplink)
     assign(target.weights, source.weights)
     assign(target.prices, source.prices)
+    assign(target.noise, source.noise)
     assign(target.receivers, source.receivers)
     target.value[0] = source.value[0]
 
 
-@routine
+@shared
 def start_afresh(work: Workspace, costs: Costs, point: Point) -> None:
     """A starting point for `point.active` at which every UE with a backlog is served."""
     slot, scratch = work.slot, work.scratch
     aim_at_strongest(slot, point, work.reception)
     _measure_full_power_snr(slot, costs, point, scratch)
     demand, budget = slot.demand, 0.0
+    fill(point.noise, 1.0)
+    fill(scratch.steps, 0.0)
     for i in range(len(point.uplink)):
         point.weights[i] = demand.queues[i]
         point.uplink[i] = demand.queues[i] * scratch.full_power_snr[i] / (1.0 + scratch.full_power_snr[i])
@@ -67,23 +70,25 @@ def start_afresh(work: Workspace, costs: Costs, point: Point) -> None:
 @routine
 def solve(work: Workspace, costs: Costs, point: Point, tolerance: float) -> None:
     """Iterate from `point` to a fixed point and set its value. `work.scratch` then describes that point."""
+    solve_above(work, costs, point, tolerance, -math.inf)
+
+
+@shared
+def solve_above(work: Workspace, costs: Costs, point: Point, tolerance: float, floor: float) -> None:
+    """As `solve`, but give up once the value is clearly below `floor`. Moving the prices ν would only lower it."""
     slot, scratch = work.slot, work.scratch
     several_antennas = len(slot.channel) > 1
     fill(scratch.steps, 0.0)
     limited = False
     for done in range(_MOST_ROUNDS):
-        work.counts[ROUNDS] += 1
-        if several_antennas:
-            combine(slot, point.receivers)
-        measure_uplink(slot, point, scratch)
-        measure_disturbance(point, scratch)
-        change = _update_weights(slot, point, scratch)
-        measure_powers(slot, point, scratch)
-        change = max(change, _price_error(costs, point, scratch))
+        error, size = _measure(work, point)
+        change = max(error / size, _price_error(costs, point, scratch))
         if not limited and _meets_a_limit(costs, point, scratch):
             limited = True
             _measure_full_power_snr(slot, costs, point, scratch)
-        if change < tolerance and (done > 0 or not several_antennas):
+        # The value's error is of second order in that of λ.
+        hopeless = floor > -math.inf and _dual_value(slot, costs, point, scratch) + error * error / size < floor
+        if (change < tolerance or hopeless) and (done > 0 or not several_antennas):
             if not several_antennas or _receivers_settled(work, point, tolerance):
                 point.value[0] = _dual_value(slot, costs, point, scratch)
                 return
@@ -96,19 +101,33 @@ def solve(work: Workspace, costs: Costs, point: Point, tolerance: float) -> None
     point.value[0] = score_beams(work, costs, point.active, scratch.beams)
 
 
+@shared
+def take_round(work: Workspace, point: Point) -> None:
+    """One round under the true costs. `work.scratch` and the value then describe the point as it was before."""
+    slot, costs, scratch = work.slot, work.costs, work.scratch
+    _measure(work, point)
+    point.value[0] = _dual_value(slot, costs, point, scratch)
+    if len(slot.channel) > 1:
+        improve_receivers(work, point)
+    _measure_full_power_snr(slot, costs, point, scratch)
+    _update_uplink(point, scratch, 1.0, _meets_a_limit(costs, point, scratch))
+    _update_prices(costs, point, scratch)
+
+
 @routine
-def describe(work: Workspace, point: Point) -> None:
-    """Make `work.scratch` describe `point` again, after other solves."""
+def describe(work: Workspace, point: Point, rrhs: Mask) -> None:
+    """Make `work.scratch` describe `point` again, after other solves, with the directions of `rrhs`."""
     if len(work.slot.channel) > 1:
-        combine(work.slot, point.receivers)
+        combine(work.slot, point)
     measure_uplink(work.slot, point, work.scratch)
+    measure_directions(work.slot, rrhs, work.scratch)
 
 
-@routine
+@shared
 def downlink_beams(work: Workspace, point: Point, beams: Complex) -> None:
     """Set `beams` (K, M, I) to the point's beamformers, within the limits."""
-    describe(work, point)
-    form_beams(work.slot, point, work.scratch, beams)
+    describe(work, point, point.active)
+    form_beams(point, work.scratch, beams)
     fit_limits(beams, work.costs.limits)
 
 
@@ -128,6 +147,17 @@ def spare_antennas(slot: Slot, point: Point) -> float:
     return spare
 
 
+@shared
+def _measure(work: Workspace, point: Point) -> tuple[float, float]:
+    """The first half of a round: all but λ and ν. Returns what `_update_weights` does."""
+    work.counts[ROUNDS] += 1
+    describe(work, point, point.active)
+    measure_disturbance(work.slot, point, work.scratch)
+    error, size = _update_weights(work.slot, point, work.scratch)
+    measure_powers(point, work.scratch)
+    return error, size
+
+
 @routine
 def _receivers_settled(work: Workspace, point: Point, tolerance: float) -> bool:
     # The receivers carry no constraint, so an angle of √tolerance costs no more than the rest.
@@ -135,8 +165,8 @@ def _receivers_settled(work: Workspace, point: Point, tolerance: float) -> bool:
 
 
 @routine
-def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> float:
-    """Set q, and return how far λ and q are from their best responses, relative to their size."""
+def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> tuple[float, float]:
+    """Set q, and return how far λ and q are from their best responses, and their size."""
     error, size = 0.0, 1e-300
     # A UE whose queue empties has a tiny weight, so intruding on it looks free until it happens. With
     # no antenna to spare that would cycle; there an unserved UE comes back through `scheduling` only.
@@ -150,10 +180,10 @@ def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> float:
         if best > 0.0:
             error += abs(weight - point.weights[i])
         point.weights[i] = weight
-    return error / size
+    return error, size
 
 
-@routine
+@shared
 def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -> None:
     """Move λ towards its best response.
 
@@ -190,7 +220,7 @@ def _meets_a_limit(costs: Costs, point: Point, scratch: Scratch) -> bool:
     return False
 
 
-@routine
+@shared
 def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
     """Move ν. An RRH's step grows while its price keeps going the same way, and falls back when it turns."""
     transmitted = total(scratch.powers)
@@ -211,17 +241,17 @@ def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
         previous = scratch.steps[k] * (load - 1.0)
         step = min(1.25 * abs(scratch.steps[k]), 2.0) if previous > 0.0 else 0.5 if previous < 0.0 else 0.7
         scratch.steps[k] = math.copysign(step, load - 1.0)
-        point.prices[k] = max(slope, price * max(load, 0.01) ** step)
+        point.prices[k] = max(slope, price + (price + scratch.noise_prices[k]) * (max(load, 0.01) ** step - 1.0))
 
 
-@routine
+@shared
 def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> float:
     """The objective by way of the uplink, with each UE at its best response."""
     value = 0.0
     for i in range(len(point.uplink)):
-        disturbance, gain, uplink = scratch.disturbance[i], scratch.gains[i], point.uplink[i]
-        best = max(point.weights[i] / disturbance - 1.0 / gain, 0.0)
-        value += utility(slot.demand, i, math.log1p(best * gain)) - disturbance * (best - uplink) - uplink
+        disturbance = scratch.disturbance[i]
+        value += surplus_at(slot.demand, i, disturbance / scratch.gains[i], point.weights[i])
+        value += (disturbance - 1.0) * point.uplink[i]
     for k in range(len(point.active)):
         if point.active[k]:
             # Without a norm, the price exceeds the slope only at the limit.
@@ -232,10 +262,9 @@ def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> flo
 
 @routine
 def _measure_full_power_snr(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
-    I = len(point.uplink)
-    for i in range(I):
+    for i in range(len(point.uplink)):
         snr = 0.0
         for k in range(len(point.active)):
             if point.active[k]:
-                snr += costs.limits[k] * slot.grams[k, np.uint64(i * I + i)]
-        scratch.full_power_snr[i] = snr / I
+                snr += costs.limits[k] * slot.link_gains[k, i]
+        scratch.full_power_snr[i] = snr / slot.network_ues

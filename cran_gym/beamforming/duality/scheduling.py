@@ -6,12 +6,13 @@ A local search drops, adds or swaps a UE. Each move is first estimated from rank
 
 import math
 
-from cran_gym.beamforming.duality.fixed_point import ROUGH, copy_point, describe, solve, start_afresh
+from cran_gym.beamforming.duality.fixed_point import ROUGH, copy_point, describe, solve_above, start_afresh
 from cran_gym.beamforming.duality.uplink import LEAST_GAIN
 from cran_gym.beamforming.linalg import abs2, scaled, total
-from cran_gym.beamforming.utility import marginal_weight, surplus
+from cran_gym.beamforming.utility import marginal_weight, surplus, surplus_at
 from cran_gym.beamforming.workspace import Costs, Demand, Point, Scratch, Workspace
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
 
 _NOBODY = -1
 # A move is tried even if its estimate loses this much of a mean weight, since the others have yet to adapt.
@@ -22,8 +23,7 @@ _FAILURES_ALLOWED = 2
 @routine
 def solve_and_schedule(work: Workspace, costs: Costs, point: Point) -> None:
     """Solve `point` from where it stands and choose its UEs, well enough to rank it."""
-    solve(work, costs, point, ROUGH)
-    _reschedule(work, costs, point)
+    solve_to_beat(work, costs, point, -math.inf)
 
 
 @routine
@@ -33,21 +33,22 @@ def solve_afresh(work: Workspace, costs: Costs, point: Point) -> None:
     solve_and_schedule(work, costs, point)
 
 
-@routine
-def _reschedule(work: Workspace, costs: Costs, point: Point) -> None:
-    trial, I = work.rescheduled, len(point.uplink)
-    ceiling, failures = math.inf, 0
-    for _ in range(2 * I):
+@shared
+def solve_to_beat(work: Workspace, costs: Costs, point: Point, floor: float) -> None:
+    """As `solve_and_schedule`, but a point that will not pass `floor` is left unfinished, with a value below it."""
+    solve_above(work, costs, point, ROUGH, floor)
+    trial, ceiling, failures = work.rescheduled, math.inf, 0
+    for _ in range(2 * int(work.slot.network_ues)):
         estimate, dropped, added, uplink = _best_move(work.slot.demand, point, work.scratch, ceiling)
-        mean_weight = total(point.weights) / I
-        if estimate <= -_LOSS_ALLOWED * mean_weight:
+        mean_weight = total(point.weights) / work.slot.network_ues
+        if estimate <= max(floor - point.value[0], 0.0) - _LOSS_ALLOWED * mean_weight:
             return
         copy_point(trial, point)
         if dropped != _NOBODY:
             trial.uplink[dropped] = 0.0
         if added != _NOBODY:
             trial.uplink[added] = trial.weights[added] = uplink
-        solve(work, costs, trial, ROUGH)
+        solve_above(work, costs, trial, ROUGH, floor)
         if trial.value[0] > point.value[0] + 1e-3 * mean_weight:
             copy_point(point, trial)
             ceiling, failures = math.inf, 0
@@ -55,7 +56,7 @@ def _reschedule(work: Workspace, costs: Costs, point: Point) -> None:
             ceiling, failures = estimate, failures + 1
             if failures == _FAILURES_ALLOWED:
                 return
-            describe(work, point)
+            describe(work, point, point.active)
 
 
 @routine
@@ -76,7 +77,7 @@ def _best_move(demand: Demand, point: Point, scratch: Scratch, ceiling: float) -
     return best
 
 
-@routine
+@shared
 def _estimate(demand: Demand, point: Point, scratch: Scratch, dropped: int, added: int) -> tuple[float, float]:
     """The served UEs' total surplus after a move, and the added UE's uplink power."""
     E, roots = scratch.inverse, scratch.roots
@@ -84,21 +85,23 @@ def _estimate(demand: Demand, point: Point, scratch: Scratch, dropped: int, adde
     value, uplink, nulling = 0.0, 0.0, 0.0
     if added != _NOBODY:
         gain = scratch.gains[added] + freed * abs2(E[added, dropped]) / roots[added] ** 2
-        uplink = max(marginal_weight(demand, added, 1.0 / gain) - 1.0 / gain, 0.0)
+        threshold = point.noise[added] / gain
+        weight = marginal_weight(demand, added, threshold)
+        uplink = max(weight - threshold, 0.0) / point.noise[added]
         nulling = uplink / ((1.0 + uplink * gain) * roots[added] ** 2)
-        value = surplus(demand, added, gain)
+        value = surplus_at(demand, added, threshold, weight)
     for i in range(len(E)):
         if point.uplink[i] > 0.0 and i != dropped:
             change = -freed * abs2(E[i, dropped])
             if added != _NOBODY:
                 change += nulling * abs2(E[i, added] - scaled(E[i, dropped] * E[dropped, added], freed))
-            value += surplus(demand, i, shifted_gain(scratch, i, change))
+            value += shifted_surplus(demand, point, scratch, i, change)
     return value, uplink
 
 
 @routine
-def shifted_gain(scratch: Scratch, i: int, change: float) -> float:
-    """A served UE's gain g_i once e_i has moved by `change`."""
-    error = scratch.inverse[i, i].real
-    signal = scratch.gains[i] * error - change / scratch.roots[i] ** 2
-    return max(signal / max(error + change, 1e-12 * error), LEAST_GAIN)
+def shifted_surplus(demand: Demand, point: Point, scratch: Scratch, i: int, change: float) -> float:
+    """A served UE's surplus once e_i has moved by `change`."""
+    error, uplink = scratch.inverse[i, i].real, scratch.roots[i] ** 2
+    signal = max(scratch.gains[i] * uplink * error - change, LEAST_GAIN * uplink)
+    return surplus(demand, i, point.noise[i] * uplink * max(error + change, 1e-12 * error) / signal)

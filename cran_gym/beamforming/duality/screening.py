@@ -4,45 +4,62 @@ Switching an RRH changes G by rank M, so the new e_i follow from E in M·I² ste
 lets each served UE adapt its own power, and holds the prices and the choice of UEs fixed.
 """
 
-from cran_gym.beamforming.duality.scheduling import shifted_gain
-from cran_gym.beamforming.linalg import append_change, diagonal_change, scaled, transform
-from cran_gym.beamforming.utility import surplus
-from cran_gym.beamforming.workspace import Point, Scratch, Slot, Workspace
-from cran_gym.compiled.jit import routine
+import math
 
+from cran_gym.beamforming.duality.scheduling import shifted_surplus
+from cran_gym.beamforming.linalg import append_change, diagonal_change, scaled
+from cran_gym.beamforming.workspace import Point, Real, Workspace
+from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
+
+# As an index it is the last entry, which tables of estimates keep for it.
 NO_RRH = -1
 
 
-@routine
-def estimate_switch(work: Workspace, point: Point, off: int, on: int) -> float:
-    """The value after switching RRH `on` on and `off` off, up to a constant. Call `describe(work, point)` first.
+@shared
+def estimate_drops(work: Workspace, point: Point, on: int, values: Real) -> None:
+    """Set `values` (K + 1,) to the value with RRH `on` switched on and each active RRH off, up to a constant.
 
-    Either may be NO_RRH; with both, the result is the estimate for `point` itself.
+    Either RRH may be NO_RRH, and the other entries are −∞. `work.scratch` must describe the point, with the directions
+    of all these RRHs.
     """
-    slot, costs, scratch = work.slot, work.costs, work.scratch
-    _, M, I = slot.combined.shape
-    additions = 0 if on == NO_RRH else M
-    rows = additions if off == NO_RRH else additions + M
-    value = 0.0
+    M = work.slot.combined.shape[1]
+    additions, gain = 0, 0.0
     if on != NO_RRH:
-        _append_antennas(slot, scratch, on, 1.0 / point.prices[on], 0, additions)
-        value += (point.prices[on] - costs.slopes[on]) * costs.limits[on] - costs.static[on]
-    if off != NO_RRH:
-        _append_antennas(slot, scratch, off, -1.0 / point.prices[off], additions, additions)
-        value -= (point.prices[off] - costs.slopes[off]) * costs.limits[off] - costs.static[off]
-    for i in range(I):
+        additions, gain = M, _standing_worth(work, point, on)
+        _append_antennas(work, on, 1.0, 0, additions)
+    values[NO_RRH] = gain + _total_surplus(work, point, additions, additions)
+    for off in range(len(point.active)):
+        values[off] = -math.inf
+        if point.active[off]:
+            _append_antennas(work, off, -1.0, additions, additions)
+            values[off] = (
+                gain - _standing_worth(work, point, off) + _total_surplus(work, point, additions + M, additions)
+            )
+
+
+@routine
+def _standing_worth(work: Workspace, point: Point, k: int) -> float:
+    """RRH k's own term of the dual value."""
+    return (point.prices[k] - work.costs.slopes[k]) * work.costs.limits[k] - work.costs.static[k]
+
+
+@routine
+def _total_surplus(work: Workspace, point: Point, rows: int, additions: int) -> float:
+    value = 0.0
+    for i in range(len(point.uplink)):
         if point.uplink[i] > 0.0:
-            change = diagonal_change(scratch.changes, rows, additions, i)
-            value += surplus(slot.demand, i, shifted_gain(scratch, i, change))
+            change = diagonal_change(work.scratch.changes, rows, additions, i)
+            value += shifted_surplus(work.slot.demand, point, work.scratch, i, change)
     return value
 
 
 @routine
-def _append_antennas(slot: Slot, scratch: Scratch, k: int, share: float, first_row: int, additions: int) -> None:
-    """The changes of E for G += share·H_k H_kᴴ, one antenna a row of `scratch.changes`."""
-    _, M, I = slot.combined.shape
+def _append_antennas(work: Workspace, k: int, sign: float, first_row: int, additions: int) -> None:
+    """The changes of conj(E) for G += sign·s_k H_k H_kᴴ, one antenna a row of `scratch.changes`."""
+    scratch, (_, M, I) = work.scratch, work.slot.combined.shape
     for m in range(M):
         for i in range(I):
-            scratch.antenna[i] = scaled(slot.combined[k, m, i], scratch.roots[i])
-        transform(scratch.inverse, scratch.antenna, scratch.changes[first_row + m])
-        append_change(scratch.antenna, share, scratch.changes, first_row + m, additions)
+            scratch.antenna[i] = scaled(work.slot.combined[k, m, i].conjugate(), scratch.roots[i])
+            scratch.changes[first_row + m, i] = scratch.directions[k, m, i]
+        append_change(scratch.antenna, sign * scratch.shares[k], scratch.changes, first_row + m, additions)

@@ -1,35 +1,39 @@
 """The virtual uplink that stands in for the downlink: I powers λ and I×I matrices, however many antennas there are.
 
-G   = Σ_{k active} H_k H_kᴴ / ν_k
+s_k = 1 / (ν_k + Σ_i λ_i d_ki),   n_i = 1 + Σ_k d_ki p_k,   with d as in `workspace.Noise`
+G   = Σ_{k active} s_k H_k H_kᴴ
 E   = (1 + Λ^½ G Λ^½)⁻¹,   e_i = E_ii = 1 / (1 + SINR_i)
 g_i = SINR_i / λ_i
-t_i = 1 + Σ_{j≠i served} q_j |E_ij|² / (λ_i e_j)
-w_i = diag(ν)⁻¹ Hᴴ Λ^½ E[:, i] · √(q_i / e_i)
+t_i = n_i + Σ_{j≠i served} q_j |E_ij|² / (λ_i e_j)
+w_i = diag(s) Hᴴ Λ^½ E[:, i] · √(q_i / e_i)
 """
 
 import math
 
 import numpy as np
 
-from cran_gym.beamforming.linalg import abs2, fill, invert, match, propagate, rescale, scaled, unpack
+from cran_gym.beamforming.linalg import abs2, assign, dot, fill, invert, match, propagate, rescale, scaled, unpack
 from cran_gym.beamforming.receivers import turn, whiten
-from cran_gym.beamforming.workspace import Complex, Point, Real, Scratch, Slot, Workspace
+from cran_gym.beamforming.workspace import Complex, Mask, Point, Real, Scratch, Slot, Workspace
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
 
 # An unserved UE keeps this much uplink power inside the formulas, so that its g and t can be read off.
 _LEAST_UPLINK = 1e-60
 LEAST_GAIN = 1e-100
 
 
-@routine
+@shared
 def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
-    """Fill in E, √λ and g."""
+    """Fill in s, E, √λ and g."""
     K, entries = slot.grams.shape
     G = scratch.gram
     fill(G, 0.0)
     for k in range(K):
+        if slot.noise.grows:
+            scratch.noise_prices[k] = dot(point.uplink, slot.noise.coupling[k])
+        share = scratch.shares[k] = 1.0 / (point.prices[k] + scratch.noise_prices[k])
         if point.active[k]:
-            share = 1.0 / point.prices[k]
             for entry in range(entries):
                 G[entry] += share * slot.grams[k, entry]
     for i in range(len(point.uplink)):
@@ -37,7 +41,7 @@ def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
     invert_uplink(G, scratch.roots, scratch.inverse, scratch.column, scratch.gains)
 
 
-@routine
+@shared
 def invert_uplink(G: Real, roots: Real, E: Complex, column: Complex, gains: Real) -> None:
     """Fill in E and g from the packed G and √λ."""
     I = len(E)
@@ -60,81 +64,85 @@ def invert_uplink(G: Real, roots: Real, E: Complex, column: Complex, gains: Real
         gains[i] = max(gain, LEAST_GAIN)
 
 
+@shared
+def measure_directions(slot: Slot, rrhs: Mask, scratch: Scratch) -> None:
+    """Fill in Hᴴ Λ^½ E for these RRHs, and zeros for the others."""
+    E = scratch.inverse
+    for i in range(len(E)):
+        for j in range(len(E)):
+            scratch.mix[i, j] = scaled(E[i, j], scratch.roots[i])
+    match(slot.combined, scratch.mix, rrhs, scratch.directions)
+
+
 @routine
-def measure_disturbance(point: Point, scratch: Scratch) -> None:
-    """Fill in t."""
+def measure_disturbance(slot: Slot, point: Point, scratch: Scratch) -> None:
+    """Fill in n and t."""
     E, disturbance = scratch.inverse, scratch.disturbance
     I = len(E)
-    fill(disturbance, 0.0)
-    for j in range(I):
-        if point.uplink[j] > 0.0:
-            harm = point.weights[j] / E[j, j].real
-            for i in range(I):
-                disturbance[i] += harm * abs2(E[j, i]) if i != j else 0.0
+    if slot.noise.grows:
+        measure_powers(point, scratch)
+        for i in range(I):
+            point.noise[i] = 1.0 + dot(scratch.powers, slot.noise.coupling[:, i])
+    _weigh_beams(point, scratch)
     for i in range(I):
-        disturbance[i] = 1.0 + disturbance[i] / (scratch.roots[i] * scratch.roots[i])
+        harm = 0.0
+        for j in range(I):
+            harm += scratch.beam_weights[j] * abs2(E[i, j]) if i != j else 0.0
+        disturbance[i] = point.noise[i] + harm / (scratch.roots[i] * scratch.roots[i])
 
 
-@routine
-def measure_powers(slot: Slot, point: Point, scratch: Scratch) -> None:
-    """Fill in p_k = ‖w_k‖² without forming the beams W = diag(ν)⁻¹ Hᴴ Y: it is tr(H_k H_kᴴ S) / ν_k², S = Y Yᴴ."""
-    K, entries = slot.grams.shape
-    Y, S = scratch.mix, scratch.mix_gram
-    I = len(Y)
-    _mix(point, scratch)
-    for a in range(I):
-        for b in range(a + 1):
-            product = 0j
-            for j in range(I):
-                product += Y[a, j] * Y[b, j].conjugate()
-            # An entry off the diagonal stands for its mirror image too.
-            S[np.uint64(b * I + a)] = 2.0 * product.imag
-            S[np.uint64(a * I + b)] = 2.0 * product.real if a != b else product.real
+@shared
+def measure_powers(point: Point, scratch: Scratch) -> None:
+    """Fill in p_k = ‖w_k‖² from the directions at hand."""
+    K, M, I = scratch.directions.shape
+    _weigh_beams(point, scratch)
     for k in range(K):
-        trace = 0.0
-        if point.active[k]:
-            for entry in range(entries):
-                trace += slot.grams[k, entry] * S[entry]
-        scratch.powers[k] = max(trace, 0.0) / (point.prices[k] * point.prices[k])
+        power = 0.0
+        for m in range(M if point.active[k] else 0):
+            for i in range(I):
+                power += scratch.beam_weights[i] * abs2(scratch.directions[k, m, i])
+        scratch.powers[k] = power * scratch.shares[k] * scratch.shares[k]
 
 
 @routine
-def form_beams(slot: Slot, point: Point, scratch: Scratch, beams: Complex) -> None:
-    """Fill in `beams` (K, M, I) from the E at hand. They may exceed the limits."""
-    _mix(point, scratch)
-    match(slot.combined, scratch.mix, point.active, beams)
-    for k in range(len(point.active)):
-        rescale(beams[k], 1.0 / point.prices[k])
+def form_beams(point: Point, scratch: Scratch, beams: Complex) -> None:
+    """Fill in `beams` (K, M, I) from the directions at hand. They may exceed the limits."""
+    K, M, I = beams.shape
+    _weigh_beams(point, scratch)
+    for i in range(I):
+        amplitude = math.sqrt(scratch.beam_weights[i])
+        for k in range(K):
+            for m in range(M):
+                beams[k, m, i] = scaled(scratch.directions[k, m, i], amplitude * scratch.shares[k])
 
 
-@routine
+@shared
 def improve_receivers(work: Workspace, point: Point) -> float:
     """Turn each receiver towards its best direction, and return the largest turn of a served UE.
 
     The plain MMSE receiver stalls at high SNR: the beams put their nulls where it already points.
     This one allows for the other beams moving their nulls along, and has the same fixed points:
-    u_i ∝ (1/e_i + Σ_{j≠i} z_j z_jᴴ)⁻¹ y_i, where y_j is beam j's direction as UE i receives it and
-    z_j = √(q_j/e_j)·(y_j − y_i·E_ij/e_i).
+    u_i ∝ (R_i/e_i + Σ_{j≠i} z_j z_jᴴ)⁻¹ y_i, where R_i is the noise's covariance, y_j is beam j's direction as UE i
+    receives it, and z_j = √(q_j/e_j)·(y_j − y_i·E_ij/e_i).
     """
     slot, scratch, reception = work.slot, work.scratch, work.reception
     N, K, _, I = slot.channel.shape
     E, received = scratch.inverse, reception.received
-    for i in range(I):
-        for j in range(I):
-            scratch.mix[i, j] = scaled(E[i, j], scratch.roots[i])
-    match(slot.combined, scratch.mix, point.active, scratch.beams)
+    assign(scratch.beams, scratch.directions)
     for k in range(K):
-        rescale(scratch.beams[k], 1.0 / point.prices[k])
+        rescale(scratch.beams[k], scratch.shares[k])
+    _weigh_beams(point, scratch)
     for n in range(N):
         propagate(slot.channel[n], scratch.beams, point.active, received[n])
     largest = 0.0
     for i in range(I):
         for j in range(I):
-            amplitude = math.sqrt(point.weights[j] / E[j, j].real) if point.uplink[j] > 0.0 else 0.0
+            amplitude = math.sqrt(scratch.beam_weights[j])
             for n in range(N if j != i else 0):
                 moved = received[n, i, j] - received[n, i, i] * scaled(E[i, j], 1.0 / E[i, i].real)
                 received[n, i, j] = scaled(moved, amplitude)
-        whiten(reception, i, 1.0 / E[i, i].real)
+        white = _split_noise(work, i) if slot.noise.grows else 1.0
+        whiten(reception, i, white / E[i, i].real)
         angle = turn(point.receivers[i], reception.direction)
         if point.uplink[i] > 0.0:
             largest = max(largest, angle)
@@ -142,10 +150,22 @@ def improve_receivers(work: Workspace, point: Point) -> float:
 
 
 @routine
-def _mix(point: Point, scratch: Scratch) -> None:
-    """Y = Λ^½ E diag(√(q/e)), with a zero column for each unserved UE."""
-    E = scratch.inverse
-    for j in range(len(E)):
-        amplitude = math.sqrt(point.weights[j] / E[j, j].real) if point.uplink[j] > 0.0 else 0.0
-        for i in range(len(E)):
-            scratch.mix[i, j] = scaled(E[i, j], scratch.roots[i] * amplitude)
+def _split_noise(work: Workspace, i: int) -> float:
+    """Return the power of UE i's white noise, and set `reception.quantisation` to the rest of R_i over that."""
+    channel, noise, powers, rest = work.slot.channel, work.slot.noise, work.scratch.powers, work.reception.quantisation
+    N, K, M, _ = channel.shape
+    white = 1.0 + dot(powers, noise.error[:, i])
+    fill(rest, 0j)
+    for k in range(K):
+        for m in range(M):
+            for a in range(N):
+                heard = scaled(channel[a, k, m, i], noise.quantisation[k] * powers[k] / white)
+                for b in range(a + 1):
+                    rest[a, b] += heard * channel[b, k, m, i].conjugate()
+    return white
+
+
+@routine
+def _weigh_beams(point: Point, scratch: Scratch) -> None:
+    for i in range(len(point.uplink)):
+        scratch.beam_weights[i] = point.weights[i] / scratch.inverse[i, i].real if point.uplink[i] > 0.0 else 0.0

@@ -22,9 +22,10 @@ from cran_gym.beamforming.receivers import whiten
 from cran_gym.beamforming.workspace import Complex, Costs, Inner, Mask, Workspace
 from cran_gym.compiled.bundle import flat
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
 
 
-@routine
+@shared
 def linearise(work: Workspace, active: Mask) -> None:
     """Update the receivers and weights for `inner.beams`: set F, T and the gradient 2(Cw − d)."""
     channel, reception, inner = work.slot.channel, work.reception, work.inner
@@ -67,7 +68,7 @@ def inner_objective(costs: Costs, inner: Inner, beams: Complex) -> float:
     return value
 
 
-@routine
+@shared
 def minimise_at_prices(inner: Inner, active: Mask, beams: Complex) -> float:
     """Set `beams` to (FᴴF + diag(ν))⁻¹ Fᴴ diag(T), by Woodbury's identity, for ν in `inner.prices`.
 

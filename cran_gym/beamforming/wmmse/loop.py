@@ -11,6 +11,7 @@ from cran_gym.beamforming.wmmse.starts import start_cold
 from cran_gym.beamforming.wmmse.water_filling import fill_water
 from cran_gym.beamforming.workspace import OUTER, Complex, Costs, Mask, Point, Workspace
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
 
 BY_ADMM, BY_DUAL_DECOMPOSITION = range(2)
 
@@ -25,7 +26,7 @@ class Loops(NamedTuple):
     water_filling: bool  # a step on the beams' lengths before each iteration
 
 
-@routine
+@shared
 def run_wmmse(work: Workspace, costs: Costs, active: Mask, beams: Complex, loops: Loops, inner_solver: int) -> None:
     """Improve `beams` (K, M, I) in place. No iteration lowers the objective under these costs."""
     assign(work.inner.beams, beams)

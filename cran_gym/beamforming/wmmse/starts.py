@@ -7,12 +7,13 @@ from cran_gym.beamforming.receivers import aim_at_strongest
 from cran_gym.beamforming.wmmse.linearisation import minimise_at_prices
 from cran_gym.beamforming.workspace import Complex, Mask, Point, Real, Workspace
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.shared import shared
 
 STARTS = ("duality", "rzf", "mrt", "weighted")
 DUALITY, RZF, MRT, WEIGHTED = range(len(STARTS))
 
 
-@routine
+@shared
 def start_cold(work: Workspace, slopes: Real, point: Point, start: int, beams: Complex) -> None:
     """Set `beams` (K, M, I) to the start RZF, MRT or WEIGHTED on `point.active`. A watt costs `slopes` (K,)."""
     aim_at_strongest(work.slot, point, work.reception)

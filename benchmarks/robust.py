@@ -1,0 +1,93 @@
+"""robust-drift against exact-drift, each at its best V, and with its parts taken away one at a time.
+
+Every agent's V is tuned for `cost_w` on seeds from 10,000. The table is of seeds from 0, and each difference is paired
+by seed, with Student's 95 % interval.
+"""
+
+import argparse
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from rollouts import roll_out
+from scipy import stats
+
+from cran_agents import Agent, Decision
+from cran_agents.reference.exact_drift import ExactDrift
+from cran_agents.reference.robust_drift import RobustDrift
+from cran_gym import Scenario, State, make_scenario
+from cran_gym.beamforming import Batch, Real, best_beamformers
+
+FIRST_TUNING_SEED, TUNING_LAYOUTS, SLOTS, WARM_UP = 10_000, 24, 100, 20
+GRID_OF_V = [round(0.1 * 2 ** (step / 2), 2) for step in range(11)]
+
+
+class MeasuredGain(RobustDrift):
+    def mean_gain(self, state: State) -> Real:
+        return np.mean(np.abs(state.channel) ** 2, axis=(-3, -1)) / (1 + self.scenario.csi_error)
+
+
+class Unshrunk(RobustDrift):
+    def _problem(self, state: State) -> Batch:
+        return super()._problem(state)._replace(channel=ExactDrift._problem(self, state).channel)
+
+
+class BeamsOnly(Agent, batched=True):
+    def decide(self, state: State) -> Decision:
+        decision = ExactDrift(self.scenario).decide(state)
+        beams = best_beamformers(self.scenario, state.queues, state.channel, decision.active)
+        return dataclasses.replace(decision, beamformers=beams)
+
+
+Maker = Callable[[Scenario], Any]
+RIVALS: dict[str, Maker] = {"`exact-drift`": ExactDrift, "`robust-drift`": RobustDrift}
+PARTS: dict[str, dict[str, Maker]] = {
+    "imperfect-csi": {
+        "… without the error as noise": lambda scenario: RobustDrift(scenario, noise_share=0),
+        "… with the measured gain for the mean gain": MeasuredGain,
+        "… without shrinking the estimate": Unshrunk,
+    },
+    "fronthaul": {"… with `exact-drift`'s choice of RRHs": BeamsOnly},
+}
+
+
+def costs_w(make: Maker, scenario: Scenario, layouts: int, first_seed: int) -> np.ndarray:
+    return roll_out(scenario, make(scenario), layouts, SLOTS, first_seed).cost_w[WARM_UP:].mean(axis=0)
+
+
+def best_v(make: Maker, preset: str) -> float:
+    """Walk along the grid from its middle, for as long as the cost falls."""
+    known: dict[int, float] = {}
+    place = len(GRID_OF_V) // 2 - 1
+    while near := [each for each in (place - 1, place, place + 1) if 0 <= each < len(GRID_OF_V) and each not in known]:
+        for each in near:
+            scenario = make_scenario(preset, V=GRID_OF_V[each])
+            known[each] = costs_w(make, scenario, TUNING_LAYOUTS, FIRST_TUNING_SEED).mean()
+        place = min(known, key=known.__getitem__)
+    return GRID_OF_V[place]
+
+
+def difference(costs: np.ndarray, others: np.ndarray) -> str:
+    if costs is others:
+        return ""
+    interval = stats.ttest_rel(costs, others).confidence_interval()
+    return f"{np.mean(costs - others):+.2f} ({interval.low:+.2f} to {interval.high:+.2f})"
+
+
+def table(layouts: int = 64) -> str:
+    lines = ["| Task | Agent | V | Cost, W | Against `exact-drift` | Against `robust-drift` |", "|---" * 6 + "|"]
+    for preset, parts in PARTS.items():
+        makers = RIVALS | parts
+        tuned = {name: best_v(make, preset) for name, make in makers.items()}
+        costs = {name: costs_w(makers[name], make_scenario(preset, V=V), layouts, 0) for name, V in tuned.items()}
+        for name, own in costs.items():
+            against = " | ".join(difference(own, costs[rival]) for rival in RIVALS)
+            lines.append(f"| `{preset}` | {name} | {tuned[name]} | {own.mean():.2f} | {against} |")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--layouts", type=int, default=64, help="seeds in the table (default: %(default)s)")
+    print(table(parser.parse_args().layouts))
