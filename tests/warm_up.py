@@ -7,7 +7,7 @@ from cran_agents.registry import REFERENCE_AGENTS
 
 env = gym.make("CRAN-v0")
 observation, _ = env.reset(seed=0)
-for name in REFERENCE_AGENTS:
+for name in REFERENCE_AGENTS.keys() - {"timers"}:
     env.step(make_agent(name, env).predict(observation)[0])
 for env_id in ("CRAN-Structured-v0", "CRAN-Activation-v0"):
     env = gym.make(env_id)

@@ -17,12 +17,13 @@ from cran_agents.reference.hysteresis import Hysteresis
 from cran_agents.reference.rip import Rip
 from cran_agents.reference.rip_wmmse import RipWmmse
 from cran_agents.reference.robust_drift import RobustDrift
+from cran_agents.reference.timers.agent import Timers
 from cran_agents.reference.uniform import Random
 from cran_gym import Scenario
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
 
-REFERENCE_AGENTS: dict[str, type[Agent]] = {
+REFERENCE_AGENTS: dict[str, type[Agent] | type[Timers]] = {
     "fjp": Fjp,
     "gsb": Gsb,
     "gsb-plain": GsbPlain,
@@ -35,6 +36,7 @@ REFERENCE_AGENTS: dict[str, type[Agent]] = {
     "robust-drift": RobustDrift,
     "hysteresis": Hysteresis,
     "greedy-zf": GreedyZf,
+    "timers": Timers,
     "random": Random,
 }
 

@@ -21,7 +21,7 @@ def test_agent_works_in_sb3s_evaluate_policy(name):
     from stable_baselines3.common.env_util import make_vec_env
     from stable_baselines3.common.evaluation import evaluate_policy
 
-    fields = {"n_rrh": 5, "n_ue": 3, "max_episode_steps": 20}
+    fields = {"n_rrh": 5, "n_ue": 3, "max_episode_steps": 20} | ({"deadline_slots": 5} if name == "timers" else {})
     envs = make_vec_env(REFERENCE_AGENTS[name].env_id, 2, seed=0, env_kwargs=fields)
     mean, _ = evaluate_policy(make_agent(name, envs), envs, n_eval_episodes=2)
     # Sleeping for 20 slots would score about −900.

@@ -35,6 +35,7 @@ _BUILT_IN = {
     "greedy-zf": Style("#661100", ">"),
     "gsb-plain": Style("#56B4E9", "h"),
     "hysteresis": Style("#882255", "p"),
+    "timers": Style("#997700", "H"),
     "exhaustive": Style("#117733", "d"),
     "random": Style("#777777", "x"),
     "ppo-structured": Style("#CC79A7", "P"),

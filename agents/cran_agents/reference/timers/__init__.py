@@ -1,0 +1,1 @@
+"""`timers`: the agent, its settings, its rule for a slot, the sets that it chooses and its estimate of the rates."""

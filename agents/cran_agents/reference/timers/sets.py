@@ -1,0 +1,117 @@
+"""The three sets of RRHs that `timers` chooses, each by a cost of its own and all by one search."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from cran_agents.reference.timers.estimate import TINY, Network, Waiting, estimate
+from cran_gym.beamforming import Mask, Real
+from cran_gym.compiled.bundle import Bundle
+from cran_gym.compiled.jit import routine
+
+# A move must lower a cost by more than this share, so that rounding cannot make the search circle.
+_LEAST_GAIN = 1e-9
+_HUGE = 1e300
+
+
+@dataclass(frozen=True, eq=False)
+class Room(Bundle):
+    """What the rule works out in one slot."""
+
+    waiting: Waiting
+    chosen: Mask  # (K,) the set that a search works on
+    free: Mask  # (K,) the RRHs that it may add or drop
+    price_w: Real  # (K,) of being on
+    wake_energy: Real  # (K,)
+    wait: Real  # (K,) slots until an RRH could transmit
+    start: Real  # (K,) slots until it is needed
+    slack: Real  # (I,) slots that a UE's data can still be held
+    worth: Real  # (I,) of a unit of its data, if sent now
+
+
+@routine
+def search(cost: Callable[..., float], net: Network, room: Room, tuning: Any) -> float:
+    """Add or drop one RRH of `room.chosen`, or else swap two, while that lowers `cost`. Returns the cost.
+
+    The last RRH is never dropped, and an empty set takes one if it can.
+    """
+    on, K = room.chosen, len(room.chosen)
+    best, swap = cost(net, room, tuning) if _any(on) else _HUGE, False
+    while True:
+        first = second = -1
+        for j in range(K):
+            # A move flips j and k. Where they are the same RRH, it flips once.
+            for k in range(0 if swap else j, K if swap else j + 1):
+                if room.free[j] and room.free[k] and (not swap or (on[j] and not on[k])):
+                    on[j], on[k] = not on[j], not on[k]
+                    trial = cost(net, room, tuning) if _any(on) else _HUGE
+                    on[j], on[k] = not on[j], not on[k]
+                    if trial < best - _LEAST_GAIN * abs(best):
+                        best, first, second = trial, j, k
+        if first >= 0:
+            on[first], on[second] = not on[first], not on[second]
+        elif swap:
+            return best
+        swap = first < 0
+
+
+@routine
+def _any(on: Mask) -> bool:
+    found = False
+    for each in on:
+        found |= each
+    return found
+
+
+@routine
+def standby_cost(net: Network, room: Room, tuning: Any) -> float:
+    """The number of RRHs, plus prices on UEs that would be on the air for long and on RRHs that carry too much."""
+    waiting, on, cost = room.waiting, room.chosen, 0.0
+    for k in range(len(on)):
+        waiting.crowd[k] = 0.0
+    for i in range(len(net.demand)):
+        gain = TINY
+        for k in range(len(on)):
+            gain += on[k] * waiting.gain[k, i] * net.limit_w[k]
+        airtime = net.demand[i] / (TINY + math.log2(1.0 + gain))
+        weight = 1.0 if net.urgent[i] else tuning.standby_patient
+        cost += weight * (min(airtime, 1 / math.sqrt(TINY)) / tuning.standby_airtime) ** tuning.standby_exponent
+        for k in range(len(on)):
+            waiting.crowd[k] += weight * net.demand[i] * on[k] * waiting.gain[k, i] * net.limit_w[k] / gain
+    for k in range(len(on)):
+        cost += (
+            on[k] * (net.extra_w[k] + TINY) / (net.mean_extra_w + TINY) + (waiting.crowd[k] / tuning.standby_load) ** 2
+        )
+    return cost
+
+
+@routine
+def batch_cost(net: Network, room: Room, tuning: Any) -> float:
+    """The energy to wake these RRHs and to empty the waiting queues, plus the price of what would be late."""
+    waiting, on = room.waiting, room.chosen
+    power_w, energy = estimate(net, waiting, tuning, on), 0.0
+    for k in range(len(on)):
+        power_w += on[k] * room.price_w[k]
+        energy += on[k] * room.wake_energy[k]
+    mean = longest = 0.0
+    for u in range(waiting.count[0]):
+        slots, delay = waiting.queue[u] / waiting.rate[u], 0.0
+        mean, longest = mean + slots / waiting.count[0], max(longest, slots)
+        for k in range(len(on)):
+            delay += waiting.share[k, u] * room.wait[k] if on[k] else 0.0
+        sent = tuning.patient_margin * waiting.rate[u] * max(waiting.left[u] - delay, 0.0)
+        energy += tuning.batch_late * net.late_price * max(waiting.need[u] * waiting.left[u] - sent, 0.0)
+    return energy + power_w * (mean + tuning.batch_tail * (longest - mean))
+
+
+@routine
+def slot_cost(net: Network, room: Room, tuning: Any) -> float:
+    """The power of these RRHs in this slot, less the worth of the data that they send."""
+    waiting, on = room.waiting, room.chosen
+    cost = estimate(net, waiting, tuning, on)
+    for k in range(len(on)):
+        cost += on[k] * room.price_w[k]
+    for u in range(waiting.count[0]):
+        cost -= room.worth[waiting.ue[u]] * min(waiting.rate[u], waiting.queue[u])
+    return cost
