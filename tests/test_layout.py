@@ -28,6 +28,7 @@ FLOORS = [
     "cran_gym.beamforming cran_gym.rendering",
     "cran_gym.envs",
     "cran_gym",
+    "cran_agents.differentiable",
     "cran_agents.reference cran_agents.learned",
     "cran_agents.registry",
     "cran_agents.benchmark.statistics",

@@ -1,7 +1,7 @@
 """The envs for multi-agent libraries: PettingZoo's `ParallelEnv`, with an agent for each RRH."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -42,7 +42,7 @@ class CranParallelEnv(ParallelEnv):
         self.metadata, self.render_mode = METADATA | {"name": env_id, "is_parallelizable": True}, self._env.render_mode
         self.possible_agents = [f"rrh_{k}" for k in range(self.scenario.n_rrh)]
         self.agents: list[str] = []
-        self.state_space: Any = spaces.flatten_space(self._env.observation_space)
+        self.state_space = cast(spaces.Box, spaces.flatten_space(self._env.observation_space))
         self._seen, self.observation_parts = _views(self._network.observation_space, self.scenario)
         bounds = self.state_space.low[self._seen[0]], self.state_space.high[self._seen[0]]
         self.observation_spaces = {agent: spaces.Box(*bounds) for agent in self.possible_agents}
@@ -118,7 +118,8 @@ def _views(space: Any, scenario: Scenario) -> tuple[np.ndarray, dict[str, slice]
     I, N, K, M = scenario.channel_shape
     # Each key that differs between RRHs, as (what comes before the RRH's axis, K, what comes after).
     shapes = {"csi": (I * N, K, 2 * M), "gain": (I, K, 1)} | dict.fromkeys(_OWN_STATE, (1, K, 1))
-    columns, parts, start = [], {}, 0
+    columns: list[np.ndarray] = []
+    parts, start = {}, 0
     for key, part in space.items():
         places = start + np.arange(part.shape[0])
         own = places.reshape(shapes[key]).swapaxes(0, 1).reshape(K, -1) if key in shapes else np.tile(places, (K, 1))

@@ -70,7 +70,7 @@ class _Packets(NamedTuple):
     mbit: np.ndarray  # (B, I, room)
     last_slot: np.ndarray  # (B, I, room) in which it can leave
     oldest: np.ndarray  # (B, I) its place in the ring
-    count: np.ndarray  # (B, I)
+    length: np.ndarray  # (B, I) how many there are
 
 
 class DeadlineQueues(Queues):
@@ -174,14 +174,14 @@ def _age(
         for i in range(len(deadlines)):
             due[b, i], slots_left[b, i], needed_mbit[b, i] = 0.0, deadlines[i], 0.0
             if per_ue[ADMITTED, b, i] > 0.0 and deadlines[i] < math.inf:
-                at = (packets.oldest[b, i] + packets.count[b, i]) & (room - 1)
+                at = (packets.oldest[b, i] + packets.length[b, i]) & (room - 1)
                 packets.mbit[b, i, at], packets.last_slot[b, i, at] = per_ue[ADMITTED, b, i], slot + deadlines[i]
-                packets.count[b, i] += 1
+                packets.length[b, i] += 1
             oldest_mbit, needed_mbit[b, i] = _keep_newest(packets, b, i, per_ue[BACKLOG, b, i], slot)
-            if packets.count[b, i]:
+            if packets.length[b, i]:
                 slots_left[b, i] = packets.last_slot[b, i, packets.oldest[b, i]] - slot
                 due[b, i] = oldest_mbit if slots_left[b, i] <= 1 else 0.0
-            full |= packets.count[b, i] == room
+            full |= packets.length[b, i] == room
     return full
 
 
@@ -189,12 +189,14 @@ def _age(
 def _keep_newest(packets: _Packets, b: int, i: int, backlog: float, slot: int) -> tuple[float, float]:
     """Keep the packets that make up the backlog. Returns what is left of the oldest, and the Mbit needed a slot."""
     wrap = packets.mbit.shape[2] - 1  # The room is a power of 2.
-    at, kept = (packets.oldest[b, i] + packets.count[b, i]) & wrap, 0
+    at, kept = (packets.oldest[b, i] + packets.length[b, i]) & wrap, 0
     rest, oldest_mbit, needed_mbit = backlog, 0.0, 0.0
-    while kept < packets.count[b, i] and rest > _ROUNDING * backlog and packets.last_slot[b, i, (at - 1) & wrap] > slot:
+    while (
+        kept < packets.length[b, i] and rest > _ROUNDING * backlog and packets.last_slot[b, i, (at - 1) & wrap] > slot
+    ):
         at, kept, oldest_mbit = (at - 1) & wrap, kept + 1, rest
         # This packet and all before it must be gone by its last slot.
         needed_mbit = max(needed_mbit, rest / (packets.last_slot[b, i, at] - slot))
         rest -= packets.mbit[b, i, at]
-    packets.oldest[b, i], packets.count[b, i] = at, kept
+    packets.oldest[b, i], packets.length[b, i] = at, kept
     return oldest_mbit, needed_mbit

@@ -1,0 +1,93 @@
+import doctest
+import runpy
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from random_slots import random_slots
+
+from cran_agents import differentiable
+from cran_agents.differentiable import play
+from cran_gym import InputError, Scenario, make_scenario
+
+SMALL = {"n_rrh": 3, "n_ue": 2}
+
+
+@pytest.mark.parametrize("reward", ["drift", "bound", "cost"])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {},
+        {"scenario": "wakeup", "ue_antennas": 3, "max_power_w": list(range(1, 10))},
+        {"scenario": "fronthaul", "rate_cap": 0.2},
+        {"scenario": "fronthaul", "ue_antennas": 2},
+        {"scenario": "overload", "admission_mbit": 5, "csi_error": 0.1},
+        {"scenario": "xr", "deadline_slots": 1, "arrival_mbit": 0.1},
+    ],
+)
+def test_torch_equals_the_env(fields, reward):
+    envs, rng = gym.make_vec("CRAN-v0", 4, reward=reward, **fields), np.random.default_rng(0)
+    envs.reset(seed=0)
+    scenario = envs.scenario
+    I, _, K, M = scenario.channel_shape
+    for scale in (0.05, 0.3, 2) * 3:
+        state, on, pairs = envs.state, rng.random((4, K)) < 0.7, scale * rng.normal(size=(4, I, K, M, 2))
+        _, rewards, _, _, info = envs.step(np.hstack([np.where(on, 1, -0.1), pairs.reshape(4, -1)]))
+        beams = torch.tensor(pairs.view(complex)[..., 0] * np.sqrt(scenario.rrh_max_power_w)[:, None])
+        due = state.queues if scenario.has_deadlines else None
+        slot = play(scenario, state.queues, state.channel, on, beams, info["arrivals_mbit"], state.active, due)
+        for name, value in slot._asdict().items():
+            np.testing.assert_allclose(value, (info | {"reward": rewards})[name], rtol=0, atol=1e-9, err_msg=name)
+
+
+def problem(scenario):
+    states = random_slots(scenario, 2, snr_db=10, backlog_mbit=5)
+    generator = torch.Generator().manual_seed(0)
+    beams = torch.randn(2, 2, 3, 2, dtype=torch.complex128, generator=generator)
+    on = torch.rand(2, 3, dtype=torch.float64, generator=generator)
+    return [each.requires_grad_() for each in (torch.tensor(states.queues), torch.tensor(states.channel), on, beams)]
+
+
+@pytest.mark.parametrize("fronthaul_bps", [None, 1e8])
+@pytest.mark.parametrize("ue_antennas", [1, 2])
+def test_gradients_are_right_and_stay_finite_for_empty_queues_and_sleeping_rrhs(ue_antennas, fronthaul_bps):
+    scenario = Scenario(**SMALL, ue_antennas=ue_antennas, fronthaul_bps=fronthaul_bps, wakeup_power_w=2)
+    inputs = problem(scenario)
+    assert torch.autograd.gradcheck(lambda *each: play(scenario, *each)[:5], inputs, fast_mode=True)
+    with torch.no_grad():
+        queues, _, on, beams = inputs
+        queues[:, 0], on[0], on[1, 0], beams[1, 0] = 0, 0, 0, 0
+    gradients = torch.autograd.grad(play(scenario, *inputs).reward.sum(), inputs)
+    assert all(gradient.isfinite().all() and gradient.any() for gradient in gradients)
+
+
+def test_results_follow_the_beams_precision_and_device():
+    scenario = Scenario(**SMALL)
+    *rest, beams = problem(scenario)
+    single = play(scenario, *rest, beams.to(torch.complex64))
+    assert single.cost_w.dtype == torch.float32
+    assert torch.allclose(single.cost_w.double(), play(scenario, *rest, beams).cost_w, rtol=1e-5)
+    assert {each.device.type for each in play(scenario, *rest, beams.to("meta"))} == {"meta"}
+
+
+def test_bad_arguments_are_named():
+    scenario = Scenario(**SMALL)
+    queues, channel, on, beams = problem(scenario)
+    for arguments, message in [
+        ((scenario, queues, channel, on, beams.real), "beamformers must be a complex tensor"),
+        ((scenario, queues, channel[:, :, 0], on, beams), "channel must end in the shape"),
+        ((scenario, queues, channel, on[:, :1], beams), r"active must end in the shape \(3,\)"),
+        ((make_scenario(scenario, deadline_slots=3), queues, channel, on, beams), "give due_mbit"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            play(*arguments)
+
+
+def test_the_examples_run_and_the_network_learns(capsys):
+    assert doctest.testmod(differentiable) == (0, 4)
+    runpy.run_path(str(Path(__file__).parents[1] / "examples" / "through_the_rates.py"))
+    costs = [float(line.split()[3]) for line in capsys.readouterr().out.splitlines()]
+    assert costs[-1] < costs[0]
+    assert costs[-1] < 48
