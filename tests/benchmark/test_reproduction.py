@@ -119,7 +119,7 @@ def test_only_a_straight_line_passes_for_linear(growth, verdict):
     ("exponent", "verdict"), [(-2, "holds"), (-1, "holds"), (-0.5, "does not hold"), (0, "does not hold")]
 )
 def test_an_excess_must_fall_at_least_as_one_over_V(exponent, verdict):
-    runs = made_up(lambda setting, agent, V: {"power_w": 25 + V**exponent}, ["theorem"])
+    runs = made_up(lambda setting, agent, V: {"power_w": 25 + V**exponent}, ["theorem", "tradeoff"])
     assert verdict_on(theory.excess_falls, measured(runs)) == verdict
 
 

@@ -106,7 +106,11 @@ def _tradeoff(sweep: pd.DataFrame, data: Measurements) -> Figure:
         least_w = data.least_power(load)[0]
         if np.isfinite(least_w):
             axes.axhline(least_w, color=_GUIDE_COLOR, linestyle=":")
-            place = {"xy": (0.01, least_w), "xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
+            place: dict[str, Any] = {
+                "xy": (0.1, least_w),
+                "xycoords": axes.get_yaxis_transform(),
+                "textcoords": "offset points",
+            }
             axes.annotate(f"p*, λ = {load:g}", xytext=(0, -3), va="top", color=_GUIDE_COLOR, size="small", **place)
     return figure
 

@@ -77,7 +77,7 @@ def claims_table(data: Measurements, notes: list[str]) -> Table:
         for claim in claims:
             evidence = claim(data)
             counts, choices = tally(evidence.margins), deciding_choices(claim, data, evidence.margins)
-            ours = evidence.figure + (f"; rests on {' and '.join(choices)}" if choices else "")
+            ours = evidence.figure + (f"; rests on {', '.join(choices)}" if choices else "")
             verdict = NOT_TESTABLE if choices else counts.verdict
             words = {"figure": figure, "claim": claim.__doc__, "ours": ours, "verdict": verdict}
             rows.append(words | counts._asdict() | {"checks": "/".join(map(str, counts))})

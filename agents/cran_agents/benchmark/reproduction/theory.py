@@ -38,7 +38,7 @@ def least_B(load_mbit: float) -> float:
 
 
 def power_is_bounded(data: Measurements) -> Evidence:
-    """Theorem 1: power is at most p* + B/V [with B = Σλ², the least that Lemma 1 allows]."""
+    """Theorem 1: power is at most p* + B/V [with B = Σλ², the least that Lemma 1 allows; at the V that we ran]."""
     shares = np.concatenate(
         [
             data.excess_power(experiment, agent, load) * data.values_of_V(experiment, agent) / least_B(load)
@@ -54,7 +54,9 @@ def excess_falls(data: Measurements) -> Evidence:
     V = data.values_of_V("theorem", NEAR_OPTIMAL)
     excess = data.excess_power("theorem", NEAR_OPTIMAL, THEOREM.load_mbit)
     allowed = excess[0] * (V[0] / V) ** (1 - EXPONENT_SLACK)
-    return Evidence([(allowed - excess)[1:]], f"{NEAR_OPTIMAL} {ends(excess, 'W', 2)} at V = {V[-1, 0]:g}")
+    left = np.array([data.excess_power("tradeoff", agent, THEOREM.load_mbit)[-1] for agent in PROPOSED])
+    figure = f"{NEAR_OPTIMAL} {ends(excess, 'W', 2)}; GSB and RIP, which solve it roughly, end at {span(left, 'W', 2)}"
+    return Evidence([(allowed - excess)[1:]], figure)
 
 
 def mixed_norm(scenario: Scenario, beams: np.ndarray) -> np.ndarray:
