@@ -8,7 +8,7 @@ import numpy as np
 from cran_agents.reference.timers.estimate import Network, Waiting
 from cran_agents.reference.timers.rule import Seen, choose_levels, choose_standby
 from cran_agents.reference.timers.sets import Room
-from cran_agents.reference.timers.settings import checked_options
+from cran_agents.reference.timers.settings import OPTIONS, checked_options
 from cran_gym import Scenario, State, decode_observation
 from cran_gym.errors import InputError
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
@@ -17,6 +17,8 @@ from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 _PATIENT_RAMPS = 3
 # The env's beamformer aims no higher, in bit/s/Hz.
 _MOST_RATE = 57.0
+_NAMES = (*OPTIONS, "hold")
+_RECORD = np.dtype([(name, np.float64) for name in _NAMES])
 
 
 class Timers:
@@ -25,7 +27,8 @@ class Timers:
     docs/sleep-tasks.md explains the rule and its options. An action depends on the observation alone.
 
     Attributes:
-        options: every option's value.
+        options: the value of every option that plays a part in this scenario.
+        tuning: the same as a NumPy record, for `levels`.
     """
 
     env_id: ClassVar[str] = "CRAN-Sleep-v0"
@@ -38,7 +41,7 @@ class Timers:
         self.scenario, self._network, self._room = scenario, _network_of(scenario), _room_for(scenario)
         urgent = self._network.urgent
         self.options = checked_options("xr" if urgent.all() else "mixed" if urgent.any() else "ftp", options)
-        self._tuning = np.array([tuple(self.options.values())], [(name, float) for name in self.options])
+        self.tuning = np.array(tuple(self.options.get(name, math.nan) for name in _NAMES), _RECORD)
         self._standby_of: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def predict(
@@ -47,7 +50,7 @@ class Timers:
         """A level for each RRH, for one observation or a batch, with Stable-Baselines3's signature."""
         seen = decode_observation(observation, self.scenario)
         batch = seen if seen.queues.ndim == 2 else seen.select(None)
-        levels = self.levels(batch, self._tuning.repeat(len(batch.queues)))
+        levels = self.levels(batch, self.tuning.repeat(len(batch.queues)))
         return levels if batch is seen else levels[0], None
 
     def levels(self, states: State, tunings: np.ndarray) -> np.ndarray:

@@ -137,11 +137,11 @@ def _choose_senders(net: Network, room: Room, tuning: Any, seen: Seen, b: int) -
 def _sleep_level(net: Network, room: Room, tuning: Any, seen: Seen, b: int, k: int) -> int:
     """The deepest level that pays before the RRH is needed and whose idle timer has run out."""
     level, start, idle = seen.level[b, k], room.start[k], seen.idle[b, k]
-    if not seen.standby[b, k] and start > net.shortest_sleep[DEEP] and idle >= tuning.deep_after * net.ramp[DEEP]:
+    if not seen.standby[b, k] and start > net.shortest_sleep[DEEP] and idle + 1 > tuning.deep_after * net.ramp[DEEP]:
         return DEEP
     if level >= LIGHT:
         return level if start > net.ramp[level] and not (level == DEEP and seen.standby[b, k]) else MICRO
-    return LIGHT if start > net.shortest_sleep[LIGHT] and idle >= tuning.light_after * net.ramp[LIGHT] else MICRO
+    return LIGHT if start > net.shortest_sleep[LIGHT] and idle + 1 > tuning.light_after * net.ramp[LIGHT] else MICRO
 
 
 @routine

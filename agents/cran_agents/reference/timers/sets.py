@@ -96,7 +96,9 @@ def batch_cost(net: Network, room: Room, tuning: Any) -> float:
         energy += on[k] * room.wake_energy[k]
     mean = longest = 0.0
     for u in range(waiting.count[0]):
-        slots, delay = waiting.queue[u] / waiting.rate[u], 0.0
+        # Fresh data counts for less, since it may leave with a later batch.
+        weight = 1.0 - tuning.batch_fresh * waiting.left[u] / net.deadline[waiting.ue[u]]
+        slots, delay = weight * waiting.queue[u] / waiting.rate[u], 0.0
         mean, longest = mean + slots / waiting.count[0], max(longest, slots)
         for k in range(len(on)):
             delay += waiting.share[k, u] * room.wait[k] if on[k] else 0.0
