@@ -75,3 +75,14 @@ class ReturnsNan(AllOn):
 class ReturnsNoPair(AllOn):
     def predict(self, observation, **options):
         return super().predict(observation)[0]
+
+
+class Napping(AllOn):
+    """One RRH transmits for 20 slots in 40, and the others go through all the levels."""
+
+    env_id = "CRAN-Sleep-v0"
+    slot = 0
+
+    def predict(self, observation, **options):
+        self.slot += 1
+        return np.array([self.slot // 20 % 2] + [self.slot // 60 % 4] * (self.scenario.n_rrh - 1)), None

@@ -26,7 +26,7 @@ def backlog_of(admitted, capacity):
 
 def verdict(admitted, backlog):
     """Whether the queues are called stable, and how many slots that took."""
-    test, played = GrowthTest(UES, WARMUP, LENGTH), 0
+    test, played = GrowthTest(np.ones(UES, bool), WARMUP, LENGTH), 0
 
     def play_on(slots):
         nonlocal played

@@ -104,6 +104,7 @@ def test_a_warning_about_data_is_printed_once_and_kept_in_the_report(capsys):
         ("evaluate --agents toy_agents:AllOn --wrappers flaten", "Did you mean 'flatten'"),
         ("evaluate --agents a=toy_agents:AllOn --wrappers b=c=flatten", "'b=c'"),
         ("evaluate --agents a=toy_agents:AllOn --wrappers a=flatten flatten", "every wrapper a LABEL"),
+        ("train --scenario ftp", "sleep_power_w and deadline_slots"),
         ("reproduce --full --slots 5", "--full"),
     ],
 )
@@ -130,8 +131,7 @@ def test_list_names_every_preset_and_agent(capsys):
 
 @pytest.mark.usefixtures("_no_pictures", "_short_runs")
 def test_suite_has_every_preset_and_shows_no_saving_for_refused_data(monkeypatch):
-    monkeypatch.setattr(suite, "_AGENTS", ("fjp", "rip"))
-    monkeypatch.setattr(suite, "shipped_policies", lambda scenario: [])
+    monkeypatch.setattr(suite, "_agents", lambda scenario: ["fjp", "rip", "random"])
     assert main(["suite", *TINY, "--out", "out"]) == 0
     table = pd.read_csv("out/tables/suite.csv").set_index(["preset", "agent"])
     assert list(table.index) == [(preset, agent) for preset in PRESETS for agent in ("fjp", "rip", "random")]

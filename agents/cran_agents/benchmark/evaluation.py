@@ -11,7 +11,7 @@ import pandas as pd
 
 from cran_agents.benchmark.reporting.tables import write_csv
 from cran_agents.benchmark.results import Results, cautions, failures, stored_runs
-from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, DEFAULT_SLOTS, Plan, make_plan
+from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, Plan, make_plan
 from cran_agents.benchmark.running.store import read_manifest
 from cran_agents.benchmark.running.sweep import sweep
 from cran_agents.learned.checkpoints.catalog import ScenarioWarning
@@ -25,7 +25,7 @@ def evaluate(
     V: float | Iterable[float] | None = None,
     seeds: int = DEFAULT_SEEDS,
     first_seed: int = 0,
-    slots: int = DEFAULT_SLOTS,
+    slots: int | None = None,
     warmup: int | None = None,
     baseline: str | None = None,
     delay_budgets: float | Iterable[float] | None = None,
@@ -38,7 +38,7 @@ def evaluate(
     progress: bool = True,
     **overrides: Any,
 ) -> Results:
-    """Run each agent once on each seed, and compare them by power and delay.
+    """Run each agent once on each seed, and compare them by power, delay and cost.
 
     Args:
         agents: a list of agents, or a dict from label to an agent, to a list of training seeds to pool, or to a
@@ -48,8 +48,9 @@ def evaluate(
         scenario: a preset's name, a file or a `Scenario`. `overrides` change its fields.
         V: one value, or several for frontiers. Trained policies and ready objects run once, at the scenario's V.
         seeds, first_seed: the runs use the seeds `first_seed` to `first_seed + seeds - 1`.
-        slots, warmup: measured slots in a run, and slots played before them (default: 50, more for a large V).
-        baseline: the label that savings are measured against (default: fjp, or else the last agent).
+        slots, warmup: measured slots in a run, and slots played before them. By default 200 and 50, or with
+            deadlines 1,000 and 250. The warm-up is longer for a large V or a long deadline.
+        baseline: the label that savings are measured against (default: timers, or else fjp, or else the last agent).
         delay_budgets: the mean delays, in slots, at which to read the frontiers.
         wrappers: a list of wrappers for all agents of your own, innermost first, or a dict from label to such a list.
             A wrapper is a function of an env, a trained normalising env, or a name such as "flatten".

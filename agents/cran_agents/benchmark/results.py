@@ -13,7 +13,7 @@ from cran_agents.benchmark.reporting.tables import Table, unique
 from cran_agents.benchmark.running.store import read_manifest, read_rows
 from cran_agents.benchmark.statistics import frontier
 from cran_agents.benchmark.statistics.metrics import METRICS
-from cran_agents.benchmark.statistics.summary import Point, operating_points, summarise
+from cran_agents.benchmark.statistics.summary import FRONTIER_LATE_PCT, Point, can_be_late, operating_points, summarise
 from cran_gym.files import remove_or_warn
 
 _KEY = ["agent", "V", "seed"]
@@ -25,13 +25,19 @@ _ERRORS_SHOWN = 3
 # Only some comparisons have these. Left over from an earlier one, they would pass for current.
 _OPTIONAL_FILES = (
     ("tables", ("frontier", "equal-delay"), ("csv", "md", "tex")),
-    ("figures", ("agents", "power", "delay"), ("png", "pdf")),
+    ("figures", ("agents", "power", "delay", "cost"), ("png", "pdf")),
 )
 _TITLE = "Agents compared by power and delay"
 _HOW_TO_READ = (
     "On each seed every agent met the same layout, fading and arrivals, and savings are paired by layout. Read power "
     "together with delay: the reward hides delay. A run is unstable if a queue grows without bound, and then earns no "
     "saving."
+)
+_LATE_TITLE = "Agents compared by cost"
+_HOW_TO_READ_LATE = (
+    "On each seed every agent met the same layout, fading and arrivals, and savings are paired by layout. Data that "
+    "misses its deadline is dropped, which saves power, so rank agents by their cost: the power, plus "
+    "{loss_price_w:g} W times the share of the load that is lost, plus {delay_price_w:g} W for each slot of delay."
 )
 
 
@@ -81,13 +87,15 @@ class Results:
         from cran_agents.benchmark.reporting.report import write_report
 
         tables = self._tables()
-        drawn = ("agents",) if self.summary["V"].nunique() == 1 else ("power", "delay")
+        drawn = ("agents",) if self.summary["V"].nunique() == 1 else ("power", "delay", "cost")
         for kind, names, suffixes in _OPTIONAL_FILES:
             for name, suffix in itertools.product(set(names) - {*drawn, *(each.name for each in tables)}, suffixes):
                 remove_or_warn(folder / kind / f"{name}.{suffix}")
-        method = [str(self), _HOW_TO_READ, *(f"Warning: {text}" for text in self.manifest.get("data_warnings", ()))]
         scenario, packages = self.manifest["scenario"], self.manifest["packages"]
-        write_report(folder, _TITLE, method, tables, lambda: comparison_pictures(self.summary), scenario, packages)
+        is_late = can_be_late(self.runs)
+        title, how = (_LATE_TITLE, _HOW_TO_READ_LATE.format(**scenario)) if is_late else (_TITLE, _HOW_TO_READ)
+        method = [str(self), how, *(f"Warning: {text}" for text in self.manifest.get("data_warnings", ()))]
+        write_report(folder, title, method, tables, lambda: comparison_pictures(self.summary), scenario, packages)
 
     def __str__(self) -> str:
         scenario, runs, agents = self.manifest["scenario"], self.runs, self.manifest["agents"]
@@ -127,6 +135,9 @@ class Results:
             if len(point.seeds) < len(self.seeds)
         ]
         notes = [*cautions(self.runs), *failures(self.runs)]
+        late = [f"{each.agent} at V = {each.V:g}" for each in self._points if each.frontier_flaw != each.flaw]
+        if late and self.runs["V"].nunique() > 1:
+            notes.append(f"On no frontier, with over {FRONTIER_LATE_PCT:g} % of the data late: {', '.join(late)}.")
         if uneven:
             notes.append(f"Rows differ in their layouts, and savings use only shared ones: {'; '.join(uneven)}.")
         return notes

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
-from cran_agents.benchmark.running.contenders import shipped_policies
+from cran_agents.benchmark.running.contenders import LARGE_RRHS, default_agents
 from cran_agents.benchmark.running.plan import Plan, make_plan
-from cran_gym import make_scenario
+from cran_gym import Scenario, make_scenario
 from cran_gym.errors import unknown_name
 from cran_gym.scenario.presets import PRESETS
 
-# Not `exhaustive`, which is there to check the others on single slots and costs 2^K solves in each.
-_AGENTS = ("fjp", "gsb-plain", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift", "hysteresis")
-_TOO_SLOW_WHEN_LARGE = ("gsb-wmmse", "rip-wmmse")
-_SEEDS, _SLOTS = 32, 200
-# A large network costs far more per slot, and averages over many more links in each.
-_LARGE_RRHS, _LARGE_SEEDS, _LARGE_SLOTS = 20, 8, 100
+# Beside the default agents. Not `exhaustive`, which checks the others on single slots and costs 2^K solves in each.
+_MORE_AGENTS = ("gsb-plain", "greedy-zf")
+# The paper's own loops are far slower than their twins, so they run on its own network alone.
+_ONLY_ON_PAPER = ("gsb-wmmse", "rip-wmmse")
+# Layouts, and measured slots on each. A large network costs far more a slot, and averages over many more links in each.
+_USUAL, _LARGE, _WITH_DEADLINES = (32, 200), (8, 100), (16, 1000)
 
 
 def suite_plans(presets: Sequence[str] | None, seeds: int | None, slots: int | None) -> dict[str, Plan]:
@@ -23,13 +23,17 @@ def suite_plans(presets: Sequence[str] | None, seeds: int | None, slots: int | N
         if name not in PRESETS:
             raise unknown_name("preset", name, PRESETS)
         scenario = make_scenario(name)
-        is_large = scenario.n_rrh > _LARGE_RRHS
-        usual_seeds, usual_slots = (_LARGE_SEEDS, _LARGE_SLOTS) if is_large else (_SEEDS, _SLOTS)
-        agents = [agent for agent in _AGENTS if not (is_large and agent in _TOO_SLOW_WHEN_LARGE)]
+        size = _LARGE if scenario.n_rrh > LARGE_RRHS else _USUAL
+        usual_seeds, usual_slots = _WITH_DEADLINES if scenario.has_deadlines else size
         plans[name] = make_plan(
-            [*agents, *shipped_policies(scenario), "random"],
+            [agent for agent in _agents(scenario) if name == "paper" or agent not in _ONLY_ON_PAPER],
             scenario,
             seeds=usual_seeds if seeds is None else seeds,
             slots=usual_slots if slots is None else slots,
         )
     return plans
+
+
+def _agents(scenario: Scenario) -> list[str]:
+    *agents, last = default_agents(scenario)
+    return [*agents, *(() if scenario.has_deadlines else _MORE_AGENTS), last]

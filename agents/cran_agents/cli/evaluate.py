@@ -3,7 +3,7 @@
 import argparse
 import os
 
-from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, DEFAULT_SLOTS, make_plan
+from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, make_plan
 from cran_agents.cli.options import (
     add_reading_arguments,
     add_scenario_arguments,
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="AGENT",
         help="names from `cran-gym list`, run folders, module:Class or file.py:Class; LABEL=AGENT renames one "
-        "(default: the main reference agents, and the shipped policies if torch is installed)",
+        "(default: the reference agents that suit the scenario, and the shipped policies if torch is installed)",
     )
     parser.add_argument(
         "--wrappers",
@@ -41,10 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seeds", type=int, default=DEFAULT_SEEDS, metavar="N", help="layouts (default: %(default)s)")
     parser.add_argument("--first-seed", type=int, default=0, metavar="S", help="seed of the first layout (default: 0)")
     parser.add_argument(
-        "--slots", type=int, default=DEFAULT_SLOTS, metavar="T", help="measured slots in a run (default: %(default)s)"
+        "--slots", type=int, metavar="T", help="measured slots in a run (default: 200, or 1000 with deadlines)"
     )
     parser.add_argument(
-        "--warmup", type=int, metavar="T", help="slots played before those (default: 50, and more for a large V)"
+        "--warmup",
+        type=int,
+        metavar="T",
+        help="slots played before those (default: 50, or 250 with deadlines; more for a large V)",
     )
     add_reading_arguments(parser)
     add_sweep_arguments(parser)

@@ -8,9 +8,11 @@ from collections.abc import Mapping
 
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.registry import REFERENCE_AGENTS
-from cran_gym.scenario.presets import PRESETS
+from cran_gym.scenario.presets import PRESETS, Preset
 
 _NAME_WIDTH = 18
+# More fields than this would bury a preset's description.
+_MOST_FIELDS = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,17 +20,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    presets = {}
-    for name, preset in PRESETS.items():
-        fields = " ".join(f"{field}={value}" for field, value in preset.fields.items())
-        presets[name] = f"{preset.description} ({fields})" if fields else preset.description
-    _section("Presets, for --scenario", presets)
+    _section("Presets, for --scenario", {name: _described(preset) for name, preset in PRESETS.items()})
     summaries = {name: (inspect.getdoc(agent) or "").partition("\n")[0] for name, agent in REFERENCE_AGENTS.items()}
     _section("Reference agents, for --agents", summaries)
     needs = "" if catalog.rl_installed() else f". They need the rl extra: {catalog.INSTALL_HINT}"
     _section(f"Shipped policies, for --agents{needs}", catalog.SHIPPED)
     print("--agents also takes a run folder, module:Class or file.py:Class, and --scenario a TOML or JSON file.")
     return 0
+
+
+def _described(preset: Preset) -> str:
+    fields = " ".join(f"{field}={value}" for field, value in preset.fields.items())
+    if len(preset.fields) > _MOST_FIELDS:
+        fields = f"{len(preset.fields)} fields: see docs/scenarios.md"
+    return f"{preset.description} ({fields})" if fields else preset.description
 
 
 def _section(title: str, entries: Mapping[str, str]) -> None:

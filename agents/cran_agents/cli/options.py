@@ -34,7 +34,9 @@ def add_size_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add `--baseline` and `--delay-budget`, which shape only the report."""
-    parser.add_argument("--baseline", metavar="AGENT", help="savings are over this one (default: fjp, else the last)")
+    parser.add_argument(
+        "--baseline", metavar="AGENT", help="savings are over this one (default: timers, else fjp, else the last)"
+    )
     parser.add_argument(
         "--delay-budget", action="extend", nargs="+", type=float, metavar="SLOTS", help="where to read the frontiers"
     )

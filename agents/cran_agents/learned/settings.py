@@ -15,6 +15,8 @@ RAW, STRUCTURED, ACTIVATION = "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-
 SHORT_NAMES = {RAW: "raw", STRUCTURED: "structured", ACTIVATION: "activation"}
 # A warm start's weights are worth keeping, so learning goes on from them no faster than this.
 _WARM_LEARNING_RATE = 1e-3
+# The networks do not observe what these fields add, and neither the shaped reward nor validation counts late data.
+_NOT_TRAINED_FOR = ("sleep_power_w", "deadline_slots", "xr_ues")
 
 
 class Settings(BaseModel):
@@ -63,6 +65,11 @@ def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
 
     An empty `warm_start` stands for the reference agent.
     """
+    if unknown := [name for name in _NOT_TRAINED_FOR if getattr(scenario, name)]:
+        raise InputError(
+            f"The scenario sets {' and '.join(unknown)}, but these methods know nothing of sleep levels or deadlines. "
+            "Train on CRAN-Sleep-v0 with a library of your own, and pass the model to cran_agents.evaluate."
+        )
     given = {field: value for field, value in given.items() if value is not None}
     method = _registered("algorithm", algo := given.pop("algo", "ppo").lower(), METHODS)
     network = _registered("policy", policy := given.pop("policy", method.default_policy).lower(), NETWORKS)

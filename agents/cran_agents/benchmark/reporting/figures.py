@@ -12,10 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cran_agents.benchmark.reporting.style import Style, styles_of
+from cran_agents.benchmark.reporting.views import LEVEL_NAMES, has_levels
+from cran_agents.benchmark.statistics.summary import can_be_late
 
 LABELS = {
     "power_w": "Network power (W)",
     "delay_slots": "Mean delay (slots)",
+    "cost_w": "Cost (W)",
+    "late_pct": "Late data (%)",
     "V": "V (Mbit²/W)",
 }
 _WIDTH_IN, _HEIGHT_IN, _LEGEND_ROW_IN = 6.4, 3.9, 0.24
@@ -28,6 +32,10 @@ _CLOSE_POWER, _CLOSE_DELAY = 1.5, 1.1
 _CROWDED_SLOTS = 0.05
 _DELAY_TICKS = (1.02, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000)
 _MOST_TICKS = 11
+# The axis of late data is linear up to here, and then logarithmic.
+_LITTLE_LATE_PCT = 0.1
+# From dark to pale as the sleep deepens. Ramps are hatched, so that the figure survives grey print.
+_LEVEL_LOOKS = (("#08306B", ""), ("#2B7BBA", ""), ("#89BEDC", ""), ("#DBE9F6", ""), ("#E69F00", "////"))
 
 
 class Picture(NamedTuple):
@@ -39,20 +47,34 @@ class Picture(NamedTuple):
 
 
 def comparison_pictures(summary: pd.DataFrame) -> list[Picture]:
-    """Power against delay, and each of the two against V or by agent."""
-    caption = "Power against delay. Lower left is better; bars are 95 % intervals."
+    """The frontier, the two main figures against V or by agent, and the sleep levels if there are any."""
+    is_late = can_be_late(summary)
+    caption = f"Power against {'late data' if is_late else 'delay'}. Lower left is better; bars are 95 % intervals."
     pictures = [Picture("frontier", caption, frontier_figure(summary))]
     if summary["V"].nunique() == 1:
-        return [*pictures, Picture("agents", "Power and delay of each agent.", _by_agent(summary))]
-    return [
-        *pictures,
-        Picture("power", "Power against V.", Chart("V", "power_w").add(summary).finish(log="x")),
-        Picture("delay", "Delay against V.", Chart("V", "delay_slots").add(summary).finish(log="xy")),
-    ]
+        what, metric = ("Cost", "cost_w") if is_late else ("Power", "power_w")
+        pictures.append(Picture("agents", f"{what} and delay of each agent.", _by_agent(summary, metric)))
+    else:
+        pictures.append(Picture("power", "Power against V.", Chart("V", "power_w").add(summary).finish(log="x")))
+        pictures.append(Picture("delay", "Delay against V.", Chart("V", "delay_slots").add(summary).finish(log="xy")))
+        if is_late:
+            pictures.append(Picture("cost", "Cost against V.", Chart("V", "cost_w").add(summary).finish(log="xy")))
+    if has_levels(summary):
+        pictures.append(Picture("levels", "Time and energy at each level, with the ramps apart.", _by_level(summary)))
+    return pictures
 
 
 def frontier_figure(summary: pd.DataFrame) -> Figure:
-    """Power against delay where the agents compete. If that leaves points out, a smaller panel has them all."""
+    """Power against delay where the agents compete. If that leaves points out, a smaller panel has them all.
+
+    Where data can be late, that takes the place of delay: dropping data would pass for a gain on both axes.
+    """
+    if can_be_late(summary):
+        chart = Chart("late_pct", "power_w").add(summary)
+        chart.axes.set_xscale("symlog", linthresh=_LITTLE_LATE_PCT, linscale=0.5)
+        chart.axes.set_xlim(-0.2 * _LITTLE_LATE_PCT, 130)
+        chart.axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        return chart.finish()
     stable = summary[summary["stable"] & np.isfinite(summary["delay_slots"])]
     close = _competing(stable)
     chart = Chart("delay_slots", "power_w", beside=len(close) < len(stable)).add(summary)
@@ -185,11 +207,11 @@ def scale_for(axes: Axes, which: Literal["x", "y"], values: pd.Series) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _by_agent(summary: pd.DataFrame) -> Figure:
+def _by_agent(summary: pd.DataFrame, first: str) -> Figure:
     figure = Figure(figsize=(_WIDTH_IN, 1.1 + 0.36 * len(summary)))
     panels = figure.subplots(1, 2, sharey=True)
     styles, rows = styles_of(summary["agent"]), summary.assign(place=range(len(summary)))
-    for axes, metric in zip(panels, ("power_w", "delay_slots"), strict=True):
+    for axes, metric in zip(panels, (first, "delay_slots"), strict=True):
         for agent, row in rows[rows["stable"]].groupby("agent"):
             draw_with_bars(axes, row, metric, "place", styles[str(agent)]._asdict())
         for row in rows[~rows["stable"]].to_dict("records"):
@@ -197,9 +219,30 @@ def _by_agent(summary: pd.DataFrame) -> Figure:
             axes.text(0.5, row["place"], state, transform=axes.get_yaxis_transform(), ha="center", va="center")
         axes.set_xlabel(LABELS[metric])
     panels[0].set_xlim(0, 1.03 * panels[0].get_xlim()[1])
+    if first == "cost_w":  # Late data makes some costs tens of times the best.
+        scale_for(panels[0], "x", rows.loc[rows["stable"], first])
     scale_for(panels[1], "x", rows.loc[rows["stable"], "delay_slots"])
     panels[0].set_yticks(rows["place"], [_short(agent, 24) for agent in rows["agent"]])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
+    return figure
+
+
+def _by_level(summary: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(_WIDTH_IN, 1.5 + 0.36 * len(summary)))
+    time, energy = figure.subplots(1, 2, sharey=True)
+    places = np.arange(len(summary))
+    for axes, column in ((time, "time_{}_pct"), (energy, "power_{}_w")):
+        start = np.zeros(len(summary))
+        for (level, name), (color, hatch) in zip(LEVEL_NAMES.items(), _LEVEL_LOOKS, strict=True):
+            width = np.nan_to_num(summary[column.format(level)].to_numpy())
+            axes.barh(places, width, 0.7, start, color=color, hatch=hatch, edgecolor="#222", lw=0.4, label=name)
+            start = start + width
+        axes.grid(axis="y", visible=False)
+    time.set(xlabel="An RRH's time (%)", xlim=(0, 100), ylim=(len(summary) - 0.5, -0.5))
+    energy.set(xlabel="The network's energy (J/s)", xlim=(0, 1.03 * start.max() or 1))
+    at_V = [f", V = {V:g}" * (summary["V"].nunique() > 1) for V in summary["V"]]
+    time.set_yticks(places, [_short(agent, 24) + V for agent, V in zip(summary["agent"], at_V, strict=True)])
+    figure.legend(*time.get_legend_handles_labels(), loc="outside lower center", ncols=5, columnspacing=0.8)
     return figure
 
 

@@ -35,6 +35,7 @@ _BUILT_IN = {
     "greedy-zf": Style("#661100", ">"),
     "gsb-plain": Style("#56B4E9", "h"),
     "hysteresis": Style("#882255", "p"),
+    "robust-drift": Style("#D55E00", "v", "none"),
     "timers": Style("#997700", "H"),
     "exhaustive": Style("#117733", "d"),
     "random": Style("#777777", "x"),

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cran_agents.benchmark.reporting.tables import Table, plus_minus, unique
-from cran_agents.benchmark.statistics.summary import estimate_in
+from cran_agents.benchmark.statistics.metrics import LEVELS
+from cran_agents.benchmark.statistics.summary import can_be_late, estimate_in
 
 
 class Column(NamedTuple):
@@ -30,10 +31,25 @@ POWER, DELAY = Column("power_w", "Power, W", 1), Column("delay_slots", "Delay, s
 ACTIVE, DECISION = Column("active_rrhs", "Active RRHs", 1), Column("decision_us", "Decision, µs", 0)
 P99, REFUSED = Column("delay_p99_slots", "99th percentile, slots", 1), Column("refused_pct", "Refused, %", 1)
 EFFICIENCY = Column("mbit_per_joule", "Efficiency, Mbit/J", 1)
+COST, LATE = Column("cost_w", "Cost, W", 1), Column("late_pct", "Late, %", 2)
+ON_TIME = Column("on_time_ues_pct", "UEs 99 % on time, %", 1)
+LEVEL_NAMES = dict(zip(LEVELS, ("Transmit", "Micro sleep", "Light sleep", "Deep sleep", "Ramps"), strict=True))
+_ON_LATE_DATA = (
+    "In a mean delay, late data counts until it is dropped. A percentile is ∞ if on any layout too much data is late "
+    "for it, and blank under a queue model of your own that drops data."
+)
 
 
 def saving_over(baseline: str) -> Column:
     return Column("saving_pct", f"Saving, % of {baseline}", 1)
+
+
+def cost_saving_over(baseline: str) -> Column:
+    return Column("cost_saving_pct", f"Cost saving, % of {baseline}", 1)
+
+
+def has_levels(summary: pd.DataFrame) -> bool:
+    return bool(summary["time_ramp_pct"].notna().any())
 
 
 def tabulate(name: str, title: str, data: pd.DataFrame, shown: Sequence[Column], notes: Sequence[str] = ()) -> Table:
@@ -51,13 +67,18 @@ def remarks(data: pd.DataFrame, place: str) -> list[str]:
 
 
 def summary_tables(summary: pd.DataFrame, baseline: str, warnings: Sequence[str]) -> list[Table]:
-    """The main table, and the one on tails and efficiency."""
+    """The main table, the one on tails and efficiency, and with sleep levels the two on those."""
     is_sweep = summary["V"].nunique() > 1
     lead = [AGENT, V] if is_sweep else [AGENT]
     has_rivals = summary["agent"].nunique() > 1
     refuses = bool((summary["refused_mbit"] > 0).any())
-    main = [*lead, POWER, DELAY, ACTIVE, Column("reward", "Reward", 2), DECISION]
-    main += [REFUSED] * refuses + [saving_over(baseline)] * has_rivals
+    is_late, reward = can_be_late(summary), Column("reward", "Reward", 2)
+    if is_late:
+        main = [*lead, COST, POWER, LATE, ON_TIME, DELAY, *[REFUSED] * refuses]
+        main += [cost_saving_over(baseline)] * has_rivals
+    else:
+        main = [*lead, POWER, DELAY, *_known(summary, COST), *[LATE] * has_levels(summary), ACTIVE, reward, DECISION]
+        main += [REFUSED] * refuses + [saving_over(baseline)] * has_rivals
     tails = [*lead, Column("delay_p95_slots", "95th percentile, slots", 1), P99]
     tails += [Column("worst_ue_delay_slots", "Worst UE, slots", 2), EFFICIENCY]
     tails += [
@@ -65,14 +86,31 @@ def summary_tables(summary: pd.DataFrame, baseline: str, warnings: Sequence[str]
         Column("refused_mbit", "Refused, Mbit/slot", 2),
     ] * refuses
     tails += [Column("delay_change_pct", f"More delay, % of {baseline}", 1)] * has_rivals
+    tails += [ACTIVE, DECISION, *[Column("saving_pct", f"Power saving, % of {baseline}", 1)] * has_rivals] * is_late
     pooled = summary[summary["training_seeds"] > 1].to_dict("records")
     notes = [*remarks(summary, "{agent} at V = {V:g}" if is_sweep else "{agent}"), *warnings]
     notes += unique(f"{row['agent']} pools {row['training_seeds']} training seeds." for row in pooled)
-    tail_names = [name for name in summary if any(name.startswith(column.name) for column in (V, *tails))]
-    return [
-        tabulate("summary", "Power and delay", summary, main, notes),
-        tabulate("tails", "Delay of the data, and efficiency", summary[[*tail_names, *_COUNTS]], tails),
+    tables = [
+        tabulate("summary", "Cost, power and late data" if is_late else "Power and delay", summary, main, notes),
+        _excerpt("tails", "Delay of the data, and efficiency", summary, tails, [_ON_LATE_DATA] * is_late),
     ]
+    if has_levels(summary):
+        times = [Column(f"time_{level}_pct", f"{name}, %", 1) for level, name in LEVEL_NAMES.items()]
+        energies = [Column(f"power_{level}_w", f"{name}, J/s", 2) for level, name in LEVEL_NAMES.items()]
+        tables.append(_excerpt("level-time", "An RRH's time at each level", summary, [*lead, *times]))
+        tables.append(_excerpt("level-energy", "The network's energy at each level", summary, [*lead, *energies]))
+    return tables
+
+
+def _excerpt(name: str, title: str, summary: pd.DataFrame, shown: Sequence[Column], notes: Sequence[str] = ()) -> Table:
+    """A table whose CSV file holds only what it shows."""
+    names = [each for each in summary if any(each.startswith(column.name) for column in (V, *shown))]
+    return tabulate(name, title, summary[[*names, *_COUNTS]], shown, notes)
+
+
+def _known(data: pd.DataFrame, *wanted: Column) -> list[Column]:
+    """Those that have a value. A folder from an earlier release lacks some."""
+    return [column for column in wanted if data[column.name].notna().any()]
 
 
 def budget_table(frontier: pd.DataFrame, baseline: str, *, with_blanks: bool) -> Table:
@@ -96,9 +134,21 @@ def parts_table(summary: pd.DataFrame, baseline: str, warnings: Sequence[str], *
     name, title, part = ("suite", "The task suite", "preset") if is_suite else ("parts", "Each part's results", "part")
     data = summary.rename(columns={"part": part})
     is_sweep = bool((data.groupby(part)["V"].nunique() > 1).any())
-    shown = [Column(part, part.title()), AGENT, *[V] * is_sweep, POWER, DELAY, P99, ACTIVE, REFUSED]
+    shown = [
+        Column(part, part.title()),
+        AGENT,
+        *[V] * is_sweep,
+        *_known(data, COST),
+        POWER,
+        DELAY,
+        P99,
+        ACTIVE,
+        REFUSED,
+    ]
+    is_late = can_be_late(data)
+    shown += [*[LATE] * is_late, saving_over(baseline), *[cost_saving_over(baseline)] * is_late]
     notes = [f"{each}, {note}" for each, rows in data.groupby(part, sort=False) for note in _grouped_remarks(rows)]
-    return tabulate(name, title, data, [*shown, saving_over(baseline)], [*notes, *warnings])
+    return tabulate(name, title, data, shown, [*notes, *warnings, *[_ON_LATE_DATA] * is_late])
 
 
 def _grouped_remarks(data: pd.DataFrame) -> list[str]:

@@ -1,5 +1,6 @@
 """From the ways of naming an agent to something that a worker can build, and that a folder can recognise."""
 
+import math
 import os
 import reprlib
 import warnings
@@ -24,7 +25,12 @@ from cran_gym.plugins import load_object
 
 Kind = Literal["reference", "learned", "plugin", "factory", "object", "model"]
 
-DEFAULT_AGENTS = ("fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift", "random")
+_USUAL_AGENTS = ("fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift")
+# The paper's own loops take a large part of a second for a decision beyond this many RRHs.
+LARGE_RRHS, _SLOW_WHEN_LARGE = 20, ("gsb-wmmse", "rip-wmmse")
+# Runs with deadlines are five times as long, so they get the agents that are quickest there, and the best.
+_DEADLINE_AGENTS = ("fjp", "greedy-zf", "exact-drift")
+_WITHOUT_V = ("timers",)
 MAX_AGENTS, MAX_LABEL_CHARS = 1000, 200
 
 
@@ -54,7 +60,7 @@ class Contender:
     @property
     def follows_V(self) -> bool:
         """Whether it is built anew for each V. A trained policy or a ready object has one operating point."""
-        return self.V is None and self.kind in ("reference", "plugin", "factory")
+        return self.V is None and self.kind in ("reference", "plugin", "factory") and self.source not in _WITHOUT_V
 
     @property
     def is_ours(self) -> bool:
@@ -104,8 +110,31 @@ class Contender:
 
 
 def shipped_policies(scenario: Scenario) -> list[str]:
-    """The shipped policies that can run here on `scenario`."""
-    return [name for name in catalog.SHIPPED if catalog.rl_installed() and catalog.applies(name, scenario)]
+    """The shipped policies that can run here on `scenario`, and know of its sleep levels and deadlines."""
+
+    def is_of_its_kind(name: str) -> bool:
+        trained = catalog.trained_scenario(name)
+        had = trained["sleep_power_w"] is not None, bool(trained["deadline_slots"] or trained["xr_ues"])
+        return had == (scenario.has_sleep_levels, scenario.has_deadlines)
+
+    usable = catalog.SHIPPED if catalog.rl_installed() else ()
+    return [name for name in usable if catalog.applies(name, scenario) and is_of_its_kind(name)]
+
+
+def default_agents(scenario: Scenario) -> list[str]:
+    """The default comparison. A variant of `exact-drift` takes part only where it decides otherwise."""
+    usual = _DEADLINE_AGENTS if scenario.has_deadlines else _USUAL_AGENTS
+    is_needed = {
+        "hysteresis": scenario.wakeup_power_w > 0,
+        "robust-drift": scenario.csi_error > 0 or scenario.fronthaul_bps is not None,
+        "timers": scenario.has_sleep_levels and max(scenario.ue_deadline_slots) < math.inf,
+    }
+    return [
+        *(name for name in usual if scenario.n_rrh <= LARGE_RRHS or name not in _SLOW_WHEN_LARGE),
+        *(name for name in REFERENCE_AGENTS if is_needed.get(name)),
+        *shipped_policies(scenario),
+        "random",
+    ]
 
 
 def resolve_agents(
@@ -113,8 +142,7 @@ def resolve_agents(
 ) -> tuple[Contender, ...]:
     """The contenders for one agent, a list of them, or a dict from label to an agent or a list to be pooled."""
     if agents is None:
-        rival = ["hysteresis"] if scenario.wakeup_power_w > 0 else []
-        agents = [*DEFAULT_AGENTS[:-1], *rival, *shipped_policies(scenario), DEFAULT_AGENTS[-1]]
+        agents = default_agents(scenario)
     elif not isinstance(agents, Mapping | list | tuple):
         agents = [agents]
     if not 1 <= len(agents) <= MAX_AGENTS:

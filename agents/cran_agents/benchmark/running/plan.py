@@ -15,8 +15,11 @@ from cran_agents.benchmark.statistics.stability import default_warmup
 from cran_gym import Scenario
 from cran_gym.errors import DataWarning, InputError, unknown_name
 from cran_gym.plugins import load_object
+from cran_gym.scenario.data_options import PLUGIN_FIELDS
 
-DEFAULT_SEEDS, DEFAULT_SLOTS = 32, 200
+DEFAULT_SEEDS, DEFAULT_SLOTS, DEADLINE_SLOTS = 32, 200, 1000
+# The first of these that is compared. Savings over an agent that never sleeps deeply would flatter any that does.
+_BASELINES = ("timers", "fjp")
 MAX_SEEDS, MAX_SLOTS, MAX_VALUES, MAX_RUNS = 10_000, 10_000_000, 1000, 1_000_000
 _MAX_FIRST_SEED = 2**62
 _LONGEST_PATH_CHARS = 4096
@@ -58,9 +61,8 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """What all runs in one folder must share. Agents, seeds and values of V can be added later."""
         fingerprint = self.scenario.replace(V=0.0).fingerprint()
-        models = [
-            model for model in (self.scenario.fading, self.scenario.traffic) if isinstance(model, type) or ":" in model
-        ]
+        fields = (getattr(self.scenario, name) for name in PLUGIN_FIELDS)
+        models = [model for model in fields if isinstance(model, type) or ":" in (model or "")]
         return {
             "slots": self.slots,
             "warmup": self.warmup,
@@ -92,7 +94,7 @@ def make_plan(
     V: float | Iterable[float] | None = None,
     seeds: int = DEFAULT_SEEDS,
     first_seed: int = 0,
-    slots: int = DEFAULT_SLOTS,
+    slots: int | None = None,
     warmup: int | None = None,
     baseline: str | None = None,
     delay_budgets: float | Iterable[float] | None = None,
@@ -102,7 +104,8 @@ def make_plan(
     """The plan for the arguments of `evaluate`, or an InputError."""
     first_seed = whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
     layouts = range(first_seed, first_seed + whole_number("seeds", seeds, 1, MAX_SEEDS))
-    slots = whole_number("slots", slots, 1, MAX_SLOTS)
+    usual_slots = DEADLINE_SLOTS if scenario.has_deadlines else DEFAULT_SLOTS
+    slots = usual_slots if slots is None else whole_number("slots", slots, 1, MAX_SLOTS)
     warmup = None if warmup is None else whole_number("warmup", warmup, 0, MAX_SLOTS)
     contenders = resolve_agents(agents, scenario, wrappers, own_V=own_V)
     own_values = {each.V for each in contenders if each.V is not None}
@@ -155,7 +158,7 @@ def choose_baseline(chosen: str | None, agents: Sequence[tuple[str, object]]) ->
     """The group to measure savings against, given each agent's group and source."""
     groups = [group for group, _ in agents]
     if chosen is None:
-        return next((group for group, source in agents if source == "fjp"), groups[-1])
+        return next((group for usual in _BASELINES for group, source in agents if source == usual), groups[-1])
     if chosen not in groups:
         raise unknown_name("baseline (it must be one of the agents compared)", chosen, groups)
     return chosen

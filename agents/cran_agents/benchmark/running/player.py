@@ -10,7 +10,7 @@ import numpy as np
 
 from cran_agents.benchmark.running.contenders import Contender
 from cran_agents.benchmark.running.wrappers import wrap
-from cran_agents.benchmark.statistics.metrics import INFO, Block
+from cran_agents.benchmark.statistics.metrics import Block, measured_keys
 from cran_gym import Scenario
 from cran_gym.errors import InputError
 
@@ -25,7 +25,7 @@ class Recorder(gym.Wrapper):
     def __init__(self, env: Any, seed: int) -> None:
         super().__init__(env)
         self.slots: deque[dict[str, Any]] = deque()
-        self.seconds = 0.0
+        self.seconds, self._keys = 0.0, measured_keys(env.scenario)
         self._bare, self._scenario, self._seed, self._has_begun = env, env.scenario, seed, False
         self._step, self._reset = env.step, env.reset
 
@@ -45,7 +45,7 @@ class Recorder(gym.Wrapper):
         started, self._has_begun = time.perf_counter(), True
         _, reward, _, _, info = answer = self._step(action)
         step_s = time.perf_counter() - started
-        self.slots.append({name: np.array(info[name]) for name in INFO} | {"reward": reward, "step_s": step_s})
+        self.slots.append({name: np.array(info[name]) for name in self._keys} | {"reward": reward, "step_s": step_s})
         self.seconds += time.perf_counter() - started
         return answer
 

@@ -20,6 +20,7 @@ _INTERFACES: tuple[Interface, ...] = (
     ("CRAN-Structured-v0", {}),
     ("CRAN-Activation-v0", {}),
     ("CRAN-Activation-v0", {"discrete": True}),
+    ("CRAN-Sleep-v0", {}),
 )
 # Normalised entries have a root mean square near 1. Raw `csi` has about 0.4, and hardly varies between slots.
 _NORMALISED_RMS, _RMS_RATIO = 0.7, 1.5

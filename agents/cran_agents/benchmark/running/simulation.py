@@ -15,7 +15,7 @@ from cran_agents.benchmark.running.contenders import Contender
 from cran_agents.benchmark.running.digests import is_users_file
 from cran_agents.benchmark.running.player import Player
 from cran_agents.benchmark.statistics.metrics import Meter
-from cran_agents.benchmark.statistics.stability import GrowthTest
+from cran_agents.benchmark.statistics.stability import GrowthTest, can_grow
 from cran_gym import Scenario
 
 Row = dict[str, Any]
@@ -64,8 +64,8 @@ def simulate(run: Run) -> Row:
 def _measure(run: Run) -> Row:
     scenario = run.scenario
     player = Player(run.contender, scenario, run.seed)
-    meter = Meter(scenario.n_ue, scenario.slot_s)
-    growth = GrowthTest(scenario.n_ue, run.warmup, run.warmup + run.slots)
+    meter = Meter(scenario)
+    growth = GrowthTest(can_grow(scenario), run.warmup, run.warmup + run.slots)
     for slots, measured in ((run.warmup, False), (run.slots, True)):
         for block in player.play(slots):
             meter.add(block, measured=measured)
@@ -75,8 +75,7 @@ def _measure(run: Run) -> Row:
         for block in player.play(slots):
             growth.add(block["admitted_mbit"], block["backlog_mbit"])
 
-    bounded_by_admission = scenario.admission_mbit is not None
-    row = run.row(stable=bounded_by_admission or growth.is_stable(play_on), **meter.metrics())
+    row = run.row(stable=growth.is_stable(play_on), **meter.metrics())
     return row | {"warning": _one_line(player.warning)} if player.warning else row
 
 

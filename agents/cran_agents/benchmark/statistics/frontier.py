@@ -27,7 +27,7 @@ class Frontier:
     @classmethod
     def through(cls, agent: str, points: Sequence[Point], seeds: set[int] | None = None) -> "Frontier":
         """The frontier on `seeds`, by default the layouts that all its sound points have."""
-        sound = [point for point in points if not point.flaw and np.isfinite(point.mean("delay_slots"))]
+        sound = [point for point in points if not point.frontier_flaw and np.isfinite(point.mean("delay_slots"))]
         if seeds is None and sound:
             seeds = set.intersection(*(point.seeds for point in sound))
         shared = [point.on(seeds) for point in sound] if seeds else []
@@ -67,7 +67,7 @@ class Frontier:
     def span(self) -> str:
         """Why there is no power for some delay."""
         if len(self.points) < 2:
-            return "it has fewer than two stable points on the same layouts"
+            return "it has fewer than two points that are stable, on time and on the same layouts"
         first, last = self.delay_range()
         return f"its frontier covers only {first:.3f} to {last:.3f} slots"
 
@@ -108,8 +108,8 @@ def at_own_delay(points: Sequence[Point], baseline: str | None = None) -> pd.Dat
             point = whole.on(whole.seeds & curve.seeds or whole.seeds)
             delay = point.draws["delay_slots"]
             saving = (
-                _no_saving(f"{whole.flaw}; no saving")
-                if whole.flaw
+                _no_saving(f"{whole.frontier_flaw}; no saving")
+                if whole.frontier_flaw
                 else _saving(point.draws["power_w"], [point], curve, delay, held=rival == baseline)
             )
             figures = columns({name: point.estimate(name) for name in _AXES})

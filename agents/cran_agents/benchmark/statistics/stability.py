@@ -18,32 +18,49 @@ GROWTH_SHARE = 0.01
 _LEAST_STRETCH, _LEAST_SLOTS = 4, 1000
 
 _WARMUP_STEP_SLOTS, _MAX_WARMUP_SLOTS = 50, 20_000
+_DEADLINE_WARMUP_SLOTS = 250
 _FILL_TIMES = 4
 # In bit/s/Hz. On the paper's network, settling takes twice as long for each bit beyond this, up to its capacity.
 _EASY_RATE, _HARD_RATE = 8.0, 12.0
 
 
 def default_warmup(scenario: Scenario) -> int:
-    """Slots for the queues to fill from empty: a multiple of 50 that grows in proportion to V.
+    """A multiple of 50 slots, in which the queues fill, the first data comes due, and an RRH can sleep and wake."""
+    deadlines = scenario.ue_deadline_slots
+    longest_deadline = deadlines[np.isfinite(deadlines)].max(initial=0)
+    slots = max(
+        _fill_slots(scenario) if np.isinf(deadlines).any() else 0,
+        longest_deadline + 2 * max(scenario.ramp_slots) * scenario.has_sleep_levels,
+        _DEADLINE_WARMUP_SLOTS if scenario.has_deadlines else _WARMUP_STEP_SLOTS,
+    )
+    return _WARMUP_STEP_SLOTS * math.ceil(min(slots, _MAX_WARMUP_SLOTS) / _WARMUP_STEP_SLOTS)
+
+
+def can_grow(scenario: Scenario) -> np.ndarray:
+    """bool (I,): the queues that neither a deadline nor admission control bounds."""
+    return np.isinf(scenario.ue_deadline_slots) & (scenario.admission_mbit is None)
+
+
+def _fill_slots(scenario: Scenario) -> float:
+    """Slots for queues without a deadline to fill from empty. They grow in proportion to V.
 
     A Lyapunov agent wakes an RRH once backlog × service outweighs V × power, and the arrivals need
     backlog / load slots to get there. Near capacity the last stretch is slower, for power rises steeply with rate.
     """
     load_mbit = float(scenario.ue_arrival_mbit.mean())
     if load_mbit == 0:
-        return _WARMUP_STEP_SLOTS
+        return 0
     rrh_power_w = float(np.mean(scenario.rrh_static_power_w + scenario.rrh_max_power_w / scenario.rrh_efficiency))
     backlog_mbit = scenario.V * (rrh_power_w + scenario.wakeup_power_w) / (_EASY_RATE * scenario.mbit_per_rate)
     strain = 2 ** (min(max(load_mbit / scenario.mbit_per_rate, _EASY_RATE), _HARD_RATE) - _EASY_RATE)
-    slots = min(_FILL_TIMES * strain * backlog_mbit / load_mbit, _MAX_WARMUP_SLOTS)
-    return _WARMUP_STEP_SLOTS * max(1, math.ceil(slots / _WARMUP_STEP_SLOTS))
+    return _FILL_TIMES * strain * backlog_mbit / load_mbit
 
 
 class GrowthTest:
-    """Follows the queues of one run, whose measured slots are `warmup` to `length`."""
+    """Follows the queues of one run, whose measured slots are `warmup` to `length`. Only those `watched` can fail."""
 
-    def __init__(self, n_ue: int, warmup: int, length: int) -> None:
-        self._slot = 0
+    def __init__(self, watched: np.ndarray, warmup: int, length: int) -> None:
+        self._slot, self._watched, n_ue = 0, watched, len(watched)
         self._marks = [warmup, length]
         while self._marks[-1] < max(_LEAST_STRETCH * length, _LEAST_SLOTS):
             self._marks.append(2 * self._marks[-1])
@@ -63,7 +80,7 @@ class GrowthTest:
 
     def is_stable(self, play_on: Callable[[int], None]) -> bool:
         """The verdict, once `length` slots are in. `play_on(n)` must `add` n more slots of the same run."""
-        suspects = self._rose(0, 1)
+        suspects = self._watched & self._rose(0, 1)
         for index in range(2, len(self._marks)):
             if not suspects.any():
                 return True

@@ -12,8 +12,10 @@ import pandas as pd
 from cran_agents.benchmark.statistics.bootstrap import Estimate, change_pct, interval, resample_mean
 from cran_agents.benchmark.statistics.metrics import METRICS
 
-# No saving is shown for an agent that, of the data offered, refuses or leaves queued this much more than its rival.
-REFUSED_MARGIN, QUEUED_MARGIN = 0.001, 0.01
+# No saving is shown for an agent that, of the data offered, loses or leaves queued this much more than its rival.
+LOST_MARGIN, QUEUED_MARGIN = 0.001, 0.01
+# Dropping data lowers both power and delay, so a point with more late data than this is on no frontier.
+FRONTIER_LATE_PCT = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,16 @@ class Point:
 
     @cached_property
     def flaw(self) -> str:
-        """Why it can be on no frontier, or nothing."""
+        """Why it earns no saving, or nothing."""
         counts = {"unstable": self.unstable, "failed": self.failed}
         flaws = [f"{count} of {len(self.runs)} runs {state}" for state, count in counts.items() if count]
         return ", ".join(flaws) or ("queues still filling, so lengthen the warm-up" if self.is_filling else "")
+
+    @property
+    def frontier_flaw(self) -> str:
+        """Why it can be on no frontier, or nothing."""
+        is_late = self.mean("late_pct") > FRONTIER_LATE_PCT
+        return self.flaw or (f"over {FRONTIER_LATE_PCT:g} % of its data is late" if is_late else "")
 
     @cached_property
     def draws(self) -> dict[str, np.ndarray]:
@@ -59,7 +67,8 @@ class Point:
         shaped = values.reshape(max(1, runs["agent"].nunique()), -1, len(METRICS))
         draws = dict(zip(METRICS, resample_mean(shaped, zlib.crc32(self.agent.encode())).T, strict=True))
         offered = np.where(draws["offered_mbit"] == 0, math.inf, draws["offered_mbit"])
-        queued = draws["admitted_mbit"] - draws["served_mbit"]
+        is_old = np.isnan(draws["filling_mbit"][0])  # The first release had no such column, and dropped no data.
+        queued = draws["admitted_mbit"] - draws["served_mbit"] if is_old else draws["filling_mbit"]
         return draws | {"refused_share": draws["refused_mbit"] / offered, "queued_share": queued / offered}
 
     def estimate(self, metric: str) -> Estimate:
@@ -86,6 +95,7 @@ class Comparison:
 
     saving_pct: Estimate = Estimate()  # noqa: RUF009
     delay_change_pct: Estimate = Estimate()  # noqa: RUF009
+    cost_saving_pct: Estimate = Estimate()  # noqa: RUF009
     remark: str = ""
 
 
@@ -96,7 +106,7 @@ def operating_points(runs: pd.DataFrame) -> list[Point]:
 
 
 def compare(point: Point, rival: Point) -> Comparison:
-    """The power that `point` saves over `rival`, and the delay that it adds.
+    """The power and the cost that `point` saves over `rival`, and the delay that it adds.
 
     Layouts that the rival itself cannot serve say nothing about a saving. They are left out, and the remark says so.
     """
@@ -109,37 +119,54 @@ def compare(point: Point, rival: Point) -> Comparison:
     point, rival = point.without(lost), rival.without(lost)
     if point.flaw:
         return Comparison(remark="no saving")
+    cost_saving = interval(-change_pct(point.draws["cost_w"], rival.draws["cost_w"]))
     if shortfall := serves_less(point, rival):
-        return Comparison(remark=f"no saving: {shortfall}")
+        # The cost has a price for lost data, but none for what is left in the queues at the end.
+        if leaves_more_queued(point, rival) or math.isnan(cost_saving.value):
+            return Comparison(remark=f"no saving: {shortfall}")
+        return Comparison(cost_saving_pct=cost_saving, remark=f"no saving in power: {shortfall}")
     return Comparison(
         interval(-change_pct(point.draws["power_w"], rival.draws["power_w"])),
         interval(change_pct(point.draws["delay_slots"], rival.draws["delay_slots"])),
+        cost_saving,
         f"saving on the {layouts - len(lost)} of {layouts} layouts where {rival.agent} is stable" if lost else "",
     )
 
 
 def serves_less(point: Point, rival: Point) -> str:
     """How `point` spends less by carrying less data than `rival`, or nothing."""
-    if point.mean("refused_share") - rival.mean("refused_share") > REFUSED_MARGIN:
+    if point.mean("refused_share") - rival.mean("refused_share") > LOST_MARGIN:
         return f"refuses more data than {rival.agent}"
+    if point.mean("late_pct") - rival.mean("late_pct") > 100 * LOST_MARGIN:
+        return f"has more late data than {rival.agent}"
+    return f"leaves more data queued than {rival.agent}" if leaves_more_queued(point, rival) else ""
+
+
+def leaves_more_queued(point: Point, rival: Point) -> bool:
     queued = interval(point.draws["queued_share"] - rival.draws["queued_share"])
     is_chance = queued.low <= 0  # Backlogs at the two ends of a run differ even when nothing is amiss.
-    if queued.value > QUEUED_MARGIN and not is_chance:
-        return f"leaves more data queued than {rival.agent}"
-    return ""
+    return queued.value > QUEUED_MARGIN and not is_chance
+
+
+def can_be_late(figures: pd.DataFrame) -> bool:
+    """Whether these runs, or this summary, are of a task that drops late data. Such a task is ranked by its cost."""
+    return "on_time_ues_pct" in figures and bool(figures["on_time_ues_pct"].notna().any())
 
 
 def summarise(points: list[Point], baseline: str) -> pd.DataFrame:
     """A row for each point. Every figure `x` comes with `x_low` and `x_high`."""
     rivals = {point.V: point for point in points if point.agent == baseline}
+    # Where the cost ranks agents, V is only a parameter of some of them, so a baseline without one serves for all.
+    at_any_V = next((each for each in rivals.values() if len(rivals) == 1 and can_be_late(each.runs)), None)
     rows = []
     for point in points:
-        rival = rivals.get(point.V)
+        rival = rivals.get(point.V, at_any_V)
         comparison = Comparison() if rival is None or rival is point else compare(point, rival)
         figures = {metric: point.estimate(metric) for metric in METRICS} | {
             "refused_pct": interval(100 * point.draws["refused_share"]),
             "saving_pct": comparison.saving_pct,
             "delay_change_pct": comparison.delay_change_pct,
+            "cost_saving_pct": comparison.cost_saving_pct,
         }
         counts = {
             "layouts": len(point.seeds),
