@@ -228,6 +228,12 @@ def test_a_layout_that_is_unstable_anywhere_is_left_out_everywhere():
     assert {len(point.runs) for point in data.points("tradeoff", RIP)} == {15}
 
 
+def test_a_run_that_failed_is_no_evidence_of_instability():
+    failed = {"power_w": 1, "stable": False, "error": "The run timed out"}
+    data = measured(made_up(lambda setting, agent, V: failed, ["load"]))
+    assert {verdict_on(claim, data) for claim in (claims.load_has_a_limit, claims.stability_order)} == {"not resolved"}
+
+
 def test_full_run_has_the_papers_slots_at_every_point():
     for setting, plan in experiment_plans(slots=PAPER_SLOTS).items():
         is_shared = setting.experiment in ("default", "cold")

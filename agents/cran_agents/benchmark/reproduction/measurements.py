@@ -78,13 +78,13 @@ class Measurements:
         return self._summaries.setdefault(experiment, pd.concat(parts, ignore_index=True))
 
     def stable(self, agent: str) -> np.ndarray:
-        """bool (loads, layouts) of the experiment on load."""
-        return np.array([point.runs.sort_values("seed")["stable"] for point in self.points("load", agent)])
+        """(loads, layouts) of the experiment on load: 1 if stable, 0 if not, and NaN if the run failed."""
+        tables = [point.runs.sort_values("seed") for point in self.points("load", agent)]
+        return np.array([np.where(runs["error"] == "", runs["stable"], np.nan) for runs in tables])
 
     def stability_limit(self, agent: str) -> np.ndarray:
         """Mean and draws of the largest load in Mbit a slot up to which a layout stays stable."""
-        steps = np.cumprod(self.stable(agent), axis=0).sum(axis=0)
-        return over_layouts(np.array([0.0, *self.arrival_rates_mbit()])[steps])
+        return over_layouts(np.diff(self.arrival_rates_mbit(), prepend=0) @ np.cumprod(self.stable(agent), axis=0))
 
     def least_power(self, load_mbit: float) -> np.ndarray:
         """Mean and draws of p*, in W."""

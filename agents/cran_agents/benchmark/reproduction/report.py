@@ -103,5 +103,5 @@ def _sample(experiment: str, plans: Mapping[Setting, Plan | Results], data: Meas
     plan = next(plan for setting, plan in plans.items() if setting.experiment == experiment)
     text = f"{_FIGURES[experiment]}: {len(plan.seeds)} layouts × {plan.slots} slots a point, after the warm-up."
     if seeds := sorted(data.left_out.get(experiment, ())):
-        text += f" Left out of every point, since some run on them was unstable: seeds {', '.join(map(str, seeds))}."
+        text += f" Left out of every point, as some run was unstable or failed: seeds {', '.join(map(str, seeds))}."
     return text
