@@ -2,8 +2,9 @@
 
 import math
 import re
+import reprlib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from cran_gym.errors import DataWarning, InputError
 from cran_gym.readers.channels.trace import Channels, load_channels
 from cran_gym.readers.sites.site_list import Sites
 from cran_gym.readers.sites.site_map import lay_out, load_site_map, load_sites
-from cran_gym.readers.traffic.trace import Traffic, load_traffic
+from cran_gym.readers.traffic.trace import load_traffic
 from cran_gym.scenario import limits
 from cran_gym.scenario.data_options import ChannelSpec, SiteSpec, TrafficSpec
 
@@ -35,7 +36,6 @@ TYPICAL_SNR_DB = 35.0
 MANY_UES = 100
 EPISODE_SLOTS = 200
 MAX_WARNINGS = 10
-_LONG_FRACTION = re.compile(r"(\.\d{6})\d+")
 _NAMES_A_UNIT = re.compile("bit|byte|bps|b/s", re.I)
 
 
@@ -46,14 +46,14 @@ class _Fields:
         self.values = dict(given)
         self._origins: dict[str, str] = {}
 
-    def settle(self, name: str, value: Any, origin: str, remedy: str = "") -> None:
+    def settle(self, name: str, value: Any, origin: str, remedy: str) -> None:
         earlier = self.values.get(name)
         if earlier is None:
             self.values[name], self._origins[name] = value, origin
         elif not _agree(earlier, value):
             other = f"{self._origins[name]} gives" if name in self._origins else "the scenario sets"
-            remedy = remedy or f"Leave {name} out."
-            raise InputError(f"{origin} gives {name} = {_short(value)}, but {other} {_short(earlier)}. {remedy}")
+            found, expected = reprlib.repr(value), reprlib.repr(earlier)
+            raise InputError(f"{origin} gives {name} = {found}, but {other} {expected}. {remedy}")
 
     def settle_pool(self, size: int, origin: str) -> None:
         """UEs are drawn from a pool, so `n_ue` may be anything up to its size."""
@@ -61,7 +61,7 @@ class _Fields:
             advice = f"{origin} has {size:,} UEs. Set n_ue to draw that many of them for each episode."
             if size > limits.MAX_UES:
                 raise InputError(advice)
-            _warn([advice])
+            _warn(advice)
         if self.values.get("n_ue") is None or self.number("n_ue", 0) > size:
             self.settle("n_ue", size, origin, f"Set n_ue to {size} or fewer.")
 
@@ -81,15 +81,9 @@ def _agree(given: Any, found: Any) -> bool:
         return False
 
 
-def _short(value: Any) -> str:
-    text = _LONG_FRACTION.sub(r"\1", str(value))
-    return text if len(text) < 60 else f"{text[:57]}…"
-
-
-def _warn(notes: Iterable[str]) -> None:
-    notes = list(notes)
+def _warn(*notes: str) -> None:
     if len(notes) > MAX_WARNINGS:
-        notes[MAX_WARNINGS:] = [f"There are {len(notes) - MAX_WARNINGS} more warnings like these."]
+        notes = (*notes[:MAX_WARNINGS], f"There are {len(notes) - MAX_WARNINGS} more warnings like these.")
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
 
@@ -103,12 +97,11 @@ def fields_from_data(given: Mapping[str, Any]) -> dict[str, Any]:
     if rrhs:
         _add_rrhs(fields, rrhs)
     if specs["traffic_trace"]:
-        slot_s = fields.number("slot_s", DEFAULT_SLOT_S)
-        _add_traffic(fields, specs["traffic_trace"], slot_s)
+        _add_traffic(fields, specs["traffic_trace"], fields.number("slot_s", DEFAULT_SLOT_S))
     if specs["channel_trace"]:
         _add_channels(fields, load_channels.fresh(specs["channel_trace"]), ues)
     if ues:
-        _warn(ues.notes)
+        _warn(*ues.notes)
         fields.settle_pool(len(ues.points), ues.origin)
     if (rrhs or ues) and given.get("area_m") is None and (span_m := lay_out(rrhs, ues, None).span_m) >= 1:
         fields.values["area_m"] = float(math.ceil(span_m))
@@ -126,13 +119,11 @@ def _parse_spec(name: str, value: Any) -> Any:
 
 
 def _add_rrhs(fields: _Fields, rrhs: Sites) -> None:
-    _warn(rrhs.notes)
+    _warn(*rrhs.notes)
     remedy = "Pick sites with the options `nearest` or `rows`."
-    if len(rrhs.points) > limits.MAX_RRHS:
-        raise InputError(
-            f"{rrhs.origin}: {len(rrhs.points):,} RRHs are past the limit of {limits.MAX_RRHS:,}. {remedy}"
-        )
-    fields.settle("n_rrh", len(rrhs.points), rrhs.origin, remedy)
+    if (count := len(rrhs.points)) > limits.MAX_RRHS:
+        raise InputError(f"{rrhs.origin}: {count:,} RRHs are past the limit of {limits.MAX_RRHS:,}. {remedy}")
+    fields.settle("n_rrh", count, rrhs.origin, remedy)
     for name, values in rrhs.powers.items():
         remedy = f"Leave {name} out, or set rrh_sites.{name} to false to ignore the column."
         fields.settle(name, tuple(values.tolist()), rrhs.origin, remedy)
@@ -142,38 +133,31 @@ def _add_traffic(fields: _Fields, spec: TrafficSpec, slot_s: float) -> None:
     traffic = load_traffic.fresh(spec, slot_s)
     if traffic.doubt and fields.number("n_ue", 0) != len(traffic.curves):
         raise InputError(traffic.doubt)
-    _warn(traffic.notes)
+    _warn(*traffic.notes)
     if len(traffic.curves) > 1:
         remedy = "Give one column or file for each UE, or a single one for all."
         fields.settle("n_ue", len(traffic.curves), traffic.origin, remedy)
+    mbit_per_unit, first = traffic.mbit_per_unit, traffic.curves[0]
     if traffic.counts_packets:
-        traffic = _with_packet_size(fields, spec, traffic)
-    if traffic.mbit_per_unit is not None:
-        means = tuple(curve.mean_rate * slot_s * traffic.mbit_per_unit for curve in traffic.curves)
+        # Packets without a size have the scenario's, unless it sets a load to rescale them to.
+        bits = fields.number("packet_bits", DEFAULT_PACKET_BITS)
+        mbit_per_unit = None if spec.unit is None and fields.values.get("arrival_mbit") is not None else bits / 1e6
+        if spec.kind != "packet_times" or not spec.time_unit:
+            _warn(
+                f"{traffic.origin}: taken as the times of {first.totals[-1]:,.0f} packets in {first.duration_s:,.4g} s"
+                f", {f'of packet_bits = {bits:g} each' if mbit_per_unit else 'rescaled to arrival_mbit'}. To confirm "
+                'that, set `kind` to "packet_times" and give `time_unit`. If they are sizes, set `time` to false.'
+            )
+    if mbit_per_unit is not None:
+        means = tuple(curve.mean_rate * slot_s * mbit_per_unit for curve in traffic.curves)
         remedy = "Leave arrival_mbit out (over a preset, set it to none), or leave out `unit` to rescale the trace."
         fields.settle("arrival_mbit", means if len(means) > 1 else means[0], traffic.origin, remedy)
-    elif "arrival_mbit" not in fields.values and _NAMES_A_UNIT.search(name := traffic.curves[0].name):
-        _warn([f"{traffic.origin}: {name!r} is rescaled to arrival_mbit. Set the option `unit` to keep its values."])
-
-
-def _with_packet_size(fields: _Fields, spec: TrafficSpec, traffic: Traffic) -> Traffic:
-    """Packets without a size have the scenario's, unless it sets a load to rescale them to."""
-    bits = fields.number("packet_bits", DEFAULT_PACKET_BITS)
-    is_rescaled = spec.unit is None and fields.values.get("arrival_mbit") is not None
-    if spec.kind != "packet_times" or not spec.time_unit:
-        size = "rescaled to arrival_mbit" if is_rescaled else f"of packet_bits = {bits:g} each"
-        _warn(
-            [
-                f"{traffic.origin}: taken as the times of {traffic.curves[0].totals[-1]:,.0f} packets in "
-                f'{traffic.curves[0].duration_s:,.4g} s, {size}. To confirm that, set `kind` to "packet_times" and '
-                "give `time_unit`. If they are sizes, set `time` to false."
-            ]
-        )
-    return traffic._replace(mbit_per_unit=None if is_rescaled else bits / 1e6)
+    elif "arrival_mbit" not in fields.values and _NAMES_A_UNIT.search(name := first.name):
+        _warn(f"{traffic.origin}: {name!r} is rescaled to arrival_mbit. Set the option `unit` to keep its values.")
 
 
 def _add_channels(fields: _Fields, channels: Channels, ues: Sites | None) -> None:
-    _warn(channels.notes)
+    _warn(*channels.notes)
     _, n_ue, ue_antennas, n_rrh, rrh_antennas = channels.gains.shape
     split = "If one axis holds the antennas of all RRHs, set channel_trace.rrh_antennas."
     fields.settle("n_rrh", n_rrh, channels.origin, f"Check the option `axes`, or pick sites with `rrhs`. {split}")
@@ -205,9 +189,7 @@ def check_data(scenario: "Scenario") -> None:
 def _check_sites(scenario: "Scenario") -> None:
     rrh_xy, ue_xy, span_m = load_site_map(scenario.rrh_sites, scenario.ue_sites, scenario.area_m)
     if span_m > scenario.area_m * (1 + 1e-9):
-        raise InputError(
-            f"The sites span {span_m:,.1f} m, but area_m is {scenario.area_m:g}. Raise it, or leave it out."
-        )
+        raise InputError(f"The sites span {span_m:,.1f} m, but area_m is {scenario.area_m:g}. Raise it, or omit it.")
     if rrh_xy is None or scenario.channel_trace:
         return
     grid = np.linspace(0.05, 0.95, 10) * scenario.area_m
@@ -217,22 +199,20 @@ def _check_sites(scenario: "Scenario") -> None:
     snr_db = scenario.gain_1km_db - loss_db + 10 * math.log10(scenario.rrh_max_power_w.max())
     if snr_db < 0:
         _warn(
-            [
-                f"rrh_sites: a typical UE is {distance_m:,.0f} m from its nearest RRH, for an SNR of {snr_db:.0f} dB. "
-                "Pick one area with the options `nearest` and `near`, and check that any UE sites lie in it."
-            ]
+            f"rrh_sites: a typical UE is {distance_m:,.0f} m from its nearest RRH, for an SNR of {snr_db:.0f} dB. "
+            "Pick one area with the options `nearest` and `near`, and check that any UE sites lie in it."
         )
 
 
 def _check_channels(scenario: "Scenario", spec: ChannelSpec) -> None:
     channels = load_channels(spec)
     if scenario.path_loss != "power-law":
-        _warn(["channel_trace holds the path loss, so the field `path_loss` does not change it."])
+        _warn("channel_trace holds the path loss, so the field `path_loss` does not change it.")
     if channels.are_means:
         if scenario.shadowing_db or (scenario.speed_mps and scenario.fading == "rayleigh"):
-            _warn(["channel_trace gives the mean gains, so shadowing_db and speed_mps do not change them."])
+            _warn("channel_trace gives the mean gains, so shadowing_db and speed_mps do not change them.")
     elif scenario.fading != "rayleigh" or scenario.shadowing_db or scenario.speed_mps:
-        _warn(["channel_trace is the whole channel, so fading, shadowing_db and speed_mps do not change it."])
+        _warn("channel_trace is the whole channel, so fading, shadowing_db and speed_mps do not change it.")
     over_noise_db = spec.gain_db + 30 - scenario.noise_dbm
     best_db = (channels.link_db + 10 * np.log10(scenario.rrh_max_power_w)).max(axis=1)
     snr_db = float(np.median(best_db[np.isfinite(best_db)])) + over_noise_db
@@ -244,12 +224,12 @@ def _check_channels(scenario: "Scenario", spec: ChannelSpec) -> None:
     if channels.peak_db + over_noise_db > limits.MAX_GAIN_DB:
         raise InputError(f"{message} Its strongest coefficient is past the limit of {limits.MAX_GAIN_DB:.0f} dB.")
     if not PLAUSIBLE_SNR_DB[0] <= snr_db <= PLAUSIBLE_SNR_DB[1]:
-        _warn([message])
+        _warn(message)
 
 
 def _check_traffic(scenario: "Scenario", spec: TrafficSpec) -> None:
     if scenario.traffic != "poisson":
-        _warn(["traffic_trace gives all arrivals, so the field `traffic` does not change them."])
+        _warn("traffic_trace gives all arrivals, so the field `traffic` does not change them.")
     traffic = load_traffic(spec, scenario.slot_s)
     for curve, mean_mbit in zip(traffic.curves, scenario.ue_arrival_mbit, strict=False):
         if traffic.mbit_per_unit is None and mean_mbit > 0 and curve.mean_rate < 1e-200:
@@ -261,8 +241,6 @@ def _check_traffic(scenario: "Scenario", spec: TrafficSpec) -> None:
     row_s = float(np.median(np.diff(traffic.curves[0].edges_s)))
     if spec.speedup is None and not spec.has_packets and row_s >= EPISODE_SLOTS * scenario.slot_s:
         _warn(
-            [
-                f"{traffic.origin}: a row lasts {row_s:g} s, so an episode sees a steady load. Set "
-                f"traffic_trace.speedup={row_s / scenario.slot_s:.10g} for a row a slot, or to 1 for real time."
-            ]
+            f"{traffic.origin}: a row lasts {row_s:g} s, so an episode sees a steady load. Set "
+            f"traffic_trace.speedup={row_s / scenario.slot_s:.10g} for a row a slot, or to 1 for real time."
         )

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +43,16 @@ def read_scenario_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     fields = _parse(path, read_text(find_source(path, MAX_SCENARIO_BYTES)))
     # TOML has no null. For a model, "none" could be taken for no fading or no traffic, and is left to be refused.
     fields |= {name: None for name, value in fields.items() if _says_none(value) and name not in PLUGIN_FIELDS}
-    _check_version(path, fields.pop("version", FORMAT_VERSION))
-    base = _base_fields(path, fields.pop("base", None))
-    fields = merge_fields({}, fields)
-    _check_sections(path, fields)
-    return over_preset(base, {name: _anchor(name, value, path.absolute().parent) for name, value in fields.items()})
+    version, base = fields.pop("version", FORMAT_VERSION), fields.pop("base", None)
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1 or version % 1:
+        raise InputError(f"{path}: version must be a whole number, such as {FORMAT_VERSION}, without quotes.")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: its version is newer than {FORMAT_VERSION}. Upgrade cran-gym to read it.")
+    preset = PRESETS.get(str(base).strip().lower())
+    if base is not None and preset is None:
+        raise InputError(f"{path}: base: {unknown_name('preset', base, PRESETS)}")
+    anchored = {name: _anchor(name, value, path) for name, value in merge_fields({}, fields).items()}
+    return over_preset(preset.fields if preset else {}, anchored)
 
 
 def _says_none(value: Any) -> bool:
@@ -63,10 +69,9 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         fields = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except RecursionError:
         raise too_deep from None
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}.{_hint(text)}") from error
     except ValueError as error:
-        raise InputError(f"{path}: not valid {'JSON' if is_json else 'TOML'}: {error}.{_hint(text)}") from error
+        hint = next((f" {hint}" for pattern, hint in HINTS.items() if pattern.search(text)), "")
+        raise InputError(f"{path}: not valid {'JSON' if is_json else 'TOML'}: {error}.{hint}") from error
     if not isinstance(fields, dict):
         raise InputError(f'{path}: expected an object of scenario fields, such as {{"n_ue": 4}}.')
     if _is_too_deep(fields, MAX_NESTING):
@@ -74,17 +79,10 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     return fields
 
 
-def _hint(text: str) -> str:
-    return next((f" {hint}" for pattern, hint in HINTS.items() if pattern.search(text)), "")
-
-
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in fields:
-            raise ValueError(f"{name[:100]!r} is given twice")
-        fields[name] = value
-    return fields
+    if repeated := [name for name, count in Counter(name for name, _ in pairs).items() if count > 1]:
+        raise ValueError(f"{repeated[0][:100]!r} is given twice")
+    return dict(pairs)
 
 
 def _is_too_deep(value: Any, levels: int) -> bool:
@@ -94,48 +92,23 @@ def _is_too_deep(value: Any, levels: int) -> bool:
     return levels == 0 or any(_is_too_deep(child, levels - 1) for child in children)
 
 
-def _check_version(path: Path, version: Any) -> None:
-    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1 or version % 1:
-        raise InputError(f"{path}: version must be a whole number, such as {FORMAT_VERSION}, without quotes.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: its version is newer than {FORMAT_VERSION}, which this release reads. Upgrade cran-gym."
-        )
-
-
-def _check_sections(path: Path, fields: dict[str, Any]) -> None:
-    """In TOML, a field typed at the end of the file lands in the last section."""
-    for name in DATA_FIELDS:
-        options = fields.get(name)
-        for misplaced in sorted(OFTEN_MISPLACED & options.keys() if isinstance(options, dict) else ()):
-            raise InputError(f"{path}: {misplaced} is no option of {name}. Move it above the first section.")
-
-
-def _base_fields(path: Path, base: Any) -> dict[str, Any]:
-    if base is None:
-        return {}
-    name = str(base).strip().lower()
-    if name not in PRESETS:
-        raise InputError(f"{path}: base: {unknown_name('preset', base, PRESETS)}")
-    return dict(PRESETS[name].fields)
-
-
-def _anchor(name: str, value: Any, folder: Path) -> Any:
+def _anchor(name: str, value: Any, file: Path) -> Any:
     """Make the paths in a field's value start from the scenario file's folder."""
     if name in PLUGIN_FIELDS and isinstance(value, str) and value.rpartition(":")[0].endswith(".py"):
-        return _join(folder, value)
+        return _join(file, value)
     if name not in DATA_FIELDS or value is None:
         return value
     options = as_options(value)
-    if "path" in options:
-        options["path"] = _join(folder, options["path"])
-    return options
+    # In TOML, a field typed at the end of the file lands in the last section.
+    if misplaced := OFTEN_MISPLACED & options.keys():
+        raise InputError(f"{file}: {min(misplaced)} is no option of {name}. Move it above the first section.")
+    return options | {"path": _join(file, options["path"])} if "path" in options else options
 
 
-def _join(folder: Path, path: Any) -> Any:
+def _join(file: Path, path: Any) -> Any:
     if isinstance(path, list):
-        return [_join(folder, item) for item in path]
+        return [_join(file, item) for item in path]
     if not isinstance(path, str) or not path or "\0" in path:
         return path
     # Backslashes come from files written on Windows, which should work elsewhere too.
-    return str(folder / os.path.expanduser(path.replace("\\", "/")))
+    return str(file.absolute().parent / os.path.expanduser(path.replace("\\", "/")))

@@ -160,3 +160,16 @@ def test_real_values_are_recognised_and_the_reading_is_said(tmp_path, name, stor
     with pytest.warns(DataWarning, match=f'"{quantity}" to confirm'):
         np.testing.assert_allclose(matrix(path=tmp_path / "a.npz") ** 2, BETA)
     np.testing.assert_allclose(matrix(array=stored, values=quantity) ** 2, BETA)
+
+
+@pytest.mark.parametrize(("name", "scale", "noise_dbm"), [("gains", 1, -112), ("csi_db", 1, -112), ("h", 1e6, 8)])
+def test_real_numbers_that_can_be_amplitudes_stay_amplitudes(tmp_path, name, scale, noise_dbm):
+    np.save(path := tmp_path / f"{name}.npy", scale * abs(H))
+    with pytest.warns(DataWarning, match="taken as amplitudes"):
+        scenario = Scenario(channel_trace={"path": path, "axes": "ue,rrh"}, noise_dbm=noise_dbm)
+    np.testing.assert_allclose(channels_of(scenario, 1)[0, :, 0, :, 0], abs(H) * 10 ** (142 / 20))
+
+
+def test_only_complex_array_is_preferred_to_names_that_look_like_two_parts(tmp_path):
+    np.savez(tmp_path / "a.npz", H=H, pos_r=np.ones(3), pos_i=np.ones(3))
+    np.testing.assert_allclose(matrix(path=tmp_path / "a.npz"), H)

@@ -147,10 +147,10 @@ def test_absurd_snr_gets_a_warning_whose_gain_cures_it(scale):
     [
         ({"axes": "time,ue"}, {}, r"shape is \(6, 3, 2, 4, 5\), which does not fit"),
         ({"axes": "sionnna"}, {}, "Did you mean 'sionna'"),
-        ({"rrhs": [4]}, {}, "`rrhs` has 4, but there are 4"),
+        ({"rrhs": [4]}, {}, "`rrhs` asks for 4, but there are 4"),
         ({"gain": 3}, {}, "Did you mean 'gain_db'"),
         ({"ues": [1, 1]}, {}, "channel_trace.ues: an index is given twice"),
-        ({"start": 6}, {}, "`start` is 6"),
+        ({"start": 6}, {}, "`start` asks for 6"),
         ({"gain_db": 400}, {}, "past the limit of 200 dB"),
         ({"array": 0 * GAINS}, {}, "zero or NaN"),
         ({"values": "gain"}, {}, "complex numbers are amplitudes"),

@@ -154,8 +154,9 @@ def test_geojson_has_powers_and_metres_and_leaves_out_other_shapes(write):
         (collection(feature("Point", [1, 2]), crs="local"), "crs 'local' is not known"),
         ('{"type": "FeatureCollection",\n"features": [', "line 2: not valid JSON"),
         ('{"features": [3]}', "not GeoJSON"),
-        ("lat,ns,lon,ew\n47.2,N,1.5,O\n", "line 2: the longitude's hemisphere 'O' is not E or W"),
+        ("lat,ns,lon,ew\n47.2,N,1.5,O\n", "line 2: 'O' in 'ew' is not E or W"),
         ("lat_d,lat_m,lon_d,lon_m\n47,61,1,5\n", "line 2: '61' in 'lat_m' is not from 0 to 60"),
+        ("lat1,lat2,lon1,lon2\n47,12,1,33\n", "could each be latitude.*take a list: degrees, minutes"),
         ("from,to\nPOINT(1.5 47.5),POINT(1.6 47.5)\n", "could each be the position"),
     ],
 )

@@ -128,7 +128,7 @@ def test_rescaling_a_column_that_names_its_unit_is_reported(write):
 
 def test_time_format_settles_day_and_month(write):
     path = write("date,load\n01/02/2024,1\n02/02/2024,3\n")
-    with pytest.raises(InputError, match=r"line 2: '01/02/2024' may have the day or the month first"):
+    with pytest.raises(InputError, match=r"line 2: '01/02/2024' in 'date' may have the day or the month first"):
         played(path, 1)
     assert played(path, 2, slot_s=86400, time_format="%d/%m/%Y") == [[1, 3]]
 
@@ -189,7 +189,7 @@ def test_unlike_columns_must_be_chosen(write):
 
 def test_time_under_an_unknown_name_and_a_running_total_are_reported(write):
     path = write("elapsed,load\n" + "".join(f"{2 * row},{row % 3}\n" for row in range(30)))
-    with pytest.warns(DataWarning, match="'elapsed' rises like a time"):
+    with pytest.warns(DataWarning, match="'elapsed' may hold times"):
         played(path, 1, columns="load")
     with pytest.warns(DataWarning, match="'elapsed' never falls"):
         played(path, 1, columns="elapsed")

@@ -109,3 +109,48 @@ def test_packet_times_follow_packet_bits_or_a_stated_load_from_a_file_or_an_arra
 def test_packet_times_read_as_samples_get_advice_that_reads_them():
     with pytest.warns(DataWarning, match='without a size, to "packet_times"'):
         Scenario(traffic_trace=AS_FOUND / "packet_times.down")
+
+
+@pytest.mark.parametrize("header", ["", "bytes,x\n"])
+def test_numbers_beside_untimed_samples_are_reported_and_the_advice_reads_them(write, header):
+    path = write(header + FRAMES)
+    with pytest.warns(DataWarning, match="one slot, although .* may hold times or gaps"):
+        load_mbit(path, columns=0, unit="byte")
+    with pytest.warns(DataWarning, match="taken as the gaps"):
+        assert round(load_mbit(path, columns=0, unit="byte", time=1), 3) == 0.101
+
+
+@pytest.mark.parametrize("header", ["", "bytes,x\n"])
+def test_gaps_are_not_silently_taken_for_a_second_ue(write, header):
+    with pytest.warns(DataWarning, match="although '(x|column 1)' may hold times or gaps"):
+        Scenario(traffic_trace={"path": write(header + FRAMES), "unit": "byte"}, n_ue=2)
+
+
+def test_load_of_a_ue_that_was_not_chosen_is_not_suspected_of_being_a_time(write):
+    assert played(write("ue1,ue2\n1,5\n2,3\n"), 2, columns="ue1") == [[1, 2]]
+
+
+@pytest.mark.parametrize("address", ["10.1.12.3", "192.168.0.1", "fe80::1:23", "00:1b:44:11:3a:b7", "Intel_11:32:b7"])
+def test_addresses_in_a_capture_are_no_dates(write, address):
+    rows = "".join(f"{at + 1},{time},{address},{address},UDP,{at + 1}\n" for at, time in enumerate((0, 0.5, 2)))
+    path = write(f"No.,Time,Source,Destination,Protocol,Length\n{rows}")
+    assert played(path, 3, columns="Length", kind="packets") == [[3, 0, 3]]
+
+
+def test_zone_may_have_a_name_as_long_as_it_stays_the_same(write):
+    text = "frame.time\tframe.len\nMar  5, 2024 10:00:00.5 CET\t1\nMar  5, 2024 10:00:02.5 {}\t2\n"
+    assert played(write(text.format("CET")), 3, kind="packets") == [[1, 0, 2]]
+    with pytest.raises(InputError, match="cannot be read as a time"):
+        played(write(text.format("CEST"), "summer.csv"), 3, kind="packets")
+
+
+def test_sequence_numbers_are_no_sizes(write):
+    with pytest.warns(DataWarning, match="times of 3 packets"):
+        assert load_mbit(write("seq,time\n1,0\n2,0.01\n3,0.02\n"), kind="packets") == pytest.approx(0.012)
+
+
+@pytest.mark.parametrize("name", ["time", "start_time"])
+def test_shuffled_clock_need_not_start_at_zero_or_tick_evenly(write, name):
+    with pytest.warns(DataWarning, match="times of shuffled rows"):
+        found = played(write(f"{name},load\n104,3\n100,1\n105,4\n100.5,2\n"), 6, kind="packets")
+    assert found == [[3, 0, 0, 0, 3, 4]]

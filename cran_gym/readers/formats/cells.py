@@ -30,14 +30,12 @@ _ANGLE_MARK = re.compile(r"°|\d[., ]\d")
 _NO_PART_OF_NUMBER = {mark: re.compile(rf"[^\deE+\-{mark}]") for mark in ".,"}
 _WORD = re.compile(r"[^\W\d_]+")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
-SRID_PREFIX = re.compile(r"SRID=(\d{1,9}); ?", re.I)
+_SRID_PREFIX = re.compile(r"SRID=(\d{1,9}); ?", re.I)
 _FLOAT = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)"
 _WKT_POINT = re.compile(rf"(?:multi)?point *(?:z|m|zm)? *\(+ *{_FLOAT}[ ,]+{_FLOAT}(?: +[\w.+-]+){{0,2}} *\)+", re.I)
 _JSON_POINT = re.compile(rf"""(?=.*Point)\{{.*coordinates["']: *\[ *{_FLOAT}, *{_FLOAT}[^\[]*\}}""")
 # What may stand between the two numbers of a pair, in the order in which it is tried.
-_PAIR_SEPARATORS = [
-    re.compile(pattern) for pattern in (" *[;/|] *", " *, +", "(?<=[NSEW]) +", " +(?=[NSEW])", " +", ",")
-]
+_PAIR_SEPARATORS = [*map(re.compile, (" *[;/|] *", " *, +", "(?<=[NSEW]) +", " +(?=[NSEW])", " +", ","))]
 _PAIR_MARK = re.compile(r"^[(\[].*[)\]]$|\d[.°].*\d[.°]|\d, -?\d|\d,\d+[; ]+-?\d+,\d")
 
 
@@ -76,12 +74,11 @@ def is_moment(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether the cell is data rather than a name."""
-    return is_number(cell) or is_moment(cell) or _is_marked_angle(cell) or is_point(cell)
-
-
-def _is_marked_angle(cell: str) -> bool:
-    """Such as 37°48' or 37.8 S. Without a fraction or minutes, S37 is likelier a name."""
-    return len(cell) <= MAX_VALUE_CHARS and bool(_ANGLE_MARK.search(cell) and _ANGLE.fullmatch(cell.upper()))
+    if len(cell) > MAX_VALUE_CHARS:
+        return is_point(cell)
+    # Without a fraction or minutes, an angle such as S37 is likelier a name.
+    is_angle = _ANGLE_MARK.search(cell) and _ANGLE.fullmatch(cell.upper())
+    return is_number(cell) or is_moment(cell) or bool(is_angle) or is_point(cell)
 
 
 def to_number(cell: str, decimal: str) -> float | None:
@@ -115,7 +112,7 @@ def to_point(cell: str) -> Point | None:
     """A position from WKT, a GeoJSON point or a pair such as (47.2, -1.55) or 47°12'N 1°33'W. A height is dropped."""
     if len(cell) > MAX_POINT_CHARS:
         return None
-    srid = SRID_PREFIX.match(cell)
+    srid = _SRID_PREFIX.match(cell)
     if match := _WKT_POINT.fullmatch(cell, srid.end() if srid else 0) or _JSON_POINT.fullmatch(cell):
         return Point(float(match[1]), float(match[2]), "x,y", (int(srid[1]) or None) if srid else None)
     for separator in _PAIR_SEPARATORS:

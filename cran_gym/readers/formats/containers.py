@@ -1,4 +1,4 @@
-"""A program that copies one array out of a MATLAB, HDF5 or NetCDF file, as .npy on standard output.
+"""A program that finds the channel in a MATLAB, HDF5 or NetCDF file, and prints it as .npy and then its names as JSON.
 
 SciPy's and HDF5's C readers trust the sizes in a file, and can crash or fill the memory on a damaged one. So
 `array_files` runs this in a process of its own, under a cap. It imports nothing from cran_gym, to start quickly.
@@ -7,8 +7,10 @@ Fields of a struct, group or compound are named `a.b`. A cell or struct array of
 axes.
 """
 
+import itertools
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -21,11 +23,21 @@ INTERPRETER_BYTES = 1 << 30
 # What NetCDF puts where nothing was written, unless a variable names a value of its own.
 NETCDF_FILL = 9.969209968386869e36
 NOT_NUMBERS = ("MATLAB_empty", "MATLAB_object_decode", "MATLAB_sparse")
+MAX_OFFERED = 20
+# A real part's mark in a lower-case name, and what stands there in the imaginary part's. A short mark is at an edge.
+PART_MARKS = (
+    (re.compile("real"), ("imag", "imaginary", "img", "im", "image")),
+    (re.compile("(?<![a-z])re|re(?![a-z])"), ("im", "imag")),
+    (re.compile("(?<![a-z])r|r(?![a-z])"), ("i", "j")),
+    (re.compile("(?<![a-z])i|i(?![a-z])"), ("q",)),
+    (re.compile("in_?phase"), ("quadrature", "quad")),
+)
 
 
 class Request(NamedTuple):
     path: str
     variable: str | None
+    imaginary: str | None
     max_bytes: int
     max_nesting: int
     max_variables: int
@@ -48,41 +60,36 @@ class Leaf(NamedTuple):
     shape: tuple[int, ...]
     is_complex: bool
     read: Callable[[], np.ndarray]
+    item_bytes: int = 8
 
 
 Struct = dict[str, Callable[[], Any]]
 
 
 def from_scipy(value: Any) -> Struct | Cell | Leaf | None:
-    if isinstance(value, np.void) and value.dtype.names:
-        return {name: lambda name=name: from_scipy(value[name]) for name in value.dtype.names}  # type: ignore[misc]
     # Strings, tables, times and maps are opaque: all that they hold here is a reference.
-    if (
-        not isinstance(value, np.ndarray)
-        or not value.size
-        or type(value).__name__ in ("MatlabOpaque", "MatlabFunction")
-    ):
+    is_opaque = type(value).__name__ in ("MatlabOpaque", "MatlabFunction")
+    if is_opaque or not isinstance(value, np.ndarray | np.void) or not value.size:
         return None
     if value.dtype.names and value.size == 1:
-        return from_scipy(value.flat[0])
+        return {name: partial(from_scipy, value.flat[0][name]) for name in value.dtype.names}
     if value.dtype.names or value.dtype.kind == "O":
         return Cell(value.shape, lambda at: from_scipy(value.flat[at]))
-    return Leaf(value.shape, value.dtype.kind == "c", lambda: value) if value.dtype.kind in "iufc" else None
+    array = np.asarray(value)
+    return Leaf(array.shape, array.dtype.kind == "c", lambda: array) if array.dtype.kind in "iufc" else None
 
 
 def from_hdf5(node: Any) -> Struct | Cell | Leaf | None:
     import h5py
 
-    if any(mark in node.attrs for mark in NOT_NUMBERS):
+    matlab_class = node.attrs.get("MATLAB_class")
+    if any(mark in node.attrs for mark in NOT_NUMBERS) or matlab_class in (b"char", b"logical", b"string"):
         return None
     if isinstance(node, h5py.Group):
         # Links and external storage would let a file read other files.
         names = (name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink) and name[0] != "#")
         return {name: lambda name=name: from_hdf5(node[name]) for name in names}  # type: ignore[misc]
-    if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external or not node.size:
-        return None
-    matlab_class = node.attrs.get("MATLAB_class")
-    if matlab_class in (b"char", b"logical", b"string") or node.is_scale:
+    if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external or not node.size or node.is_scale:
         return None
     if h5py.check_ref_dtype(node.dtype):
         shape = node.shape[::-1]
@@ -103,9 +110,8 @@ def from_hdf5(node: Any) -> Struct | Cell | Leaf | None:
 
 
 def from_netcdf(variable: Any) -> Leaf | None:
-    if variable.data.dtype.kind not in "iuf":
-        return None
-    return Leaf(variable.shape, False, lambda: unpacked(variable.data, lambda name: getattr(variable, name, None)))
+    read = partial(unpacked, variable.data, lambda name: getattr(variable, name, None))
+    return Leaf(variable.shape, False, read) if variable.data.dtype.kind in "iuf" else None
 
 
 def unpacked(stored: np.ndarray, attribute: Callable[[str], Any]) -> np.ndarray:
@@ -122,26 +128,23 @@ def unpacked(stored: np.ndarray, attribute: Callable[[str], Any]) -> np.ndarray:
     return values
 
 
-def open_file(request: Request) -> Struct:
+def open_file(request: Request) -> Any:
     with open(request.path, "rb") as file:
         head = file.read(520)
     if b"\x89HDF" in (head[:4], head[512:516]):
         import h5py
 
-        root = from_hdf5(h5py.File(request.path, "r", locking=False))
-        assert isinstance(root, dict)
-        return root
+        return from_hdf5(h5py.File(request.path, "r", locking=False))
     from scipy.io import loadmat, matlab, netcdf_file, whosmat
 
     if head.startswith(b"CDF\x05"):
         raise RefusalError("NetCDF's CDF-5 format is not read. Convert it with `nccopy -k netCDF-4`")
     if head.startswith(b"CDF"):
         netcdf = netcdf_file(request.path, mmap=False)
-        variables = dict(netcdf.variables)
-        return {name: partial(from_netcdf, variables[name]) for name in variables if name not in netcdf.dimensions}
+        return {key: partial(from_netcdf, var) for key, var in netcdf.variables.items() if key not in netcdf.dimensions}
 
     def describe(name: str, part: Any) -> Any:
-        check_size(next(shape for listed, shape, _ in whosmat(part) if listed == name), request)
+        check_size(next(shape for listed, shape, _ in whosmat(part) if listed == name), request.max_bytes)
         return from_scipy(loadmat(part, variable_names=[name])[name])
 
     with open(request.path, "rb") as file:
@@ -152,9 +155,9 @@ def open_file(request: Request) -> Struct:
     return {name: partial(describe, name, part) for name, part in parts if name not in ("", "None")}
 
 
-def check_size(shape: tuple[int, ...], request: Request) -> None:
-    if math.prod(shape) * 8 > request.max_bytes:
-        raise RefusalError(f"an array of shape {shape} is past the limit of {request.max_bytes / 1e6:,.0f} MB")
+def check_size(shape: tuple[int, ...], max_bytes: int, item_bytes: int = 8) -> None:
+    if math.prod(shape) * item_bytes > max_bytes:
+        raise RefusalError(f"an array of shape {shape} is past the limit of {max_bytes / 1e6:,.0f} MB")
 
 
 def stacked_axes(cell: Cell) -> tuple[int, ...]:
@@ -162,12 +165,12 @@ def stacked_axes(cell: Cell) -> tuple[int, ...]:
     return tuple(length for length in cell.shape if length > 1) or (1,)
 
 
-def leaves(node: Any, name: str, shape: tuple[int, ...], levels: int) -> Iterator[tuple[str, tuple[int, ...], bool]]:
-    """The name, shape and complexness of each array, judging cells by their first item."""
+def leaves(node: Any, name: str, shape: tuple[int, ...], levels: int) -> Iterator[tuple[str, Leaf]]:
+    """Each array by name, with the axes of its cells in its shape, judging cells by their first item."""
     if levels < 0:
         raise RefusalError("its cells or structs are nested deeper than the limit")
     if isinstance(node, Leaf):
-        yield name, shape + node.shape, node.is_complex
+        yield name, node._replace(shape=shape + node.shape)
     elif isinstance(node, Cell):
         yield from leaves(node.item(0), name, shape + stacked_axes(node), levels - 1)
     elif node:
@@ -178,63 +181,113 @@ def leaves(node: Any, name: str, shape: tuple[int, ...], levels: int) -> Iterato
 def fetch(node: Any, name: str, request: Request) -> np.ndarray:
     if isinstance(node, Cell):
         first = fetch(node.item(0), name, request)
-        check_size(node.shape + first.shape, request)
+        check_size(node.shape + first.shape, request.max_bytes)
         items = [first, *(fetch(node.item(at), name, request) for at in range(1, math.prod(node.shape)))]
         if any(item.shape != first.shape for item in items):
             raise RefusalError("its cells hold arrays of different shapes")
         return np.stack(items).reshape(stacked_axes(node) + first.shape)
     if isinstance(node, Leaf) and not name:
-        check_size(node.shape, request)
+        check_size(node.shape, request.max_bytes, node.item_bytes)
         return node.read()
-    for key in node if isinstance(node, dict) else ():
-        if name == key or name.startswith(f"{key}."):
-            return fetch(node[key](), name[len(key) + 1 :], request)
+    if isinstance(node, dict) and (keys := [key for key in node if f"{name}.".startswith(f"{key}.")]):
+        key = max(keys, key=len)
+        return fetch(node[key](), name[len(key) + 1 :], request)
     raise RefusalError("some of its cells are empty, or hold other things than the first")
 
 
-def extract(request: Request) -> np.ndarray | list:
-    """The array asked for, or else a list of what there is, for the caller to choose from."""
-    root = open_file(request)
-    wanted = {key: child for key, child in root.items() if f"{request.variable}.".startswith(f"{key}.")}
-    listed: list = []
-    for leaf in leaves(wanted or root, "", (), request.max_nesting):
-        if leaf[0] == request.variable:
-            return fetch(root, leaf[0], request)
-        if len(listed) >= request.max_variables:
-            raise RefusalError(f"it holds more than the limit of {request.max_variables:,} arrays")
-        listed.append(leaf)
-    return listed
+def partner_names(name: str) -> Iterator[tuple[str, str]]:
+    """What the imaginary part may be called if this is a real part, each with the name that both would share."""
+    for mark, counterparts in PART_MARKS:
+        for match in mark.finditer(name_key(name)):
+            before, after = match.string[: match.start()], match.string[match.end() :]
+            yield from ((before + other + after, (before + after).strip("._- ")) for other in counterparts)
 
 
-def cap_memory(limit_bytes: int) -> None:
+def name_key(name: str) -> str:
+    return name.lower().replace("/", ".").lstrip(".")
+
+
+def choose(arrays: dict[str, Leaf], wanted: str | None) -> list[str]:
+    """The name of the wanted or the only likely array, followed by that of its imaginary part if it has one."""
+    real = {name_key(name): name for name, leaf in arrays.items() if not leaf.is_complex}
+    parts, stems = {}, {}
+    for name in real.values():
+        for partner, stem in partner_names(name):
+            if partner in real and arrays[real[partner]].shape == arrays[name].shape:
+                parts[name], stems[name] = real[partner], stem
+    sizes = {name: math.prod(leaf.shape) for name, leaf in arrays.items() if name not in parts.values()}
+    # Complex arrays come first, then pairs of parts, real arrays and scalars.
+    ranks = {name: 3 if sizes[name] <= 1 else 0 if arrays[name].is_complex else 2 - (name in parts) for name in sizes}
+    if wanted is None:
+        best = min([2, *ranks.values()])
+        likely = [name for name in ranks if ranks[name] == best]
+    else:
+        likely = [wanted] if wanted in arrays else [name for name in arrays if name_key(name) == name_key(wanted)]
+        likely = likely or [name for name in stems if stems[name] == name_key(wanted)]
+    if len(likely) == 1:
+        return [*likely, parts[likely[0]]] if likely[0] in parts else likely
+    offered = sorted(ranks, key=lambda name: (ranks[name], -sizes[name]))
+    found = ", ".join(f"{name[:60]} {arrays[name].shape}" for name in offered[:MAX_OFFERED])
+    found += f" and {len(offered) - MAX_OFFERED:,} more" if len(offered) > MAX_OFFERED else ""
+    if len(real) == len(arrays) and not parts:
+        found += ". If it is a real part, not a magnitude, set `imaginary` to the other part"
+    problem = "which array is the channel?" if wanted is None else f"no array of numbers is called {wanted[:60]!r}."
+    raise RefusalError(f"{problem} Set the option `variable` to one of: {found}")
+
+
+def extract(root: Struct, request: Request) -> tuple[np.ndarray, list[str]]:
+    """The channel, and its name or those of its two parts."""
+    if request.imaginary and not request.variable:
+        raise RefusalError("`imaginary` needs `variable`, the name of the real part")
+    # What was not asked for may be too large or damaged, so it is opened only if need be.
+    asked = filter(None, [request.variable, request.imaginary, *dict(partner_names(request.variable or ""))])
+    starts = [f"{name_key(name)}." for name in asked]
+    near = {key: root[key] for key in root if any(start.startswith(f"{name_key(key)}.") for start in starts)}
+    for tree in (near, root):
+        listed = itertools.islice(leaves(tree, "", (), request.max_nesting), request.max_variables + 1)
+        if arrays := {name: leaf._replace(read=partial(fetch, root, name, request)) for name, leaf in listed}:
+            break
+    else:
+        raise RefusalError("it holds no array of numbers. Python objects are never unpickled")
+    if len(arrays) > request.max_variables:
+        raise RefusalError(f"it holds more than the limit of {request.max_variables:,} arrays")
+    names = choose(arrays, request.variable)
+    if request.imaginary:
+        names[1:] = choose(arrays, request.imaginary)[:1]
+    if len(names) == 1:
+        return arrays[names[0]].read(), names
+    real, other = (arrays[name].read() for name in names)
+    if names[0] == names[1] or real.shape != other.shape or np.iscomplexobj(real) or np.iscomplexobj(other):
+        raise RefusalError(f"{names[0]!r} and {names[1]!r} must be two real arrays of one shape")
+    with np.errstate(invalid="ignore"):
+        return real + 1j * other, names
+
+
+def cause_of(error: Exception, request: Request) -> str:
+    if isinstance(error, RefusalError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"it unpacks to more than the limit of {request.max_bytes / 1e6:,.0f} MB, or than the memory holds"
+    # The libraries raise a dozen kinds of error between them.
+    return f"it is damaged, or in a format that is not read ({type(error).__name__}: {str(error)[:200]})"
+
+
+def main(request: Request) -> None:
     if sys.platform == "linux":
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        resource.setrlimit(resource.RLIMIT_AS, (limit_bytes if soft < 0 else min(soft, limit_bytes), hard))
+        cap = INTERPRETER_BYTES + 4 * request.max_bytes
+        resource.setrlimit(resource.RLIMIT_AS, (cap if soft < 0 else min(soft, cap), hard))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-
-
-def main() -> int:
-    request = Request(*json.loads(sys.argv[1]))
-    cap_memory(INTERPRETER_BYTES + 4 * request.max_bytes)
     try:
-        found = extract(request)
-    except RefusalError as error:
-        cause = str(error)
-    except MemoryError:
-        cause = f"it unpacks to more than the limit of {request.max_bytes / 1e6:,.0f} MB, or than the memory holds"
+        values, names = extract(open_file(request), request)
     except Exception as error:
-        cause = f"it is damaged, or no MATLAB, HDF5 or NetCDF file ({type(error).__name__}: {str(error)[:200]})"
-    else:
-        if isinstance(found, list):
-            sys.stdout.write(json.dumps(found))
-        else:
-            np.save(sys.stdout.buffer, found, allow_pickle=False)
-        return 0
-    sys.stdout.write(json.dumps(cause))
-    return REFUSED
+        print(json.dumps(cause_of(error, request)))
+        sys.exit(REFUSED)
+    np.save(sys.stdout.buffer, values, allow_pickle=False)
+    print(json.dumps(names))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main(Request(*json.loads(sys.argv[1])))

@@ -7,8 +7,9 @@ from typing import Any
 
 from cran_gym.errors import InputError
 from cran_gym.readers.formats.cells import is_missing, is_value, tidy
+from cran_gym.readers.formats.report import Report
 from cran_gym.readers.formats.sources import Source, read_text
-from cran_gym.readers.formats.table import Cells, Table, list_lines
+from cran_gym.readers.formats.table import Cells, Table
 from cran_gym.scenario.data_limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from cran_gym.scenario.data_options import TableSpec
 
@@ -30,38 +31,32 @@ def open_table(source: Source, spec: TableSpec) -> Table:
 class Features(Table):
     """A row's "line" is the number of its feature, from 1."""
 
-    noun = "feature"
-
     def __init__(self, source: Source, spec: TableSpec, text: str) -> None:
-        self.path, self.notes, self._decimal, self._delimiter = source.path, [], spec.decimal, ","
+        Report.__init__(self, source.path, "feature")
+        self._decimal, self._delimiter, self.header_line = spec.decimal, ",", 1
         self._records: list[dict[str, Any]] = []
         self._numbers: list[int] = []
         try:
-            self._add_rows([feature for value in _values(text) for feature in _features(value, None)])
+            self._add_rows(_features(list(_values(text)), None))
         except json.JSONDecodeError as error:
-            raise InputError(f"{self.path}, line {error.lineno}: not valid JSON: {error.msg}.") from None
+            raise InputError(f"{self.origin}, line {error.lineno}: not valid JSON: {error.msg}.") from None
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
+            raise self.error(str(error)) from None
         except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
-            raise InputError(f"{self.path}: not GeoJSON ({type(error).__name__}: {str(error)[:100]}).") from None
+            raise self.error(f"not GeoJSON ({type(error).__name__}: {str(error)[:100]}).") from None
         self.names = list(dict.fromkeys(name for record in self._records for name in record))
-        self.width, self.header_line = len(self.names), 1
+        self.width = len(self.names)
         if not 0 < self.width <= MAX_TABLE_COLUMNS:
-            raise InputError(f"{self.path}: expected points with at most {MAX_TABLE_COLUMNS:,} properties.")
+            raise self.error(f"expected points with at most {MAX_TABLE_COLUMNS:,} properties.")
         self.value_columns = [at for at in range(self.width) if any(map(is_value, self.sample(at)[:1]))]
 
-    def _add_rows(self, features: list[tuple[dict, Any]]) -> None:
+    def _add_rows(self, features: Iterator[tuple[dict, Any, Any]]) -> None:
         shapes = []
-        for number, (feature, crs) in enumerate(features, 1):
-            # An object without a type is a plain record, whose position is among its fields.
-            is_feature = feature.get("type") == "Feature" or GEOMETRY in feature
-            geometry = feature.get(GEOMETRY) if is_feature else feature if _is_geometry(feature) else None
-            properties = (feature.get("properties") or {}) if is_feature else {} if geometry else feature
-            points = list(_points(geometry))
-            if geometry and not points:
+        for number, (properties, geometry, crs) in enumerate(features, 1):
+            cells = [f"SRID={_srid(crs)};POINT({' '.join(map(str, point[:2]))})" for point in _points(geometry)]
+            if geometry and not cells:
                 shapes.append(number)
                 continue
-            cells = [f"SRID={_srid(crs)};POINT({' '.join(map(str, point[:2]))})" for point in points]
             self._records += [properties | {GEOMETRY: cell} for cell in cells] or [properties]
             self._numbers += [number] * max(len(cells), 1)
             if len(self._records) > MAX_TABLE_ROWS:
@@ -69,7 +64,7 @@ class Features(Table):
         if shapes and not self._records:
             raise InputError("it holds lines or polygons, but no points. Export their centroids.")
         if shapes:
-            self.notes.append(f"{self.path}: left out {list_lines(shapes, self.noun)}, for want of a point.")
+            self.note(f"left out {self.listed(shapes)}, for want of a point.")
 
     def _text_of(self, column: int, records: list[dict[str, Any]]) -> list[str]:
         return [tidy(str(record.get(self.names[column], ""))) for record in records]
@@ -91,28 +86,28 @@ def _values(text: str) -> Iterator[Any]:
         yield value
 
 
-def _features(value: Any, crs: Any) -> Iterator[tuple[dict, Any]]:
-    """Each feature, and the reference system that holds for it."""
-    if isinstance(value, dict):
-        if "spatialReference" in value or value.get("type") == "Topology":
-            raise InputError("this is Esri JSON or TopoJSON. Export it as GeoJSON.")
-        crs = value.get("crs") or crs
-    if isinstance(value, list) or "features" in value:
-        for item in value if isinstance(value, list) else value["features"]:
-            yield from _features(item, crs)
+def _features(value: Any, crs: Any) -> Iterator[tuple[dict, Any, Any]]:
+    """Each feature's properties, its geometry, and the reference system that holds for it."""
+    if isinstance(value, list):
+        yield from (feature for item in value for feature in _features(item, crs))
+    elif "spatialReference" in value or value.get("type") == "Topology":
+        raise InputError("this is Esri JSON or TopoJSON. Export it as GeoJSON.")
+    elif "features" in value:
+        yield from _features(value["features"], value.get("crs") or crs)
+    elif value.get("type") == "Feature" or GEOMETRY in value:
+        yield dict(value.get("properties") or {}), value.get(GEOMETRY), value.get("crs") or crs
+    elif "type" in value and value.keys() & {"coordinates", "geometries"}:
+        yield {}, value, value.get("crs") or crs
     else:
-        yield value, crs
+        # A plain record, whose position is among its fields.
+        yield value, None, crs
 
 
-def _is_geometry(value: dict) -> bool:
-    return "type" in value and ("coordinates" in value or "geometries" in value)
-
-
-def _points(geometry: dict | None) -> Iterator[list]:
+def _points(geometry: Any) -> Iterator[list]:
     kind = geometry["type"].lower() if geometry else None
-    if geometry and kind == "geometrycollection":
+    if kind == "geometrycollection":
         yield from (point for part in geometry["geometries"] for point in _points(part))
-    elif geometry and kind in ("point", "multipoint"):
+    elif kind in ("point", "multipoint"):
         yield from filter(None, [geometry["coordinates"]] if kind == "point" else geometry["coordinates"])
 
 

@@ -1,6 +1,5 @@
-"""Opening users' files: size limits, text encodings, and reading each file once per process."""
+"""Opening users' files: size limits, patterns, hashes and text encodings."""
 
-import codecs
 import functools
 import glob
 import hashlib
@@ -15,14 +14,6 @@ from cran_gym.errors import InputError
 from cran_gym.scenario.data_limits import MAX_ARRAY_BYTES, MAX_TRAFFIC_FILES, MEGABYTE
 from cran_gym.scenario.data_options import DataSpec
 
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 NOT_TEXT = {
     b"PK\x03\x04": "an Excel workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -47,18 +38,15 @@ def find_source(path: str | Path, max_bytes: int) -> Source:
     """Check that `path` is a readable file within the limit."""
     try:
         status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{path}: this is a folder or a device, not a file.")
-        with open(path, "rb") as file:
-            head = file.read(len(LFS_POINTER))
-    except InputError:
-        raise
+        if is_file := stat.S_ISREG(status.st_mode):
+            with open(path, "rb") as file:
+                head = file.read(len(LFS_POINTER))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file.") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from error
-    if not head:
-        raise InputError(f"{path}: the file is empty.")
+    if not is_file or not head:
+        raise InputError(f"{path}: {'the file is empty' if is_file else 'this is a folder or a device, not a file'}.")
     if head == LFS_POINTER:
         raise InputError(f"{path}: this is a Git LFS pointer. Fetch the data with `git lfs pull`.")
     if status.st_size > max_bytes:
@@ -119,9 +107,8 @@ def read_text(source: Source, encoding: str | None = None) -> str:
 
 
 def _decode(content: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding)
+    if (marked := json.detect_encoding(content)) in ("utf-8-sig", "utf-16", "utf-32"):
+        return content.decode(marked)
     head = content[:2000]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2:

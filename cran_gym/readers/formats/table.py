@@ -1,6 +1,5 @@
 """A CSV file as people save it, read into named columns whose errors give the line."""
 
-import contextlib
 import csv
 import itertools
 import re
@@ -20,8 +19,9 @@ from cran_gym.readers.formats.cells import (
     to_degrees,
     to_number,
 )
+from cran_gym.readers.formats.report import Report
 from cran_gym.readers.formats.sources import Source, read_text
-from cran_gym.readers.formats.table_layout import NO_DELIMITER, Row, detect_delimiter, detect_layout, is_comment
+from cran_gym.readers.formats.table_layout import Row, detect_delimiter, detect_layout, is_comment
 from cran_gym.scenario.data_limits import MAX_LINE_CHARS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from cran_gym.scenario.data_options import TableSpec
 
@@ -41,21 +41,16 @@ class Cells(NamedTuple):
     lines: list[int]
 
 
-class Table:
-    """The layout is found on opening, and `read` then keeps only the columns asked for.
-
-    What is passed over is described in `notes`, for the caller to report.
-    """
-
-    noun = "line"
+class Table(Report):
+    """The layout is found on opening, and `read` then keeps only the columns asked for."""
 
     def __init__(self, source: Source, spec: TableSpec, text: str | None = None) -> None:
-        self.path = source.path
-        self.notes: list[str] = []
+        super().__init__(source.path)
         self._decimal = spec.decimal
+        self._used: set[int] = set()
         self._text = read_text(source, spec.encoding) if text is None else text
         if self._text.count("\n") > MAX_TABLE_ROWS:
-            raise InputError(f"{self.path}: more than the limit of {MAX_TABLE_ROWS:,} lines.")
+            raise self.error(f"more than the limit of {MAX_TABLE_ROWS:,} lines.")
         sample = self._first_lines()
         declared = _DECLARED_DELIMITER.match(self._text)
         self._delimiter = spec.delimiter or (declared[1] if declared else detect_delimiter([s for _, s in sample]))
@@ -63,14 +58,19 @@ class Table:
         self._sample = [Row(row.line, [tidy(cell) for cell in row.cells]) for row in rows]
         layout = detect_layout(self._sample)
         if layout is None:
-            raise InputError(f"{self.path}: found no rows of numbers in the first {SAMPLE_LINES} lines.")
+            raise self.error(f"found no rows of numbers in the first {SAMPLE_LINES} lines.")
         self._layout = layout
         self.names, self.width = layout.names, layout.width
         self.value_columns = [column for column in layout.value_columns if column < layout.width]
         self.header_line = layout.header.line if layout.header else layout.first_line
 
-    def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, {self.noun} {line}: {cause}")
+    def header_error(self, cause: str) -> InputError:
+        return self.error(cause, self.header_line)
+
+    def refuse(self, cells: Cells, faulty: np.ndarray | Sequence[bool], fault: str) -> None:
+        """Raise an error for the first faulty cell, if there is one."""
+        for row in np.flatnonzero(faulty)[:1]:
+            raise self.error(f"{cells.text[row][:60]!r} in {cells.name!r} {fault}", cells.lines[row])
 
     def name(self, column: int) -> str:
         return (self.names[column][:60] if self.names else "") or f"column {column}"
@@ -92,45 +92,50 @@ class Table:
         if not found and isinstance(wanted, str) and (key := name_key(wanted)):
             found = [at for at, name in enumerate(self.names) if name_key(name) == key]
         if len(found) > 1:
-            raise self.error(self.header_line, f"{len(found)} columns are named {wanted!r}. Give a position, from 0.")
+            raise self.header_error(f"{len(found)} columns are named {wanted!r}. Give a position, from 0.")
         if found:
             return found[0]
         if POSITION.fullmatch(str(wanted)):
             if int(wanted) >= self.width:
-                raise self.error(self.header_line, f"no column {wanted}: there are {self.width}, counted from 0.")
+                raise self.header_error(f"no column {wanted}: there are {self.width}, counted from 0.")
             return int(wanted)
         if not self.names:
-            raise self.error(self.header_line, f"no header, so no column {wanted!r}. Give a position, from 0.")
-        raise self.error(self.header_line, str(unknown_name("column", wanted, (n[:60] for n in self.names[:100]))))
+            raise self.header_error(f"no header, so no column {wanted!r}. Give a position, from 0.")
+        raise self.header_error(str(unknown_name("column", wanted, (n[:60] for n in self.names[:100]))))
 
     def read(self, columns: Sequence[int]) -> dict[int, Cells]:
         """The cells of these columns, in every data row."""
         lines: list[int] = []
         kept = {column: Cells(self.name(column), [], lines) for column in columns}
-        if len(kept) * self._text.count("\n") > MAX_TABLE_CELLS:
-            raise InputError(f"{self.path}: the chosen columns have more than the limit of {MAX_TABLE_CELLS:,} cells.")
+        self._used.update(columns)
+        if len(self._used) * self._text.count("\n") > MAX_TABLE_CELLS:
+            raise self.error(f"the chosen columns have more than the limit of {MAX_TABLE_CELLS:,} cells.")
         for line, cells in self._data_rows():
             lines.append(line)
             for column, target in kept.items():
                 target.text.append(tidy(cells[column]) if column < len(cells) else "")
         if not lines:
-            raise self.error(self.header_line, "there are no rows below this header.")
+            raise self.header_error("there are no rows below this header.")
         return kept
 
     def numbers(self, cells: Cells) -> np.ndarray:
         """A column as floats, with NaN for missing marks."""
         decimal = self._decimal_mark(cells)
-        values = _convert(cells.text, lambda cell: to_number(cell, decimal), plain_first=decimal == ".")
-        return self._checked(cells, values, "a number" if decimal == "." else "a number with a decimal comma")
+        expected = "a number" if decimal == "." else "a number with a decimal comma"
+        return self._convert(cells, lambda cell: to_number(cell, decimal), expected, plain_first=decimal == ".")
 
     def degrees(self, cells: Cells) -> np.ndarray:
         """A column of angles, with NaN for missing marks."""
-        return self._checked(cells, _convert(cells.text, to_degrees, plain_first=True), "an angle in degrees")
+        return self._convert(cells, to_degrees, "an angle in degrees", plain_first=True)
 
-    def _checked(self, cells: Cells, values: np.ndarray, expected: str) -> np.ndarray:
-        for row in np.flatnonzero(~(np.abs(values) < 1e100)):
-            if not is_missing(cells.text[row]):
-                raise self.error(cells.lines[row], f"{cells.text[row][:60]!r} in {cells.name!r} is not {expected}.")
+    def _convert(self, cells: Cells, parse: Callable, expected: str, plain_first: bool) -> np.ndarray:
+        try:
+            # Most columns hold plain numbers, which NumPy reads ten times faster.
+            values = np.array(cells.text if plain_first else [*map(parse, cells.text)], float)
+        except ValueError:
+            values = np.array([*map(parse, cells.text)], float)
+        if (unread := ~(np.abs(values) < 1e100)).any():
+            self.refuse(cells, unread & [not is_missing(cell) for cell in cells.text], f"is not {expected}.")
         return values
 
     def _decimal_mark(self, cells: Cells) -> str:
@@ -148,13 +153,13 @@ class Table:
         for cell, line in zip(cells.text, cells.lines, strict=True):
             if ("," in cell or "." in cell) and to_number(cell, ".") is not None:
                 readings = f"{to_number(cell, '.'):g} or {to_number(cell, ','):g}"
-                raise self.error(line, f'{cell!r} may mean {readings}. Set the option `decimal` to "." or ",".')
+                raise self.error(f'{cell!r} may mean {readings}. Set the option `decimal` to "." or ",".', line)
         return "."
 
     def _lines(self) -> Iterator[str]:
         for number, match in enumerate(_LINE.finditer(self._text), 1):
             if match.end() - match.start() > MAX_LINE_CHARS:
-                raise self.error(number, f"longer than the limit of {MAX_LINE_CHARS:,} characters.")
+                raise self.error(f"longer than the limit of {MAX_LINE_CHARS:,} characters.", number)
             yield match[0]
 
     def _first_lines(self) -> list[tuple[int, str]]:
@@ -179,14 +184,13 @@ class Table:
                 record.append(line.replace('"', "") if not record and is_comment(line) else line)
                 yield record[-1]
 
-        delimiter = "\x1f" if self._delimiter == NO_DELIMITER else self._delimiter
         line = 1
         try:
-            for cells in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True):
+            for cells in csv.reader(feed(), delimiter=self._delimiter, skipinitialspace=True):
                 if len(record) > 1:
-                    list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
+                    list(csv.reader(record, delimiter=self._delimiter, skipinitialspace=True, strict=True))
                 if len(cells) > MAX_TABLE_COLUMNS:
-                    raise self.error(line, f"more than the limit of {MAX_TABLE_COLUMNS:,} columns.")
+                    raise self.error(f"more than the limit of {MAX_TABLE_COLUMNS:,} columns.", line)
                 if record != [END_OF_FILE] and any(map(str.strip, cells)):
                     yield Row(line, cells)
                 line += len(record)
@@ -194,7 +198,7 @@ class Table:
         except InputError:
             raise
         except (csv.Error, ValueError) as error:
-            raise self.error(line, f"a quote is not closed, or a cell is too long ({error}).") from error
+            raise self.error(f"a quote is not closed, or a cell is too long ({error}).", line) from error
 
     def _data_rows(self) -> Iterator[Row]:
         header = self._layout.header.cells if self._layout.header else None
@@ -211,15 +215,17 @@ class Table:
                 continue  # Files that were joined repeat their header.
             elif self._is_remark(first, row):
                 remarks.append(row)
+            elif any(map(str.strip, row.cells[self.width :])):
+                advice = f"Quote cells that hold {self._delimiter!r}, name every column, or set the option `delimiter`."
+                cause = f"{len(row.cells)} cells, but line {self.header_line} has {self.width}."
+                raise self.error(f"{cause} {advice}", row.line)
             else:
                 # Remarks may only close the file. Between rows they are rows, and are judged as such.
-                yield from remarks
+                yield from (*remarks, row)
                 remarks.clear()
-                self._check_width(row)
-                yield row
         for lines, kind in ((commented, "commented-out rows"), ([row.line for row in remarks], "closing remarks")):
             if lines:
-                self.notes.append(f"{self.path}: left out {kind} on {list_lines(lines)}.")
+                self.note(f"left out {kind} on {self.listed(lines)}.")
 
     def _is_remark(self, first: str, row: Row) -> bool:
         if first.lower().rstrip(":") in ("total", "totals", "grand total", "sum"):
@@ -231,25 +237,3 @@ class Table:
         if any(map(is_number, others)) or (others and 0 not in self.value_columns):
             return False
         return to_degrees(first) is None and not is_point(first)
-
-    def _check_width(self, row: Row) -> None:
-        if len(row.cells) > self.width and any(map(str.strip, row.cells[self.width :])):
-            raise self.error(
-                row.line,
-                f"{len(row.cells)} cells, but line {self.header_line} has {self.width}. Quote cells that hold "
-                f"{self._delimiter!r}, name every column, or set the option `delimiter`.",
-            )
-
-
-def _convert(text: list[str], parse: Callable[[str], float | None], plain_first: bool) -> np.ndarray:
-    """Most columns hold plain numbers, which NumPy reads ten times faster."""
-    if plain_first:
-        with contextlib.suppress(ValueError):
-            return np.array(text, float)
-    return np.array([parse(cell) for cell in text], float)
-
-
-def list_lines(numbers: Sequence[int] | np.ndarray, noun: str = "line") -> str:
-    """Such as "line 4", or "lines 4, 7, 8, 9, 12 and 30 more"."""
-    more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
-    return f"{noun}{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:5]))}{more}"

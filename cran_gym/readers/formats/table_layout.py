@@ -2,25 +2,18 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cran_gym.readers.formats.cells import (
-    SRID_PREFIX,
-    is_missing,
-    is_moment,
-    is_number,
-    is_point,
-    is_value,
-    name_words,
-    tidy,
-)
+from cran_gym.readers.formats.cells import is_missing, is_moment, is_number, is_point, is_value, name_words, tidy
 
 # A tie goes to the earlier one, because commas also occur inside numbers.
 DELIMITERS = "\t;|,"
 # A file with one column is split on a character that no text file holds.
-NO_DELIMITER = "\0"
+NO_DELIMITER = "\x1f"
 _UNIT = re.compile(r"[(\[].*[)\]]|°|%|deg(rees?)?|[km]?[mw]|dbm|[mun]?s|min|h|utc|[kmg]?(bits?|bytes?|b)(/s|ps)?", re.I)
+_SRID_PREFIX = re.compile(r"SRID=\d+; ?", re.I)
 _TWO_DECIMALS = re.compile(r"\..*[, ].*\.")
 _MANY_LETTERS = re.compile(r"[^\W\d]{10}|^\D{11}")
 
@@ -46,14 +39,14 @@ def is_comment(first_cell: str) -> bool:
 
 def detect_delimiter(lines: Sequence[str]) -> str:
     """The delimiter that sets the most values apart."""
-    lines = [SRID_PREFIX.sub("", line) for line in lines if line.strip() and not is_comment(line.lstrip())]
+    lines = [_SRID_PREFIX.sub("", line) for line in lines if line.strip() and not is_comment(line.lstrip())]
     if _is_one_column(lines):
         return NO_DELIMITER
-    scores = {delimiter: _count_values(lines, delimiter) for delimiter in DELIMITERS}
+    scores = {delimiter: sum(_count_values(line, delimiter) for line in lines) for delimiter in DELIMITERS}
     best = max(scores, key=scores.__getitem__)
     if scores[best]:
         return best
-    return " " if _count_values(lines, " ") else ","
+    return " " if any(_count_values(line, " ") for line in lines) else ","
 
 
 def _is_one_column(lines: Sequence[str]) -> bool:
@@ -72,17 +65,13 @@ def _is_one_column(lines: Sequence[str]) -> bool:
     return not spaced and all(is_number(cell) and not _TWO_DECIMALS.search(cell) for cell in body)
 
 
-def _count_values(lines: Sequence[str], delimiter: str) -> int:
-    count = 0
-    for line in lines:
-        try:
-            cells = next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error:
-            continue
-        if len(cells) > 1:
-            # A time counts only if it stands alone, or a whole row that holds one would pass for a value.
-            count += sum(is_value(cell) and not set(cell) & set(";\t|") for cell in map(tidy, cells))
-    return count
+def _count_values(line: str, delimiter: str) -> int:
+    try:
+        cells = next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return 0
+    # A time counts only if it stands alone, or a whole row that holds one would pass for a value.
+    return sum(is_value(cell) and not set(cell) & set(";\t|") for cell in map(tidy, cells)) if len(cells) > 1 else 0
 
 
 def detect_layout(rows: Sequence[Row]) -> Layout | None:
@@ -101,7 +90,8 @@ def detect_layout(rows: Sequence[Row]) -> Layout | None:
     commented = [row for row in commented if len(row.cells) == len(first.cells)]
     if not (candidates := [row for row in commented if _count_names(row, columns)] + above):
         return Layout([], None, content[0].line, len(first.cells), columns)
-    units = candidates.pop() if len(candidates) > 1 and _is_units(candidates[-1]) else None
+    are_units = all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in candidates[-1].cells)
+    units = candidates.pop() if len(candidates) > 1 and are_units else None
     header = max(reversed(candidates), key=lambda row: _count_names(row, columns))
     names = list(header.cells)
     for column, unit in enumerate(units.cells[: len(names)] if units else []):
@@ -113,22 +103,17 @@ def detect_layout(rows: Sequence[Row]) -> Layout | None:
 def _value_columns(rows: Sequence[Row]) -> list[int]:
     """The columns in which values outnumber names, counting from the first row that has a value."""
     with_values = [row for row in rows if any(map(is_value, row.cells))]
-    balance: dict[int, int] = {}
+    balance: Counter[int] = Counter()
     for row in with_values[len(with_values) // 2 :]:
-        for column, cell in enumerate(row.cells):
-            if not is_missing(cell):
-                balance[column] = balance.get(column, 0) + (2 if is_value(cell) else -1)
+        balance.update({at: 2 if is_value(cell) else -1 for at, cell in enumerate(row.cells) if not is_missing(cell)})
     return sorted(column for column, score in balance.items() if score > 0)
 
 
 def _count_names(row: Row, columns: Sequence[int]) -> int:
     cells = (row.cells[column] for column in columns if column < len(row.cells))
-    return sum(not is_missing(cell) and not _is_plain_value(cell) for cell in cells)
-
-
-def _is_plain_value(cell: str) -> bool:
-    """Unlike a title such as "Exported on 2024-01-31", which merely holds a date."""
-    return is_value(cell) and not (is_moment(cell) and _MANY_LETTERS.search(cell))
+    # A title such as "Exported on 2024-01-31" merely holds a date.
+    names = (cell for cell in cells if not is_value(cell) or (is_moment(cell) and _MANY_LETTERS.search(cell)))
+    return sum(not is_missing(cell) for cell in names)
 
 
 def _is_data(row: Row, columns: Sequence[int]) -> bool:
@@ -143,10 +128,6 @@ def _is_numbered_header(row: Row, below: Sequence[Row]) -> bool:
     if not below or numbers != [str(number) for number in range(len(numbers))]:
         return False
     return below[0].cells[0] == "0" if indexed else len(numbers) > 1 and all("." in cell for cell in below[0].cells)
-
-
-def _is_units(row: Row) -> bool:
-    return all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in row.cells)
 
 
 def _uncommented(cells: list[str], width: int) -> list[str]:

@@ -1,14 +1,13 @@
 """Latitude and longitude, each in one column or spread over degrees, minutes, seconds and a hemisphere."""
 
 import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cran_gym.readers.formats.cells import is_missing, name_key, name_words, to_degrees
 from cran_gym.readers.formats.table import Cells, Table
-from cran_gym.readers.sites.columns import GEOGRAPHIC, find_role
+from cran_gym.readers.sites.columns import GEOGRAPHIC, LISTING_ADVICE, find_role
 from cran_gym.scenario.data_options import SiteSpec
 
 PART_WORDS = {
@@ -19,13 +18,10 @@ PART_WORDS = {
 }
 PART_MARKS = {"''": "seconds", '"': "seconds", "'": "minutes"}
 # "O" is west in French and Spanish and east in German, so it is in neither list.
-SIGNS = {
-    "latitude": dict.fromkeys(("n", "north", "nord", "norte"), 1)
-    | dict.fromkeys(("s", "south", "sud", "süd", "sur"), -1),
-    "longitude": dict.fromkeys(("e", "east", "est", "este", "ost"), 1)
-    | dict.fromkeys(("w", "west", "ouest", "oeste"), -1),
+HEMISPHERES = {
+    "latitude": ({"n", "north", "nord", "norte"}, {"s", "south", "sud", "süd", "sur"}),
+    "longitude": ({"e", "east", "est", "este", "ost"}, {"w", "west", "ouest", "oeste"}),
 }
-LISTING_ADVICE = "The options `latitude` and `longitude` each take a list: degrees, minutes, seconds, hemisphere."
 _ANY_PART = "|".join(sorted(set().union(*PART_WORDS.values())))
 # Such as "lat", "latdeg" or "minlat".
 _ROLE_WORD = {
@@ -35,12 +31,10 @@ _ROLE_WORD = {
 
 
 class Angle(NamedTuple):
-    """The columns of one angle."""
+    """The columns of one angle: its degrees and any minutes and seconds, and that of its hemisphere if it has one."""
 
-    degrees: int
-    minutes: int | None = None
-    seconds: int | None = None
-    hemisphere: int | None = None
+    numbers: list[int]
+    letters: list[int]
 
 
 def _meaning(name: str) -> tuple[str | None, str | None]:
@@ -59,103 +53,88 @@ def _meaning(name: str) -> tuple[str | None, str | None]:
     return role, parts[0] if parts else None
 
 
-def angle_columns(table: Table, spec: SiteSpec) -> list[Angle] | None:
-    """The columns of the latitude and of the longitude, if there are both."""
-    angles = [angle for role in GEOGRAPHIC if (angle := _numbers_of(table, spec, role))]
-    if len(angles) < 2 or angles[0].degrees == angles[1].degrees:
+def read_degrees(table: Table, spec: SiteSpec) -> tuple[list[Cells], np.ndarray] | None:
+    """The cells of the latitude's and the longitude's degrees and the (n, 2) points, if the table has both."""
+    text = [at for at in range(table.width) if at not in table.value_columns and table.sample(at)]
+    angles = {role: _angle(table, spec, role, text) for role in GEOGRAPHIC}
+    if len({angle.numbers[0] for angle in angles.values() if angle.numbers}) < 2:
         return None
-    letters = [[at for at in range(table.width) if _has_letters(table, at, role)] for role in GEOGRAPHIC]
-    angles = [
-        _with_hemisphere(table, angle, role, found, all(letters))
-        for role, angle, found in zip(GEOGRAPHIC, angles, letters, strict=True)
-    ]
-    for role, angle, other in zip(GEOGRAPHIC, angles, angles[::-1], strict=True):
-        if angle.hemisphere is None and other.hemisphere is not None:
-            table.notes.append(f"{table.path}: found no hemisphere for the {role}, so its sign alone decides.")
-        # Whole degrees beside a column that was not understood are likely to lack a part.
-        unused = [at for at, name in enumerate(table.names) if _meaning(name)[0] == role and at not in angle]
-        if unused and _is_whole(table, angle.degrees) and not _listed(table, spec, role):
-            table.notes.append(f"{table.path}: {table.describe(unused)} is not used. {LISTING_ADVICE}")
-    return angles
+    for role, angle in angles.items():
+        if not angle.letters and any(other.letters for other in angles.values()):
+            table.note(f"found no hemisphere for the {role}, so its sign alone decides.")
+    cells = table.read([at for angle in angles.values() for at in angle.numbers + angle.letters])
+    points = np.column_stack([_signed(table, angle, cells, role) for role, angle in angles.items()])
+    if len(points) > 1 and not np.nan_to_num(points % 1).any():
+        table.note(f"all positions are whole degrees. {LISTING_ADVICE}")
+    return [cells[angle.numbers[0]] for angle in angles.values()], points
 
 
-def _with_hemisphere(table: Table, angle: Angle, role: str, letters: list[int], both_have_letters: bool) -> Angle:
-    """Letters under an unknown name may be an antenna's bearing, unless both angles have them."""
-    text = (at for at in range(table.width) if at not in table.value_columns and table.sample(at))
-    named = [at for at in text if _meaning(table.name(at)) == (role, "hemisphere")]
-    telling = ((role, None), (None, "hemisphere"))
-    found = named or [at for at in letters if both_have_letters or _meaning(table.name(at)) in telling]
-    return angle._replace(hemisphere=_nearest(found, angle.degrees)) if found and angle.hemisphere is None else angle
-
-
-def _nearest(columns: list[int], column: int) -> int:
-    return min(columns, key=lambda at: abs(at - column))
-
-
-def _is_whole(table: Table, column: int) -> bool:
-    return not any((to_degrees(cell) or 0) % 1 for cell in table.sample(column))
-
-
-def _has_letters(table: Table, column: int, role: str) -> bool:
-    cells = {cell.lower() for cell in table.sample(column)}
-    return bool(cells) and cells <= {*SIGNS[role], *(["o"] if role == "longitude" else [])}
-
-
-def _listed(table: Table, spec: SiteSpec, role: str) -> Sequence[int | str]:
-    """The option's columns, if it lists several."""
-    wanted = getattr(spec, role)
+def _angle(table: Table, spec: SiteSpec, role: str, text: list[int]) -> Angle:
+    meanings, wanted = [_meaning(name) for name in table.names], getattr(spec, role)
     if isinstance(wanted, str) and "," in wanted and name_key(wanted) not in map(name_key, table.names):
-        return [name.strip() for name in wanted.split(",")]
-    return wanted if isinstance(wanted, tuple) else ()
+        wanted = tuple(name.strip() for name in wanted.split(","))
+    if isinstance(wanted, tuple):
+        degrees, *rest = map(table.find, wanted)
+        angle = Angle([degrees, *(at for at in rest if at not in text)], [at for at in rest if at in text])
+        if len(angle.numbers) > 3 or len(angle.letters) > 1:
+            raise table.header_error(f"`{role}` takes degrees, minutes, seconds and hemisphere, in order.")
+    else:
+        angle = Angle(_numbers(table, spec, role, meanings), [])
+    if angle.letters or not angle.numbers:
+        return angle
+    # Letters under an unknown name may be an antenna's bearing, unless both angles have them.
+    letters = {each: [at for at in text if _has_letters(table, at, each)] for each in GEOGRAPHIC}
+    telling = [at for at in letters[role] if _meaning(table.name(at)) in ((role, None), (None, "hemisphere"))]
+    found = [at for at in text if _meaning(table.name(at)) == (role, "hemisphere")]
+    found = found or (letters[role] if all(letters.values()) else telling)
+    return angle._replace(letters=_nearest(found, angle.numbers[0]))
 
 
-def _numbers_of(table: Table, spec: SiteSpec, role: str) -> Angle | None:
-    if listed := _listed(table, spec, role):
-        columns = [table.find(each) for each in listed]
-        letters = [at for at in columns[1:] if at not in table.value_columns and table.sample(at)]
-        numbers = [at for at in columns if at not in letters]
-        if len(numbers) > 3 or len(letters) > 1:
-            raise table.error(table.header_line, f"`{role}` takes degrees, minutes, seconds and hemisphere, in order.")
-        return Angle(*numbers)._replace(hemisphere=letters[0] if letters else None)
-    meanings = [_meaning(name) for name in table.names]
+def _numbers(table: Table, spec: SiteSpec, role: str, meanings: list[tuple]) -> list[int]:
+    """The columns of an angle's degrees, minutes and seconds, as far as there are any."""
     whole = [at for at, meaning in enumerate(meanings) if meaning == (role, "degrees")]
-    is_split = any(meaning in ((role, "minutes"), (role, "hemisphere")) for meaning in meanings)
+    is_split = (role, "minutes") in meanings or (role, "hemisphere") in meanings
     others = {at for at, (_, part) in enumerate(meanings) if is_split and part not in (None, "degrees")}
     degrees = find_role(table, spec, role, skipped=others)
     if degrees is None:
         # Failing all else, a name such as "Latitude (deg min sec)" is that of the whole angle.
         degrees = whole[0] if len(whole) == 1 else find_role(table, spec, role)
-    if degrees is None:
-        return None
+    if degrees is None or any((to_degrees(cell) or 0) % 1 for cell in table.sample(degrees)):
+        return [] if degrees is None else [degrees]
     columns = [degrees]
-    if _is_whole(table, columns[0]):
-        for part in ("minutes", "seconds"):
-            # A part names its angle, or follows the part before.
-            found = [at for at, meaning in enumerate(meanings) if meaning == (role, part) and at != degrees]
-            found = found or [at for at in [columns[-1] + 1] if meanings[at : at + 1] == [(None, part)]]
-            if not found:
-                break
-            columns.append(_nearest(found, columns[0]))
-    return Angle(*columns)
+    for part in ("minutes", "seconds"):
+        # A part names its angle, or follows the part before.
+        found = [at for at, meaning in enumerate(meanings) if meaning == (role, part) and at != degrees]
+        if not (found := found or [at for at in [columns[-1] + 1] if meanings[at : at + 1] == [(None, part)]]):
+            break
+        columns += _nearest(found, degrees)
+    # Whole degrees beside numbers that were not understood are likely to lack a part.
+    if unused := [at for at in table.value_columns if meanings and meanings[at][0] == role and at not in columns]:
+        table.note(f"{table.describe(unused)} is not used. {LISTING_ADVICE}")
+    return columns
 
 
-def read_angle(table: Table, angle: Angle, cells: dict[int, Cells], role: str) -> np.ndarray:
-    """Signed degrees, with NaN where a part is missing."""
-    degrees = table.degrees(cells[angle.degrees])
+def _nearest(columns: list[int], column: int) -> list[int]:
+    return sorted(columns, key=lambda at: abs(at - column))[:1]
+
+
+def _has_letters(table: Table, column: int, role: str) -> bool:
+    return {cell.lower() for cell in table.sample(column)} <= set.union(*HEMISPHERES[role], {"o"})
+
+
+def _signed(table: Table, angle: Angle, cells: dict[int, Cells], role: str) -> np.ndarray:
+    """Degrees, with NaN where a part is missing."""
+    degrees = table.degrees(cells[angle.numbers[0]])
     # The sign is taken apart, since it belongs to the minutes too, even where the degrees are -0.
-    signs, size = np.where(np.signbit(degrees), -1.0, 1.0), np.abs(degrees)
-    for column, per_degree in ((angle.minutes, 60), (angle.seconds, 3600)):
-        if column is not None:
-            part = cells[column]
-            values = table.degrees(part._replace(text=[cell.rstrip("'\"") for cell in part.text]))
-            for row in np.flatnonzero((np.abs(values) > 60) | ((values < 0) & (degrees > 0)))[:1]:
-                raise table.error(part.lines[row], f"{part.text[row]!r} in {part.name!r} is not from 0 to 60.")
-            signs, size = np.where(values < 0, -1.0, signs), size + np.abs(values) / per_degree
-    for row, letter in enumerate(cells[angle.hemisphere].text if angle.hemisphere is not None else ()):
-        sign = np.nan if is_missing(letter) else SIGNS[role].get(letter.lower())
-        if sign is None or (sign > 0 and degrees[row] < 0):
-            expected = "N or S" if role == "latitude" else "E or W"
-            cause = f"the {role}'s hemisphere {letter[:20]!r} is not {expected}, or contradicts its sign."
-            raise table.error(cells[angle.degrees].lines[row], cause)
-        signs[row] = sign
-    return signs * size
+    is_negative, size = np.signbit(degrees), np.abs(degrees)
+    for column, per_degree in zip(angle.numbers[1:], (60, 3600), strict=False):
+        values = table.degrees(cells[column]._replace(text=[cell.rstrip("'\"") for cell in cells[column].text]))
+        table.refuse(cells[column], (np.abs(values) > 60) | ((values < 0) & (degrees > 0)), "is not from 0 to 60.")
+        is_negative, size = is_negative | (values < 0), size + np.abs(values) / per_degree
+    for column in angle.letters:
+        letters = [cell.lower() for cell in cells[column].text]
+        is_positive, is_negative = (np.array([cell in side for cell in letters]) for side in HEMISPHERES[role])
+        size[[*map(is_missing, letters)]] = np.nan
+        fault = f"is not {'N or S' if role == 'latitude' else 'E or W'}, or contradicts the {role}'s sign."
+        table.refuse(cells[column], np.isfinite(size) & ~is_negative & (~is_positive | (degrees < 0)), fault)
+    return np.where(is_negative, -size, size)

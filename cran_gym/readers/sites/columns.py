@@ -3,8 +3,6 @@
 import re
 from collections.abc import Collection
 
-import numpy as np
-
 from cran_gym.readers.formats.cells import name_key, name_words
 from cran_gym.readers.formats.table import Table
 from cran_gym.scenario.data_options import SiteSpec
@@ -32,17 +30,8 @@ WORDS = {
 }
 POWER_FIELDS = ("max_power_w", "static_power_w", "efficiency")
 GEOGRAPHIC, PLANAR = ("latitude", "longitude"), ("x", "y")
-METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048}
-_ORDERS_IN_NAMES = {
-    "lat,lon": re.compile("lat.*(lon|lng)"),
-    "lon,lat": re.compile("(lon|lng).*lat"),
-    "x,y": re.compile("xy"),
-}
-
-
-def order_in_name(name: str) -> str | None:
-    """What a name such as "lon_lat" says of the pairs below it."""
-    return next((order for order, pattern in _ORDERS_IN_NAMES.items() if pattern.search(name_key(name))), None)
+LISTING_ADVICE = "The options `latitude` and `longitude` each take a list: degrees, minutes, seconds, hemisphere."
+METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 
 
 def find_role(table: Table, spec: SiteSpec, role: str, skipped: Collection[int] = ()) -> int | None:
@@ -55,31 +44,11 @@ def find_role(table: Table, spec: SiteSpec, role: str, skipped: Collection[int] 
     if len(found) > 1:
         found = [at for at in found if at in table.value_columns] or found
     if len(found) > 1:
-        raise table.error(table.header_line, f"{table.describe(found)} could each be {role}. Set the option `{role}`.")
+        advice = f" {LISTING_ADVICE}" if role in GEOGRAPHIC else ""
+        raise table.header_error(f"{table.describe(found)} could each be {role}. Set the option `{role}`.{advice}")
     return found[0] if found else None
 
 
-def in_metres(name: str, values: np.ndarray) -> np.ndarray:
-    return values * METRES.get(_last_word(name), 1.0)
-
-
-def has_length_unit(name: str) -> bool:
-    return _last_word(name) in ("m", "metres", "meters", *METRES)
-
-
-def _last_word(name: str) -> str:
-    return (name_words(name) or [""])[-1]
-
-
-def in_field_units(field: str, name: str, values: np.ndarray) -> np.ndarray:
-    """Watts, or a fraction for the efficiency, going by the unit in the column's name."""
-    key = name_key(name)
-    if field == "efficiency":
-        return values / 100 if ("%" in name or key.endswith(("pct", "percent"))) and values.max() > 1 else values
-    if key.endswith(("dbm", "dbw")):
-        return 10 ** (np.clip(values - 30 * key.endswith("dbm"), -1000, 1000) / 10)
-    return values * (1e-3 if key.endswith("mw") else 1e3 if key.endswith("kw") else 1.0)
-
-
-def has_power_unit(name: str) -> bool:
-    return name_key(name).endswith(("w", "watt", "watts", "dbm"))
+def metres_per_unit(name: str) -> float | None:
+    """What the unit at the end of a name such as "Y (km)" is worth, if there is one."""
+    return METRES.get((name_words(name) or [""])[-1])

@@ -27,11 +27,6 @@ def _wrapped(degrees: np.ndarray) -> np.ndarray:
     return (degrees + 180) % 360 - 180
 
 
-def distances_m(points: np.ndarray, centre: np.ndarray, geographic: bool) -> np.ndarray:
-    """(n,) distance of each point from `centre`."""
-    return np.hypot(*(project(points, centre) if geographic else points - centre).T)
-
-
 def project(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """(n, 2) metres east and north of `centre`, by the azimuthal equidistant projection."""
     latitude, origin = np.radians(points[:, 0]), np.radians(centre[0])

@@ -19,21 +19,13 @@ def load_sites(rrh_spec: SiteSpec | None, ue_spec: SiteSpec | None, fresh: bool)
     """The RRHs' and the UEs' sites. Unless told otherwise, the nearest UEs are those nearest the RRHs."""
     load = _cached_sites.fresh if fresh else _cached_sites
     rrhs = load(rrh_spec, True) if rrh_spec else None
-    if not ue_spec:
-        return rrhs, None
-    if rrhs and ue_spec.nearest and not ue_spec.near:
-        _check_same_kind(rrhs, load(ue_spec, False))
-        return rrhs, load(ue_spec, False, tuple(geography.middle(rrhs.points, rrhs.geographic).tolist()))
-    ues = load(ue_spec, False)
-    if rrhs:
-        _check_same_kind(rrhs, ues)
-    return rrhs, ues
-
-
-def _check_same_kind(rrhs: Sites, ues: Sites) -> None:
-    if rrhs.geographic != ues.geographic:
+    ues = load(ue_spec, False) if ue_spec else None
+    if rrhs and ues and rrhs.geographic != ues.geographic:
         in_degrees, in_metres = (rrhs, ues) if rrhs.geographic else (ues, rrhs)
         raise InputError(f"{in_degrees.origin} is in degrees and {in_metres.origin} in metres. Give both the same way.")
+    if rrhs and ue_spec and ue_spec.nearest and not ue_spec.near:
+        ues = load(ue_spec, False, tuple(geography.middle(rrhs.points, rrhs.geographic).tolist()))
+    return rrhs, ues
 
 
 class SiteMap(NamedTuple):
@@ -53,9 +45,7 @@ def load_site_map(rrh_spec: SiteSpec | None, ue_spec: SiteSpec | None, area_m: f
 def lay_out(rrhs: Sites | None, ues: Sites | None, area_m: float | None) -> SiteMap:
     """Put the sites in the middle of the square [0, area_m]². Metres that already lie in a given square stay."""
     given = [sites for sites in (rrhs, ues) if sites]
-    points = np.concatenate([sites.points for sites in given])
-    if given[0].geographic:
-        points = _projected(given, points)
+    points = np.concatenate([_in_metres(sites, given[0]) for sites in given])
     low, high = points.min(axis=0), points.max(axis=0)
     span_m = float((high - low).max())
     if given[0].geographic or area_m is None or low.min() < 0 or high.max() > area_m:
@@ -66,15 +56,15 @@ def lay_out(rrhs: Sites | None, ues: Sites | None, area_m: float | None) -> Site
     return SiteMap(points[:n_rrh] if rrhs else None, points[n_rrh:] if ues else None, span_m)
 
 
-def _projected(given: list[Sites], points: np.ndarray) -> np.ndarray:
-    xy = geography.project(points, geography.middle(given[0].points, geographic=True))
-    radii_m = np.hypot(*xy.T)
-    if radii_m.max() > geography.MAX_RADIUS_M:
-        farthest = int(radii_m.argmax())
-        origin = given[0 if farthest < len(given[0].points) else -1].origin
+def _in_metres(sites: Sites, network: Sites) -> np.ndarray:
+    if not sites.geographic:
+        return sites.points
+    xy = geography.project(sites.points, geography.middle(network.points, geographic=True))
+    if (radii_m := np.hypot(*xy.T)).max() > geography.MAX_RADIUS_M:
+        latitude, longitude = sites.points[radii_m.argmax()]
         raise InputError(
-            f"{origin}: the site at {points[farthest, 0]:g}, {points[farthest, 1]:g} lies {radii_m.max() / 1000:,.0f} "
-            f"km from the network's middle, past the limit of {geography.MAX_RADIUS_M / 1000:.0f} km. Pick one area "
-            "with the options `nearest` and `near`."
+            f"{sites.origin}: the site at {latitude:g}, {longitude:g} lies {radii_m.max() / 1000:,.0f} km from the "
+            f"network's middle, past the limit of {geography.MAX_RADIUS_M / 1000:.0f} km. Pick one area with the "
+            "options `nearest` and `near`."
         )
     return xy

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cran_gym.errors import InputError
-from cran_gym.readers.formats.table import list_lines
+from cran_gym.readers.formats.report import Report
 from cran_gym.scenario.data_options import TrafficSpec
 
 # Clocks jitter, so a row is late only when this many usual intervals have passed.
@@ -18,18 +17,22 @@ FILL_WORDS = {"interpolate": "interpolated", "hold": "filled with the value befo
 
 
 class Rows(NamedTuple):
-    """One UE's rows: seconds from the file's start (`span_s` at its last row), values with NaN, and lines.
+    """One UE's rows: values with NaN, lines, and seconds from the file's start (`span_s` at its last row).
 
-    Where the file gives gaps, every row's length is known, and the last ends at `end_s`.
+    Where the file gives gaps or no times, every row's length is known, and the last ends at `end_s`.
     """
 
-    path: str
+    report: Report
     name: str
-    seconds: np.ndarray
     values: np.ndarray
     lines: np.ndarray
+    seconds: np.ndarray
     span_s: float
     end_s: float | None = None
+    has_sizes: bool = True
+
+    def take(self, index: np.ndarray) -> "Rows":
+        return self._replace(seconds=self.seconds[index], values=self.values[index], lines=self.lines[index])
 
 
 class LoadCurve(NamedTuple):
@@ -62,124 +65,93 @@ class LoadCurve(NamedTuple):
         return np.maximum(np.diff(totals) + np.diff(laps) * self.totals[-1], 0)
 
 
-def build_curve(rows: Rows, spec: TrafficSpec, is_rate: bool, slot_s: float, notes: list[str]) -> LoadCurve:
-    """Apply the rules for order, repeats and gaps, and describe each use in `notes`."""
+def build_curve(rows: Rows, spec: TrafficSpec, is_rate: bool, slot_s: float) -> LoadCurve:
+    """Apply the rules for order, repeats and gaps, and note each use."""
+    report, name = rows.report, rows.name
     for row in np.flatnonzero(rows.values < 0)[:1]:
-        raise _error(rows, rows.lines[row], f"{rows.values[row]:g} in {rows.name!r} is negative.")
-    if np.isnan(rows.values).all():
-        raise _error(rows, rows.lines[0], f"{rows.name!r} holds no number.")
-    order = np.argsort(rows.seconds, kind="stable")
-    rows = rows._replace(seconds=rows.seconds[order], values=rows.values[order], lines=rows.lines[order])
+        raise report.error(f"{rows.values[row]:g} in {name!r} is negative.", rows.lines[row])
+    if (missing := np.isnan(rows.values)).all():
+        raise report.error(f"{name!r} holds no number.", rows.lines[0])
+    if spec.has_packets and missing.any():
+        report.note(f"left out packets without a size on {report.listed(rows.lines[missing])}.")
+    rows = rows.take(np.argsort(rows.seconds, kind="stable"))
     steps = np.diff(rows.values)
-    if (
-        spec.kind != "counter"
-        and len(steps) > COUNTER_ROWS
-        and (steps >= 0).all()
-        and (steps > 0).sum() > min(len(steps) / 2, 5 * COUNTER_ROWS)
-    ):
-        notes.append(
-            f'{rows.path}: {rows.name!r} never falls. If it is a running total, set `kind` to "counter"; if each row '
-            'is a packet without a size, to "packet_times".'
-        )
+    only_rises = (steps >= 0).all() and (steps > 0).sum() > min(len(steps) / 2, 5 * COUNTER_ROWS)
+    if spec.kind != "counter" and len(steps) > COUNTER_ROWS and only_rises:
+        advice = 'set `kind` to "counter"; if each row is a packet without a size, to "packet_times"'
+        report.note(f"{name!r} never falls. If it is a running total, {advice}.")
     if spec.has_packets:
-        return _packet_curve(rows, slot_s, notes)
-    rows = _without_repeats(rows, spec, notes)
-    if spec.kind == "counter":
-        rows = _differences(rows)
-    if len(rows.seconds) < 2 and not spec.interval_s:
-        raise _error(rows, rows.lines[0], f"{rows.name!r} has one time only. Set the option `interval_s`.")
-    step_s = spec.interval_s or float(np.quantile(np.diff(rows.seconds), 0.5, method="lower"))
-    edges_s, rates, lines = _with_gap_rows(rows, step_s, is_rate, spec.kind == "counter")
-    rates = _filled(rows, edges_s, rates, lines, spec, notes)
-    return LoadCurve(rows.name, edges_s, np.append(0, np.cumsum(rates * np.diff(edges_s))), in_packets=False)
+        edges_s, amounts = np.append(rows.seconds, rows.end_s or rows.span_s + slot_s), np.nan_to_num(rows.values)
+    else:
+        rows = _without_repeats(rows, spec)
+        rows = _differences(rows) if spec.kind == "counter" else _with_gap_rows(rows, spec, is_rate)
+        edges_s, rates = _filled(rows, spec)
+        amounts = rates * np.diff(edges_s)
+    curve = LoadCurve(name, edges_s, np.append(0, np.cumsum(amounts)), spec.has_packets)
+    if not (np.isfinite(curve.totals[-1]) and 1e-12 <= curve.duration_s <= 1e12):
+        raise report.error(f"the times or values of {name!r} are too large or too small to use.")
+    return curve
 
 
-def _error(rows: Rows, line: int, cause: str) -> InputError:
-    return InputError(f"{rows.path}, line {line}: {cause}")
-
-
-def _packet_curve(rows: Rows, slot_s: float, notes: list[str]) -> LoadCurve:
-    if (missing := np.isnan(rows.values)).any():
-        notes.append(f"{rows.path}: left out packets without a size on {list_lines(np.sort(rows.lines[missing]))}.")
-    edges_s = np.append(rows.seconds, rows.end_s or rows.span_s + slot_s)
-    return LoadCurve(rows.name, edges_s, np.append(0, np.cumsum(np.nan_to_num(rows.values))), in_packets=True)
-
-
-def _without_repeats(rows: Rows, spec: TrafficSpec, notes: list[str]) -> Rows:
+def _without_repeats(rows: Rows, spec: TrafficSpec) -> Rows:
     first = np.diff(rows.seconds, prepend=-1) > 0
     if first.all():
         return rows
+    import pandas as pd
+
     repeated = np.sort(rows.lines[~first])
     if spec.repeats == "error":
-        raise _error(rows, repeated[0], "this time has been given before.")
+        raise rows.report.error("this time has been given before.", repeated[0])
     if spec.repeats is None:
-        notes.append(
-            f"{rows.path}: a time is repeated on {list_lines(repeated)}, and such rows are averaged. The option "
-            "`repeats` sets the rule, and `ue_column` tells apart rows of different UEs."
-        )
-    starts, known = np.flatnonzero(first), ~np.isnan(rows.values)
-    counts = np.add.reduceat(known.astype(int), starts)
-    if spec.repeats == "last" or spec.kind == "counter":
-        values = rows.values[np.maximum.reduceat(np.where(known, np.arange(len(known)), 0), starts)]
-    else:
-        values = np.add.reduceat(np.nan_to_num(rows.values), starts)
-        values = values if spec.repeats == "sum" else values / np.maximum(counts, 1)
-    return rows._replace(seconds=rows.seconds[first], values=np.where(counts, values, np.nan), lines=rows.lines[first])
+        advice = "The option `repeats` sets the rule, and `ue_column` tells apart rows of different UEs."
+        rows.report.note(f"a time is repeated on {rows.report.listed(repeated)}, and such rows are averaged. {advice}")
+    same = pd.Series(rows.values).groupby(rows.seconds)
+    values = same.agg("last" if spec.kind == "counter" else spec.repeats or "mean").where(same.count() > 0)
+    return rows.take(first)._replace(values=values.to_numpy())
 
 
 def _differences(rows: Rows) -> Rows:
-    """A counter's readings as the rate up to the next one. Where it starts again, and after the last, none is known."""
-    known = ~np.isnan(rows.values)
-    rates = np.diff(rows.values[known]) / np.diff(rows.seconds[known])
+    """A counter's readings as the rate up to the next one. Where it starts again, none is known."""
+    rows = rows.take(~np.isnan(rows.values))
+    rates = np.diff(rows.values) / np.diff(rows.seconds)
     if not (rates >= 0).any():
-        raise _error(rows, rows.lines[0], f"{rows.name!r} never rises from one row to the next, as a counter would.")
-    values = np.append(np.where(rates < 0, np.nan, rates), np.nan)
-    return rows._replace(seconds=rows.seconds[known], values=values, lines=rows.lines[known])
+        raise rows.report.error(f"{rows.name!r} never rises from row to row, as a counter would.", rows.lines[0])
+    return rows.take(np.arange(len(rates)))._replace(values=np.where(rates < 0, np.nan, rates), end_s=rows.seconds[-1])
 
 
-def _with_gap_rows(rows: Rows, step_s: float, is_rate: bool, is_counter: bool) -> tuple[np.ndarray, ...]:
-    """Edges, and between each two a rate and a line. A row lasts until the next, or one step if a gap follows."""
-    seconds, rates, lines = rows.seconds, rows.values, rows.lines
-    if is_counter:
-        end_s, seconds, rates, lines = seconds[-1], seconds[:-1], rates[:-1], lines[:-1]
-    else:
-        end_s = rows.end_s or rows.span_s + step_s
-        lengths_s = np.diff(seconds, append=end_s)
-        late = lengths_s > (np.inf if rows.end_s else GAP_FACTOR * step_s)
-        rates = rates if is_rate else rates / np.where(late, step_s, lengths_s)
-        after = np.flatnonzero(late) + 1
-        seconds = np.insert(seconds, after, seconds[late] + step_s)
-        rates, lines = np.insert(rates, after, np.nan), np.insert(lines, after, lines[late])
-    if seconds[0] > 0:
-        seconds, rates, lines = np.append(0, seconds), np.append(np.nan, rates), np.append(lines[0], lines)
-    return np.append(seconds, end_s), rates, lines
+def _with_gap_rows(rows: Rows, spec: TrafficSpec, is_rate: bool) -> Rows:
+    """Rows of rates. A row lasts until the next, or one step if a gap follows, which becomes a row without a value."""
+    if len(rows.seconds) < 2 and not (spec.interval_s or rows.end_s):
+        raise rows.report.error(f"{rows.name!r} has one time only. Set the option `interval_s`.", rows.lines[0])
+    step_s = np.inf if rows.end_s else spec.interval_s or np.quantile(np.diff(rows.seconds), 0.5, method="lower")
+    end_s = rows.end_s or rows.span_s + step_s
+    lengths_s = np.diff(rows.seconds, append=end_s)
+    late = lengths_s > GAP_FACTOR * step_s
+    rates, after = rows.values if is_rate else rows.values / np.where(late, step_s, lengths_s), np.flatnonzero(late) + 1
+    seconds, lines = np.insert(rows.seconds, after, rows.seconds[late] + step_s), np.repeat(rows.lines, 1 + late)
+    return rows._replace(seconds=seconds, values=np.insert(rates, after, np.nan), lines=lines, end_s=end_s)
 
 
-def _filled(
-    rows: Rows, edges_s: np.ndarray, rates: np.ndarray, lines: np.ndarray, spec: TrafficSpec, notes: list[str]
-) -> np.ndarray:
+def _filled(rows: Rows, spec: TrafficSpec) -> tuple[np.ndarray, np.ndarray]:
+    """Edges from time 0, and the rate between each two."""
+    report, edges_s, rates, lines = rows.report, np.r_[rows.seconds, rows.end_s], rows.values, rows.lines
+    if edges_s[0] > 0:
+        edges_s, rates, lines = np.append(0, edges_s), np.append(np.nan, rates), np.append(lines[0], lines)
     missing = np.isnan(rates)
     if not missing.any():
-        return rates
+        return edges_s, rates
     lengths_s = np.diff(edges_s)
     share, longest = lengths_s[missing].sum() / edges_s[-1], (lengths_s * missing).argmax()
     if spec.gaps == "error":
-        raise _error(rows, lines[missing][0], f"{rows.name!r} has no value here, or a gap follows.")
+        raise report.error(f"{rows.name!r} has no value here, or a gap follows.", lines[missing][0])
     if spec.gaps is None and share > MAX_FILLED_SHARE:
-        raise _error(
-            rows,
-            lines[longest],
-            f"gaps make up {share:.0%} of {rows.name!r}, with {lengths_s[longest]:,.6g} s at this line. Mend the "
-            'time, set the option `gaps`, or set `kind` to "packets" if each row is a packet.',
-        )
-    rule = spec.gaps or "interpolate"
-    notes.append(
-        f"{rows.path}: {share * 100:.2g} % of {rows.name!r} is missing and {FILL_WORDS[rule]}, at or after "
-        f"{list_lines(np.unique(lines[missing]))}."
-    )
-    if rule == "zero":
-        return np.nan_to_num(rates)
+        cause = f"gaps make up {share:.0%} of {rows.name!r}, with {lengths_s[longest]:,.6g} s at this line."
+        advice = 'Mend the time, set the option `gaps`, or set `kind` to "packets" if each row is a packet.'
+        raise report.error(f"{cause} {advice}", lines[longest])
+    rule, where = spec.gaps or "interpolate", report.listed(np.unique(lines[missing]))
+    report.note(f"{share * 100:.2g} % of {rows.name!r} is missing and {FILL_WORDS[rule]}, at or after {where}.")
     if rule == "hold":
-        return rates[np.maximum.accumulate(np.where(missing, missing.argmin(), np.arange(len(rates))))]
+        return edges_s, rates[np.maximum.accumulate(np.where(missing, missing.argmin(), np.arange(len(rates))))]
     middles_s = edges_s[:-1] + lengths_s / 2
-    return np.where(missing, np.interp(middles_s, middles_s[~missing], rates[~missing]), rates)
+    fill = 0 if rule == "zero" else np.interp(middles_s, middles_s[~missing], rates[~missing])
+    return edges_s, np.where(missing, fill, rates)

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 
@@ -32,29 +31,26 @@ _YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b,?(.*)")
 _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)(?:[ T_]+(\d\d?)[.:](\d\d)(?:[.:](\d\d))?)?(.*)")
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\dT|\d{8}T")
 _UTC = re.compile(" ?(UTC|GMT)")
+_ZONE_NAME = re.compile(r"(?<=\d) [A-Z]{3,5}$")
+# Those of IPv4, IPv6 and Ethernet, which stand beside the times of a packet capture and look much like them.
+_ADDRESS = re.compile(r"(?<![\d.])(\d{1,3}\.){3}\d{1,3}(?!\d)|::|(:[\da-f]{1,4}){5}|[a-z]_\w\w:\w\w:\w\w$", re.I)
 
 
-def time_columns(table: Table, spec: TrafficSpec, is_second_choice: Callable[[str], object]) -> list[int]:
-    """No column, one, or a date and a time of day."""
-    if spec.time is False:
-        return []
-    if spec.time is not None:
-        return [table.find(spec.time)]
+def time_columns(table: Table) -> list[list[int]]:
+    """The columns that hold dates, or else those that are named like a time. A date and its time of day are one."""
     samples = {column: table.sample(column)[:5] for column in range(table.width)}
     found = [column for column, cells in samples.items() if cells and all(map(is_moment, cells))]
+    found = [column for column in found if not any(map(_ADDRESS.search, samples[column]))]
     if len(found) == 2 and [bool(_CLOCK.fullmatch(samples[column][0])) for column in found] == [False, True]:
-        return found
+        return [found]
     hours = [column for column in table.value_columns if name_key(table.name(column)) in ("hour", "hr")]
     if len(found) == len(hours) == 1 and found != hours and ":" not in samples[found[0]][0]:
-        return found + hours
-    found = found or [column for column in table.value_columns if table.names and _names_time(table.names[column])]
-    found = [column for column in found if not is_second_choice(table.name(column))] or found
-    if len(found) > 1:
-        raise table.error(table.header_line, f"{table.describe(found)} could each be the time. Set the option `time`.")
-    return found
+        return [found + hours]
+    found = found or [column for column in table.value_columns if table.names and names_time(table.names[column])]
+    return [[column] for column in found]
 
 
-def _names_time(name: str) -> bool:
+def names_time(name: str) -> bool:
     words = name_words(name)
     if name_key(name).startswith(("timestamp", "unixtime")) or TIME_WORDS & set(words):
         return True
@@ -65,9 +61,8 @@ def _names_time(name: str) -> bool:
 
 def names_clock(name: str) -> bool:
     """Whether the name says "time", and nothing more but a unit."""
-    return _names_time(name) and all(
-        word in {*TIME_WORDS, "t", "stamp"} or _unit_word(word) for word in name_words(name)
-    )
+    others = set(name_words(name)) - {*TIME_WORDS, "t", "stamp"}
+    return names_time(name) and all(map(_unit_word, others))
 
 
 def names_unit(name: str) -> str | None:
@@ -85,7 +80,7 @@ def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: 
     cells = columns[0]._replace(text=["" if any(map(is_missing, row)) else " ".join(row) for row in parts])
     first = next((cell for cell in cells.text if cell), None)
     if first is None:
-        raise table.error(cells.lines[0], f"{cells.name!r} holds no time. Set the option `time` to false to ignore it.")
+        raise table.error(f"{cells.name!r} holds no time. Set the option `time` to false to ignore it.", cells.lines[0])
     origin_s = np.inf
     if spec.time_format:
         seconds = _checked(table, cells, _parse(cells.text, spec.time_format))
@@ -101,20 +96,19 @@ def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: 
 
 def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) -> tuple[np.ndarray, float]:
     values = table.numbers(cells)
-    low, high = np.nanmin(values), np.nanmax(values)
+    low, middle, high = np.nanmin(values), np.nanmedian(values), np.nanmax(values)
     unit = spec.time_unit or names_unit(cells.name)
     if unit is None and (pattern := COMPACT_FORMATS.get(len(f"{low:.0f}"))) and f"{low:.0f}"[:2] in ("19", "20"):
         seconds = _parse(cells.text, pattern)
         if (np.isnan(seconds) == np.isnan(values)).all():
             return seconds, np.inf
-    for candidate in ("s", "ms", "us", "ns"):
-        if unit is None and EPOCH_RANGE_S[0] < np.nanmedian(values) * SECONDS[candidate] < EPOCH_RANGE_S[1]:
-            unit = candidate
+    sized = (each for each in ("s", "ms", "us", "ns") if EPOCH_RANGE_S[0] < middle * SECONDS[each] < EPOCH_RANGE_S[1])
+    unit = unit or next(sized, None)
     if unit is None and SERIAL_DAYS[0] < low <= high < SERIAL_DAYS[1]:
         cause = f"{cells.name!r} may hold seconds or a spreadsheet's days."
-        raise table.error(cells.lines[0], f'{cause} Set the option `time_unit` to "s" or "d".')
+        raise table.error(f'{cause} Set the option `time_unit` to "s" or "d".', cells.lines[0])
     unit_s = slot_s if unit == "slot" else SECONDS[unit or "s"]
-    return (values - low) * unit_s, low * unit_s
+    return (values - low) * unit_s, low * unit_s if low * unit_s < EPOCH_RANGE_S[0] else np.inf
 
 
 def _from_clock(table: Table, cells: Cells, period_s: float) -> np.ndarray:
@@ -142,16 +136,17 @@ def _from_dates(table: Table, cells: Cells, first: str) -> np.ndarray:
     """Where both day first and month first can be read, they must give the same intervals."""
     match = _YEAR_LAST.fullmatch(first)
     orders = (True, False) if match and match[2] != "." else (True,)
-    readings = [_parse([_as_iso(cell, day_first) for cell in cells.text], None) for day_first in orders]
+    # Only differences count, so the name of a zone means nothing as long as all rows have the same.
+    zone = "".join(_ZONE_NAME.findall(first))
+    is_shared = all(cell.endswith(zone) for cell in cells.text if cell)
+    texts = [cell.removesuffix(zone) for cell in cells.text] if is_shared else cells.text
+    readings = [_parse([_as_iso(cell, day_first) for cell in texts], None) for day_first in orders]
     best = min(readings, key=lambda seconds: np.isnan(seconds).sum())
     _checked(table, cells, best)
     for other in readings:
         if (np.isnan(other) == np.isnan(best)).all() and np.nanmax(other - best) - np.nanmin(other - best) > 1e-3:
-            raise table.error(
-                cells.lines[cells.text.index(first)],
-                f"{first[:60]!r} may have the day or the month first. Set the option `time_format`, "
-                'such as "%d/%m/%Y %H:%M".',
-            )
+            advice = 'Set the option `time_format`, such as "%d/%m/%Y %H:%M".'
+            table.refuse(cells, [*map(bool, cells.text)], f"may have the day or the month first. {advice}")
     return best
 
 
@@ -186,10 +181,6 @@ def _parse(texts: list[str], pattern: str | None) -> np.ndarray:
 
 
 def _checked(table: Table, cells: Cells, seconds: np.ndarray) -> np.ndarray:
-    for row in np.flatnonzero(np.isnan(seconds)):
-        if cells.text[row]:
-            cause = f"{cells.text[row][:60]!r} in {cells.name!r} cannot be read as a time."
-            raise table.error(
-                cells.lines[row], f'{cause} The option `time_format` takes a form such as "%Y-%m-%d %H:%M".'
-            )
+    fault = 'cannot be read as a time. The option `time_format` takes a form such as "%Y-%m-%d %H:%M".'
+    table.refuse(cells, np.isnan(seconds) & [*map(bool, cells.text)], fault)
     return seconds
