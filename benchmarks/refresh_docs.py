@@ -37,7 +37,8 @@ class Refresher:
     def headline(self) -> None:
         out, credit = self._run("headline", "evaluate")
         summary = pd.read_csv(out / "tables" / "summary.csv").fillna({"remark": ""})
-        shown = [views.AGENT, views.POWER, views.DELAY, views.ACTIVE, views.saving_over("fjp"), views.DECISION]
+        shown = [views.AGENT, views.POWER, views.DELAY, views.COST, views.ACTIVE]
+        shown += [views.saving_over("fjp"), views.DECISION]
         table = views.tabulate("headline", "", summary, shown)
         paste(self._root / "README.md", "headline", f"{table.markdown()}\n{credit}")
         agents = [*FRONTIER_AGENTS, *shipped_policies(Scenario())]

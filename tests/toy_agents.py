@@ -1,4 +1,4 @@
-"""Agents as users write them, for the benchmark's tests. They handle one observation at a time."""
+"""Agents as users write them, for the benchmark's tests."""
 
 import os
 import time
@@ -61,9 +61,16 @@ class RaisesOnSeedOne(AllOn):
             raise RuntimeError("no luck")
 
 
-class Exits(AllOn):
-    def reset(self, seed):
-        if seed == 1:
+class AllOnInABatch(AllOn):
+    takes_batches = True
+
+    def predict(self, observation, **options):
+        return np.tile(super().predict(observation)[0], (len(observation["qsi"]), 1)), None
+
+
+class ExitsInABatch(AllOnInABatch):
+    def reset(self, seeds):
+        if 1 in seeds:
             os._exit(3)
 
 

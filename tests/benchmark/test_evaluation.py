@@ -7,7 +7,7 @@ import pytest
 from toy_agents import AllOn, Dice, RaisesOnSeedOne, ReturnsNan, ReturnsNoPair, Threshold
 
 from cran_agents import evaluate, make_agent
-from cran_agents.benchmark.running import contenders, sweep
+from cran_agents.benchmark.running import contenders, workers
 from cran_agents.learned.checkpoints import catalog
 from cran_gym import InputError, Scenario
 
@@ -146,7 +146,7 @@ def uncopyable():
     ],
 )
 def test_bad_input_is_refused_before_anything_runs_or_is_written(agents, options, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep, "rehearse", pytest.fail)
+    monkeypatch.setattr(workers, "simulate", pytest.fail)
     with pytest.raises(InputError, match=message):
         evaluate(agents, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()

@@ -11,7 +11,7 @@ import pytest
 
 from cran_agents import load_results
 from cran_agents.benchmark.reporting import report
-from cran_agents.benchmark.running.player import Player
+from cran_agents.benchmark.running.simulation import Runs
 from cran_agents.cli.main import main
 from cran_gym import InputError
 
@@ -21,7 +21,7 @@ def _released_folders(tmp_path, monkeypatch):
     with tarfile.open(Path(__file__).parent / "results-0.1.0.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Player, "__init__", pytest.fail)
+    monkeypatch.setattr(Runs, "player", pytest.fail)
     monkeypatch.setattr(report, "save_figure", lambda figure, folder, name: b"")
 
 

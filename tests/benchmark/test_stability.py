@@ -28,13 +28,10 @@ def verdict(admitted, backlog):
     """Whether the queues are called stable, and how many slots that took."""
     test, played = GrowthTest(np.ones(UES, bool), WARMUP, LENGTH), 0
 
-    def play_on(slots):
-        nonlocal played
+    while slots := test.slots_needed():
         test.add(admitted[played : played + slots], backlog[played : played + slots])
         played += slots
-
-    play_on(LENGTH)
-    return test.is_stable(play_on), played
+    return test.is_stable(), played
 
 
 def share_flagged(traffic, capacity):

@@ -37,9 +37,9 @@ def computed(monkeypatch):
     """The agent, V and seed of each run that is simulated."""
     places = []
 
-    def counting(run):
-        places.append((run.contender.label, run.scenario.V, run.seed))
-        return simulate(run)
+    def counting(runs):
+        places.extend((runs.contender.label, runs.scenario.V, seed) for seed in runs.seeds)
+        return simulate(runs)
 
     monkeypatch.setattr(workers, "simulate", counting)
     return places
@@ -91,7 +91,7 @@ def test_an_edited_file_is_a_different_setting(tmp_path, monkeypatch, edited):
     plan = plan_of(["mine.py:Mine"], {"rrh_sites": "sites.csv"})
     with store.Store(tmp_path / "out", plan) as stored:
         stored.begin()
-        stored.add(simulate(plan.run(plan.contenders[0], 0.2, 0)))
+        stored.add(simulate(plan.runs(plan.contenders[0])))
     Path(edited).write_text(Path(edited).read_text().replace("1", "2").replace("pass", "x = 1").replace("500", "400"))
     with pytest.raises(InputError, match=r"different settings.*changed"):
         run(tmp_path / "out", plan_of(["mine.py:Mine"], {"rrh_sites": "sites.csv"}))

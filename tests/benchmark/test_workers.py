@@ -108,9 +108,9 @@ def test_a_sweep_killed_outright_resumes_to_the_same_results(assert_as_in_one_pr
     assert_as_in_one_process(stored_runs(Path("out")))
 
 
-def test_an_agent_that_ends_its_process_fails_only_that_run():
+def test_an_agent_that_ends_its_process_fails_only_that_run_of_its_batch():
     with pytest.warns(RuntimeWarning, match="process died"):
-        runs = evaluate(["agents.py:Exits"], jobs=1, **SIZE | {"seeds": 3}).runs
+        runs = evaluate(["agents.py:ExitsInABatch"], jobs=1, **SIZE | {"seeds": 3}).runs
     assert list(runs["stable"]) == [True, False, True]
 
 
@@ -172,15 +172,15 @@ def test_without_dask_a_scheduler_says_what_to_install(monkeypatch):
 
 def test_a_worker_that_sees_another_agent_file_refuses_the_run():
     plan = make_plan(["agents.py:AllOn"], Scenario(), **SIZE)
-    job = cloudpickle.dumps(Job(0, plan.run(plan.contenders[0], 0.2, 0), plan.settings["scenario"]))
+    job = cloudpickle.dumps(Job(0, plan.runs(plan.contenders[0]), plan.settings["scenario"]))
     Path("agents.py").write_text(Path("agents.py").read_text() + "CHANGED = True\n")
     with contextlib.closing(Worker(os.getcwd())) as worker:
-        assert "the agent's files" in worker.compute(job)["error"]
+        assert "the agent's files" in worker.compute(job)
 
 
 def test_a_dask_worker_with_other_code_stops_the_sweep():
     with pytest.raises(RuntimeError, match="another version"):
-        cluster.compute_run("sweep", ".", "other code", b"", None, ("", ""))
+        cluster.compute_run("sweep", ".", "other code", b"", None, ("", ""), 1)
 
 
 def test_a_long_sweep_keeps_few_runs_pending():
@@ -188,9 +188,9 @@ def test_a_long_sweep_keeps_few_runs_pending():
 
     def submit(job):
         submitted.append(Future())
-        submitted[-1].set_result({})
+        submitted[-1].set_result([])
         return submitted[-1]
 
-    jobs = (Job(0, plan.run(plan.contenders[0], 0.2, seed), "") for seed in range(100))
+    jobs = (Job(0, plan.runs(plan.contenders[0], 0.2, [seed]), "") for seed in range(100))
     pending = [len(submitted) - done for done, _ in enumerate(as_finished(jobs, submit, lambda: 4))]
     assert (len(pending), max(pending)) == (100, 4)

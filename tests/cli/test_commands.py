@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -43,7 +44,7 @@ def _in_a_fresh_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def _short_runs(monkeypatch):
     monkeypatch.setattr("cran_agents.benchmark.running.plan.default_warmup", lambda scenario: 2)
-    monkeypatch.setattr(stability.GrowthTest, "is_stable", lambda test, play_on: True)
+    monkeypatch.setattr(stability.GrowthTest, "_suspects", lambda test: np.zeros(1, bool))
 
 
 @pytest.fixture

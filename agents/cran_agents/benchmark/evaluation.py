@@ -74,7 +74,7 @@ def evaluate(
         own_V=own_V,
     )
     how = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "progress": progress}
-    results = evaluate_plan(plan, None if out is None else Path(out), **how)
+    results = _evaluate_plan(plan, None if out is None else Path(out), **how)
     for caution in cautions(results.runs):
         warnings.warn(caution, ScenarioWarning, stacklevel=2)
     for failure in failures(results.runs):
@@ -82,7 +82,7 @@ def evaluate(
     return results
 
 
-def evaluate_plan(plan: Plan, out: Path | None, **how: Any) -> Results:
+def _evaluate_plan(plan: Plan, out: Path | None, **how: Any) -> Results:
     """Compute what `out` lacks, and write its report. `how` are the keywords of `sweep`."""
     if out is None:
         with tempfile.TemporaryDirectory(prefix="cran-gym-") as scratch:

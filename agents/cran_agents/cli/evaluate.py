@@ -54,8 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cran_agents.benchmark.evaluation import evaluate_plan
-    from cran_agents.benchmark.running.sweep import default_folder
+    from cran_agents.benchmark.running.sweep import default_folder, sweep
 
     plan = make_plan(
         args.agents,
@@ -71,7 +70,12 @@ def run(args: argparse.Namespace) -> int:
         own_V=args.own_V,
     )
     out = args.out or default_folder("evaluate", [plan])
-    results = evaluate_plan(plan, out, **sweep_options(args))
+    sweep({out: plan}, **sweep_options(args))
+
+    from cran_agents.benchmark.evaluation import collect
+
+    results = collect(plan, out)
+    results._write_report(out)
     results.print()
     print(f"\nRuns:   {out / 'results.csv'}\nReport: {out / 'report.html'}")
     return 1 if (results.runs["error"] != "").all() else 0

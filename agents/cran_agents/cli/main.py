@@ -1,6 +1,8 @@
 """The entry point: picks the subcommand, and turns bad input into one line without a traceback."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import importlib.metadata
 import io
@@ -22,6 +24,9 @@ _COMMANDS = {
     "report": ("report", "Redraw the report of a results folder from any release, without simulating."),
     "list": ("listing", "List the presets and the agents."),
 }
+# Our libraries make many objects that live to the end. At Python's threshold, searching them for garbage costs
+# half a second while they are imported, and as much again on exit.
+_GC_THRESHOLD = 50_000
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
@@ -41,6 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # A terminal that lacks "±" still gets its table.
     logging.getLogger("cran_gym").setLevel(logging.INFO)
     logging.getLogger("cran_gym").addHandler(_NOTES)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_GC_THRESHOLD)
+    atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             _show_data_warnings_plainly()
@@ -58,6 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\ncran-gym: interrupted. Finished work is stored; the same command continues.", file=sys.stderr)
         return _INTERRUPTED
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _dispatch(argv: list[str]) -> int:

@@ -1,6 +1,7 @@
 """Flags that several commands share."""
 
 import argparse
+import importlib
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +44,14 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def sweep_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The flags that say where runs are computed and for how long, as keywords."""
-    return {"jobs": args.jobs, "scheduler": args.scheduler, "timeout": args.timeout}
+    """The flags that say where runs are computed and for how long, as keywords of `sweep`."""
+    return {"jobs": args.jobs, "scheduler": args.scheduler, "timeout": args.timeout, "meanwhile": _import_reporting}
+
+
+def _import_reporting() -> None:
+    """This takes about as long as the workers take to start."""
+    for module in ("cran_agents.benchmark.reporting.report", "matplotlib.backends.backend_pdf", "fontTools.subset"):
+        importlib.import_module(module)
 
 
 def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:

@@ -93,6 +93,10 @@ def house_style() -> Iterator[None]:
 def save_figure(figure: Figure, folder: Path, name: str) -> bytes:
     """Write `name`.png and `name`.pdf, and return the PNG."""
     folder.mkdir(exist_ok=True)
+    if engine := figure.get_layout_engine():  # Once is enough. Saving would draw and lay it out again for each file.
+        engine.execute(figure)
+        with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            figure.set_layout_engine(None)
     for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
         content = io.BytesIO()
         figure.savefig(content, format=suffix, dpi=_DPI, metadata=metadata)

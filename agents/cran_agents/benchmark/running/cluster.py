@@ -12,8 +12,7 @@ import cloudpickle
 
 from cran_agents.benchmark.running.digests import code_digest
 from cran_agents.benchmark.running.progress import Reporter, watching
-from cran_agents.benchmark.running.simulation import Row
-from cran_agents.benchmark.running.workers import Finished, Job, Worker, as_finished
+from cran_agents.benchmark.running.workers import Answer, Finished, Job, Worker, as_finished
 from cran_gym.errors import InputError
 
 _CONNECT_S = 10
@@ -47,8 +46,8 @@ def run_on_cluster(jobs: Iterable[Job], client: Any, timeout: float | None, repo
         return max(_LEAST_WINDOW, 2 * threads)
 
     def submit(job: Job) -> Any:
-        names = job.run.contender.label, str(job.run)
-        return executor.submit(compute_run, sweep, folder, code_digest(), cloudpickle.dumps(job), timeout, names)
+        pickled, size = cloudpickle.dumps(job), len(job.runs.seeds)
+        return executor.submit(compute_run, sweep, folder, code_digest(), pickled, timeout, job.names, size)
 
     if not client.nthreads():
         reporter.say(f"Waiting for a worker. Start one with: dask worker {client.scheduler.address}")
@@ -65,8 +64,8 @@ def run_on_cluster(jobs: Iterable[Job], client: Any, timeout: float | None, repo
 
 
 def compute_run(
-    sweep: str, folder: str, code: str, pickled_job: bytes, timeout: float | None, names: tuple[str, str]
-) -> Row:
+    sweep: str, folder: str, code: str, pickled_job: bytes, timeout: float | None, names: tuple[str, str], size: int
+) -> Answer:
     """On a Dask worker: hand the job to this thread's own process.
 
     So a crashing agent takes no Dask worker with it, threads share no random state, and a new sweep
@@ -83,5 +82,5 @@ def compute_run(
         multiprocessing.current_process().daemon = False
         _thread.sweep, _thread.worker = sweep, Worker(folder)
     log_event = get_worker().log_event
-    with watching(lambda seconds: log_event(sweep, [*names, seconds])):
+    with watching(lambda seconds: log_event(sweep, [*names, seconds]), size):
         return _thread.worker.compute(pickled_job, timeout)

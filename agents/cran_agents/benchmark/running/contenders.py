@@ -26,8 +26,8 @@ from cran_gym.plugins import load_object
 Kind = Literal["reference", "learned", "plugin", "factory", "object", "model"]
 
 _USUAL_AGENTS = ("fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift")
-# The paper's own loops take a large part of a second for a decision beyond this many RRHs.
-LARGE_RRHS, _SLOW_WHEN_LARGE = 20, ("gsb-wmmse", "rip-wmmse")
+# These are far slower than their twins, and too slow for a default beyond this many RRHs.
+PAPERS_LOOPS, LARGE_RRHS = ("gsb-wmmse", "rip-wmmse"), 20
 # Runs with deadlines are five times as long, so they get the agents that are quickest there, and the best.
 _DEADLINE_AGENTS = ("fjp", "greedy-zf", "exact-drift")
 _WITHOUT_V = ("timers",)
@@ -41,6 +41,7 @@ class Contender:
     `source` is a name for `make_agent`, or the pickle of what the caller passed in this very process.
     Contenders with the same `group` are one method: at one V they are its training seeds, and are pooled.
     `V` is the one at which it runs, if it has its own. `wrappers` is None unless the user has named them.
+    `asks_for_batches` is the attribute `takes_batches` of a user's class, function or object.
     """
 
     label: str
@@ -51,6 +52,7 @@ class Contender:
     options: Mapping[str, Any] = field(default_factory=dict)
     V: float | None = None
     wrappers: tuple[Wrapping, ...] | None = None
+    asks_for_batches: bool = False
 
     @property
     def identity(self) -> str:
@@ -66,6 +68,11 @@ class Contender:
     def is_ours(self) -> bool:
         """Whether it runs the project's code only."""
         return self.kind in ("reference", "learned")
+
+    @property
+    def takes_batches(self) -> bool:
+        """Whether its seeds are played together. A network's sums round differently in a batch, so no policy's are."""
+        return self.kind == "reference" or self.asks_for_batches
 
     def build(self, scenario: Scenario) -> tuple[Any, str]:
         """A fresh agent, so that no run depends on the runs before it, and any warning about its use here."""
@@ -130,7 +137,7 @@ def default_agents(scenario: Scenario) -> list[str]:
         "timers": scenario.has_sleep_levels and max(scenario.ue_deadline_slots) < math.inf,
     }
     return [
-        *(name for name in usual if scenario.n_rrh <= LARGE_RRHS or name not in _SLOW_WHEN_LARGE),
+        *(name for name in usual if scenario.n_rrh <= LARGE_RRHS or name not in PAPERS_LOOPS),
         *(name for name in REFERENCE_AGENTS if is_needed.get(name)),
         *shipped_policies(scenario),
         "random",
@@ -160,12 +167,16 @@ def resolve_agents(
             raise InputError(f"agents: a label must be 1 to {MAX_LABEL_CHARS} printable characters: {label[:60]!r}.")
         if count > 1:
             raise InputError(f"agents: {label!r} is named twice. Tell them apart with LABEL=AGENT, or with a dict.")
-    return tuple(contenders if wrappers is None else _wrapped(contenders, wrappers))
+    contenders = contenders if wrappers is None else _wrapped(contenders, wrappers)
+    if both := [each.label for each in contenders if each.wrappers and each.takes_batches]:
+        raise InputError(f"wrappers are for single envs, and {both[0]} has takes_batches = True. Leave out either.")
+    return tuple(contenders)
 
 
 def named(name: str, **options: Any) -> Contender:
     """The contender for a name that `make_agent` knows."""
     kind: Kind
+    maker = None
     if name in REFERENCE_AGENTS:
         kind, content = "reference", name
     elif name in catalog.SHIPPED or catalog.is_run_folder(name):
@@ -187,7 +198,7 @@ def named(name: str, **options: Any) -> Contender:
     else:
         raise unknown_name("agent", name, [*REFERENCE_AGENTS, *catalog.SHIPPED])
     label = Path(name).as_posix() if kind == "learned" else name
-    return Contender(label, label, kind, name, digest_of([content, options]), options)
+    return Contender(label, label, kind, name, digest_of([content, options]), options, asks_for_batches=_asks(maker))
 
 
 def _resolve(given: Any) -> Contender:
@@ -213,7 +224,14 @@ def _from_object(given: Any) -> Contender:
     if kind == "factory" and not callable(given):
         raise InputError(f"agents: a {type(given).__name__} is not an agent, for it has no predict method.")
     source = pickled(given)
-    return Contender(label, label, kind, source, object_digest(given, source))
+    return Contender(label, label, kind, source, object_digest(given, source), asks_for_batches=_asks(given))
+
+
+def _asks(given: Any) -> bool:
+    asks = getattr(given, "takes_batches", False)
+    if not isinstance(asks, bool):
+        raise InputError(f"{name_of(given)}.takes_batches must be True or False, not {reprlib.repr(asks)}.")
+    return asks
 
 
 def _labelled(label: str, given: Any) -> list[Contender]:

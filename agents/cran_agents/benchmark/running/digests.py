@@ -19,7 +19,13 @@ from cran_gym.errors import InputError
 _GYM, _AGENTS = Path(cran_gym.__file__).resolve().parent, Path(__file__).resolve().parents[2]
 _MEASURING = (
     *("statistics/fifo.py", "statistics/metrics.py", "statistics/stability.py", "running/simulation.py"),
-    *("running/player.py", "running/wrappers.py", "running/normalization.py", "running/sb3_models.py"),
+    *(
+        "running/player.py",
+        "running/batches.py",
+        "running/wrappers.py",
+        "running/normalization.py",
+        "running/sb3_models.py",
+    ),
 )
 
 

@@ -3,14 +3,14 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from cran_agents.benchmark.running.contenders import Contender, resolve_agents
+from cran_agents.benchmark.running.contenders import PAPERS_LOOPS, Contender, resolve_agents
 from cran_agents.benchmark.running.digests import code_digest, digest_of, source_digest
-from cran_agents.benchmark.running.simulation import Run
+from cran_agents.benchmark.running.simulation import Runs
 from cran_agents.benchmark.statistics.stability import default_warmup
 from cran_gym import Scenario
 from cran_gym.errors import DataWarning, InputError, unknown_name
@@ -21,6 +21,8 @@ DEFAULT_SEEDS, DEFAULT_SLOTS, DEADLINE_SLOTS = 32, 200, 1000
 # The first of these that is compared. Savings over an agent that never sleeps deeply would flatter any that does.
 _BASELINES = ("timers", "fjp")
 MAX_SEEDS, MAX_SLOTS, MAX_VALUES, MAX_RUNS = 10_000, 10_000_000, 1000, 1_000_000
+# A batch has at most this many seeds and channel coefficients. More would gain little, and a kill would lose more.
+_BATCH_SEEDS, _BATCH_ENTRIES = 32, 4096
 _MAX_FIRST_SEED = 2**62
 _LONGEST_PATH_CHARS = 4096
 
@@ -44,15 +46,29 @@ class Plan:
     def warmup_at(self, V: float) -> int:
         return default_warmup(self._scenarios[V]) if self.warmup is None else self.warmup
 
-    def run(self, contender: Contender, V: float, seed: int) -> Run:
-        return Run(contender, self._scenarios[V], seed, self.warmup_at(V), self.slots)
+    def runs(self, contender: Contender, V: float | None = None, seeds: Sequence[int] = ()) -> Runs:
+        """By default at its first V, on the first seed."""
+        V = self.values_of_V(contender)[0] if V is None else V
+        return Runs(contender, self._scenarios[V], tuple(seeds or self.seeds[:1]), self.warmup_at(V), self.slots)
 
-    def places(self) -> Iterator[tuple[Contender, float, int]]:
-        """Contender, V and seed of each run, a layout at a time so that progress is even."""
-        for seed in self.seeds:
-            for contender in self.contenders:
+    def batches(self, done: Container[tuple[str, float, int]], shares: int | None) -> Iterator[Runs]:
+        """The runs that are not `done`, a few layouts at a time so that progress is even.
+
+        An agent's seeds make at least `shares` batches, one for each worker. With None every run is alone.
+        """
+        # A user's model may draw from the global generators, which are seeded for each run.
+        size = 1 if shares is None or self.settings["models"] else math.ceil(len(self.seeds) / shares)
+        size = max(1, min(size, _BATCH_SEEDS, _BATCH_ENTRIES // math.prod(self.scenario.channel_shape)))
+        # The slowest go first, so that the workers finish together.
+        contenders = sorted(self.contenders, key=lambda each: each.source not in PAPERS_LOOPS)
+        for start in range(0, len(self.seeds), size):
+            for contender in contenders:
                 for V in self.values_of_V(contender):
-                    yield contender, V, seed
+                    if seeds := [
+                        each for each in self.seeds[start : start + size] if (contender.label, V, each) not in done
+                    ]:
+                        runs = self.runs(contender, V, seeds)
+                        yield from [runs] if contender.takes_batches else runs.alone()
 
     def size(self) -> int:
         return len(self.seeds) * sum(len(self.values_of_V(contender)) for contender in self.contenders)
@@ -119,7 +135,7 @@ def make_plan(
         raise InputError(f"That is {plan.size():,} runs, and a sweep may have {MAX_RUNS:,}.")
     for contender in contenders:
         if contender.is_ours or contender.kind == "model":  # Building refuses a task that the agent does not suit.
-            contender.build(plan.run(contender, plan.values_of_V(contender)[0], first_seed).scenario)
+            contender.build(plan.runs(contender).scenario)
     return plan
 
 

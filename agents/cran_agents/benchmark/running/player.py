@@ -14,9 +14,17 @@ from cran_agents.benchmark.statistics.metrics import Block, measured_keys
 from cran_gym import Scenario
 from cran_gym.errors import InputError
 
-_RAW_ENV = "CRAN-v0"
-_BLOCK_SLOTS = 500
+RAW_ENV = "CRAN-v0"
+BLOCK_SLOTS = 500
 _NO_COUNTS = [np.nan] * 3
+
+
+def ask(agent: Any, observation: Any, memory: Any, episode_start: np.ndarray) -> tuple[Any, Any]:
+    """The agent's action and its new memory."""
+    answer = agent.predict(observation, state=memory, episode_start=episode_start, deterministic=True)
+    if not (isinstance(answer, tuple) and len(answer) == 2):
+        raise InputError(f"predict must return the pair (action, state), not a {type(answer).__name__}.")
+    return answer
 
 
 class Recorder(gym.Wrapper):
@@ -55,24 +63,24 @@ class Player:
 
     def __init__(self, contender: Contender, scenario: Scenario, seed: int) -> None:
         self._agent, self.warning = contender.build(scenario)
-        env_id, options = getattr(self._agent, "env_id", _RAW_ENV), getattr(self._agent, "env_kwargs", {})
+        env_id, options = getattr(self._agent, "env_id", RAW_ENV), getattr(self._agent, "env_kwargs", {})
         self._recorder = Recorder(
             gym.make(env_id, scenario=scenario, disable_env_checker=True, **options).unwrapped, seed
         )
         if contender.wrappers:
             self._recorder.guard()
         self._env = wrap(self._recorder, contender.wrappers or ())
-        self._env_decides = env_id != _RAW_ENV  # There the beamformers are computed inside the step.
+        self._env_decides = env_id != RAW_ENV  # There the beamformers are computed inside the step.
         if hasattr(self._agent, "reset"):
             self._agent.reset(seed)
         self._observation, _ = self._env.reset(seed=seed)
         self._memory, self._at_start = None, True
 
-    def play(self, slots: int) -> Iterator[Block]:
-        """The next `slots` slots, a block at a time so that memory does not grow with their number."""
-        for start in range(0, slots, _BLOCK_SLOTS):
-            steps = [self._next_slot() for _ in range(min(_BLOCK_SLOTS, slots - start))]
-            yield {name: np.array([step[name] for step in steps], dtype=float) for name in steps[0]}
+    def play(self, slots: int, *, timed: bool = False) -> Iterator[list[Block]]:
+        """The next `slots` slots, a block at a time so that memory does not grow with their number. All are timed."""
+        for start in range(0, slots, BLOCK_SLOTS):
+            steps = [self._next_slot() for _ in range(min(BLOCK_SLOTS, slots - start))]
+            yield [{name: np.array([step[name] for step in steps], dtype=float) for name in steps[0]}]
 
     def _next_slot(self) -> dict[str, Any]:
         # A wrapper that repeats actions plays several slots for one decision, and each of them counts.
@@ -88,11 +96,6 @@ class Player:
         """Act once, and return the seconds that the agent and its wrappers took."""
         episode_start, self._at_start, self._recorder.seconds = np.array([self._at_start]), False, 0.0
         started = time.perf_counter()
-        answer = self._agent.predict(
-            self._observation, state=self._memory, episode_start=episode_start, deterministic=True
-        )
-        if not (isinstance(answer, tuple) and len(answer) == 2):
-            raise InputError(f"predict must return the pair (action, state), not a {type(answer).__name__}.")
-        action, self._memory = answer
+        action, self._memory = ask(self._agent, self._observation, self._memory, episode_start)
         self._observation = self._env.step(action)[0]
         return time.perf_counter() - started - self._recorder.seconds

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 _LOG_LINES = 10
-# A run is named after this long, and again each time that its age doubles.
+# A run is named after this long, and again each time that its age doubles. A batch gets this long for each run.
 SLOW_S = 20.0
 
 # Takes an agent's label, the run in words, and the seconds that it has taken so far.
@@ -16,14 +16,14 @@ OnSlow = Callable[[str, str, float], None]
 
 
 @contextlib.contextmanager
-def watching(on_slow: Callable[[float], None]) -> Iterator[None]:
+def watching(on_slow: Callable[[float], None], runs: int) -> Iterator[None]:
     """Call `on_slow` with the seconds that have passed, from another thread, while the body takes long."""
     finished = threading.Event()
 
     def watch() -> None:
         age_s = 0.0
-        while not finished.wait(age_s or SLOW_S):
-            age_s += age_s or SLOW_S
+        while not finished.wait(age_s or runs * SLOW_S):
+            age_s += age_s or runs * SLOW_S
             on_slow(age_s)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -50,17 +50,17 @@ class Reporter:
             self.say(f"Still running after {seconds:g} s: {run}. --timeout sets a limit for each run.")
 
     @contextlib.contextmanager
-    def counting(self, title: str, total: int) -> Iterator[Callable[[], None]]:
-        """Show progress through `total` steps. Yields the function to call after each."""
+    def counting(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
+        """Show progress through `total` steps. Yields the function to call with the number of further steps done."""
         columns = TextColumn(title), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
         is_live = self._console.is_interactive and not self._console.quiet
         bar = Progress(*columns, console=self._console, disable=not is_live, refresh_per_second=2)
         task = bar.add_task(title, total=total)
 
-        def advance() -> None:
-            bar.advance(task)
+        def advance(steps: int) -> None:
+            bar.advance(task, steps)
             done = int(bar.tasks[0].completed)
-            if not is_live and done * _LOG_LINES // total > (done - 1) * _LOG_LINES // total:
+            if not is_live and done * _LOG_LINES // total > (done - steps) * _LOG_LINES // total:
                 self.say(f"{title} {done}/{total}, {bar.tasks[0].elapsed:.0f} s")
 
         with bar if is_live else contextlib.nullcontext():

@@ -1,16 +1,17 @@
-"""One run: one agent on one seed's layout, fading and arrivals."""
+"""Runs: one agent on the layouts, fading and arrivals of some seeds."""
 
 import contextlib
 import random
 import sys
 import traceback
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cran_agents.benchmark.running.batches import BatchPlayer
 from cran_agents.benchmark.running.contenders import Contender
 from cran_agents.benchmark.running.digests import is_users_file
 from cran_agents.benchmark.running.player import Player
@@ -26,57 +27,83 @@ _MAX_TEXT_CHARS = 1000
 
 
 @dataclass(frozen=True)
-class Run:
-    """All that a worker needs for one row of results."""
+class Runs:
+    """All that a worker needs for a row of results on each of `seeds`. Several are played as one batch."""
 
     contender: Contender
     scenario: Scenario
-    seed: int
+    seeds: tuple[int, ...]
     warmup: int
     slots: int
 
     def __str__(self) -> str:
-        return f"{self.contender.label} at V = {self.scenario.V:g} on seed {self.seed}"
+        first, last = self.seeds[0], self.seeds[-1]
+        seeds = f"seed {first}" if first == last else f"seeds {first} to {last}"
+        return f"{self.contender.label} at V = {self.scenario.V:g} on {seeds}"
 
-    def row(self, **outcome: Any) -> Row:
-        """This run's row: a failed one unless `outcome` says otherwise."""
-        place = {"agent": self.contender.label, "V": self.scenario.V, "seed": self.seed, "warmup_slots": self.warmup}
+    def alone(self) -> list["Runs"]:
+        return [replace(self, seeds=(seed,)) for seed in self.seeds]
+
+    def row(self, seed: int, **outcome: Any) -> Row:
+        """A run's row: a failed one unless `outcome` says otherwise."""
+        place = {"agent": self.contender.label, "V": self.scenario.V, "seed": seed, "warmup_slots": self.warmup}
         return place | {"stable": False, "error": ""} | outcome
 
+    def player(self, seeds: Sequence[int]) -> Player | BatchPlayer:
+        if self.contender.takes_batches:
+            return BatchPlayer(self.contender, self.scenario, seeds)
+        (seed,) = seeds
+        return Player(self.contender, self.scenario, seed)
 
-def rehearse(run: Run) -> None:
+
+def rehearse(runs: Runs) -> None:
     """Play a few slots and throw them away, so that compiling and loading are never timed as decisions."""
-    with _seeded_globals(run.seed):
-        list(Player(run.contender, run.scenario, run.seed).play(_REHEARSAL_SLOTS))
+    with _seeded_globals(runs.seeds[0]):
+        list(runs.player(runs.seeds[:1]).play(_REHEARSAL_SLOTS))
 
 
-def simulate(run: Run) -> Row:
-    """The run's row. If the agent raises, the row holds the error in place of figures."""
+def simulate(runs: Runs) -> list[Row]:
+    """A row for each seed. If the agent raises on one, that row alone holds the error in place of figures."""
     try:
-        if run.warmup < _REHEARSAL_SLOTS:
-            rehearse(run)
-        with _seeded_globals(run.seed):
-            return _measure(run)
+        if runs.warmup < _REHEARSAL_SLOTS:
+            rehearse(runs)
+        with _seeded_globals(runs.seeds[0]):
+            return _measure(runs)
     except (Exception, SystemExit) as error:
-        return run.row(error=describe(error))
+        if len(runs.seeds) == 1:
+            return [runs.row(runs.seeds[0], error=describe(error))]
+    return [row for run in runs.alone() for row in simulate(run)]
 
 
-def _measure(run: Run) -> Row:
-    scenario = run.scenario
-    player = Player(run.contender, scenario, run.seed)
-    meter = Meter(scenario)
-    growth = GrowthTest(can_grow(scenario), run.warmup, run.warmup + run.slots)
-    for slots, measured in ((run.warmup, False), (run.slots, True)):
-        for block in player.play(slots):
-            meter.add(block, measured=measured)
-            growth.add(block["admitted_mbit"], block["backlog_mbit"])
+def _measure(runs: Runs) -> list[Row]:
+    player, length = runs.player(runs.seeds), runs.warmup + runs.slots
+    meters = {seed: Meter(runs.scenario) for seed in runs.seeds}
+    tests = {seed: GrowthTest(can_grow(runs.scenario), runs.warmup, length) for seed in runs.seeds}
+    for slots, measured in ((runs.warmup, False), (runs.slots, True)):
+        for blocks in player.play(slots, timed=measured):
+            for seed, block in zip(runs.seeds, blocks, strict=True):
+                meters[seed].add(block, measured=measured)
+                tests[seed].add(block["admitted_mbit"], block["backlog_mbit"])
+    warning = {"warning": _one_line(player.warning)} if player.warning else {}
+    _play_on(runs, player, tests)
+    return [runs.row(seed, stable=tests[seed].is_stable(), **meters[seed].metrics(), **warning) for seed in runs.seeds]
 
-    def play_on(slots: int) -> None:
-        for block in player.play(slots):
-            growth.add(block["admitted_mbit"], block["backlog_mbit"])
 
-    row = run.row(stable=growth.is_stable(play_on), **meter.metrics())
-    return row | {"warning": _one_line(player.warning)} if player.warning else row
+def _play_on(runs: Runs, player: Player | BatchPlayer, tests: dict[int, GrowthTest]) -> None:
+    """Give each test the slots that it needs for a verdict."""
+    playing, played = list(runs.seeds), runs.warmup + runs.slots
+    while suspects := [seed for seed in playing if tests[seed].slots_needed()]:
+        slots = tests[suspects[0]].slots_needed()
+        # A batch cannot shrink, so a few suspects are quicker to play again from the start than all the others on.
+        if len(suspects) * (played + slots) < len(playing) * slots:
+            playing, player = suspects, runs.player(suspects)
+            for _ in player.play(played):
+                pass
+        for blocks in player.play(slots):
+            for seed, block in zip(playing, blocks, strict=True):
+                if seed in suspects:
+                    tests[seed].add(block["admitted_mbit"], block["backlog_mbit"])
+        played += slots
 
 
 def describe(error: BaseException) -> str:

@@ -5,7 +5,7 @@ import importlib.metadata
 import json
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -58,11 +58,11 @@ class Store:
             start = journal.seek(max(0, journal.seek(0, os.SEEK_END) - _MAX_LINE_BYTES))
             journal.truncate(start + journal.read().rfind(b"\n") + 1)
 
-    def add(self, row: Row) -> None:
-        """Store a run, durably."""
+    def add(self, rows: Iterable[Row]) -> None:
+        """Store runs, durably."""
         try:
             with (self.folder / JOURNAL).open("ab") as journal:
-                journal.write(json.dumps(row).encode() + b"\n")
+                journal.writelines(json.dumps(row).encode() + b"\n" for row in rows)
                 journal.flush()
                 os.fsync(journal.fileno())
         except OSError as error:

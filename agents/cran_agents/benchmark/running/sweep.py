@@ -3,15 +3,16 @@
 import contextlib
 import itertools
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from cran_agents.benchmark.running import cluster
+from cran_agents.benchmark.running.contenders import PAPERS_LOOPS
 from cran_agents.benchmark.running.digests import digest_of
 from cran_agents.benchmark.running.plan import Plan, whole_number
 from cran_agents.benchmark.running.progress import Reporter
-from cran_agents.benchmark.running.simulation import rehearse
+from cran_agents.benchmark.running.simulation import Runs, rehearse
 from cran_agents.benchmark.running.store import MANIFEST, Store, refuse_strangers
 from cran_agents.benchmark.running.workers import Job, run_here, run_in_processes
 from cran_gym.compiled.threads import usable_cores
@@ -42,8 +43,12 @@ def sweep(
     scheduler: str | None = None,
     timeout: float | None = None,
     progress: bool = True,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> None:
-    """Bring each folder up to its plan, storing every run as it finishes. Runs that failed are tried again."""
+    """Bring each folder up to its plan, storing every run as it finishes. Runs that failed are tried again.
+
+    `meanwhile` is called once if this process has to wait for local workers.
+    """
     processes = usable_cores() if jobs is None else whole_number("jobs", jobs, 1, MAX_JOBS)
     if jobs is not None and scheduler is not None:
         raise InputError("Give jobs or scheduler, not both: a cluster's size is set by its workers.")
@@ -58,33 +63,38 @@ def sweep(
         for store in stores:
             store.begin()
         work = list(zip(plans.values(), stores, strict=True))
-        missing = sum(1 for _ in _missing(work))
+        missing = sum(len(job.runs.seeds) for job in _missing(work, 1))
         if reused := sum(plan.size() for plan in plans.values()) - missing:
             reporter.say(f"Reusing {reused} stored runs; {missing} to compute.")
         if not missing:
             return
-        _compile(list(plans.values()), reporter)
-        # Code from a user's file gets its own process even with one job, for it may crash.
         contenders = [contender for plan in plans.values() for contender in plan.contenders]
+        if any(contender.is_ours for contender in contenders):
+            reporter.say("Loading the solvers. Only the first time, compiling them takes a minute or so.")
+        _try_users_models(list(plans.values()))
+        count = min(processes if client is None else max(1, sum(client.nthreads().values())), missing)
+        waiting = _missing(work, count if timeout is None else None)  # A time limit is for one run.
+        # Code from a user's file gets its own process even with one job, for it may crash.
         has_plugins = any(contender.kind == "plugin" for contender in contenders)
         if client is not None:
-            finished = cluster.run_on_cluster(_missing(work), client, timeout, reporter)
+            finished = cluster.run_on_cluster(waiting, client, timeout, reporter)
         elif processes == 1 and not has_plugins and timeout is None:
-            finished = run_here(_missing(work), reporter.slow)
+            finished = run_here(waiting, reporter.slow)
         else:
-            finished = run_in_processes(_missing(work), min(processes, missing), timeout, reporter.slow)
+            first = _on_fast_solver(list(plans.values()))
+            finished = run_in_processes(waiting, count, timeout, reporter.slow, to_compile=first, meanwhile=meanwhile)
         stack.enter_context(contextlib.closing(finished))
-        mentioned = set()
+        mentioned: set[tuple[str, bool]] = set()
         with reporter.counting("Runs", missing) as advance:
-            for job, row in finished:
-                stores[job.plan].add(row)
-                # At once, so that nobody waits for a long sweep to learn of it.
-                if (text := row["error"] or row.get("warning")) and (
-                    key := (row["agent"], bool(row["error"]))
-                ) not in mentioned:
-                    mentioned.add(key)
-                    reporter.say(f"{job.run} failed: {text}" if row["error"] else f"Warning: {row['agent']}: {text}.")
-                advance()
+            for job, rows in finished:
+                stores[job.plan].add(rows)
+                for row, run in zip(rows, job.runs.alone(), strict=True):
+                    # At once, so that nobody waits for a long sweep to learn of it.
+                    text, key = row["error"] or row.get("warning"), (row["agent"], bool(row["error"]))
+                    if text and key not in mentioned:
+                        mentioned.add(key)
+                        reporter.say(f"{run} failed: {text}" if row["error"] else f"Warning: {row['agent']}: {text}.")
+                advance(len(rows))
 
 
 def sweep_parts(command: str, plans: Mapping[str, Plan], out: Path | None, **how: Any) -> Path:
@@ -104,25 +114,20 @@ def part_folder(out: Path, name: str) -> Path:
     return out / "runs" / name
 
 
-def _missing(work: Sequence[tuple[Plan, Store]]) -> Iterator[Job]:
+def _missing(work: Sequence[tuple[Plan, Store]], shares: int | None) -> Iterator[Job]:
     for number, (plan, store) in enumerate(work):
-        for contender, V, seed in plan.places():
-            if (contender.label, V, seed) not in store.done:
-                yield Job(number, plan.run(contender, V, seed), plan.settings["scenario"])
+        for runs in plan.batches(store.done, shares):
+            yield Job(number, runs, plan.settings["scenario"])
 
 
-def _compile(plans: Sequence[Plan], reporter: Reporter) -> None:
-    """Fill the cache of machine code once, here, and not in every worker at the same time."""
-    runs = {
-        contender.label: plan.run(contender, plan.values_of_V(contender)[0], plan.seeds[0])
-        for plan in reversed(plans)
-        for contender in plan.contenders
-        if contender.is_ours
-    }
-    if not runs:
-        return
-    reporter.say("Loading the solvers. Only the first time, compiling them takes a minute or so.")
-    with reporter.counting("Agents ready", len(runs)) as advance:
-        for run in runs.values():
-            rehearse(run)
-            advance()
+def _try_users_models(plans: Sequence[Plan]) -> None:
+    """A faulty model of the network is bad input, and no failure of an agent."""
+    for plan in plans:
+        if plan.settings["models"] and (ours := [each for each in plan.contenders if each.is_ours]):
+            rehearse(plan.runs(ours[0]))
+
+
+def _on_fast_solver(plans: Sequence[Plan]) -> list[Runs]:
+    """The agents that share the fast solver's routines, and are best compiled by one worker. Those needed last lead."""
+    found = {each.label: (plan, each) for plan in plans for each in plan.contenders if each.kind == "reference"}
+    return [plan.runs(each) for plan, each in reversed(found.values()) if each.source not in PAPERS_LOOPS]

@@ -9,22 +9,24 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from queue import SimpleQueue
 from typing import NamedTuple
 
 import cloudpickle
+import numpy as np
 from joblib.externals import loky
 from threadpoolctl import threadpool_limits
 
 from cran_agents.benchmark.running.contenders import named
 from cran_agents.benchmark.running.progress import OnSlow, watching
 from cran_agents.benchmark.running.sb3_models import interfaces
-from cran_agents.benchmark.running.simulation import Row, Run, describe, rehearse, simulate
+from cran_agents.benchmark.running.simulation import Row, Runs, describe, rehearse, simulate
 from cran_agents.benchmark.running.wrappers import named_wrapper
-from cran_gym import decode_observation
-from cran_gym.compiled.threads import set_num_threads
+from cran_agents.reference.agent import Agent
+from cran_gym import State, decode_observation
+from cran_gym.compiled import threads
 from cran_gym.errors import DataWarning
 
 _WORKER_ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
@@ -37,62 +39,106 @@ _STARTING_S = 900
 
 
 class Job(NamedTuple):
-    """A run, the number of the plan that it belongs to, and the hash that its scenario had there."""
+    """Runs, the number of the plan that they belong to, and the hash that their scenario had there."""
 
     plan: int
-    run: Run
+    runs: Runs
     fingerprint: str
 
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.runs.contender.label, str(self.runs)
 
-Finished = Generator[tuple[Job, Row], None, None]
+
+Finished = Generator[tuple[Job, list[Row]], None, None]
+# A job's rows, or what went wrong with all of it.
+Answer = list[Row] | str
 
 
 def run_here(jobs: Iterable[Job], on_slow: OnSlow) -> Finished:
     """Compute the jobs in this process, where a debugger can follow."""
     with _one_thread():
         for job in jobs:
-            with watching(functools.partial(on_slow, job.run.contender.label, str(job.run))):
-                row = simulate(job.run)
-            yield job, row
+            with watching(functools.partial(on_slow, *job.names), len(job.runs.seeds)):
+                rows = simulate(job.runs)
+            yield job, rows
 
 
-def run_in_processes(jobs: Iterable[Job], count: int, timeout: float | None, on_slow: OnSlow) -> Finished:
-    """Compute the jobs in `count` worker processes."""
+def run_in_processes(
+    jobs: Iterable[Job],
+    count: int,
+    timeout: float | None,
+    on_slow: OnSlow,
+    *,
+    to_compile: Sequence[Runs],
+    meanwhile: Callable[[], object],
+) -> Finished:
+    """Compute the jobs in `count` worker processes, while this one calls `meanwhile`.
+
+    One worker first compiles the agents of `to_compile`, while the others begin with the envs and the first jobs.
+    """
     workers = [Worker(os.getcwd()) for _ in range(count)]
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
 
-    def compute(job: Job) -> Row:
+    @contextlib.contextmanager
+    def borrowed() -> Iterator[Worker]:
         worker = idle.get()
         try:
-            with watching(functools.partial(on_slow, job.run.contender.label, str(job.run))):
-                return worker.compute(cloudpickle.dumps(job), timeout)
+            yield worker
         finally:
             idle.put(worker)
 
-    with ThreadPoolExecutor(count) as threads:
+    def compile_agents() -> None:
+        with borrowed() as worker:
+            worker.process().submit(_compile, to_compile).result()  # If it fails, the runs will say why.
+
+    def compute(job: Job) -> Answer:
+        with borrowed() as worker, watching(functools.partial(on_slow, *job.names), len(job.runs.seeds)):
+            return worker.compute(cloudpickle.dumps(job), timeout)
+
+    with ThreadPoolExecutor(count) as pool:
         try:
-            yield from as_finished(jobs, lambda job: threads.submit(compute, job), lambda: 2 * count)
+            if count > 1 and to_compile:
+                pool.submit(compile_agents)
+            yield from as_finished(jobs, lambda job: pool.submit(compute, job), lambda: 2 * count, meanwhile)
         finally:
             for worker in workers:
                 worker.close()
 
 
-def as_finished(jobs: Iterable[Job], submit: Callable[[Job], Future], window: Callable[[], int]) -> Finished:
-    """Submit jobs as others finish. At most `window()` are pending, however long the sweep is."""
+def as_finished(
+    jobs: Iterable[Job],
+    submit: Callable[[Job], Future],
+    window: Callable[[], int],
+    meanwhile: Callable[[], object] = lambda: None,
+) -> Finished:
+    """Submit jobs as others finish. About `window()` are pending, however long the sweep is.
+
+    A batch that is lost as a whole is tried again run by run, so that a crash fails only the run that causes it.
+    """
     waiting, pending = iter(jobs), dict[Future, Job]()
-    while True:
-        pending |= {submit(job): job for job in itertools.islice(waiting, max(0, window() - len(pending)))}
-        if not pending:
-            return
+
+    def top_up() -> None:
+        pending.update({submit(job): job for job in itertools.islice(waiting, max(0, window() - len(pending)))})
+
+    top_up()
+    meanwhile()
+    while pending:
         for future in wait(pending, return_when=FIRST_COMPLETED).done:
-            job = pending.pop(future)
-            yield job, job.run.row(**future.result())
+            job, answer = pending.pop(future), future.result()
+            if not isinstance(answer, str):
+                yield job, answer
+            elif len(job.runs.seeds) == 1:
+                yield job, [job.runs.row(job.runs.seeds[0], error=answer)]
+            else:
+                pending.update({submit(each): each for each in (job._replace(runs=run) for run in job.runs.alone())})
+        top_up()
 
 
 class Worker:
-    """One process, started again when it dies. It holds one run at a time, so a crash has exactly one suspect."""
+    """One process, started again when it dies. It holds one job at a time, so a crash has exactly one suspect."""
 
     def __init__(self, folder: str) -> None:
         self._folder = folder
@@ -100,16 +146,18 @@ class Worker:
         self._closed = False
         self._lock = threading.Lock()
 
-    def compute(self, pickled_job: bytes, timeout: float | None = None) -> Row:
-        """The job's row, or just its error."""
+    def process(self) -> loky.ProcessPoolExecutor:
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            self._process = self._process or loky.ProcessPoolExecutor(
+                1, timeout=_IDLE_S, initializer=_start, initargs=(self._folder,), env=_WORKER_ENVIRONMENT
+            )
+            return self._process
+
+    def compute(self, pickled_job: bytes, timeout: float | None = None) -> Answer:
         for _ in range(_ATTEMPTS):
-            with self._lock:
-                if self._closed:
-                    break
-                self._process = self._process or loky.ProcessPoolExecutor(
-                    1, timeout=_IDLE_S, initializer=_start, initargs=(self._folder,), env=_WORKER_ENVIRONMENT
-                )
-                process = self._process
+            process = self.process()
             try:
                 if timeout is not None:
                     process.submit(_warm_up, pickled_job).result(_STARTING_S + timeout)
@@ -117,10 +165,10 @@ class Worker:
             except TimeoutError:
                 process.shutdown(kill_workers=True)
                 self._process = None
-                return {"error": f"The run timed out: it took more than {timeout:g} s."}
+                return f"The run timed out: it took more than {timeout:g} s."
             except loky.BrokenProcessPool:
                 self._process = None
-        return {"error": f"The run's process died in each of {_ATTEMPTS} attempts: a crash, an exit or no memory."}
+        return f"The run's process died in each of {_ATTEMPTS} attempts: a crash, an exit or no memory."
 
     def close(self) -> None:
         with self._lock:
@@ -139,7 +187,7 @@ def _start(folder: str) -> None:
     warnings.simplefilter("ignore", DataWarning)  # The parent has read the same files and has warned.
     with contextlib.suppress(OSError):  # A cluster's node may lack the folder, and built-in agents do not need it.
         os.chdir(folder)
-    set_num_threads(1)
+    threads.set_num_threads(1)
     # Loky would take the import of torch for a memory leak, and start the worker again and again.
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
@@ -151,47 +199,55 @@ def _exit_with_parent(parent: int) -> None:
     os._exit(1)
 
 
+def _compile(all_runs: Sequence[Runs]) -> None:
+    """Let each agent decide a made-up slot. That needs no env, which another worker is compiling."""
+    for runs in all_runs:
+        agent, scenario = runs.contender.build(runs.scenario)[0], runs.scenario
+        if isinstance(agent, Agent):
+            agent.decide(State(np.ones(scenario.n_ue), np.ones(scenario.channel_shape, complex)))
+
+
 def _warm_up(pickled_job: bytes) -> None:
     """Import and compile what the job needs, without calling a user's agent."""
     with contextlib.suppress(Exception):  # The run itself reports whatever is wrong.
         job: Job = cloudpickle.loads(pickled_job)
-        if (key := (job.plan, job.run.contender.label)) in _warm:
+        if (key := (job.plan, job.runs.contender.label)) in _warm:
             return
         _warm.add(key)
         _difference(job)
-        if job.run.contender.is_ours:
-            return rehearse(job.run)
-        for _, env in interfaces(job.run.scenario):
-            decode_observation(env.reset(seed=0)[0], job.run.scenario)
+        if job.runs.contender.is_ours:
+            return rehearse(job.runs)
+        for _, env in interfaces(job.runs.scenario):
+            decode_observation(env.reset(seed=0)[0], job.runs.scenario)
             env.step(env.action_space.sample())
 
 
-def _compute(pickled_job: bytes) -> Row:
+def _compute(pickled_job: bytes) -> Answer:
     try:
         job: Job = cloudpickle.loads(pickled_job)
-        key = (job.plan, job.run.contender.label)
+        key = (job.plan, job.runs.contender.label)
         if key not in _checked and (difference := _difference(job)):
-            return {"error": f"The worker sees another version of {difference} than the sweep began with."}
+            return f"The worker sees another version of {difference} than the sweep began with."
     except Exception as error:
-        return {"error": describe(error)}
+        return describe(error)
     _checked.add(key)
-    return simulate(job.run)
+    return simulate(job.runs)
 
 
 def _difference(job: Job) -> str | None:
     """Load the job's agent, and say which files this process sees otherwise than the parent did."""
-    if job.run.scenario.replace(V=0.0).fingerprint() != job.fingerprint:
+    if job.runs.scenario.replace(V=0.0).fingerprint() != job.fingerprint:
         return "the scenario's files"
-    for wrapping in job.run.contender.wrappers or ():
+    for wrapping in job.runs.contender.wrappers or ():
         wrapping.load()
         if isinstance(wrapping.source, str) and named_wrapper(wrapping.source) != wrapping:
             return "the wrapper's files"
-    source = job.run.contender.source
+    source = job.runs.contender.source
     if isinstance(source, bytes):
         cloudpickle.loads(source)  # If this imports torch, it must do so before the first run seeds torch.
         return None
     return (
-        None if named(source, **job.run.contender.options).digest == job.run.contender.digest else "the agent's files"
+        None if named(source, **job.runs.contender.options).digest == job.runs.contender.digest else "the agent's files"
     )
 
 
@@ -203,5 +259,7 @@ def _one_thread() -> Iterator[None]:
         if torch:
             restore.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
+        restore.callback(threads.set_num_threads, threads._chosen)
+        threads.set_num_threads(1)
         restore.enter_context(threadpool_limits(1))
         yield

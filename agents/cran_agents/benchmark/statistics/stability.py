@@ -6,7 +6,6 @@ risen it plays on to see whether the rise lasts.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -78,15 +77,19 @@ class GrowthTest:
             self._floor_mbit[index] = np.minimum(self._floor_mbit[index], last_quarter.min(axis=0, initial=np.inf))
             self._admitted_mbit[index] += admitted_mbit[slots < mark].sum(axis=0)
 
-    def is_stable(self, play_on: Callable[[int], None]) -> bool:
-        """The verdict, once `length` slots are in. `play_on(n)` must `add` n more slots of the same run."""
-        suspects = self._watched & self._rose(0, 1)
-        for index in range(2, len(self._marks)):
-            if not suspects.any():
-                return True
-            play_on(self._marks[index] - self._slot)
-            suspects &= self._rose(0, index)
-        return not (suspects & self._rose(-2, -1)).any()
+    def slots_needed(self) -> int:
+        """How many more slots of the same run it must be given before it can say more. 0 once it has a verdict."""
+        return next((mark - self._slot for mark in self._marks if mark > self._slot and self._suspects().any()), 0)
+
+    def is_stable(self) -> bool:
+        """The verdict, once no more slots are needed."""
+        suspects = self._suspects()
+        return not (suspects.any() and (suspects & self._rose(-2, -1)).any())
+
+    def _suspects(self) -> np.ndarray:
+        """The queues whose floor has been up at every mark so far."""
+        passed = [index for index, mark in enumerate(self._marks) if index and mark <= self._slot]
+        return np.all([self._watched, *(self._rose(0, index) for index in passed)], axis=0)
 
     def _rose(self, earlier: int, later: int) -> np.ndarray:
         rise_mbit = self._floor_mbit[later] - self._floor_mbit[earlier]
