@@ -1,6 +1,8 @@
 """The hand-made rival on the tasks with sleep levels and deadlines."""
 
+import functools
 import math
+import threading
 from typing import Any, ClassVar
 
 import numpy as np
@@ -38,9 +40,10 @@ class Timers:
             raise InputError(
                 "timers plans by deadlines, so every UE needs one. Set deadline_slots, or use ftp, xr or mixed."
             )
-        self.scenario, self._network, self._room = scenario, _network_of(scenario), _room_for(scenario)
+        self.scenario, self._network = scenario, _network_of(scenario)
         urgent = self._network.urgent
-        self.options = checked_options("xr" if urgent.all() else "mixed" if urgent.any() else "ftp", options)
+        task = "xr" if urgent.all() else "mixed" if urgent.any() else "ftp"
+        self.options = checked_options(task, scenario.has_sleep_levels, options)
         self.tuning = np.array(tuple(self.options.get(name, math.nan) for name in _NAMES), _RECORD)
         self._standby_of: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
@@ -66,8 +69,11 @@ class Timers:
         queue, standby = states.queues / self.scenario.mbit_per_rate, self._standby(states.mean_gain, tunings)
         levels = np.empty(shape, np.int64)
         seen = Seen._make((queue, states.channel, states.mean_gain, *rrhs, *ues, standby))
-        choose_levels(self._network, self._room, tunings, seen, levels)
+        choose_levels(self._network, self._room(), tunings, seen, levels)
         return levels
+
+    def _room(self) -> Room:
+        return _room(threading.get_ident(), self.scenario.n_ue, self.scenario.n_rrh)
 
     def _standby(self, mean_gain: np.ndarray, tunings: np.ndarray) -> np.ndarray:
         """Mean gains seldom change, so the last answer is kept."""
@@ -75,7 +81,7 @@ class Timers:
         if last is None or not np.array_equal(last[0], mean_gain) or last[1].tobytes() != tunings.tobytes():
             standby = np.zeros((len(mean_gain), self.scenario.n_rrh), bool)
             if self._network.urgent.any():
-                choose_standby(self._network, self._room, tunings, mean_gain, standby)
+                choose_standby(self._network, self._room(), tunings, mean_gain, standby)
             last = self._standby_of = mean_gain.copy(), tunings.copy(), standby
         return last[2]
 
@@ -97,6 +103,7 @@ def _network_of(scenario: Scenario) -> Network:
     file = scenario.file_mbit / scenario.mbit_per_rate if traffic == "ftp" else 0.0
     burst = np.where(has_frames, load * frame_slots, file * (load > 0))
     per_load = 1 / float(load.sum()) if load.any() else 0.0
+    full_w = scenario.rrh_extra_power_w + scenario.rrh_max_power_w / scenario.rrh_efficiency
     return Network(
         antennas=float(scenario.rrh_antennas),
         rate_cap=min(scenario.rate_cap or math.inf, _MOST_RATE),
@@ -104,11 +111,12 @@ def _network_of(scenario: Scenario) -> Network:
         delay_price=scenario.delay_price_w * per_load,
         wakeup_w=scenario.wakeup_power_w,
         deep_trip=float(trip[DEEP]),
-        mean_extra_w=float(scenario.rrh_extra_power_w.mean()),
+        mean_full_w=float(full_w.mean()),
         limit_w=scenario.rrh_beam_limit_w.copy(),
         efficiency=scenario.rrh_beam_efficiency.copy(),
         static_w=scenario.rrh_static_power_w - sleep_w[DEEP],
         extra_w=scenario.rrh_extra_power_w.copy(),
+        full_w=full_w,
         ramp=ramp,
         shortest_sleep=shortest_sleep,
         deadline=deadline,
@@ -118,8 +126,8 @@ def _network_of(scenario: Scenario) -> Network:
     )
 
 
-def _room_for(scenario: Scenario) -> Room:
-    I, K = scenario.n_ue, scenario.n_rrh
+@functools.lru_cache(maxsize=64)
+def _room(thread: int, I: int, K: int) -> Room:
     lists = np.zeros(1, np.int64), np.zeros(I, np.int64)
     waiting = Waiting(*lists, *np.zeros((4, I)), *np.zeros((2, K, I)), *np.zeros((4, I)), np.zeros(K))
-    return Room(waiting, *np.zeros((2, K), bool), *np.zeros((4, K)), *np.zeros((2, I)))
+    return Room(waiting, *np.zeros((3, K), bool), *np.zeros((4, K)), *np.zeros((2, I)))

@@ -33,11 +33,12 @@ class Network(Bundle):
     delay_price: float  # of a unit of data that waits for a slot
     wakeup_w: float
     deep_trip: float  # the energy of both ramps of a deep sleep
-    mean_extra_w: float
+    mean_full_w: float
     limit_w: Real  # (K,)
     efficiency: Real  # (K,)
     static_w: Real  # (K,) above deep sleep
     extra_w: Real  # (K,) above micro sleep
+    full_w: Real  # (K,) the same at full power
     ramp: Real  # for each level
     shortest_sleep: Real  # for each level, the least gap in which it saves energy, ramps included
     deadline: Real  # (I,)

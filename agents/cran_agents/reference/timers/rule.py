@@ -35,7 +35,7 @@ def choose_standby(net: Network, room: Room, tunings: np.ndarray, mean_gain: Rea
         for k in range(K):
             room.chosen[k], room.free[k] = False, True
             for i in range(I):
-                room.waiting.gain[k, i] = mean_gain[b, i, k]
+                room.waiting.gain[k, i] = mean_gain[b, i, k] * net.limit_w[k] / net.antennas  # With a UE an antenna.
         search(standby_cost, net, room, tunings[b])
         for k in range(K):
             standby[b, k] = room.chosen[k]
@@ -45,9 +45,7 @@ def choose_standby(net: Network, room: Room, tunings: np.ndarray, mean_gain: Rea
 def choose_levels(net: Network, room: Room, tunings: np.ndarray, seen: Seen, levels: np.ndarray) -> None:
     for b in range(len(levels)):
         tuning = tunings[b]
-        for k in range(levels.shape[1]):
-            ramp = seen.ramp[b, k]
-            room.wait[k], room.start[k] = ramp if ramp > 0 else net.ramp[seen.level[b, k]] - ramp, math.inf
+        _take_stock(net, room, seen, b)
         _plan_batch(net, room, tuning, seen, b)
         _plan_urgent(net, room, tuning, seen, b)
         _choose_senders(net, room, tuning, seen, b)
@@ -56,12 +54,24 @@ def choose_levels(net: Network, room: Room, tunings: np.ndarray, seen: Seen, lev
 
 
 @routine
+def _take_stock(net: Network, room: Room, seen: Seen, b: int) -> None:
+    # If UEs move, the standby set changes. Until all of the new one is awake, no other RRH may go into deep sleep.
+    handover = False
+    for k in range(len(room.wait)):
+        handover |= seen.standby[b, k] and seen.level[b, k] == DEEP
+    for k in range(len(room.wait)):
+        level, ramp = seen.level[b, k], seen.ramp[b, k]
+        room.standby[k] = seen.standby[b, k] or (handover and level != DEEP)
+        room.wait[k], room.start[k] = ramp if ramp > 0 else net.ramp[level] - ramp, math.inf
+
+
+@routine
 def _plan_batch(net: Network, room: Room, tuning: Any, seen: Seen, b: int) -> None:
     """Find the RRHs that would send the patient UEs' data for the least energy, and when they must start."""
     if not _gather(net, room, tuning, seen, b, False):
         return
     for k in range(len(room.chosen)):
-        standby, asleep = seen.standby[b, k], seen.level[b, k] == DEEP and seen.ramp[b, k] <= 0
+        standby, asleep = room.standby[k], seen.level[b, k] == DEEP and seen.ramp[b, k] <= 0
         room.chosen[k], room.free[k] = not asleep, not standby
         room.price_w[k] = net.static_w[k] * (tuning.batch_standby if standby else 1.0)
         room.wake_energy[k] = asleep * tuning.batch_wake * net.deep_trip
@@ -74,13 +84,13 @@ def _plan_urgent(net: Network, room: Room, tuning: Any, seen: Seen, b: int) -> N
     """Find when the standby RRHs must start, for the data that waits and for the frames that are due."""
     if _gather(net, room, tuning, seen, b, True):
         for k in range(len(room.chosen)):
-            room.chosen[k] = seen.standby[b, k]
+            room.chosen[k] = room.standby[k] and seen.level[b, k] != DEEP
         _set_timers(net, room, tuning, True)
     for i in range(len(net.period)):
         if net.urgent[i] and net.period[i] < math.inf:
             best, most = 0, -1.0
             for k in range(len(room.start)):
-                if seen.standby[b, k] and seen.mean_gain[b, i, k] > most:
+                if room.standby[k] and seen.mean_gain[b, i, k] > most:
                     best, most = k, seen.mean_gain[b, i, k]
             due = max(net.period[i] - seen.quiet[b, i], 0.0)
             room.start[best] = min(room.start[best], due + tuning.frame_hold * net.deadline[i])
@@ -114,7 +124,7 @@ def _choose_senders(net: Network, room: Room, tuning: Any, seen: Seen, b: int) -
     waiting, idle = room.waiting, not _gather(net, room, tuning, seen, b, True)
     for k in range(len(room.chosen)):
         room.chosen[k] = room.free[k] = room.wait[k] == 0 and not idle
-        room.price_w[k] = net.extra_w[k] * (1.0 if seen.standby[b, k] else tuning.spare_price)
+        room.price_w[k] = net.extra_w[k] * (1.0 if room.standby[k] else tuning.spare_price)
         if seen.level[b, k] == TRANSMIT:
             room.price_w[k] *= tuning.stay_price
         else:
@@ -126,7 +136,7 @@ def _choose_senders(net: Network, room: Room, tuning: Any, seen: Seen, b: int) -
         else:
             worth, slack, width = tuning.patient_worth, tuning.patient_slack, tuning.patient_width
         pressure = math.exp(min((slack - room.slack[i] / net.deadline[i]) / width, 50.0))
-        room.worth[i] = min(worth * net.mean_extra_w * (1.0 + pressure), net.late_price)
+        room.worth[i] = min(worth * net.mean_full_w * (1.0 + pressure), net.late_price)
         room.worth[i] += net.delay_price * max(room.slack[i], 1.0)
     if search(slot_cost, net, room, tuning) >= 0.0 and _may_hold(net, room, tuning):
         for k in range(len(room.chosen)):
@@ -137,10 +147,10 @@ def _choose_senders(net: Network, room: Room, tuning: Any, seen: Seen, b: int) -
 def _sleep_level(net: Network, room: Room, tuning: Any, seen: Seen, b: int, k: int) -> int:
     """The deepest level that pays before the RRH is needed and whose idle timer has run out."""
     level, start, idle = seen.level[b, k], room.start[k], seen.idle[b, k]
-    if not seen.standby[b, k] and start > net.shortest_sleep[DEEP] and idle + 1 > tuning.deep_after * net.ramp[DEEP]:
+    if not room.standby[k] and start > net.shortest_sleep[DEEP] and idle + 1 > tuning.deep_after * net.ramp[DEEP]:
         return DEEP
     if level >= LIGHT:
-        return level if start > net.ramp[level] and not (level == DEEP and seen.standby[b, k]) else MICRO
+        return level if start > net.ramp[level] and not (level == DEEP and room.standby[k]) else MICRO
     return LIGHT if start > net.shortest_sleep[LIGHT] and idle + 1 > tuning.light_after * net.ramp[LIGHT] else MICRO
 
 
@@ -150,7 +160,7 @@ def _may_hold(net: Network, room: Room, tuning: Any) -> bool:
     queued = 0.0
     for u in range(room.waiting.count[0]):
         queued += room.waiting.queue[u]
-    return tuning.hold > 0 and net.delay_price * queued <= net.mean_extra_w
+    return tuning.hold > 0 and net.delay_price * queued <= net.mean_full_w
 
 
 @routine

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from cran_agents.reference.timers.estimate import TINY, Network, Waiting, estimate
-from cran_gym.beamforming import Mask, Real
+from cran_gym.beamforming import Mask, Real, fill
 from cran_gym.compiled.bundle import Bundle
 from cran_gym.compiled.jit import routine
 
 # A move must lower a cost by more than this share, so that rounding cannot make the search circle.
 _LEAST_GAIN = 1e-9
+# The cost of an empty set.
 _HUGE = 1e300
 
 
@@ -20,6 +21,7 @@ class Room(Bundle):
     """What the rule works out in one slot."""
 
     waiting: Waiting
+    standby: Mask  # (K,) the RRHs that stay out of deep sleep
     chosen: Mask  # (K,) the set that a search works on
     free: Mask  # (K,) the RRHs that it may add or drop
     price_w: Real  # (K,) of being on
@@ -66,23 +68,20 @@ def _any(on: Mask) -> bool:
 
 @routine
 def standby_cost(net: Network, room: Room, tuning: Any) -> float:
-    """The number of RRHs, plus prices on UEs that would be on the air for long and on RRHs that carry too much."""
+    """The number of RRHs, plus prices on urgent UEs that would be on the air for long and on RRHs that carry much."""
     waiting, on, cost = room.waiting, room.chosen, 0.0
-    for k in range(len(on)):
-        waiting.crowd[k] = 0.0
+    fill(waiting.crowd, 0.0)
     for i in range(len(net.demand)):
-        gain = TINY
-        for k in range(len(on)):
-            gain += on[k] * waiting.gain[k, i] * net.limit_w[k]
-        airtime = net.demand[i] / (TINY + math.log2(1.0 + gain))
-        weight = 1.0 if net.urgent[i] else tuning.standby_patient
-        cost += weight * (min(airtime, 1 / math.sqrt(TINY)) / tuning.standby_airtime) ** tuning.standby_exponent
-        for k in range(len(on)):
-            waiting.crowd[k] += weight * net.demand[i] * on[k] * waiting.gain[k, i] * net.limit_w[k] / gain
+        if net.urgent[i]:
+            snr = TINY
+            for k in range(len(on)):
+                snr += on[k] * waiting.gain[k, i]
+            airtime = net.demand[i] / (TINY + min(math.log2(1.0 + snr), net.rate_cap))
+            cost += (airtime / tuning.standby_airtime) ** tuning.standby_exponent
+            for k in range(len(on)):
+                waiting.crowd[k] += net.demand[i] * on[k] * waiting.gain[k, i] / snr
     for k in range(len(on)):
-        cost += (
-            on[k] * (net.extra_w[k] + TINY) / (net.mean_extra_w + TINY) + (waiting.crowd[k] / tuning.standby_load) ** 2
-        )
+        cost += on[k] * net.full_w[k] / net.mean_full_w + (waiting.crowd[k] / (tuning.standby_load * net.antennas)) ** 2
     return cost
 
 

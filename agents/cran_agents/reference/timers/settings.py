@@ -21,39 +21,39 @@ class Option(NamedTuple):
 
 
 OPTIONS = {
-    "trust_fading": Option(0, 1, 0.971, 0.77, 0.985),
-    "crowding": Option(0, 10, 1.27, 1.31, 1.13),
-    "least_antennas": Option(0.001, 10, 0.61, 0.446, 0.806),
-    "standby_airtime": Option(0.01, 100, None, 0.619, 0.925),
-    "standby_exponent": Option(0.1, 8, None, 1.89, 1.25),
-    "standby_load": Option(0.1, 1000, None, 17.6, 40.2),
-    "standby_patient": Option(0, 10, None, 0.43, None),
-    "batch_tail": Option(0, 1, 0.532, 0.369, None),
-    "batch_fresh": Option(0, 1, 0.28, 0.24, None),
-    "batch_wake": Option(0, 100, 1.63, 1.67, None),
-    "batch_late": Option(0, 10, 0.0832, 0.132, None),
-    "batch_standby": Option(0, 10, None, 0.379, None),
-    "patient_margin": Option(0.01, 10, 0.541, 0.905, None),
-    "patient_lead": Option(0, 1, 0.0315, 0.0223, None),
-    "patient_worth": Option(0, 100, 0.199, 0.189, None),
-    "patient_slack": Option(0, 1, 0.295, 0.226, None),
-    "patient_width": Option(0.001, 10, 0.103, 0.117, None),
-    "urgent_margin": Option(0.01, 10, None, 0.664, 0.687),
-    "urgent_lead": Option(0, 1, None, 0.114, 0.134),
-    "urgent_worth": Option(0, 100, None, 0.234, 0.111),
-    "urgent_slack": Option(0, 1, None, 0.405, 0.268),
-    "urgent_width": Option(0.001, 10, None, 0.0812, 0.0447),
-    "frame_hold": Option(0, 10, None, 0.44, 0.187),
-    "own_share": Option(0, 1, 0.259, 0.177, 0.269),
-    "full_crowd": Option(0, 100, 1.32, 1.31, 0.703),
-    "spare_price": Option(0, 100, 1.19, 1.3, 2.24),
-    "stay_price": Option(0, 10, 0.741, 1.86, 1.46),
-    "light_after": Option(0, math.inf, 0.28, 0.225, 0.282),
-    "deep_after": Option(0, math.inf, 0.026, 0.0387, 0.0329),
+    "trust_fading": Option(0, 1, 0.804, 0.873, 0.992),
+    "crowding": Option(0, 10, 1.5, 1.66, 1.15),
+    "least_antennas": Option(0.001, 10, 0.399, 0.518, 0.48),
+    "standby_airtime": Option(0.01, 100, None, 0.851, 1.71),
+    "standby_exponent": Option(0.1, 8, None, 2.1, 0.714),
+    "standby_load": Option(0.1, 1000, None, 3.17, 7.04),
+    "batch_tail": Option(0, 1, 0.436, 0.292, None),
+    "batch_fresh": Option(0, 1, 0.235, 0.106, None),
+    "batch_wake": Option(0, 100, 2.95, 2.38, None),
+    "batch_late": Option(0, 10, 0.0577, 0.157, None),
+    "batch_standby": Option(0, 10, None, 0.145, None),
+    "patient_margin": Option(0.01, 10, 0.53, 0.772, None),
+    "patient_lead": Option(0, 1, 0.0406, 0.044, None),
+    "patient_worth": Option(0, 100, 0.119, 0.0714, None),
+    "patient_slack": Option(0, 1, 0.338, 0.194, None),
+    "patient_width": Option(0.001, 10, 0.0861, 0.0697, None),
+    "urgent_margin": Option(0.01, 10, None, 0.664, 0.544),
+    "urgent_lead": Option(0, 1, None, 0.172, 0.238),
+    "urgent_worth": Option(0, 100, None, 0.136, 0.0385),
+    "urgent_slack": Option(0, 1, None, 0.332, 0.19),
+    "urgent_width": Option(0.001, 10, None, 0.0266, 0.0366),
+    "frame_hold": Option(0, 10, None, 0.374, 0.116),
+    "own_share": Option(0, 1, 0.209, 0.146, 0.371),
+    "full_crowd": Option(0, 100, 1.77, 1.79, 0.71),
+    "spare_price": Option(0, 100, 1.34, 0.544, 2.22),
+    "stay_price": Option(0, 10, 1.83, 1.76, 1.07),
+    "light_after": Option(0, math.inf, 0.394, 0.199, 0.269),
+    "deep_after": Option(0, math.inf, 0.0271, 0.015, 0.0218),
 }
+_OF_SLEEP_LEVELS = {"batch_wake", "patient_lead", "own_share", "full_crowd", "light_after", "deep_after"}
 
 
-def checked_options(task: str, given: dict[str, Any]) -> dict[str, Any]:
+def checked_options(task: str, has_sleep_levels: bool, given: dict[str, Any]) -> dict[str, Any]:
     """The value of every option that plays a part in `task`: the one given, or else the tuned one."""
     values = {name: default for name, option in OPTIONS.items() if (default := getattr(option, task)) is not None}
     values["hold"] = checked_flag("hold", given.get("hold", True))
@@ -62,6 +62,8 @@ def checked_options(task: str, given: dict[str, Any]) -> dict[str, Any]:
             continue
         if name not in OPTIONS:
             raise unknown_name("option of timers:", name, list(values))
+        if name in _OF_SLEEP_LEVELS and not has_sleep_levels:
+            raise InputError(f"{name} would have no effect, because this scenario has no sleep levels.")
         if name not in values:
             missing = "urgent" if task == "ftp" else "patient"
             raise InputError(f"{name} would have no effect, because this scenario has no {missing} UEs.")
