@@ -15,7 +15,8 @@ from cran_gym import Scenario, State, decode_observation
 from cran_gym.errors import InputError
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
-# A UE is patient if its deadline has room for this many deep ramps: down, up, and as long again to send.
+# A UE is patient if its deadline has room for this many deep ramps: down, up, and as long again to send. The delay
+# of one ramp must also cost less than an RRH at full power.
 _PATIENT_RAMPS = 3
 # The env's beamformer aims no higher, in bit/s/Hz.
 _MOST_RATE = 57.0
@@ -104,6 +105,7 @@ def _network_of(scenario: Scenario) -> Network:
     burst = np.where(has_frames, load * frame_slots, file * (load > 0))
     per_load = 1 / float(load.sum()) if load.any() else 0.0
     full_w = scenario.rrh_extra_power_w + scenario.rrh_max_power_w / scenario.rrh_efficiency
+    distortion = scenario.rrh_quantisation + scenario.csi_error
     return Network(
         antennas=float(scenario.rrh_antennas),
         rate_cap=min(scenario.rate_cap or math.inf, _MOST_RATE),
@@ -112,8 +114,10 @@ def _network_of(scenario: Scenario) -> Network:
         wakeup_w=scenario.wakeup_power_w,
         deep_trip=float(trip[DEEP]),
         mean_full_w=float(full_w.mean()),
+        is_distorted=bool(distortion.any()),
         limit_w=scenario.rrh_beam_limit_w.copy(),
         efficiency=scenario.rrh_beam_efficiency.copy(),
+        distortion=distortion,
         static_w=scenario.rrh_static_power_w - sleep_w[DEEP],
         extra_w=scenario.rrh_extra_power_w.copy(),
         full_w=full_w,
@@ -121,13 +125,14 @@ def _network_of(scenario: Scenario) -> Network:
         shortest_sleep=shortest_sleep,
         deadline=deadline,
         period=np.where(has_frames & (load > 0), frame_slots, math.inf),
+        load=load,
         demand=np.maximum(load, burst / deadline),
-        urgent=deadline < _PATIENT_RAMPS * ramp[DEEP],
+        urgent=(deadline < _PATIENT_RAMPS * ramp[DEEP]) | (scenario.delay_price_w * ramp[DEEP] > full_w.mean()),
     )
 
 
 @functools.lru_cache(maxsize=64)
 def _room(thread: int, I: int, K: int) -> Room:
     lists = np.zeros(1, np.int64), np.zeros(I, np.int64)
-    waiting = Waiting(*lists, *np.zeros((4, I)), *np.zeros((2, K, I)), *np.zeros((4, I)), np.zeros(K))
-    return Room(waiting, *np.zeros((3, K), bool), *np.zeros((4, K)), *np.zeros((2, I)))
+    waiting = Waiting(*lists, *np.zeros((4, I)), *np.zeros((2, K, I)), *np.zeros((4, I)), *np.zeros((2, K)))
+    return Room(waiting, *np.zeros((3, K), bool), *np.zeros((6, K)), *np.zeros((2, I)))

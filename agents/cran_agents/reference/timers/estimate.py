@@ -5,7 +5,8 @@ For link gains g, RRHs of M antennas and the UEs that wait:
     share    a_ki = g_ki / Σ_k g_ki                      of UE i's beam that RRH k sends
     gain     G_i = Σ_k g_ki · max(M − crowding · Σ_{j≠i} a_kj, least_antennas)
     power    p_i = what its queue needs, or what fills an RRH; then all shrink alike until every RRH is within its limit
-    rate     log₂(1 + p_i · G_i), times the share of the slots that a UE gets if there are more UEs than antennas
+    noise    n_i = 1 + Σ_k g_ki · distortion_k · (what RRH k radiates)
+    rate     log₂(1 + p_i · G_i / n_i), times a UE's share of the slots if there are more UEs than antennas
 """
 
 import math
@@ -34,8 +35,10 @@ class Network(Bundle):
     wakeup_w: float
     deep_trip: float  # the energy of both ramps of a deep sleep
     mean_full_w: float
+    is_distorted: bool
     limit_w: Real  # (K,)
     efficiency: Real  # (K,)
+    distortion: Real  # (K,) the noise, from quantisation and channel error, that comes with a watt
     static_w: Real  # (K,) above deep sleep
     extra_w: Real  # (K,) above micro sleep
     full_w: Real  # (K,) the same at full power
@@ -43,8 +46,9 @@ class Network(Bundle):
     shortest_sleep: Real  # for each level, the least gap in which it saves energy, ramps included
     deadline: Real  # (I,)
     period: Real  # (I,) slots between frames, or infinity
+    load: Real  # (I,) mean
     demand: Real  # (I,) the rate that carries the mean load, and a file or a frame within its deadline
-    urgent: Mask  # (I,) whether the deadline is too short to wait for an RRH in deep sleep
+    urgent: Mask  # (I,) whether it cannot wait for an RRH in deep sleep
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,7 @@ class Waiting(Bundle):
     power_w: Real  # (I,)
     rate: Real  # (I,)
     crowd: Real  # (K,) the sum of the shares
+    radiated_w: Real  # (K,) before the beams shrink
 
 
 @routine
@@ -87,11 +92,15 @@ def estimate(net: Network, waiting: Waiting, tuning: Any, on: Mask) -> float:
             radiated_w = 0.0
             for u in range(count):
                 radiated_w += waiting.share[k, u] * waiting.power_w[u]
+            waiting.radiated_w[k] = radiated_w
             overload = max(overload, radiated_w / net.limit_w[k])
             drawn_w += radiated_w / net.efficiency[k]
     turns = min(1.0, net.antennas * n_on / max(count, 1))
     for u in range(count):
-        waiting.rate[u] = TINY + turns * math.log2(1.0 + waiting.power_w[u] * waiting.beam_gain[u] / overload)
+        noise = overload
+        for k in range(len(on) if net.is_distorted else 0):
+            noise += waiting.gain[k, u] * waiting.radiated_w[k] * net.distortion[k] if on[k] else 0.0
+        waiting.rate[u] = TINY + turns * math.log2(1.0 + waiting.power_w[u] * waiting.beam_gain[u] / noise)
     return drawn_w / overload
 
 

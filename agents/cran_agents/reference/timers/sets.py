@@ -14,6 +14,9 @@ from cran_gym.compiled.jit import routine
 _LEAST_GAIN = 1e-9
 # The cost of an empty set.
 _HUGE = 1e300
+# Zero-forcing needs spare antennas, so a standby RRH that is busier than the first falls behind. Being busier by the
+# second costs as much as one more RRH. The presets seldom get there; this is for heavier loads.
+_SAFELY_BUSY, _BUSY_FOR_AN_RRH = 0.6, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,8 @@ class Room(Bundle):
     wake_energy: Real  # (K,)
     wait: Real  # (K,) slots until an RRH could transmit
     start: Real  # (K,) slots until it is needed
+    demand: Real  # (K,) for each antenna, from the urgent UEs
+    busy: Real  # (K,) the share of the time in which their mean load occupies an antenna
     slack: Real  # (I,) slots that a UE's data can still be held
     worth: Real  # (I,) of a unit of its data, if sent now
 
@@ -67,21 +72,33 @@ def _any(on: Mask) -> bool:
 
 
 @routine
+def _rate(net: Network, sinr: float) -> float:
+    return TINY + min(math.log2(1.0 + sinr), net.rate_cap)
+
+
+@routine
 def standby_cost(net: Network, room: Room, tuning: Any) -> float:
     """The number of RRHs, plus prices on urgent UEs that would be on the air for long and on RRHs that carry much."""
     waiting, on, cost = room.waiting, room.chosen, 0.0
-    fill(waiting.crowd, 0.0)
+    fill(room.demand, 0.0)
+    fill(room.busy, 0.0)
     for i in range(len(net.demand)):
         if net.urgent[i]:
-            snr = TINY
+            snr, noise = TINY, 1.0
             for k in range(len(on)):
                 snr += on[k] * waiting.gain[k, i]
-            airtime = net.demand[i] / (TINY + min(math.log2(1.0 + snr), net.rate_cap))
-            cost += (airtime / tuning.standby_airtime) ** tuning.standby_exponent
+                noise += on[k] * waiting.gain[k, i] * net.antennas * net.distortion[k]
+            rate = _rate(net, snr / noise)
+            # Distortion does not shrink with more power, so only more RRHs make up for what it takes.
+            demand = net.demand[i] * (_rate(net, snr) / rate) ** 2
+            cost += (net.demand[i] / rate / tuning.standby_airtime) ** tuning.standby_exponent
             for k in range(len(on)):
-                waiting.crowd[k] += net.demand[i] * on[k] * waiting.gain[k, i] / snr
+                share = on[k] * waiting.gain[k, i] / snr
+                room.demand[k] += share * demand / net.antennas
+                room.busy[k] += share * min(net.load[i] / rate, 1.0) / net.antennas
     for k in range(len(on)):
-        cost += on[k] * net.full_w[k] / net.mean_full_w + (waiting.crowd[k] / (tuning.standby_load * net.antennas)) ** 2
+        cost += on[k] * net.full_w[k] / net.mean_full_w + (room.demand[k] / tuning.standby_load) ** 2
+        cost += (max(room.busy[k] - _SAFELY_BUSY, 0.0) / _BUSY_FOR_AN_RRH) ** 2
     return cost
 
 
