@@ -49,7 +49,10 @@ class Parts(Results):
     def _tables(self) -> list[Table]:
         notes = [f"{name}: {note}" for name, results in self.parts.items() for note in results._notes()]
         baselines = {results.manifest["baseline"] for results in self.parts.values()}
-        baseline = baselines.pop() if len(baselines) == 1 else "the part's baseline"
+        baseline = baselines.pop() if len(baselines) == 1 else "the baseline"
+        for each in sorted(baselines):
+            names = [name for name, results in self.parts.items() if results.manifest["baseline"] == each]
+            notes.append(f"The baseline is {each} on {', '.join(names)}.")
         return [views.parts_table(self.summary, baseline, notes, is_suite=self._is_suite)]
 
     def _write_report(self, folder: Path) -> None:
