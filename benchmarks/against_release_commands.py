@@ -38,8 +38,11 @@ def comparison(release: Path, repeats: int) -> list[Row]:
     """The release's default agents, once everything is compiled."""
     for tree in (release, ROOT):
         _seconds(tree, EVALUATE, "--agents", *RELEASED_AGENTS, "--seeds", "2", "--slots", "2", "--jobs", "1")
-    name = "`evaluate` with the release's default agents"
-    return _side_by_side(name, 1 / 2, release, repeats, EVALUATE, "--agents", *RELEASED_AGENTS)
+    name, program = "`evaluate` with the release's default agents", (EVALUATE, "--agents", *RELEASED_AGENTS)
+    return [
+        *_side_by_side(f"{name}, on all cores", 1 / 2, release, repeats, *program),
+        *_side_by_side(f"{name}, with one job", 1 / 2, release, repeats, *program, "--jobs", "1"),
+    ]
 
 
 def first_step(release: Path, repeats: int) -> list[Row]:

@@ -19,7 +19,7 @@ import pandas as pd
 from pages import paste
 
 from cran_agents.benchmark.reporting import views
-from cran_agents.benchmark.running.contenders import shipped_policies
+from cran_agents.benchmark.running.defaults import shipped_policies
 from cran_gym import Scenario
 
 ROOT = Path(__file__).resolve().parents[1]

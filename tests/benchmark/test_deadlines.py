@@ -11,7 +11,7 @@ from toy_agents import Asleep, Napping
 
 from cran_agents import evaluate
 from cran_agents.benchmark.reporting import report
-from cran_agents.benchmark.running.contenders import default_agents
+from cran_agents.benchmark.running.defaults import default_agents
 from cran_agents.benchmark.running.plan import choose_baseline, make_plan
 from cran_agents.benchmark.statistics.frontier import at_budgets
 from cran_agents.benchmark.statistics.metrics import LEVELS

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cran_agents.benchmark.running.contenders import LARGE_RRHS, default_agents
+from cran_agents.benchmark.running.defaults import LARGE_RRHS, default_agents
 from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, Plan, make_plan
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import unknown_name

@@ -74,7 +74,15 @@ def summary_tables(summary: pd.DataFrame, baseline: str, warnings: Sequence[str]
     refuses = bool((summary["refused_mbit"] > 0).any())
     is_late, reward = can_be_late(summary), Column("reward", "Reward", 2)
     if is_late:
-        main = [*lead, COST._replace(decimals=2), POWER._replace(decimals=2), LATE, ON_TIME, DELAY, *[REFUSED] * refuses]
+        main = [
+            *lead,
+            COST._replace(decimals=2),
+            POWER._replace(decimals=2),
+            LATE,
+            ON_TIME,
+            DELAY,
+            *[REFUSED] * refuses,
+        ]
         main += [cost_saving_over(baseline)] * has_rivals
     else:
         main = [*lead, POWER, DELAY, *_known(summary, COST), *[LATE] * has_levels(summary), ACTIVE, reward, DECISION]

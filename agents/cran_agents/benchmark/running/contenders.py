@@ -1,6 +1,5 @@
 """From the ways of naming an agent to something that a worker can build, and that a folder can recognise."""
 
-import math
 import os
 import reprlib
 import warnings
@@ -13,6 +12,7 @@ from typing import Any, Literal
 
 import cloudpickle
 
+from cran_agents.benchmark.running.defaults import default_agents
 from cran_agents.benchmark.running.digests import digest_of, name_of, object_digest, pickled, source_digest
 from cran_agents.benchmark.running.sb3_models import Sb3Agent, is_sb3
 from cran_agents.benchmark.running.wrappers import Wrapping, resolve_wrappers
@@ -25,11 +25,6 @@ from cran_gym.plugins import load_object
 
 Kind = Literal["reference", "learned", "plugin", "factory", "object", "model"]
 
-_USUAL_AGENTS = ("fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift")
-# These are far slower than their twins, and too slow for a default beyond this many RRHs.
-PAPERS_LOOPS, LARGE_RRHS = ("gsb-wmmse", "rip-wmmse"), 20
-# Runs with deadlines are five times as long, so they get the agents that are quickest there, and the best.
-_DEADLINE_AGENTS = ("fjp", "greedy-zf", "exact-drift")
 _WITHOUT_V = ("timers",)
 MAX_AGENTS, MAX_LABEL_CHARS = 1000, 200
 
@@ -114,34 +109,6 @@ class Contender:
         hint = ". With --own-V or own_V=True it runs at its own V" * (self.kind == "learned" and "V" in differences)
         verb = "built for" if self.kind == "object" else "trained on"
         return f"{verb} another scenario: {'; '.join(changes)}{hint}" if changes else ""
-
-
-def shipped_policies(scenario: Scenario) -> list[str]:
-    """The shipped policies that can run here on `scenario`, and know of its sleep levels and deadlines."""
-
-    def is_of_its_kind(name: str) -> bool:
-        trained = catalog.trained_scenario(name)
-        had = trained["sleep_power_w"] is not None, bool(trained["deadline_slots"] or trained["xr_ues"])
-        return had == (scenario.has_sleep_levels, scenario.has_deadlines)
-
-    usable = catalog.SHIPPED if catalog.rl_installed() else ()
-    return [name for name in usable if catalog.applies(name, scenario) and is_of_its_kind(name)]
-
-
-def default_agents(scenario: Scenario) -> list[str]:
-    """The default comparison. A variant of `exact-drift` takes part only where it decides otherwise."""
-    usual = _DEADLINE_AGENTS if scenario.has_deadlines else _USUAL_AGENTS
-    is_needed = {
-        "hysteresis": scenario.wakeup_power_w > 0,
-        "robust-drift": scenario.csi_error > 0 or scenario.fronthaul_bps is not None,
-        "timers": scenario.has_sleep_levels and max(scenario.ue_deadline_slots) < math.inf,
-    }
-    return [
-        *(name for name in usual if scenario.n_rrh <= LARGE_RRHS or name not in PAPERS_LOOPS),
-        *(name for name in REFERENCE_AGENTS if is_needed.get(name)),
-        *shipped_policies(scenario),
-        "random",
-    ]
 
 
 def resolve_agents(

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from cran_agents.benchmark.running.contenders import PAPERS_LOOPS, Contender, resolve_agents
+from cran_agents.benchmark.running.contenders import Contender, resolve_agents
+from cran_agents.benchmark.running.defaults import PAPERS_LOOPS
 from cran_agents.benchmark.running.digests import code_digest, digest_of, source_digest
 from cran_agents.benchmark.running.simulation import Runs
 from cran_agents.benchmark.statistics.stability import default_warmup

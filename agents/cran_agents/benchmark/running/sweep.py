@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cran_agents.benchmark.running import cluster
-from cran_agents.benchmark.running.contenders import PAPERS_LOOPS
+from cran_agents.benchmark.running.defaults import PAPERS_LOOPS
 from cran_agents.benchmark.running.digests import digest_of
 from cran_agents.benchmark.running.plan import Plan, whole_number
 from cran_agents.benchmark.running.progress import Reporter

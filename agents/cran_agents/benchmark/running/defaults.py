@@ -1,0 +1,41 @@
+"""Which built-in agents suit a scenario."""
+
+import math
+
+from cran_agents.learned.checkpoints import catalog
+from cran_agents.registry import REFERENCE_AGENTS
+from cran_gym import Scenario
+
+_USUAL_AGENTS = ("fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift")
+# These are far slower than their twins, and too slow for a default beyond this many RRHs.
+PAPERS_LOOPS, LARGE_RRHS = ("gsb-wmmse", "rip-wmmse"), 20
+# Runs with deadlines are five times as long, so they get only the always-on agent and the two best of a slot.
+_DEADLINE_AGENTS = ("fjp", "greedy-zf", "exact-drift")
+
+
+def shipped_policies(scenario: Scenario) -> list[str]:
+    """The shipped policies that can run here on `scenario`, and know of its sleep levels and deadlines."""
+
+    def is_of_its_kind(name: str) -> bool:
+        trained = catalog.trained_scenario(name)
+        had = trained["sleep_power_w"] is not None, bool(trained["deadline_slots"] or trained["xr_ues"])
+        return had == (scenario.has_sleep_levels, scenario.has_deadlines)
+
+    usable = catalog.SHIPPED if catalog.rl_installed() else ()
+    return [name for name in usable if catalog.applies(name, scenario) and is_of_its_kind(name)]
+
+
+def default_agents(scenario: Scenario) -> list[str]:
+    """The default comparison. A variant of `exact-drift` takes part only where it decides otherwise."""
+    usual = _DEADLINE_AGENTS if scenario.has_deadlines else _USUAL_AGENTS
+    is_needed = {
+        "hysteresis": scenario.wakeup_power_w > 0,
+        "robust-drift": scenario.csi_error > 0 or scenario.fronthaul_bps is not None,
+        "timers": scenario.has_sleep_levels and max(scenario.ue_deadline_slots) < math.inf,
+    }
+    return [
+        *(name for name in usual if scenario.n_rrh <= LARGE_RRHS or name not in PAPERS_LOOPS),
+        *(name for name in REFERENCE_AGENTS if is_needed.get(name)),
+        *shipped_policies(scenario),
+        "random",
+    ]
