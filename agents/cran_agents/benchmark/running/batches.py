@@ -24,9 +24,9 @@ class BatchPlayer:
         self._contender, self._scenario, self._seeds = contender, scenario, list(seeds)
         self._agent, self.warning = self._built(self._seeds)
         env_id, options = getattr(self._agent, "env_id", RAW_ENV), getattr(self._agent, "env_kwargs", {})
-        self._envs: Any = gym.make_vec(env_id, len(seeds), scenario=scenario, max_episode_steps=-1, **options)
+        self._envs = gym.make_vec(env_id, len(seeds), scenario=scenario, max_episode_steps=-1, **options)
         self._env_decides, self._keys = env_id != RAW_ENV, measured_keys(scenario)
-        self._observations, _ = self._envs.reset(seed=self._seeds)
+        self._observations, _ = self._envs.reset(seed=self._seeds)  # type: ignore[arg-type]
         self._memory, self._at_start = None, True
         self._copies: dict[int, Any] = {}
 
