@@ -45,6 +45,10 @@ def assert_same_rows(batched, alone, scenario=None, **options):
         ("rip-wmmse", "overload"),
         ("random", "overload"),
         ("timers", "xr"),
+        ("ppo-structured", "paper"),
+        ("sac-structured", "paper"),
+        ("ppo-activation", "paper"),
+        ("ppo-wakeup", "wakeup"),
     ],
 )
 def test_a_batch_gives_the_rows_of_single_runs(name, preset, batches):

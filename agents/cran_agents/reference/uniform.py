@@ -19,14 +19,17 @@ class Random(ReferenceAgent):
         self._seed = checked_count("seed", seed, least=0)
         self.reset()
 
-    def reset(self, seed: int | None = None) -> None:
-        """Start the random numbers anew for the run with this seed."""
+    def reset(self, seed: int | list[int] | None = None) -> None:
+        """Start the random numbers anew for the run with this seed, or for a batch with a run in each row."""
         # Two entries, so that the numbers are not those of an env that has the same seed.
-        self._rng = np.random.default_rng([self._seed, 1 + (seed or 0)])
+        seeds = seed if isinstance(seed, list) else [seed or 0]
+        self._rngs = [np.random.default_rng([self._seed, 1 + each]) for each in seeds]
 
     def _fill(self, batch: Batch) -> None:
-        batch.active[:] = self._rng.random(batch.active.shape) < 0.5
-        power_w = batch.active * self._rng.random(batch.active.shape) * self.scenario.rrh_beam_limit_w
-        beams = self._rng.standard_normal((*batch.beamformers.shape, 2)).view(np.complex128)[..., 0]
-        scale = np.sqrt(power_w / (np.abs(beams) ** 2).sum(axis=(1, 3)))
+        (B, I, K, M), runs = batch.beamformers.shape, len(self._rngs)
+        draws = [(*rng.random((2, B // runs, K)), rng.standard_normal((B // runs, I, K, M, 2))) for rng in self._rngs]
+        switches, shares, pairs = map(np.concatenate, zip(*draws, strict=True))
+        batch.active[:] = switches < 0.5
+        beams = pairs.view(np.complex128)[..., 0]
+        scale = np.sqrt(batch.active * shares * self.scenario.rrh_beam_limit_w / (np.abs(beams) ** 2).sum(axis=(1, 3)))
         batch.beamformers[:] = beams * scale[:, None, :, None]

@@ -10,7 +10,6 @@ import numpy as np
 from cran_agents.benchmark.running.contenders import Contender
 from cran_agents.benchmark.running.player import BLOCK_SLOTS, RAW_ENV, ask
 from cran_agents.benchmark.statistics.metrics import Block, measured_keys
-from cran_agents.reference.uniform import Random
 from cran_gym import Scenario
 
 # One slot in this many is timed, or more if that gives too few. It is a prime, to keep out of step with video frames.
@@ -73,37 +72,6 @@ class BatchPlayer:
 
     def _built(self, seeds: list[int]) -> tuple[Any, str]:
         agent, warning = self._contender.build(self._scenario)
-        if self._contender.source == "random":
-            agent = _RandomRuns(self._scenario, **self._contender.options)
         if hasattr(agent, "reset"):
             agent.reset(seeds)
         return agent, warning
-
-
-class _RandomRuns(Random):
-    """`random`, where each row of a batch draws the numbers of its own run."""
-
-    _rng: Any
-
-    def reset(self, seed: Any = ()) -> None:
-        generators = []
-        for each in seed:
-            super().reset(each)
-            generators.append(self._rng)
-        self._rng = generators[0] if len(generators) == 1 else _RowByRow(generators)
-
-
-class _RowByRow:
-    """A generator whose arrays have a row from each of several."""
-
-    def __init__(self, generators: list[np.random.Generator]) -> None:
-        self._generators = generators
-
-    def __getattr__(self, distribution: str) -> Any:
-        def draw(shape: tuple[int, ...]) -> np.ndarray:
-            values = np.empty(shape)
-            for generator, row in zip(self._generators, values, strict=True):
-                getattr(generator, distribution)(out=row)
-            return values
-
-        return draw

@@ -66,8 +66,12 @@ class Contender:
 
     @property
     def takes_batches(self) -> bool:
-        """Whether its seeds are played together. A network's sums round differently in a batch, so no policy's are."""
-        return self.kind == "reference" or self.asks_for_batches
+        """Whether its seeds are played together. A user's network may round differently in a batch, so its are not."""
+        return (
+            self.kind == "reference"
+            or self.asks_for_batches
+            or (self.kind == "learned" and self.source in catalog.SHIPPED)
+        )
 
     def build(self, scenario: Scenario) -> tuple[Any, str]:
         """A fresh agent, so that no run depends on the runs before it, and any warning about its use here."""

@@ -52,7 +52,9 @@ def in_numpy(module: Any) -> Any:
 
 
 def _linear(weight: np.ndarray, bias: np.ndarray | None, inputs: np.ndarray) -> np.ndarray:
-    return inputs @ weight if bias is None else inputs @ weight + bias
+    # One product for each observation, so that it is rounded alike in a batch of any size.
+    product = (inputs[:, None] @ weight)[:, 0] if inputs.ndim == 2 else inputs @ weight
+    return product if bias is None else product + bias
 
 
 def _chain(layers: list[Any], inputs: np.ndarray) -> np.ndarray:
