@@ -31,7 +31,7 @@ _FTP = {
     "traffic": "ftp",
     "arrival_mbit": 0.01,
     "deadline_slots": 200,
-    "V": 0.02,
+    "V": 0.002,
 }
 
 PRESETS: dict[str, Preset] = {
@@ -73,13 +73,13 @@ PRESETS: dict[str, Preset] = {
             "efficiency": 0.25,
             "static_power_w": 34.9,
             "arrival_mbit": 0.4,
-            "V": 0.005,
+            "V": 0.03,
         },
     ),
     "ftp": Preset("Sleep levels with ramps; files of 4 Mbit with a deadline of 200 ms", _FTP),
     "xr": Preset(
         "Sleep levels with ramps; 60 video frames a second with a deadline of 10 ms",
-        _FTP | {"traffic": "xr", "arrival_mbit": 0.03, "deadline_slots": 10, "V": 0.002},
+        _FTP | {"traffic": "xr", "arrival_mbit": 0.03, "deadline_slots": 10},
     ),
-    "mixed": Preset("As ftp, but the first three UEs watch XR video", _FTP | {"xr_ues": 3, "V": 0.002}),
+    "mixed": Preset("As ftp, but the first three UEs watch XR video", _FTP | {"xr_ues": 3, "V": 0.0001}),
 }

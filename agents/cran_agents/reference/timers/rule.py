@@ -11,6 +11,9 @@ from cran_gym.beamforming import Mask, Real
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
+# Keeps the worth of overdue data finite until the price of losing it caps it.
+_MOST_EXPONENT = 50.0
+
 
 class Seen(NamedTuple):
     """A batch of states, with data in slots at 1 bit/s/Hz."""
@@ -43,6 +46,7 @@ def choose_standby(net: Network, room: Room, tunings: np.ndarray, mean_gain: Rea
 
 @kernel
 def choose_levels(net: Network, room: Room, tunings: np.ndarray, seen: Seen, levels: np.ndarray) -> None:
+    """The rule. Each network has its own record of options, so that many can be tried in one batch."""
     for b in range(len(levels)):
         tuning = tunings[b]
         _take_stock(net, room, seen, b)
@@ -55,6 +59,7 @@ def choose_levels(net: Network, room: Room, tunings: np.ndarray, seen: Seen, lev
 
 @routine
 def _take_stock(net: Network, room: Room, seen: Seen, b: int) -> None:
+    """Note which RRHs are on standby, and how soon each could transmit."""
     # If UEs move, the standby set changes. Until all of the new one is awake, no other RRH may go into deep sleep.
     handover = False
     for k in range(len(room.wait)):
@@ -101,9 +106,8 @@ def _set_timers(net: Network, room: Room, tuning: Any, urgent: bool) -> None:
     """Work out how long one kind of UE can wait for the chosen RRHs, and so when each of those is needed."""
     waiting = room.waiting
     estimate(net, waiting, tuning, room.chosen)
-    margin, lead = (
-        (tuning.urgent_margin, tuning.urgent_lead) if urgent else (tuning.patient_margin, tuning.patient_lead)
-    )
+    margin = tuning.urgent_margin if urgent else tuning.patient_margin
+    lead = tuning.urgent_lead if urgent else tuning.patient_lead
     hold = _may_hold(net, room, tuning)
     for u in range(waiting.count[0]):
         i = waiting.ue[u]
@@ -121,21 +125,21 @@ def _set_timers(net: Network, room: Room, tuning: Any, urgent: bool) -> None:
 @routine
 def _choose_senders(net: Network, room: Room, tuning: Any, seen: Seen, b: int) -> None:
     """Of the RRHs that are awake, choose those whose data is worth their power. Often that is none."""
-    waiting, idle = room.waiting, not _gather(net, room, tuning, seen, b, True)
+    waiting, count = room.waiting, _gather(net, room, tuning, seen, b, True)
     for k in range(len(room.chosen)):
-        room.chosen[k] = room.free[k] = room.wait[k] == 0 and not idle
+        room.chosen[k] = room.free[k] = room.wait[k] == 0 and count > 0
         room.price_w[k] = net.extra_w[k] * (1.0 if room.standby[k] else tuning.spare_price)
         if seen.level[b, k] == TRANSMIT:
             room.price_w[k] *= tuning.stay_price
         else:
             room.price_w[k] += net.wakeup_w
-    for u in range(waiting.count[0]):
+    for u in range(count):
         i = waiting.ue[u]
         if net.urgent[i]:
             worth, slack, width = tuning.urgent_worth, tuning.urgent_slack, tuning.urgent_width
         else:
             worth, slack, width = tuning.patient_worth, tuning.patient_slack, tuning.patient_width
-        pressure = math.exp(min((slack - room.slack[i] / net.deadline[i]) / width, 50.0))
+        pressure = math.exp(min((slack - room.slack[i] / net.deadline[i]) / width, _MOST_EXPONENT))
         room.worth[i] = min(worth * net.mean_full_w * (1.0 + pressure), net.late_price)
         room.worth[i] += net.delay_price * max(room.slack[i], 1.0)
     if search(slot_cost, net, room, tuning) >= 0.0 and _may_hold(net, room, tuning):
@@ -156,7 +160,7 @@ def _sleep_level(net: Network, room: Room, tuning: Any, seen: Seen, b: int, k: i
 
 @routine
 def _may_hold(net: Network, room: Room, tuning: Any) -> bool:
-    """Not if the delay of what waits costs more than an RRH that is on."""
+    """Whether data may wait: not if the delay of what waits costs more than an RRH at full power."""
     queued = 0.0
     for u in range(room.waiting.count[0]):
         queued += room.waiting.queue[u]
@@ -178,9 +182,8 @@ def _gather(net: Network, room: Room, tuning: Any, seen: Seen, b: int, everyone:
                     for m in range(M):
                         h = seen.channel[b, i, n, k, m]
                         present += (h.real * h.real + h.imag * h.imag) / (N * M)
-                waiting.gain[k, u] = (
-                    tuning.trust_fading * present + (1.0 - tuning.trust_fading) * seen.mean_gain[b, i, k]
-                )
+                mean = seen.mean_gain[b, i, k]
+                waiting.gain[k, u] = tuning.trust_fading * present + (1.0 - tuning.trust_fading) * mean
             u += 1
     waiting.count[0] = u
     return u
