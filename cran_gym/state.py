@@ -1,10 +1,12 @@
 """What an agent needs to know to decide one slot, in physical units."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cran_gym.compiled.jit import kernel
 from cran_gym.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,9 +72,10 @@ def checked_state(state: State, scenario: "Scenario") -> State:
     queues = as_array("queues", state.queues, np.float64)
     batch = leading_axis("queues", queues, (scenario.n_ue,))
     channel = as_array("channel", state.channel, np.complex128, (*batch, *scenario.channel_shape))
-    if not (np.isfinite(queues).all() and (queues >= 0).all()):
+    queues_fit, channel_fits = _in_range(queues.ravel(), channel.ravel())
+    if not queues_fit:
         raise InputError("queues must be finite and not negative.")
-    if not np.isfinite(channel).all():
+    if not channel_fits:
         raise InputError("channel holds NaN or infinity.")
     shape = (*batch, scenario.n_rrh)
     active = np.zeros(shape, bool) if state.active is None else as_switches("active", state.active, shape)
@@ -87,6 +90,22 @@ def checked_state(state: State, scenario: "Scenario") -> State:
     if "level" in more:
         more["level"] = as_levels("level", more["level"], more["level"].shape)
     return State(queues, channel, active, **more)
+
+
+@kernel
+def _in_range(queues: np.ndarray, channel: np.ndarray) -> tuple[bool, bool]:
+    """On one state, NumPy's calls for this would take a tenth as long as a decision."""
+    queues_fit = channel_fits = True
+    for i in range(len(queues)):
+        queues_fit &= 0.0 <= queues[i] < math.inf
+    for n in range(len(channel)):
+        channel_fits &= abs(channel[n].real) < math.inf and abs(channel[n].imag) < math.inf
+    return queues_fit, channel_fits
+
+
+def _all(truths: np.ndarray) -> bool:
+    """`truths.all()`, in a third of the time on one state."""
+    return np.count_nonzero(truths) == truths.size
 
 
 def as_array(name: str, value: Any, dtype: type, shape: tuple[int, ...] | None = None) -> np.ndarray:
@@ -109,7 +128,7 @@ def as_switches(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """An array of zeros and ones as a new bool array."""
     numbers = as_array(name, value, np.float64, shape)
     switches = numbers == 1
-    if not (switches == numbers).all():
+    if not _all(switches == numbers):
         raise InputError(f"{name} must hold only 0 and 1.")
     return switches
 
@@ -117,7 +136,7 @@ def as_switches(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
 def as_levels(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """An array of sleep levels as a new int8 array."""
     numbers = as_array(name, value, np.float64, shape)
-    if not ((numbers >= TRANSMIT) & (numbers <= DEEP) & (numbers == np.floor(numbers))).all():
+    if not _all((numbers >= TRANSMIT) & (numbers <= DEEP) & (numbers == np.floor(numbers))):
         raise InputError(f"{name} must hold only the levels 0 (transmit), 1 (micro), 2 (light) and 3 (deep sleep).")
     return numbers.astype(np.int8)
 

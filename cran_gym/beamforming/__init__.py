@@ -3,8 +3,8 @@
 From Python, call `solve_beams` and `assess`. A compiled agent is a kernel that `run_batch` calls. For each slot it
 calls `load_slot`, works with the points and beams of `work.search`, and ends with `store_answer`:
 
-    the fast solver     solve_afresh, or solve_and_schedule from a nearby point; then finish
-    its estimates       describe a point; then estimate_drops
+    the fast solver     solve_afresh, or solve_and_schedule or solve_to_beat from a nearby point; then finish
+    its estimates       describe a point, or take_round; then estimate_drops, or estimate_with and estimate_drop
     the paper's loops   solve_by_wmmse, or start_cold and run_wmmse
 """
 
@@ -22,7 +22,7 @@ from cran_gym.beamforming.duality.fixed_point import (
     take_round,
 )
 from cran_gym.beamforming.duality.scheduling import solve_afresh, solve_and_schedule, solve_to_beat
-from cran_gym.beamforming.duality.screening import NO_RRH, estimate_drops
+from cran_gym.beamforming.duality.screening import NO_RRH, estimate_drop, estimate_drops, estimate_with, least_surplus
 from cran_gym.beamforming.linalg import assign, energy, fill, total
 from cran_gym.beamforming.objective import score_beams
 from cran_gym.beamforming.structured import structured_beamformers
@@ -60,11 +60,14 @@ __all__ = [
     "describe",
     "downlink_beams",
     "energy",
+    "estimate_drop",
     "estimate_drops",
+    "estimate_with",
     "fill",
     "finish",
     "is_exact",
     "least_price",
+    "least_surplus",
     "load_slot",
     "make_batch",
     "run_batch",

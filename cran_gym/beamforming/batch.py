@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from cran_gym.beamforming.linalg import assign, dot, fill, total
 from cran_gym.beamforming.receivers import combine
 from cran_gym.beamforming.utility import set_demand
 from cran_gym.beamforming.workspace import Complex, Kind, Mask, Real, Workspace, thread_workspace
+from cran_gym.compiled.bundle import flat, shaped
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
 from cran_gym.compiled.threads import run_in_chunks
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 # With V = 0 a watt still costs this share of the backlog per watt of budget: it keeps the
 # equations regular, and among equally good answers it picks the thriftier.
 _LEAST_PRICE = 1e-7
-_NO_ERROR = np.zeros((0, 0, 0))
+_NO_ERROR, _ALL_SLOTS = np.zeros((0, 0, 0)), np.zeros(0, np.int64)
 
 Solver = Callable[["Batch", int, int, Workspace], None]
 
@@ -46,29 +47,29 @@ class Batch(NamedTuple):
     queues: Real  # (B, I) Mbit
     channel: Complex  # (B, I, N, K, M)
     error: Real  # (B, I, K) the variance of the channel's error, or empty
-    static_w: Real  # (B, K) what being on costs in this slot
-    order: NDArray[np.int64]  # (B,) the slots, as a solver counts them
+    static_w: Real  # (B, K) what being on costs in this slot, or (1, K) if that is the same in all
+    order: NDArray[np.int64]  # the slots that a solver is to count through, or empty for all
     active: Mask  # (B, K), given or to be chosen
     beamformers: Complex  # (B, I, K, M)
     counts: NDArray[np.int64]  # (B, 3) outer iterations, inner iterations, solver rounds
 
 
 def make_batch(
-    scenario: "Scenario", queues: Real, channel: Complex, static_w: Real, active: Mask, error: Real = _NO_ERROR
+    scenario: "Scenario",
+    queues: Real,
+    channel: Complex,
+    static_w: Real,
+    active: Mask | None = None,
+    out: Complex | None = None,
 ) -> Batch:
-    """Gather the inputs. Each gets one memory layout, since any other would compile the solvers again."""
+    """Gather the inputs, which are C-contiguous, writable and of the types above. By default every RRH may be on."""
     B, I, _, K, M = channel.shape
-    return Batch(
-        _constants(scenario),
-        _plain(queues, np.float64),
-        _plain(channel, np.complex128),
-        _plain(error, np.float64),
-        _plain(static_w, np.float64),
-        np.arange(B, dtype=np.int64),
-        _plain(active, np.bool_),
-        np.zeros((B, I, K, M), np.complex128),
-        np.zeros((B, 3), np.int64),
-    )
+    if active is None:
+        active = np.empty((B, K), np.bool_)
+        active.fill(True)  # In a quarter of the time of `np.ones`.
+    beams = np.empty((B, I, K, M), np.complex128) if out is None else out
+    counts = np.zeros((B, 3), np.int64)
+    return Batch(_constants(scenario), queues, channel, _NO_ERROR, static_w, _ALL_SLOTS, active, beams, counts)
 
 
 def run_batch(batch: Batch, solver: Solver, exact: bool, noisy: bool = False) -> None:
@@ -93,11 +94,8 @@ def _room_for(busy: int, n_ue: int) -> int:
 
 
 def _run_slots(batch: Batch, solver: Solver, kind: Kind, n_ue: int) -> None:
-    run_in_chunks(lambda start, stop: solver(batch, start, stop, thread_workspace(kind, n_ue)), len(batch.order))
-
-
-def _plain(array: NDArray[Any], dtype: type) -> NDArray[Any]:
-    return array if array.flags.carray and array.dtype == dtype else np.array(array, dtype, order="C")
+    size = len(batch.order) or len(batch.queues)
+    run_in_chunks(lambda start, stop: solver(batch, start, stop, thread_workspace(kind, n_ue)), size)
 
 
 @functools.lru_cache(maxsize=4)
@@ -116,17 +114,16 @@ def _constants(scenario: "Scenario") -> Constants:
 @shared
 def load_slot(batch: Batch, turn: int, work: Workspace) -> None:
     """Make this slot of `batch.order` the workspace's problem, with `work.search.best` on its active set, unsolved."""
-    b, slot, costs, constants, best = batch.order[turn], work.slot, work.costs, batch.constants, work.search.best
+    b, slot, costs, constants, best = _slot_of(batch, turn), work.slot, work.costs, batch.constants, work.search.best
     N, K, M, I = slot.channel.shape
+    by_antenna = shaped(slot.channel, (N * K * M, I))
     _choose_ues(batch.queues[b], slot.ues)
     for i in range(I):
         ue = slot.ues[i]
         set_demand(slot.demand, i, batch.queues[b, ue], constants.arrival_mbit[ue], constants.cap_nats)
-        assign(work.referee.channel[i], batch.channel[b, ue])
-        for n in range(N):
-            for k in range(K):
-                for m in range(M):
-                    slot.channel[n, k, m, i] = batch.channel[b, ue, n, k, m]
+        given = flat(batch.channel[b, ue])
+        for entry in range(N * K * M):
+            by_antenna[entry, i] = given[entry]
         for k in range(K if slot.noise.grows else 0):
             slot.noise.error[k, i] = batch.error[b, ue, k] if len(batch.error) else 0.0
     for k in range(K):
@@ -136,9 +133,15 @@ def load_slot(batch: Batch, turn: int, work: Workspace) -> None:
     combine(slot, best)
     price = max(constants.price, least_price(work))
     for k in range(K):
-        costs.static[k] = price * batch.static_w[b, k]
+        costs.static[k] = price * batch.static_w[min(b, len(batch.static_w) - 1), k]
         costs.slopes[k] = price / constants.efficiency[k]
     fill(work.counts, 0)
+    work.referee.has_channel[0] = False
+
+
+@routine
+def _slot_of(batch: Batch, turn: int) -> int:
+    return batch.order[turn] if len(batch.order) else turn
 
 
 @routine
@@ -166,11 +169,14 @@ def least_price(work: Workspace) -> float:
 @shared
 def store_answer(batch: Batch, turn: int, work: Workspace, active: Mask, beams: Complex) -> None:
     """Make `active` and `beams` (K, M, I) the answer to this slot of `batch.order`."""
-    b = batch.order[turn]
+    b = _slot_of(batch, turn)
     assign(batch.active[b], active)
     assign(batch.counts[b], work.counts)
     K, M, I = beams.shape
+    if batch.queues.shape[1] > I:
+        fill(batch.beamformers[b], 0j)
+    by_antenna = shaped(beams, (K * M, I))
     for i in range(I):
-        for k in range(K):
-            for m in range(M):
-                batch.beamformers[b, work.slot.ues[i], k, m] = beams[k, m, i]
+        answer = flat(batch.beamformers[b, work.slot.ues[i]])
+        for antenna in range(K * M):
+            answer[antenna] = by_antenna[antenna, i]

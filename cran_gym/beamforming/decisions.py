@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cran_gym.beamforming.batch import Batch, load_slot, make_batch, run_batch, store_answer
-from cran_gym.beamforming.duality.fixed_point import finish
-from cran_gym.beamforming.duality.scheduling import solve_afresh
+from cran_gym.beamforming.duality.scheduling import solve_fully
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.jit import kernel
 from cran_gym.errors import InputError, unknown_name
@@ -116,9 +115,12 @@ def _ready(states: State) -> Any:
     return True if states.level is None else states.level < LIGHT
 
 
-def best_beamformers(scenario: Scenario, queues: Real, channel: Complex, active: Mask, exact: bool = True) -> Complex:
+def best_beamformers(
+    scenario: Scenario, queues: Real, channel: Complex, active: Mask, exact: bool = True, out: Complex | None = None
+) -> Complex:
     """`solve_beams` for arrays that need no checking: `queues` (B, I), `channel` (B, I, N, K, M), `active` (B, K)."""
-    batch = make_batch(scenario, queues, channel, np.zeros(active.shape), active)
+    queues, channel, active = (np.require(array, requirements="CW") for array in (queues, channel, active))
+    batch = make_batch(scenario, queues, channel, np.zeros((1, scenario.n_rrh)), active, out)
     run_batch(batch, _solve_all, exact, noisy=scenario.fronthaul_bps is not None)
     return batch.beamformers
 
@@ -128,6 +130,5 @@ def _solve_all(batch: Batch, start: int, stop: int, work: Workspace) -> None:
     point, beams = work.search.best, work.search.best_beams
     for b in range(start, stop):
         load_slot(batch, b, work)
-        solve_afresh(work, work.costs, point)
-        finish(work, work.costs, point, beams)
+        solve_fully(work, work.costs, point, beams)
         store_answer(batch, b, work, point.active, beams)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cran_gym.beamforming.workspace import Complex, Mask, Real
-from cran_gym.compiled.blocks import add_matrix_product, add_outer_product
-from cran_gym.compiled.bundle import flat
+from cran_gym.compiled.blocks import add_matrix_product, add_outer_product, set_matrix_product
+from cran_gym.compiled.bundle import flat, reals
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.lanes import add_conjugate_product, add_product
 from cran_gym.compiled.shared import shared
@@ -45,18 +45,22 @@ def fill(target: NDArray[Any], value: complex) -> None:
 
 @routine
 def rescale(block: Complex, factor: float) -> None:
-    entries = flat(block)
-    for index in range(len(entries)):
-        entries[index] = scaled(entries[index], factor)
+    parts = reals(block)
+    for index in range(len(parts)):
+        parts[index] *= factor
+
+
+@routine
+def set_scaled(target: Complex, source: Complex, factor: float) -> None:
+    into, out_of = reals(target), reals(source)
+    for index in range(len(into)):
+        into[index] = out_of[index] * factor
 
 
 @routine
 def energy(block: Complex) -> float:
     """The squared norm of a contiguous array."""
-    entries, result = flat(block), 0.0
-    for index in range(len(entries)):
-        result += abs2(entries[index])
-    return result
+    return dot(reals(block), reals(block))
 
 
 @routine
@@ -82,12 +86,14 @@ def invert(matrix: Complex, column: Complex) -> None:
     for k in range(size):
         # No pivot of such a matrix is below 1, whatever rounding says.
         reciprocal = 1.0 / max(matrix[k, k].real, 1.0)
-        for i in range(size):
-            column[i] = matrix[k, i] if i < k else matrix[i, k].conjugate()
+        for j in range(k):
+            column[j] = matrix[k, j]
+        for i in range(np.uint64(k), np.uint64(size)):  # Unsigned, to spare the test for a negative index.
+            column[i] = matrix[i, k].conjugate()
         add_outer_product(matrix, column, -reciprocal)
         for j in range(k):
             matrix[k, j] = scaled(column[j], reciprocal)
-        for i in range(k + 1, size):
+        for i in range(np.uint64(k), np.uint64(size)):
             matrix[i, k] = scaled(column[i].conjugate(), reciprocal)
         matrix[k, k] = -reciprocal
     for i in range(size):
@@ -120,18 +126,15 @@ def append_change(vector: Complex, share: float, changes: Complex, row: int, add
     for earlier in range(row):
         overlap = 0j
         for i in range(size):
-            overlap += changes[earlier, i].conjugate() * vector[i]
+            overlap = add_conjugate_product(overlap, vector[i], changes[earlier, i])
         if earlier < additions:
             overlap = -overlap
         for i in range(size):
             changes[row, i] = add_product(changes[row, i], overlap, changes[earlier, i])
-    leverage = 0.0
-    for i in range(size):
-        leverage += (vector[i].conjugate() * changes[row, i]).real
+    leverage = dot(reals(vector), reals(changes[row]))
     # At a very high SNR, rounding can take the denominator of a removal to zero or below.
     length = math.sqrt(abs(share) / max(1.0 + share * leverage, 1e-14))
-    for i in range(size):
-        changes[row, i] = scaled(changes[row, i], length)
+    rescale(changes[row], length)
 
 
 @routine
@@ -143,20 +146,18 @@ def diagonal_change(changes: Complex, rows: int, additions: int, i: int) -> floa
     return change
 
 
-@routine
-def pack_gram(rows: Complex, packed: Real) -> None:
+@shared
+def pack_gram(rows: Complex, square: Complex, packed: Real) -> None:
     """G_ij = Σ_m rows[m, i]·conj(rows[m, j]) as I·I reals: Re G_ij at i·I + j and Im G_ij at j·I + i, for i > j.
 
-    Sums of such matrices and traces of their products are then flat loops over reals.
+    Sums of such matrices are then flat loops over reals. `square` is left as Gᵀ.
     """
-    count, size = rows.shape
+    size = len(square)
+    set_matrix_product(square, rows.T, rows, True)
     for i in range(size):
         for j in range(i + 1):
-            entry = 0j
-            for m in range(count):
-                entry = add_conjugate_product(entry, rows[m, i], rows[m, j])
-            packed[np.uint64(j * size + i)] = entry.imag
-            packed[np.uint64(i * size + j)] = entry.real
+            packed[np.uint64(j * size + i)] = -square[i, j].imag
+            packed[np.uint64(i * size + j)] = square[i, j].real
 
 
 @routine
@@ -177,16 +178,16 @@ def propagate(channel: Complex, beams: Complex, active: Mask, received: Complex)
 @shared
 def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
     """The adjoint of `propagate`: beams[k, m, j] = Σ conj(channel[k, m, i])·mix[i, j], and zero where asleep."""
-    fill(beams, 0j)
     for k in range(len(channel)):
         if active[k]:
-            add_matrix_product(beams[k], channel[k], mix, True)
+            set_matrix_product(beams[k], channel[k], mix, True)
+        else:
+            fill(beams[k], 0j)
 
 
 @routine
 def multiply(left: Complex, right: Complex, product: Complex) -> None:
-    fill(product, 0j)
-    add_matrix_product(product, left, right, False)
+    set_matrix_product(product, left, right, False)
 
 
 @shared

@@ -5,6 +5,7 @@ import math
 from cran_gym.beamforming.linalg import energy, fill
 from cran_gym.beamforming.utility import utility
 from cran_gym.beamforming.workspace import Complex, Costs, Mask, Workspace
+from cran_gym.compiled.bundle import flat, shaped
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
 from cran_gym.model.rates import slot_sinrs
@@ -23,6 +24,8 @@ def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> 
     """Σ utility − Σ cost for `beams` (K, M, I), which is zero if all sleep. The SINRs stay in `work.referee`."""
     referee, noise = work.referee, work.slot.noise
     K, M, I = beams.shape
+    if not referee.has_channel[0]:
+        _copy_channel(work)
     value = 0.0
     fill(referee.noise, 1.0)
     for k in range(K):
@@ -40,3 +43,14 @@ def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> 
     for i in range(I):
         value += utility(work.slot.demand, i, math.log1p(referee.sinrs[i]))
     return value
+
+
+@routine
+def _copy_channel(work: Workspace) -> None:
+    N, K, M, I = work.slot.channel.shape
+    by_antenna = shaped(work.slot.channel, (N * K * M, I))
+    for i in range(I):
+        row = flat(work.referee.channel[i])
+        for entry in range(len(row)):
+            row[entry] = by_antenna[entry, i]
+    work.referee.has_channel[0] = True

@@ -13,24 +13,25 @@ _POWER_STEPS = 6
 
 @shared
 def combine(slot: Slot, point: Point) -> None:
-    """Set `slot.combined` and its gains to the channel as the point's receivers hear it, and its RRHs' `slot.grams`."""
+    """Set `slot.combined` to the channel as the point's receivers hear it, with its gains and its RRHs' `slot.grams`.
+
+    With one antenna a UE that is needed only once, for all the RRHs that may be on.
+    """
     (N, K, M, I), noise = slot.channel.shape, slot.noise
+    fill(slot.link_gains, 0.0)
     for k in range(K):
-        for i in range(I):
-            gain = 0.0
-            for m in range(M):
-                entry = slot.channel[0, k, m, i]
-                if N > 1:
-                    entry = 0j
-                    for n in range(N):
-                        entry = add_conjugate_product(entry, slot.channel[n, k, m, i], point.receivers[i, n])
+        for m in range(M if N > 1 or point.active[k] else 0):
+            for i in range(I if N > 1 else 0):
+                entry = 0j
+                for n in range(N):
+                    entry = add_conjugate_product(entry, slot.channel[n, k, m, i], point.receivers[i, n])
                 slot.combined[k, m, i] = entry
-                gain += abs2(entry)
-            slot.link_gains[k, i] = gain
-            if noise.grows:
-                noise.coupling[k, i] = noise.error[k, i] + noise.quantisation[k] * gain
+            for i in range(I):
+                slot.link_gains[k, i] += abs2(slot.combined[k, m, i])
+        for i in range(I if noise.grows else 0):
+            noise.coupling[k, i] = noise.error[k, i] + noise.quantisation[k] * slot.link_gains[k, i]
         if point.active[k]:
-            pack_gram(slot.combined[k], slot.grams[k])
+            pack_gram(slot.combined[k], slot.square, slot.grams[k])
 
 
 @shared

@@ -18,9 +18,10 @@ from numpy.typing import NDArray
 
 from cran_gym.beamforming.batch import Batch, load_slot, make_batch, run_batch, store_answer
 from cran_gym.beamforming.duality.uplink import invert_uplink
-from cran_gym.beamforming.linalg import abs2, assign, fill, fit_limits, match, pack_gram, propagate, scaled
+from cran_gym.beamforming.linalg import abs2, assign, fill, fit_limits, pack_gram, scaled
 from cran_gym.beamforming.receivers import aim_at_strongest
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
+from cran_gym.compiled.blocks import set_matrix_product
 from cran_gym.compiled.bundle import Bundle, shaped
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.compiled.threads import run_in_chunks
@@ -42,7 +43,6 @@ class _Room(Bundle):
 
     rrhs: NDArray[np.int64]  # (A,) which they are
     ues: NDArray[np.int64]  # (S,)
-    all_on: Mask  # (A,)
     limits: Real  # (A,)
     channel: Complex  # (A, M, S)
     beams: Complex  # (A, M, S)
@@ -61,7 +61,7 @@ class _Room(Bundle):
 
 @functools.lru_cache(maxsize=64)
 def _room(thread: int, I: int, K: int, M: int) -> _Room:
-    rrhs = np.zeros(K, np.int64), np.zeros(I, np.int64), np.ones(K, bool), np.zeros(K)
+    rrhs = np.zeros(K, np.int64), np.zeros(I, np.int64), np.zeros(K)
     matrices = *np.zeros((2, K, M, I), complex), np.zeros(I * I), *np.zeros((3, I, I), complex)
     return _Room(*rrhs, *matrices, np.zeros(I, complex), *np.zeros((6, I)))
 
@@ -83,7 +83,8 @@ def structured_beamformers(
 
 def _behind_receivers(scenario: "Scenario", channel: Complex, active: Mask) -> Complex:
     """(B, I, K, M): a UE with several antennas is planned for with a receiver fixed on its strongest direction."""
-    batch = make_batch(scenario, np.ones(channel.shape[:2]), channel, np.zeros(active.shape), active)
+    channel, active = (np.require(array, requirements="CW") for array in (channel, active))
+    batch = make_batch(scenario, np.ones(channel.shape[:2]), channel, np.zeros((1, active.shape[1])), active)
     run_batch(batch, _combine_all, exact=True)
     return batch.beamformers
 
@@ -132,7 +133,7 @@ def _aim(room: _Room, H: Complex, most: float, W: Complex) -> None:
     """Set the beams' directions. No UE's uplink power exceeds `most`."""
     A, M, S = H.shape
     E, mix = shaped(room.inverse, (S, S)), shaped(room.mix, (S, S))
-    pack_gram(shaped(H, (A * M, S)), room.gram)
+    pack_gram(shaped(H, (A * M, S)), E, room.gram)
     for i in range(S):
         room.gains[i] = room.gram[i * S + i]
     for _ in range(_PASSES):
@@ -142,7 +143,7 @@ def _aim(room: _Room, H: Complex, most: float, W: Complex) -> None:
     for i in range(S):
         for j in range(S):
             mix[i, j] = scaled(E[i, j], room.roots[i])
-    match(H, mix, room.all_on, W)
+    set_matrix_product(shaped(W, (A * M, S)), shaped(H, (A * M, S)), mix, True)
 
 
 @routine
@@ -150,7 +151,7 @@ def _scale(room: _Room, H: Complex, W: Complex) -> None:
     """Give each beam the power that its target needs, but no more than alone would fill an RRH's limit."""
     A, M, S = H.shape
     received = shaped(room.received, (S, S))
-    propagate(H, W, room.all_on, received)
+    set_matrix_product(received, shaped(H, (A * M, S)).T, shaped(W, (A * M, S)), False)
     for i in range(S):
         load = 0.0
         for a in range(A):

@@ -37,13 +37,16 @@ def utility(demand: Demand, i: int, nats: float) -> float:
 
 
 @routine
-def marginal_weight(demand: Demand, i: int, threshold: float) -> float:
-    """The weight q at UE i's best rate, when a rate r costs threshold·(eʳ − 1). That rate is ln(q / threshold)."""
+def marginal_weight(demand: Demand, i: int, threshold: float, guess: float) -> float:
+    """The weight q at UE i's best rate, when a rate r costs threshold·(eʳ − 1). That rate is ln(q / threshold).
+
+    A `guess` near q saves time, and any other does no harm.
+    """
     first, last = demand.first_weights[i], demand.last_weights[i]
     if not demand.exact or first <= threshold:
         return first
     emptying = threshold * demand.most_growth[i]
-    return emptying if emptying <= last else _partial_weight(first, last, demand.mbit_per_nat, threshold)
+    return emptying if emptying <= last else _partial_weight(first, last, demand.mbit_per_nat, threshold, guess)
 
 
 @routine
@@ -57,21 +60,16 @@ def surplus_at(demand: Demand, i: int, threshold: float, weight: float) -> float
     return (first - last) * (first + last) * (0.5 / demand.mbit_per_nat) - (weight - threshold)
 
 
-@routine
-def surplus(demand: Demand, i: int, threshold: float) -> float:
-    """The same at UE i's best rate, with no regard for others."""
-    return surplus_at(demand, i, threshold, marginal_weight(demand, i, threshold))
-
-
 @shared
-def _partial_weight(first: float, last: float, mbit_per_nat: float, threshold: float) -> float:
-    """The root of q + b·ln(q / threshold) = Q + a, by Halley's method from below."""
-    weight = max(last, threshold)
+def _partial_weight(first: float, last: float, mbit_per_nat: float, threshold: float, guess: float) -> float:
+    """The root of q + b·ln(q / threshold) = Q + a, by Halley's method."""
+    least = max(last, threshold)
+    weight = max(least, guess)
     for _ in range(_MOST_STEPS):
         residual, slope = first - weight - mbit_per_nat * math.log(weight / threshold), weight + mbit_per_nat
-        curvature = slope + 0.5 * residual
+        curvature = slope + 0.5 * max(residual, -slope)
         change = residual * curvature / (weight * curvature + mbit_per_nat * slope)
-        weight *= 1.0 + change
+        weight = max(weight * (1.0 + change), least)
         if abs(change) < _LAST_CHANGE:
             break
     return weight

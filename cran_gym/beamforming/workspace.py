@@ -66,9 +66,10 @@ class Slot(Bundle):
     network_ues: float  # how many the network has, so that leaving some out changes no result
     ues: NDArray[np.int64]  # (I,) which these are
     channel: Complex  # (N, K, M, I)
-    combined: Complex  # (K, M, I): the channel behind each UE's receiver
+    combined: Complex  # (K, M, I): the channel behind each UE's receiver; with N = 1, `channel` itself
     link_gains: Real  # (K, I): its power, summed over an RRH's antennas
     grams: Real  # (K, I·I): H_k H_kᴴ of `combined`, packed as by `linalg.pack_gram`
+    square: Complex  # (I, I) one of them, before it is packed
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,7 @@ class Point(Bundle):
     active: Mask  # (K,)
     uplink: Real  # (I,) λ, zero for a UE that is not served
     weights: Real  # (I,) q, the worth of one more nat
+    thresholds: Real  # (I,) t/g, the weight below which a UE is not served
     prices: Real  # (K,) ν, the price of one more watt
     noise: Real  # (I,) n, as in `Noise`
     receivers: Complex  # (I, N), of unit norm
@@ -104,6 +106,8 @@ class Scratch(Bundle):
     mix: Complex  # (I, I) Λ^½ E
     directions: Complex  # (K, M, I) Hᴴ Λ^½ E
     beam_weights: Real  # (I,) q/e, zero for a UE that is not served
+    paired_weights: Real  # (2·I,) each of those twice, for a real and an imaginary part
+    amplitudes: Real  # (I,) the factors on the directions
     noise_prices: Real  # (K,) Σ_i λ_i·d_ki, what a watt costs by the noise that it adds
     shares: Real  # (K,) 1 / (ν + that)
     roots: Real  # (I,) √λ
@@ -115,6 +119,8 @@ class Scratch(Bundle):
     beams: Complex  # (K, M, I) for the solver's own use
     antenna: Complex  # (I,) one antenna's channel, times √λ
     changes: Complex  # (2·M, I) the rank-one changes of E from switching RRHs
+    on_shifts: Real  # (I,) of e, from switching one on
+    off_shifts: Real  # (I,) and then one off
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +139,7 @@ class Referee(Bundle):
     """The slot in the model's own layout, to score beamformers by the model's own rates."""
 
     channel: Complex  # (I, N, K·M)
+    has_channel: Mask  # (1,) it is copied on first use, which for many slots is never
     beams: Complex  # (I, K·M)
     noise: Real  # (I,) each UE's
     antenna_noise: Real  # (K·M,) the quantisation noise, or empty
@@ -175,6 +182,7 @@ class Search(Bundle):
     leader: Point
     surrogate: Costs
     usable: Mask  # (K,) the RRHs that may be on
+    movable: Mask  # (K,) those that the next move may switch
     drop_estimates: Real  # (K + 1,) as `estimate_drops` fills them
     swap_estimates: Real  # (K + 1, K + 1) a row of those for each RRH switched on, and one for none
     tried: NDArray[np.uint64]  # hashes of the sets that were solved
@@ -223,7 +231,9 @@ def _allocate(kind: Kind, I: int) -> Workspace:
         return {name: np.zeros(size, np.complex128) for name in names.split()}
 
     def point() -> Point:
-        arrays = real("uplink weights noise", I) | real("prices", K) | cx("receivers", I, N) | real("value", 1)
+        arrays = (
+            real("uplink weights thresholds noise", I) | real("prices", K) | cx("receivers", I, N) | real("value", 1)
+        )
         return Point(np.zeros(K, np.bool_), **arrays)
 
     def costs() -> Costs:
@@ -233,11 +243,18 @@ def _allocate(kind: Kind, I: int) -> Workspace:
     demand = Demand(**worth, mbit_per_nat=kind.mbit_per_nat, exact=kind.exact)
     noise = Noise(kind.noisy, **real("error coupling", K, I), **real("quantisation", K))
     slot = cx("channel", N, K, M, I) | cx("combined", K, M, I) | real("link_gains", K, I) | real("grams", K, I * I)
+    slot |= cx("square", I, I)
+    if N == 1:
+        slot["combined"] = slot["channel"][0]
     search = real("drop_estimates", K + 1) | real("swap_estimates", K + 1, K + 1)
     search |= cx("best_beams current_beams candidate_beams", K, M, I) | {"tried": np.zeros(_SETS_KEPT * K, np.uint64)}
-    scratch = real("gram", I * I) | real("roots gains disturbance full_power_snr beam_weights", I)
+    scratch = (
+        real("gram", I * I)
+        | real("roots gains disturbance full_power_snr beam_weights amplitudes", I)
+        | real("on_shifts off_shifts", I)
+    )
     scratch |= real("powers steps noise_prices shares", K) | cx("inverse mix", I, I) | cx("column antenna", I)
-    scratch |= cx("directions beams", K, M, I) | cx("changes", 2 * M, I)
+    scratch |= cx("directions beams", K, M, I) | cx("changes", 2 * M, I) | real("paired_weights", 2 * I)
     inner = cx("factor beams gradient trial fitted multipliers anchor", K, M, I) | cx("errors inverse mix", I, I)
     inner |= cx("column", I) | real("targets factors", I) | real("prices accepted_prices powers steps", K)
     referee = (
@@ -249,11 +266,11 @@ def _allocate(kind: Kind, I: int) -> Workspace:
     return Workspace(
         Slot(demand, noise, float(network_ues), np.zeros(I, np.int64), **slot),
         costs(),
-        Search(point(), point(), point(), point(), costs(), np.zeros(K, np.bool_), **search),
+        Search(point(), point(), point(), point(), costs(), *np.zeros((2, K), np.bool_), **search),
         np.zeros(3, np.int64),
         Scratch(**scratch),
         point(),
         Reception(**cx("received", N, I, I), **cx("quantisation covariance", N, N), **cx("column direction", N)),
-        Referee(**referee, noise=np.ones(I), scratch=rate_scratch(I, N, K * M)),
+        Referee(**referee, has_channel=np.zeros(1, np.bool_), noise=np.ones(I), scratch=rate_scratch(I, N, K * M)),
         Inner(**inner),
     )

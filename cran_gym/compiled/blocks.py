@@ -5,6 +5,7 @@ The compiler's own vector loops need rows of dozens of numbers to repay their se
 """
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,8 +20,13 @@ _WORD, _LANE = ir.IntType(64), ir.IntType(32)
 _FUSE = ("contract",)
 
 
+def set_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
+    """matrix = left·right, or conj(left)·right."""
+    matrix[:] = (left.conj() if conjugate else left) @ right
+
+
 def add_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
-    """matrix += left·right, or conj(left)·right."""
+    """matrix += the same."""
     matrix += (left.conj() if conjugate else left) @ right
 
 
@@ -29,16 +35,7 @@ def add_outer_product(matrix: np.ndarray, row: np.ndarray, factor: float) -> Non
     matrix += factor * np.outer(row[: len(matrix)].conj(), row[: len(matrix)])
 
 
-type_callable(add_matrix_product)(
-    lambda _: lambda matrix, left, right, conjugate: types.none if matrix.layout == right.layout == "C" else None
-)
-type_callable(add_outer_product)(
-    lambda _: lambda matrix, row, factor: types.none if matrix.layout == row.layout == "C" else None
-)
-
-
-@lower_builtin(add_matrix_product, types.Array, types.Array, types.Array, types.boolean)
-def _build_matrix_product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _build_matrix_product(context: Any, builder: Any, signature: Any, arguments: Any, adds: bool) -> Any:
     matrix, left, right = (_Array(context, builder, *each) for each in zip(signature.args[:3], arguments, strict=False))
     sign = builder.select(arguments[3], ir.DoubleType()(-1.0), ir.DoubleType()(1.0))
     for block in _column_blocks(builder, matrix.shape[1]):
@@ -51,12 +48,11 @@ def _build_matrix_product(context: Any, builder: Any, signature: Any, arguments:
                         total = _add_scaled(builder, builder.load(place), part, right.load(kind, j, column))
                         builder.store(total, place)
             for (kind, column), real, imag in zip(block, *sums, strict=True):
-                total = builder.fadd(matrix.load(kind, i, column), builder.load(real))
+                total = builder.fadd(matrix.load(kind, i, column), builder.load(real)) if adds else builder.load(real)
                 matrix.store(_add_scaled(builder, total, sign, _times_i(builder, builder.load(imag))), i, column)
     return context.get_dummy_value()
 
 
-@lower_builtin(add_outer_product, types.Array, types.Array, types.float64)
 def _build_outer_product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     matrix, row = (_Array(context, builder, *each) for each in zip(signature.args[:2], arguments, strict=False))
     for block in _column_blocks(builder, matrix.shape[1]):
@@ -68,6 +64,19 @@ def _build_outer_product(context: Any, builder: Any, signature: Any, arguments: 
                 total = _add_scaled(builder, matrix.load(kind, i, column), real, first)
                 matrix.store(_add_scaled(builder, total, imag, second), i, column)
     return context.get_dummy_value()
+
+
+for _function in (set_matrix_product, add_matrix_product):
+    type_callable(_function)(
+        lambda _: lambda matrix, left, right, conjugate: types.none if matrix.layout == right.layout == "C" else None
+    )
+    lower_builtin(_function, types.Array, types.Array, types.Array, types.boolean)(
+        functools.partial(_build_matrix_product, adds=_function is add_matrix_product)
+    )
+type_callable(add_outer_product)(
+    lambda _: lambda matrix, row, factor: types.none if matrix.layout == row.layout == "C" else None
+)
+lower_builtin(add_outer_product, types.Array, types.Array, types.float64)(_build_outer_product)
 
 
 class _Array:

@@ -124,6 +124,23 @@ def _build_flat(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     return _view(context, builder, signature.return_type, array.data, [array.nitems])
 
 
+def reals(array: np.ndarray) -> np.ndarray:
+    """A contiguous complex array as one axis of real and imaginary parts, which suits vector instructions."""
+    return flat(array).view(np.float64)
+
+
+@type_callable(reals)
+def _type_reals(_context: Any) -> Any:
+    return lambda array: types.float64[::1] if array.layout == "C" and array.dtype == types.complex128 else None
+
+
+@lower_builtin(reals, types.Array)
+def _build_reals(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    data = builder.bitcast(array.data, ir.DoubleType().as_pointer())
+    return _view(context, builder, signature.return_type, data, [builder.mul(array.nitems, _WORD(2))])
+
+
 def shaped(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The first entries of a contiguous array, seen as a smaller contiguous one. In kernels its size is not checked."""
     return flat(array)[: math.prod(shape)].reshape(shape)

@@ -19,7 +19,8 @@ _MICRO_SWITCH = -1 / 6
 
 def levels_of(switches: np.ndarray) -> np.ndarray:
     """The int8 levels that the first K entries of a `Box` action ask for."""
-    return (switches[..., None] <= _THRESHOLDS).sum(axis=-1, dtype=np.int8)
+    micro, light, deep = ((switches <= threshold).view(np.int8) for threshold in _THRESHOLDS)
+    return micro + light + deep
 
 
 def raw_action_size(scenario: "Scenario") -> int:
@@ -37,13 +38,17 @@ def encode_action(active: Any, beamformers: Any, scenario: "Scenario") -> np.nda
     beams = as_array("beamformers", beamformers, np.complex128)
     batch = leading_axis("beamformers", beams, (I, K, M))
     on = as_switches("active", active, (*batch, K))
-    action = np.empty((*batch, raw_action_size(scenario)), np.float32)
-    rows = action.reshape(-1, action.shape[-1])
+    actions = encode_batch(on.reshape(-1, K), beams.reshape(-1, I, K, M), scenario)
+    return actions if batch else actions[0]
+
+
+def encode_batch(active: np.ndarray, beams: np.ndarray, scenario: "Scenario") -> np.ndarray:
+    """`encode_action` for contiguous arrays of the right shape: bool (B, K) and complex128 (B, I, K, M)."""
+    actions = np.empty((len(active), raw_action_size(scenario)), np.float32)
     off = _MICRO_SWITCH if scenario.has_sleep_levels else -1.0
-    limits_w = scenario.rrh_max_power_w, scenario.rrh_beam_limit_w
-    if not _encode(on.reshape(-1, K), beams.reshape(-1, I, K, M), *limits_w, off, rows):
+    if not _encode(active, beams, scenario.rrh_max_power_w, scenario.rrh_beam_limit_w, off, actions):
         raise InputError("beamformers hold NaN or infinity.")
-    return action
+    return actions
 
 
 @kernel

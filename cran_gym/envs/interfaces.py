@@ -62,8 +62,8 @@ class Raw(Interface):
         return self._commands, self._pairs.view(np.complex128)
 
 
-class _ZeroForced(Interface):
-    """The env forms the beams, by regularised zero-forcing."""
+class _Formed(Interface):
+    """The env forms the beams, in an array that it keeps."""
 
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
         super().__init__(simulator, batch)
@@ -71,13 +71,14 @@ class _ZeroForced(Interface):
         self._beams = np.zeros((simulator.size, I, K, M), np.complex128)
 
     def _aim_at(self, target_mbit: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """Beams by regularised zero-forcing."""
         from cran_gym.beamforming import structured_beamformers
 
         structured_beamformers(self._scenario, target_mbit, self._estimate(), active, self._beams)
         return self._beams.reshape(*target_mbit.shape, -1)
 
 
-class Structured(_ZeroForced):
+class Structured(_Formed):
     """The agent picks the RRHs and the share of each backlog to serve."""
 
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
@@ -94,7 +95,7 @@ class Structured(_ZeroForced):
         return commands, self._aim_at(target_mbit, self._transmitting(commands))
 
 
-class Sleep(_ZeroForced):
+class Sleep(_Formed):
     """The agent picks each RRH's level. The most urgent UEs are served, no more of them than there are antennas on."""
 
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
@@ -114,7 +115,7 @@ class Sleep(_ZeroForced):
         return commands, self._aim_at(served * (queues.backlog + _RATE_MARGIN * scenario.mbit_per_rate), active)
 
 
-class Activation(Interface):
+class Activation(_Formed):
     """The agent picks the RRHs, with one switch for each."""
 
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
@@ -126,8 +127,8 @@ class Activation(Interface):
 
         commands = (~self._switches(actions).reshape(-1, self._scenario.n_rrh)).astype(np.int8)  # Off is micro sleep.
         active = self._transmitting(commands)
-        beams = best_beamformers(self._scenario, self._simulator.queues.backlog, self._estimate(), active)
-        return commands, beams.reshape(len(active), self._scenario.n_ue, -1)
+        best_beamformers(self._scenario, self._simulator.queues.backlog, self._estimate(), active, out=self._beams)
+        return commands, self._beams.reshape(len(active), self._scenario.n_ue, -1)
 
     def _switches(self, actions: Any) -> np.ndarray:
         return as_switches("The action", actions, (*self._batch, self._scenario.n_rrh))

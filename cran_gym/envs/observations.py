@@ -148,7 +148,7 @@ def _stretch(observation: Mapping[str, Any], part: _Part, batch: tuple[int, ...]
 
 
 def _part(observation: Mapping[str, Any], name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    if not isinstance(observation, Mapping):
+    if not isinstance(observation, (dict, Mapping)):  # Asking the abstract class is slow.
         hint = " reset() returns (observation, info)." if isinstance(observation, tuple) else ""
         raise InputError(f"An observation is a dict with 'qsi' and 'csi', not {type(observation).__name__}.{hint}")
     if name not in observation:

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from cran_gym.compiled.blocks import add_matrix_product, add_outer_product
+from cran_gym.compiled.blocks import add_matrix_product, add_outer_product, set_matrix_product
 from cran_gym.compiled.jit import kernel
 
 CALLER = """
@@ -32,7 +32,8 @@ def caller(x):
 
 @kernel
 def products(first, second, left, right, conjugate):
-    add_matrix_product(first, left.T, right, conjugate)
+    set_matrix_product(first, left.T, right, conjugate)
+    add_matrix_product(first, left.T[:, :2], right[:2], not conjugate)
     add_outer_product(second, right[0], -0.5)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from random_slots import random_slots
 
-from cran_agents import make_agent
+from cran_agents import Decision, make_agent
 from cran_agents.reference.base import ColdWmmseAgent, SolverAgent
 from cran_agents.registry import REFERENCE_AGENTS
-from cran_gym import InputError, Scenario, State, encode_action, encode_observation, set_num_threads
+from cran_gym import InputError, Scenario, State, decode_observation, encode_action, encode_observation, set_num_threads
 
 # These promise more than an agent must: counts of their work, and answers that depend on the state alone.
 SOLVERS = [name for name, agent in REFERENCE_AGENTS.items() if issubclass(agent, SolverAgent)]
@@ -40,9 +40,18 @@ def test_batch_single_and_physical_decisions_agree(name):
     assert ((agent.iterations[:, 2] == 0) == isinstance(agent, ColdWmmseAgent)).all()
     for b in reversed(range(4)):
         assert np.array_equal(agent.predict({key: value[b] for key, value in observations.items()})[0], actions[b])
-        decision = agent.decide(State(states.queues[b], states.channel[b]))
+        decision = agent.decide(decode_observation(observations, scenario).select(b))
         assert decision.active.dtype == bool
-        assert encode_action(decision.active, decision.beamformers, scenario) == pytest.approx(actions[b], abs=1e-3)
+        assert np.array_equal(encode_action(decision.active, decision.beamformers, scenario), actions[b])
+
+
+def test_predict_calls_a_subclasss_own_decide():
+    class AllOn(REFERENCE_AGENTS["exact-drift"]):
+        def decide(self, state):
+            return Decision(np.ones(9, bool), super().decide(state).beamformers)
+
+    observations = encode_observation(random_slots(Scenario(), 2), Scenario())
+    assert (AllOn(Scenario()).predict(observations)[0][:, :9] == 1).all()
 
 
 def decide_on_threads(name, count):

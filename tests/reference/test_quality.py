@@ -34,7 +34,7 @@ def test_fjp_reaches_the_published_sum_rate():
 
 
 def test_exact_drift_is_near_a_search_of_all_sets():
-    assert -0.01 < exact_drift_gap_w(8, 8) < 0.25
+    assert -0.01 < exact_drift_gap_w(8, 8) < 0.1
 
 
 @pytest.mark.parametrize("fields", [{}, {"V": 1.0}, {"ue_antennas": 2}, {"n_rrh": 18, "n_ue": 12, "area_m": 1414}])

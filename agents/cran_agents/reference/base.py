@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from cran_agents.reference.agent import Agent, Decision
-from cran_gym import Scenario, State
-from cran_gym.beamforming import STARTS, Batch, Loops, Real, Workspace, make_batch, run_batch
+from cran_gym import Scenario, State, decode_observation
+from cran_gym.beamforming import STARTS, Batch, Loops, Mask, Real, Workspace, make_batch, run_batch
+from cran_gym.envs.actions import encode_batch
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.state import checked_state
 
@@ -26,17 +27,29 @@ class ReferenceAgent(Agent, batched=True):
             return Decision(batch.active[0], batch.beamformers[0], *batch.counts[0].tolist())
         return Decision(batch.active, batch.beamformers, *batch.counts.T)
 
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
+        """As `Agent.predict`, but it checks only the observation. The other checks would take as long as a solve."""
+        if type(self).decide is not ReferenceAgent.decide:
+            return super().predict(observation)
+        seen = decode_observation(observation, self.scenario)
+        batch = self._problem(seen)
+        self._fill(batch)
+        self.iterations, actions = batch.counts, encode_batch(batch.active, batch.beamformers, self.scenario)
+        return (actions[0] if seen.queues.ndim == 1 else actions), None
+
     def _problem(self, state: State) -> Batch:
         """One checked state or several as a batch, in which every RRH may be on."""
-        scenario = self.scenario
-        assert state.active is not None
-        queues, was_on = state.queues.reshape(-1, scenario.n_ue), state.active.reshape(-1, scenario.n_rrh)
-        channel = state.channel.reshape(-1, *scenario.channel_shape)
-        return make_batch(scenario, queues, channel, np.where(was_on, *self._costs_of_being_on_w()), was_on | True)
+        queues, channel, was_on = state.queues, state.channel, state.active
+        if queues.ndim == 1:
+            queues, channel, was_on = queues[None], channel[None], None if was_on is None else was_on[None]
+        return make_batch(self.scenario, queues, channel, self._cost_of_being_on_w(was_on))
 
-    def _costs_of_being_on_w(self) -> tuple[Real, Real]:
-        """(K,) for an RRH that was on, and for one that slept."""
-        return self.scenario.rrh_extra_power_w, self.scenario.rrh_extra_power_w + self.scenario.wakeup_power_w
+    def _cost_of_being_on_w(self, was_on: Mask | None) -> Real:
+        """(B, K), or (1, K) for all slots alike. None means that all slept."""
+        static_w, wakeup_w = self.scenario.rrh_extra_power_w[None].copy(), self.scenario.wakeup_power_w
+        return static_w + wakeup_w * (1 if was_on is None else ~was_on) if wakeup_w else static_w
 
     @abstractmethod
     def _fill(self, batch: Batch) -> None:

@@ -100,7 +100,7 @@ def _estimate_bounds(work: Workspace, point: Point, trust: float) -> None:
     """Set each active RRH's `drop_estimates` to the most that the value without it is expected to be."""
     costs, estimates = work.costs, work.search.drop_estimates
     describe(work, point, point.active)
-    estimate_drops(work, point, NO_RRH, estimates)
+    estimate_drops(work, point, NO_RRH, point.active, -math.inf, estimates)
     for k in range(len(point.active)):
         if point.active[k]:
             loss = estimates[NO_RRH] + costs.static[k] - estimates[k]

@@ -1,30 +1,58 @@
-"""The strongest per-slot agent: it minimises ½Σ(max(Q − μ, 0) + mean arrival)² + V·p, not the paper's bound on it."""
+"""The strongest per-slot agent: it minimises ½Σ(max(Q − μ, 0) + mean arrival)² + V·p, not the paper's bound on it.
+
+It descends from all RRHs on by estimates alone, and then walks from set to set. A move switches one RRH on, one off,
+or both. All moves are estimated, and only those that could win are solved.
+"""
 
 import math
 
+import numpy as np
+
 from cran_agents.reference.base import SolverAgent
-from cran_agents.reference.bgs import select_backward
-from cran_agents.reference.steps import most_promising, submit_search, try_set
+from cran_agents.reference.steps import keep_if_better, most_promising, submit_or_sleep
 from cran_gym.beamforming import (
+    INNER,
     NO_RRH,
+    OUTER,
+    ROUNDS,
     Batch,
+    Mask,
+    Point,
+    Real,
     Workspace,
+    assign,
     copy_point,
     describe,
+    downlink_beams,
+    estimate_drop,
     estimate_drops,
+    estimate_with,
     fill,
+    finish,
+    least_surplus,
     load_slot,
+    score_beams,
+    solve_and_schedule,
+    solve_to_beat,
+    spare_antennas,
+    start_afresh,
+    take_round,
     total,
 )
 from cran_gym.compiled.bundle import flat
 from cran_gym.compiled.jit import kernel, routine
 
-# Of the swaps ranked by estimate, this many are solved before the set is taken as final.
-_TRIES = 4
+# From the best set the walk may take one step down, by this many mean static costs, to look for a higher peak.
+_STEP_DOWN = 0.3
+# At most this many moves from one set are solved.
+_TRIES = 8
+# A gain below this share of a mean weight is within the solver's error.
+_LEAST_GAIN = 1e-3
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
 class ExactDrift(SolverAgent):
-    """Minimises the exact drift plus V·power by backward selection and swaps; it never over-serves."""
+    """Minimises the exact drift plus V·power by a descent and a local search; it never over-serves."""
 
     _exact_drift = True
 
@@ -36,48 +64,144 @@ class ExactDrift(SolverAgent):
 def _decide(batch: Batch, start: int, stop: int, work: Workspace) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
-        select_backward(work, True)
-        for _ in range(2 * len(work.search.best.active)):
-            if not _swap_once(work):
-                break
-        submit_search(batch, b, work)
+        _descend(work, work.search.best)
+        _walk(work)
+        _finish_best(work)
+        work.counts[INNER] = work.counts[ROUNDS]
+        submit_or_sleep(batch, b, work, work.search.best.active, work.search.best_beams)
 
 
 @routine
-def _swap_once(work: Workspace) -> bool:
-    """Improve `work.search.best` by switching one RRH off, one on, or both. False if no promising move does."""
-    best, candidate, scores = work.search.best, work.search.candidate, flat(work.search.swap_estimates)
-    width = len(work.search.swap_estimates)
-    _estimate_swaps(work)
-    for _ in range(_TRIES):
-        move = most_promising(scores)
-        if scores[move] == -math.inf:
+def _descend(work: Workspace, point: Point) -> None:
+    """Switch off the RRH missed least, with one round of the solver for each, while that is estimated to gain."""
+    gains = work.search.drop_estimates[:NO_RRH]
+    for k in range(len(gains)):
+        gains[k] = math.inf if point.active[k] else -math.inf
+    start_afresh(work, work.costs, point)
+    while total(point.active) > 1:
+        take_round(work, work.costs, point)
+        k = _missed_least(work, point, gains)
+        if not gains[k] > 0.0:
             break
-        scores[move] = -math.inf
-        on, off = (move // width + 1) % width - 1, (move % width + 1) % width - 1
-        copy_point(candidate, best)
-        if off != NO_RRH:
-            candidate.active[off] = False
-        if on != NO_RRH:
-            candidate.active[on] = True
-        try_set(work, candidate, off == NO_RRH)
-        if candidate.value[0] > best.value[0] + 1e-3 * total(best.weights) / len(best.weights):
-            copy_point(best, candidate)
-            return True
-    return False
+        point.active[k], gains[k] = False, -math.inf
+    _is_new(work, point.active)
+    solve_and_schedule(work, work.costs, point)
 
 
 @routine
-def _estimate_swaps(work: Workspace) -> None:
-    """Set `swap_estimates`[off + 1, on + 1] to the estimate of each possible move."""
-    costs, best = work.costs, work.search.best
-    estimates = work.search.swap_estimates
-    fill(estimates, -math.inf)
-    for on in range(len(best.active)):
-        if not best.active[on]:
-            best.prices[on] = costs.slopes[on]
-    describe(work, best, work.search.usable)
-    for on in range(NO_RRH, len(best.active)):
-        if on == NO_RRH or (work.search.usable[on] and not best.active[on]):
-            estimate_drops(work, best, on, estimates[on])
-    estimates[NO_RRH, NO_RRH] = -math.inf
+def _missed_least(work: Workspace, point: Point, gains: Real) -> int:
+    """An RRH is missed more as others go, so its last gain bounds its next. Only the largest are estimated again."""
+    staying, leader, k = estimate_with(work, point, NO_RRH), NO_RRH, most_promising(gains)
+    while k != leader and gains[k] > 0.0:
+        gains[k] = estimate_drop(work, point, NO_RRH, k) - staying
+        if leader == NO_RRH or gains[k] >= gains[leader]:
+            leader = k
+        k = most_promising(gains)
+    return k
+
+
+@routine
+def _walk(work: Workspace) -> None:
+    """Move to the best new neighbour for as long as that is better than `work.search.best`, and once more."""
+    best, current = work.search.best, work.search.current
+    copy_point(current, best)
+    at_best = True
+    while True:
+        # After a step down, to switch one of its RRHs back would give a neighbour of the best set, and those have lost.
+        for k in range(len(best.active)):
+            work.search.movable[k] = work.search.usable[k] and current.active[k] == best.active[k]
+        to_beat = best.value[0] + _LEAST_GAIN * total(best.weights) / work.slot.network_ues
+        if not _move(work, current, best.value[0] - _STEP_DOWN * _mean_static(work) if at_best else to_beat):
+            return
+        at_best = current.value[0] > to_beat
+        keep_if_better(best, current)
+
+
+@routine
+def _move(work: Workspace, point: Point, floor: float) -> bool:
+    """Make `point` its best new neighbour above `floor`, if there is one. Moves are solved in order of promise."""
+    candidate, leader, hopes = work.search.candidate, work.search.leader, flat(work.search.swap_estimates)
+    K, tries, found = len(point.active), 0, False
+    _estimate_moves(work, point, floor)
+    while tries < _TRIES:
+        move = most_promising(hopes)
+        if not hopes[move] > floor:
+            break
+        hopes[move] = -math.inf
+        on, off = move // (K + 1), move % (K + 1)
+        copy_point(candidate, point)
+        for k in range(K):
+            candidate.active[k] = k == on or (point.active[k] and k != off)
+        if _is_new(work, candidate.active):
+            tries += 1
+            if off == K:  # More antennas may make room for more UEs.
+                start_afresh(work, work.costs, candidate)
+            solve_to_beat(work, work.costs, candidate, floor)
+            if candidate.value[0] > floor:
+                copy_point(leader, candidate)
+                floor, found = leader.value[0], True
+    if found:
+        copy_point(point, leader)
+    return found
+
+
+@routine
+def _estimate_moves(work: Workspace, point: Point, floor: float) -> None:
+    """Set `swap_estimates`[on, off] to the most that each move is expected to reach, if that may pass `floor`.
+
+    Estimates foresee neither turning receivers nor a new choice of UEs, so where those matter they get a margin.
+    """
+    costs, table, (N, K, M, _) = work.costs, work.search.swap_estimates, work.slot.channel.shape
+    movable = work.search.movable
+    for k in range(K):
+        if not point.active[k]:
+            point.prices[k] = costs.slopes[k]
+    describe(work, point, movable)
+    weakest, weakest_served = least_surplus(work, point)
+    margin = _mean_static(work) if N > 1 or weakest < _mean_static(work) else 0.0
+    entries, offset = flat(table), point.value[0] - estimate_with(work, point, NO_RRH) + margin
+    fill(table, -math.inf)
+    for on in range(NO_RRH, K):
+        if on == NO_RRH or (movable[on] and not point.active[on]):
+            estimate_drops(work, point, on, movable, floor - offset, table[on])
+    for move in range(len(entries)):
+        entries[move] += offset
+    # Or the weakest UEs go with the RRH, and the others are no worse off.
+    loss = weakest_served * max(M - spare_antennas(work.slot, point), 1.0)
+    for k in range(K):
+        if point.active[k]:
+            table[NO_RRH, k] = max(table[NO_RRH, k], point.value[0] + costs.static[k] - loss + margin)
+
+
+@routine
+def _finish_best(work: Workspace) -> None:
+    """With turning receivers and no antenna to spare, further rounds can stray. The rough beams then stand."""
+    search, costs, best, rough = work.search, work.costs, work.search.best, work.search.leader
+    copy_point(rough, best)
+    finish(work, costs, best, search.best_beams)
+    if best.value[0] < rough.value[0] - _LEAST_GAIN * total(rough.weights):
+        downlink_beams(work, rough, search.candidate_beams)
+        if score_beams(work, costs, rough.active, search.candidate_beams) > best.value[0]:
+            assign(search.best_beams, search.candidate_beams)
+
+
+@routine
+def _mean_static(work: Workspace) -> float:
+    return total(work.costs.static) / len(work.costs.static)
+
+
+@routine
+def _is_new(work: Workspace, active: Mask) -> bool:
+    """Whether this set has yet to be solved. If so it is noted, and counts as an outer iteration."""
+    tried, count, key = work.search.tried, work.counts[OUTER], np.uint64(0)
+    for is_on in active:
+        key = (key + np.uint64(1 + is_on)) * _HASH_FACTOR
+        key ^= key >> np.uint64(32)
+    for earlier in range(count):
+        if tried[earlier] == key:
+            return False
+    if count == len(tried):
+        return False
+    tried[count] = key
+    work.counts[OUTER] += 1
+    return True

@@ -21,7 +21,10 @@ class GreedyZf(Agent, batched=True):
     def decide(self, state: State) -> Decision:
         state = checked_state(state, self.scenario)
         slots = self._model.scale(state)
-        on, unsettled = np.ones_like(slots.asleep), np.arange(len(slots.asleep))
+        # With every queue empty, the descent would end with the RRHs that cost nothing.
+        busy = slots.backlog_mbit.any(axis=1)
+        on = busy[:, None] | (self._model.static_w + self._model.wakeup_w * slots.asleep <= 0)
+        unsettled = np.flatnonzero(busy)
         while len(unsettled):
             benefit_w = self._model.estimate(slots.select(unsettled), on[unsettled]).benefit_w
             benefit_w[~on[unsettled]] = np.inf

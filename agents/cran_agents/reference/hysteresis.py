@@ -5,7 +5,7 @@ import numpy as np
 from cran_agents.reference.base import checked_amount
 from cran_agents.reference.exact_drift import ExactDrift
 from cran_gym import Scenario
-from cran_gym.beamforming import Real
+from cran_gym.beamforming import Mask, Real
 from cran_gym.errors import InputError
 
 # Tuned by benchmarks/tune_hysteresis.py on the paper's network. On another, all three rows scale with the static power.
@@ -43,9 +43,10 @@ class Hysteresis(ExactDrift):
         if self.off_share >= 1:
             raise InputError(f"off_share must be below 1, or an RRH would never sleep again; got {off_share!r}.")
 
-    def _costs_of_being_on_w(self) -> tuple[Real, Real]:
-        static_w = self.scenario.rrh_extra_power_w
-        return static_w - np.minimum(self.off_margin_w, self.off_share * static_w), static_w + self.on_margin_w
+    def _cost_of_being_on_w(self, was_on: Mask | None) -> Real:
+        static_w = self.scenario.rrh_extra_power_w[None]
+        staying_w = -np.minimum(self.off_margin_w, self.off_share * static_w)
+        return static_w + np.where(False if was_on is None else was_on, staying_w, self.on_margin_w)
 
 
 def _tuned_margin_w(scenario: Scenario, margins: tuple[float, ...]) -> float:

@@ -107,8 +107,8 @@ def try_set(work: Workspace, point: Point, afresh: bool) -> None:
 
 @routine
 def most_promising(scores: Real) -> int:
-    best = 0
+    best, highest = 0, scores[0]
     for index in range(len(scores)):
-        if scores[index] > scores[best]:
-            best = index
+        if scores[index] > highest:
+            best, highest = index, scores[index]
     return best

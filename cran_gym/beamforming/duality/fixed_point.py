@@ -17,7 +17,7 @@ from cran_gym.beamforming.duality.uplink import (
     measure_powers,
     measure_uplink,
 )
-from cran_gym.beamforming.linalg import assign, fill, fit_limits, total
+from cran_gym.beamforming.linalg import assign, fill, total
 from cran_gym.beamforming.objective import cost_slope, score_beams
 from cran_gym.beamforming.receivers import aim_at_strongest, combine
 from cran_gym.beamforming.utility import marginal_weight, surplus_at
@@ -41,6 +41,7 @@ def copy_point(target: Point, source: Point) -> None:
     assign(target.active, source.active)
     assign(target.uplink, source.uplink)
     assign(target.weights, source.weights)
+    assign(target.thresholds, source.thresholds)
     assign(target.prices, source.prices)
     assign(target.noise, source.noise)
     assign(target.receivers, source.receivers)
@@ -102,16 +103,23 @@ def solve_above(work: Workspace, costs: Costs, point: Point, tolerance: float, f
 
 
 @shared
-def take_round(work: Workspace, point: Point) -> None:
-    """One round under the true costs. `work.scratch` and the value then describe the point as it was before."""
-    slot, costs, scratch = work.slot, work.costs, work.scratch
+def take_round(work: Workspace, costs: Costs, point: Point) -> None:
+    """One round. `work.scratch` and the value then describe the point as it was before."""
     _measure(work, point)
-    point.value[0] = _dual_value(slot, costs, point, scratch)
-    if len(slot.channel) > 1:
+    point.value[0] = _dual_value(work.slot, costs, point, work.scratch)
+    if len(work.slot.channel) > 1:
         improve_receivers(work, point)
-    _measure_full_power_snr(slot, costs, point, scratch)
-    _update_uplink(point, scratch, 1.0, _meets_a_limit(costs, point, scratch))
-    _update_prices(costs, point, scratch)
+    advance(work, costs, point)
+
+
+@shared
+def advance(work: Workspace, costs: Costs, point: Point) -> None:
+    """The second half of a round: move λ and ν."""
+    limited = _meets_a_limit(costs, point, work.scratch)
+    if limited:
+        _measure_full_power_snr(work.slot, costs, point, work.scratch)
+    _update_uplink(point, work.scratch, 1.0, limited)
+    _update_prices(costs, point, work.scratch)
 
 
 @routine
@@ -127,15 +135,18 @@ def describe(work: Workspace, point: Point, rrhs: Mask) -> None:
 def downlink_beams(work: Workspace, point: Point, beams: Complex) -> None:
     """Set `beams` (K, M, I) to the point's beamformers, within the limits."""
     describe(work, point, point.active)
-    form_beams(point, work.scratch, beams)
-    fit_limits(beams, work.costs.limits)
+    measure_powers(point, work.scratch)
+    form_beams(point, work.scratch, work.costs.limits, beams)
 
 
 @routine
 def finish(work: Workspace, costs: Costs, point: Point, beams: Complex) -> None:
     """Solve `point` to the end, and set `beams` to its beamformers."""
     solve(work, costs, point, FINE)
-    downlink_beams(work, point, beams)
+    if len(work.slot.channel) > 1:  # The receivers have turned once more.
+        downlink_beams(work, point, beams)
+    else:
+        form_beams(point, work.scratch, work.costs.limits, beams)
 
 
 @routine
@@ -172,11 +183,13 @@ def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> tuple[float, 
     # no antenna to spare that would cycle; there an unserved UE comes back through `scheduling` only.
     closed = slot.demand.exact and spare_antennas(slot, point) <= 0
     for i in range(len(point.uplink)):
-        disturbance, floor = scratch.disturbance[i], 1.0 / scratch.gains[i]
-        weight = 0.0 if closed and point.uplink[i] == 0.0 else marginal_weight(slot.demand, i, disturbance * floor)
-        best = max(weight / disturbance - floor, 0.0)
-        error += abs(best - point.uplink[i]) * disturbance
-        size += max(best, point.uplink[i]) * disturbance
+        disturbance = scratch.disturbance[i]
+        threshold = point.thresholds[i] = disturbance / scratch.gains[i]
+        barred = closed and point.uplink[i] == 0.0
+        weight = 0.0 if barred else marginal_weight(slot.demand, i, threshold, point.weights[i])
+        best, present = max(weight - threshold, 0.0), point.uplink[i] * disturbance
+        error += abs(best - present)
+        size += max(best, present)
         if best > 0.0:
             error += abs(weight - point.weights[i])
         point.weights[i] = weight
@@ -190,7 +203,7 @@ def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -
     At low SNR that response swings wildly with ν. Once a limit makes ν move, such a UE's step shrinks to its SNR.
     """
     for i in range(len(point.uplink)):
-        best = point.weights[i] / scratch.disturbance[i] - 1.0 / scratch.gains[i]
+        best = (point.weights[i] - point.thresholds[i]) / scratch.disturbance[i]
         damping = min(max(scratch.full_power_snr[i], 1.0 - scratch.inverse[i, i].real), 1.0) if limited else 1.0
         moved = point.uplink[i] + step * damping * (best - point.uplink[i])
         point.uplink[i] = max(moved, 0.0) if point.weights[i] > 0.0 and scratch.gains[i] > 1e-90 else 0.0
@@ -249,9 +262,8 @@ def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> flo
     """The objective by way of the uplink, with each UE at its best response."""
     value = 0.0
     for i in range(len(point.uplink)):
-        disturbance = scratch.disturbance[i]
-        value += surplus_at(slot.demand, i, disturbance / scratch.gains[i], point.weights[i])
-        value += (disturbance - 1.0) * point.uplink[i]
+        value += surplus_at(slot.demand, i, point.thresholds[i], point.weights[i])
+        value += (scratch.disturbance[i] - 1.0) * point.uplink[i]
     for k in range(len(point.active)):
         if point.active[k]:
             # Without a norm, the price exceeds the slope only at the limit.

@@ -6,11 +6,19 @@ A local search drops, adds or swaps a UE. Each move is first estimated from rank
 
 import math
 
-from cran_gym.beamforming.duality.fixed_point import ROUGH, copy_point, describe, solve_above, start_afresh
+from cran_gym.beamforming.duality.fixed_point import (
+    ROUGH,
+    advance,
+    copy_point,
+    describe,
+    finish,
+    solve_above,
+    start_afresh,
+)
 from cran_gym.beamforming.duality.uplink import LEAST_GAIN
 from cran_gym.beamforming.linalg import abs2, scaled, total
-from cran_gym.beamforming.utility import marginal_weight, surplus, surplus_at
-from cran_gym.beamforming.workspace import Costs, Demand, Point, Scratch, Workspace
+from cran_gym.beamforming.utility import marginal_weight, surplus_at
+from cran_gym.beamforming.workspace import Complex, Costs, Demand, Point, Scratch, Workspace
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
 
@@ -34,15 +42,28 @@ def solve_afresh(work: Workspace, costs: Costs, point: Point) -> None:
 
 
 @shared
-def solve_to_beat(work: Workspace, costs: Costs, point: Point, floor: float) -> None:
-    """As `solve_and_schedule`, but a point that will not pass `floor` is left unfinished, with a value below it."""
+def solve_fully(work: Workspace, costs: Costs, point: Point, beams: Complex) -> None:
+    """`solve_afresh` and `finish`, without measuring the same point twice between them."""
+    start_afresh(work, costs, point)
+    if solve_to_beat(work, costs, point, -math.inf):
+        advance(work, costs, point)
+    finish(work, costs, point, beams)
+
+
+@shared
+def solve_to_beat(work: Workspace, costs: Costs, point: Point, floor: float) -> bool:
+    """As `solve_and_schedule`, but a point that will not pass `floor` is left unfinished, with a value below it.
+
+    Returns whether no move was tried, so that `work.scratch` still holds the point's last round.
+    """
     solve_above(work, costs, point, ROUGH, floor)
     trial, ceiling, failures = work.rescheduled, math.inf, 0
-    for _ in range(2 * int(work.slot.network_ues)):
-        estimate, dropped, added, uplink = _best_move(work.slot.demand, point, work.scratch, ceiling)
+    for moves in range(2 * int(work.slot.network_ues)):
         mean_weight = total(point.weights) / work.slot.network_ues
-        if estimate <= max(floor - point.value[0], 0.0) - _LOSS_ALLOWED * mean_weight:
-            return
+        least = max(floor - point.value[0], 0.0) - _LOSS_ALLOWED * mean_weight
+        estimate, dropped, added, uplink = _best_move(work.slot.demand, point, work.scratch, least, ceiling)
+        if estimate <= least:
+            return moves == 0
         copy_point(trial, point)
         if dropped != _NOBODY:
             trial.uplink[dropped] = 0.0
@@ -55,26 +76,49 @@ def solve_to_beat(work: Workspace, costs: Costs, point: Point, floor: float) -> 
         else:
             ceiling, failures = estimate, failures + 1
             if failures == _FAILURES_ALLOWED:
-                return
+                break
             describe(work, point, point.active)
+    return False
 
 
 @routine
-def _best_move(demand: Demand, point: Point, scratch: Scratch, ceiling: float) -> tuple[float, int, int, float]:
-    """The best move estimated below `ceiling`: its gain, the UE dropped, the UE added and that one's power."""
+def _best_move(
+    demand: Demand, point: Point, scratch: Scratch, least: float, ceiling: float
+) -> tuple[float, int, int, float]:
+    """The best move estimated between these two: its gain, the UE dropped, the UE added and that one's power."""
     I = len(point.uplink)
-    staying, _ = _estimate(demand, point, scratch, _NOBODY, _NOBODY)
-    best = (-math.inf, _NOBODY, _NOBODY, 0.0)
+    best, staying = (least, _NOBODY, _NOBODY, 0.0), math.nan
+    waiting = False
+    for i in range(I):
+        waiting |= point.uplink[i] == 0.0 and demand.queues[i] > 0.0
     for dropped in range(_NOBODY, I):
         if dropped != _NOBODY and point.uplink[dropped] == 0.0:
             continue
-        for added in range(_NOBODY, I):
+        for added in range(_NOBODY, I if waiting else 0):
             if added == dropped or (added != _NOBODY and (point.uplink[added] > 0.0 or demand.queues[added] == 0.0)):
                 continue
+            if added == _NOBODY and _most_from_dropping(demand, point, scratch, dropped) <= best[0]:
+                continue
+            if math.isnan(staying):
+                staying, _ = _estimate(demand, point, scratch, _NOBODY, _NOBODY)
             value, uplink = _estimate(demand, point, scratch, dropped, added)
             if best[0] < value - staying < ceiling and (added == _NOBODY or uplink > 0.0):
                 best = (value - staying, dropped, added, uplink)
     return best
+
+
+@routine
+def _most_from_dropping(demand: Demand, point: Point, scratch: Scratch, dropped: int) -> float:
+    """A cheap bound on that move's estimate. A UE whose gain grows x-fold wins at most q·ln x ≤ q·(x − 1)/√x."""
+    E, weights = scratch.inverse, point.weights
+    freed, most = 1.0 / E[dropped, dropped].real, 0.0
+    for i in range(len(E)):
+        error, fall = E[i, i].real, freed * abs2(E[dropped, i])
+        # x is the ratio of these two.
+        after, before = (1.0 - error + fall) * error, (1.0 - error) * (error - fall)
+        if point.uplink[i] > 0.0 and i != dropped:
+            most += weights[i] * fall / math.sqrt(max(after * before, 1e-300))
+    return most - surplus_at(demand, dropped, point.thresholds[dropped], weights[dropped])
 
 
 @shared
@@ -86,7 +130,7 @@ def _estimate(demand: Demand, point: Point, scratch: Scratch, dropped: int, adde
     if added != _NOBODY:
         gain = scratch.gains[added] + freed * abs2(E[added, dropped]) / roots[added] ** 2
         threshold = point.noise[added] / gain
-        weight = marginal_weight(demand, added, threshold)
+        weight = marginal_weight(demand, added, threshold, 0.0)
         uplink = max(weight - threshold, 0.0) / point.noise[added]
         nulling = uplink / ((1.0 + uplink * gain) * roots[added] ** 2)
         value = surplus_at(demand, added, threshold, weight)
@@ -104,4 +148,5 @@ def shifted_surplus(demand: Demand, point: Point, scratch: Scratch, i: int, chan
     """A served UE's surplus once e_i has moved by `change`."""
     error, uplink = scratch.inverse[i, i].real, scratch.roots[i] ** 2
     signal = max(scratch.gains[i] * uplink * error - change, LEAST_GAIN * uplink)
-    return surplus(demand, i, point.noise[i] * uplink * max(error + change, 1e-12 * error) / signal)
+    threshold = point.noise[i] * uplink * max(error + change, 1e-12 * error) / signal
+    return surplus_at(demand, i, threshold, marginal_weight(demand, i, threshold, point.weights[i]))

@@ -12,9 +12,11 @@ import math
 
 import numpy as np
 
-from cran_gym.beamforming.linalg import abs2, assign, dot, fill, invert, match, propagate, rescale, scaled, unpack
+from cran_gym.beamforming.linalg import JUST_INSIDE, abs2, dot, fill, invert, propagate, scaled, set_scaled, unpack
 from cran_gym.beamforming.receivers import turn, whiten
 from cran_gym.beamforming.workspace import Complex, Mask, Point, Real, Scratch, Slot, Workspace
+from cran_gym.compiled.blocks import set_matrix_product
+from cran_gym.compiled.bundle import reals
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
 
@@ -66,12 +68,13 @@ def invert_uplink(G: Real, roots: Real, E: Complex, column: Complex, gains: Real
 
 @shared
 def measure_directions(slot: Slot, rrhs: Mask, scratch: Scratch) -> None:
-    """Fill in Hᴴ Λ^½ E for these RRHs, and zeros for the others."""
+    """Fill in Hᴴ Λ^½ E for these RRHs."""
     E = scratch.inverse
     for i in range(len(E)):
-        for j in range(len(E)):
-            scratch.mix[i, j] = scaled(E[i, j], scratch.roots[i])
-    match(slot.combined, scratch.mix, rrhs, scratch.directions)
+        set_scaled(scratch.mix[i], E[i], scratch.roots[i])
+    for k in range(len(rrhs)):
+        if rrhs[k]:
+            set_matrix_product(scratch.directions[k], slot.combined[k], scratch.mix, True)
 
 
 @routine
@@ -94,26 +97,31 @@ def measure_disturbance(slot: Slot, point: Point, scratch: Scratch) -> None:
 @shared
 def measure_powers(point: Point, scratch: Scratch) -> None:
     """Fill in p_k = ‖w_k‖² from the directions at hand."""
-    K, M, I = scratch.directions.shape
+    K, M, _ = scratch.directions.shape
     _weigh_beams(point, scratch)
     for k in range(K):
         power = 0.0
         for m in range(M if point.active[k] else 0):
-            for i in range(I):
-                power += scratch.beam_weights[i] * abs2(scratch.directions[k, m, i])
+            power += _weighted_energy(scratch.directions[k, m], scratch)
         scratch.powers[k] = power * scratch.shares[k] * scratch.shares[k]
 
 
-@routine
-def form_beams(point: Point, scratch: Scratch, beams: Complex) -> None:
-    """Fill in `beams` (K, M, I) from the directions at hand. They may exceed the limits."""
-    K, M, I = beams.shape
-    _weigh_beams(point, scratch)
+@shared
+def form_beams(point: Point, scratch: Scratch, limits: Real, beams: Complex) -> None:
+    """Fill in `beams` (K, M, I) from the directions and powers at hand. One factor brings them within the limits."""
+    (K, M, I), load = beams.shape, 0.0
+    fill(beams, 0j)
+    for k in range(K):
+        if not math.isfinite(scratch.powers[k]):
+            return
+        load = max(load, scratch.powers[k] / limits[k] if point.active[k] else 0.0)
+    factor = JUST_INSIDE / math.sqrt(load) if load > JUST_INSIDE else 1.0
     for i in range(I):
-        amplitude = math.sqrt(scratch.beam_weights[i])
-        for k in range(K):
-            for m in range(M):
-                beams[k, m, i] = scaled(scratch.directions[k, m, i], amplitude * scratch.shares[k])
+        scratch.amplitudes[i] = factor * math.sqrt(scratch.beam_weights[i])
+    for k in range(K):
+        for m in range(M if point.active[k] else 0):
+            for i in range(I):
+                beams[k, m, i] = scaled(scratch.directions[k, m, i], scratch.amplitudes[i] * scratch.shares[k])
 
 
 @shared
@@ -128,9 +136,8 @@ def improve_receivers(work: Workspace, point: Point) -> float:
     slot, scratch, reception = work.slot, work.scratch, work.reception
     N, K, _, I = slot.channel.shape
     E, received = scratch.inverse, reception.received
-    assign(scratch.beams, scratch.directions)
     for k in range(K):
-        rescale(scratch.beams[k], scratch.shares[k])
+        set_scaled(scratch.beams[k], scratch.directions[k], scratch.shares[k])
     _weigh_beams(point, scratch)
     for n in range(N):
         propagate(slot.channel[n], scratch.beams, point.active, received[n])
@@ -168,4 +175,13 @@ def _split_noise(work: Workspace, i: int) -> float:
 @routine
 def _weigh_beams(point: Point, scratch: Scratch) -> None:
     for i in range(len(point.uplink)):
-        scratch.beam_weights[i] = point.weights[i] / scratch.inverse[i, i].real if point.uplink[i] > 0.0 else 0.0
+        weight = point.weights[i] / scratch.inverse[i, i].real if point.uplink[i] > 0.0 else 0.0
+        scratch.beam_weights[i] = scratch.paired_weights[2 * i] = scratch.paired_weights[2 * i + 1] = weight
+
+
+@routine
+def _weighted_energy(row: Complex, scratch: Scratch) -> float:
+    parts, result = reals(row), 0.0
+    for part in range(len(parts)):
+        result += scratch.paired_weights[part] * parts[part] * parts[part]
+    return result
