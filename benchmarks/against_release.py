@@ -39,7 +39,7 @@ class Part(NamedTuple):
     name: str
     prepare: Callable[[], Job]
     least_ratio: float | None
-    count: int = 1  # of decisions or steps in a job
+    size: int = 1  # the decisions or steps in a job
     unit: str = "µs"
     turns: int = 15
 
@@ -171,7 +171,7 @@ def _processor_seconds() -> float:
 
 
 def measure(release: Path | None = None, words: str = "") -> list[Row]:
-    rows = []
+    rows: list[Row] = []
     with side(release or unpacked_release()) as old, side(ROOT) as new:
         for part in (part for part in PARTS if words in part.name):
             # A first turn compiles and warms up, unless it is the only one.
@@ -181,7 +181,7 @@ def measure(release: Path | None = None, words: str = "") -> list[Row]:
 
 
 def _rows(part: Part, turns: list[tuple[Turn, Turn]]) -> Iterator[Row]:
-    before, now = np.array([[turn.seconds for turn in pair] for pair in turns]).T * _PER_SECOND[part.unit] / part.count
+    before, now = np.array([[turn.seconds for turn in pair] for pair in turns]).T * _PER_SECOND[part.unit] / part.size
     ratio = float(np.median(before / now))
     name = f"{part.name}: {_amount(before, part.unit)} then, {_amount(now, part.unit)} now"
     yield Row(

@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ import gymnasium as gym
 import numba
 import numpy as np
 from numba.core.caching import NullCache
-from rows import Row, interleaved_seconds
+from rows import Row, interleaved_seconds, show
 
 from cran_gym import set_num_threads
 from cran_gym.compiled.jit import kernel
@@ -22,10 +23,15 @@ NORMALS_PER_STEP = 216
 # Whole episodes are timed, so that each step bears its share of a reset.
 EPISODE_SLOTS = 200
 MOBILE_ENV_SLOTS = 100
+SLEEP_BATCH, SLEEP_NORMALS = 256, 864
+DEADLINES = (20, 200, 2_000, 20_000)
 
 
 def measure() -> list[Row]:
-    return [*_single(), *_batched(), *_vector_widths()]
+    set_num_threads(1)
+    rows = [*_single(), *_batched(), *_sleep(), *_deadlines(), *_vector_widths()]
+    set_num_threads(None)
+    return rows
 
 
 def _single() -> list[Row]:
@@ -45,15 +51,8 @@ def _single() -> list[Row]:
 
 
 def _batched() -> list[Row]:
-    rng, normals = np.random.default_rng(0), np.empty((BATCH, NORMALS_PER_STEP))
-
-    def draw_normals() -> None:
-        for _ in range(EPISODE_SLOTS):
-            rng.standard_normal(out=normals)
-
-    set_num_threads(1)
-    step_us, numpy_us = _slot_us({"envs": _episode(gym.make_vec("CRAN-v0", BATCH)), "numpy": draw_normals}, repeats=5)
-    set_num_threads(None)
+    jobs = {"envs": _episode(gym.make_vec("CRAN-v0", BATCH)), "numpy": _draws(BATCH, NORMALS_PER_STEP)}
+    step_us, numpy_us = _slot_us(jobs, repeats=5)
     ratio = step_us / numpy_us
     return [
         Row(f"Step of one env among {BATCH:,}, one thread", step_us / BATCH, "µs"),
@@ -62,11 +61,64 @@ def _batched() -> list[Row]:
     ]
 
 
-def _episode(env: Any, slots: int = EPISODE_SLOTS) -> Callable[[], object]:
-    """A function that plays one episode of random actions."""
+def _sleep() -> list[Row]:
+    jobs = {
+        "random actions": _episode(_ftp()),
+        "all RRHs on": _episode(_ftp(), action=np.zeros((SLEEP_BATCH, 9), np.int64)),
+        "numpy": _draws(SLEEP_BATCH, SLEEP_NORMALS),
+    }
+    *steps_us, numpy_us = _slot_us(jobs, repeats=5)
+    rows = [Row(f"NumPy drawing {SLEEP_NORMALS} normal numbers, in bulk", numpy_us / SLEEP_BATCH, "µs")]
+    for name, step_us in zip(jobs, steps_us, strict=False):
+        ratio = step_us / numpy_us
+        rows.append(Row(f"CRAN-Sleep-v0 on `ftp`, {name}: step over that draw", ratio, "×", "≤ 2", ratio <= 2))
+    return rows
+
+
+def _deadlines(envs: int = 32, slots: int = 2_000) -> list[Row]:
+    """With every RRH asleep, files wait for their whole deadline, so the queues hold as many as they can."""
+    asleep, jobs, peaks, files = np.full((envs, 9), 3), {}, [], []
+    for deadline in DEADLINES:
+        tracemalloc.start()
+        batch = _ftp(envs, deadline_slots=deadline, max_episode_steps=slots + 1)
+        jobs[str(deadline)] = _episode(batch, slots, asleep)
+        jobs[str(deadline)]()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        files.append(batch.step(asleep)[4]["backlog_mbit"].sum() / batch.unwrapped.scenario.file_mbit)
+    steps_us, rows = _slot_us(jobs, repeats=3, slots=slots), []
+    for place, deadline in list(enumerate(DEADLINES))[1:]:
+        most = files[place] / files[0]
+        for name, values in (("Time", steps_us), ("Memory", peaks)):
+            ratio, title = (
+                values[place] / values[0],
+                f"{name} with a deadline of {deadline:,} slots over one of {DEADLINES[0]}",
+            )
+            rows.append(Row(title, ratio, "×", f"≤ {most:.0f}, as the queued files", ratio <= most))
+    return rows
+
+
+def _ftp(envs: int = SLEEP_BATCH, **fields: Any) -> Any:
+    return gym.make_vec("CRAN-Sleep-v0", envs, scenario="ftp", **fields)
+
+
+def _draws(envs: int, count: int) -> Callable[[], object]:
+    rng, normals = np.random.default_rng(0), np.empty((envs, count))
+
+    def draw() -> None:
+        for _ in range(EPISODE_SLOTS):
+            rng.standard_normal(out=normals)
+
+    return draw
+
+
+def _episode(env: Any, slots: int = EPISODE_SLOTS, action: Any = None) -> Callable[[], object]:
+    """A function that plays one episode of random actions, or of this one."""
     env.reset(seed=0)
     env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(4)]
+    # A few serve for Box actions, which are large. Sleep levels would fall into a cycle with the ramps.
+    count = slots if env.action_space.dtype.kind == "i" else 4
+    actions = [env.action_space.sample() for _ in range(count)] if action is None else [action]
 
     def play() -> None:
         env.reset()
@@ -113,3 +165,7 @@ def _widest(assembly: str, operation: str) -> int:
     """The most float64 lanes of any such instruction, on x86-64 or ARM."""
     lanes = {r"\w*pd\s.*%zmm": 8, r"\w*pd\s.*%ymm": 4, r"\w*pd\s.*%xmm": 2, r".*\.2d": 2}
     return max((count for form, count in lanes.items() if re.search(f"({operation}){form}", assembly)), default=1)
+
+
+if __name__ == "__main__":
+    show("Env speed", measure())

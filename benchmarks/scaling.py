@@ -1,32 +1,94 @@
-"""Decisions on networks of 9Θ RRHs and 6Θ UEs at the paper's density, from Θ = 1 to 10."""
+"""Decisions on networks of 9Θ RRHs and 6Θ UEs at the paper's density, and the sleep tasks at ten times their size."""
 
+import importlib.util
 import math
 import time
+import tracemalloc
+from typing import Any
 
+import gymnasium as gym
 import numpy as np
-from rollouts import roll_out, stacked
+from rollouts import roll_out
 from rows import Row, show
-from textbook import one_by_one
 
 from cran_agents import make_agent
-from cran_gym import Scenario, State
+from cran_agents.learned.checkpoints.catalog import SHIPPED
+from cran_agents.registry import REFERENCE_AGENTS
+from cran_gym import InputError, Scenario, make_scenario, set_num_threads
 
-SCALES = range(1, 11)
+# The small ones are for `exhaustive`. An agent that is in time at the last is reported as such.
+SIZES = (3, 6, 9, 12, 18, 27, 36, 45, 54, 63, 72, 90, 108, 135, 180, 270)
 SLOT_S = 0.01
+LAYOUTS, WARM_UP = 4, 2
+SLEEP_TASKS = ("ftp", "xr", "mixed")
 
 
-def network(scale: int) -> Scenario:
-    return Scenario(n_rrh=9 * scale, n_ue=6 * scale, area_m=1000 * math.sqrt(scale))
+def network(n_rrh: int, preset: str = "paper") -> Scenario:
+    """The preset with this many RRHs, and as many UEs and as much area for each."""
+    usual = make_scenario(preset)
+    scale = n_rrh / usual.n_rrh
+    ues = {"n_ue": round(usual.n_ue * scale), "xr_ues": round(usual.xr_ues * scale)}
+    return usual.replace(n_rrh=n_rrh, area_m=usual.area_m * math.sqrt(scale), **ues)
 
 
-def time_decisions(name: str, scenario: Scenario, states: list[State]) -> tuple[float, float]:
-    """Seconds a decision, and that divided by its solver rounds."""
+def preset_of(name: str) -> str:
+    """The task that an agent is meant for."""
+    own = {"timers": "mixed", "hysteresis": "wakeup", "robust-drift": "imperfect-csi"}
+    return own.get(name) or next((task for task in ("wakeup", *SLEEP_TASKS) if name.endswith(task)), "paper")
+
+
+def time_decisions(name: str, n_rrh: int) -> tuple[float, float]:
+    """The mean seconds of a `predict` in closed loop, and the solver's rounds in it."""
+    scenario = network(n_rrh, preset_of(name))
     agent = make_agent(name, scenario)
-    agent.decide(states[0])
-    start = time.perf_counter()
-    rounds = sum(agent.decide(state).solver_rounds for state in states)
-    seconds = time.perf_counter() - start
-    return seconds / len(states), seconds / rounds
+    env = gym.make(agent.env_id, scenario=scenario, **getattr(agent, "env_kwargs", {}))
+    seconds, rounds = [], []
+    for seed in range(LAYOUTS):
+        observation, _ = env.reset(seed=seed)
+        # Sparse traffic needs longer to show its usual load.
+        for slot in range(60 if scenario.has_deadlines else WARM_UP + 2):
+            start = time.process_time()
+            action, _ = agent.predict(observation)
+            if slot >= WARM_UP:
+                seconds.append(time.process_time() - start)
+                rounds.append(np.sum(getattr(agent, "iterations", np.zeros((1, 3)))[:, 2]))
+            observation = env.step(action)[0]
+    return float(np.mean(seconds)), float(np.mean(rounds))
+
+
+def largest_in_time(name: str) -> Row:
+    """Bisect `SIZES`, never far above a size that was in time, since a decision there could take minutes."""
+    low, high, place = -1, len(SIZES), SIZES.index(9)
+    while high - low > 1:
+        try:
+            in_time = time_decisions(name, SIZES[place])[0] <= SLOT_S
+        except InputError:  # The agent refuses a network of this size.
+            in_time = False
+        low, high = (place, high) if in_time else (low, place)
+        place = min((low + high) // 2, low + 3)
+    n_rrh, preset = SIZES[low] if low >= 0 else 0, preset_of(name)
+    ues = network(n_rrh, preset).n_ue if n_rrh else 0
+    unit = "RRHs or more" if high == len(SIZES) else "RRHs"
+    return Row(f"`{name}`: largest `{preset}` network within 10 ms ({ues} UEs)", n_rrh, unit)
+
+
+def sleep_step(scenario: Scenario, envs: int = 16, slots: int = 200) -> tuple[float, float]:
+    """The seconds of a step and the peak bytes of arrays, both for one env of a batch with every RRH on."""
+
+    def play(batch: Any) -> float:
+        batch.reset(seed=0)
+        start = time.process_time()
+        for _ in range(slots):
+            batch.step(np.zeros((envs, scenario.n_rrh), np.int8))
+        return time.process_time() - start
+
+    batch = gym.make_vec("CRAN-Sleep-v0", envs, scenario=scenario)
+    seconds = min(play(batch), play(batch))
+    tracemalloc.start()
+    play(gym.make_vec("CRAN-Sleep-v0", envs, scenario=scenario))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds / envs / slots, peak / envs
 
 
 def backlog_growth(name: str, scenario: Scenario) -> tuple[float, float]:
@@ -35,26 +97,37 @@ def backlog_growth(name: str, scenario: Scenario) -> tuple[float, float]:
     return backlog[60:].mean() / backlog[20:60].mean(), backlog[20:].mean() / scenario.ue_arrival_mbit.sum()
 
 
-def measure() -> list[Row]:
-    states = {}
-    for scale in SCALES:
-        run = roll_out(network(scale), make_agent("rip", network(scale)), 4, 5)
-        states[scale] = one_by_one(stacked(run.states[2:]))
+def _papers_agents() -> list[Row]:
     rows = []
-    for name in ("gsb", "rip", "bgs", "exact-drift"):
-        searches = name in ("bgs", "exact-drift")
-        times = {s: time_decisions(name, network(s), states[s]) for s in SCALES if not searches or s <= 4}
-        in_time = max(scale for scale, (seconds, _) in times.items() if seconds <= SLOT_S)
-        rows.append(Row(f"`{name}`: decision on `large` (Θ = 4)", 1e3 * times[4][0], "ms"))
-        rows.append(Row(f"`{name}`: largest network within 10 ms ({6 * in_time} UEs)", 9 * in_time, "RRHs"))
-        if searches:
-            continue
-        rows.append(Row(f"`{name}`: decision at Θ = 10", 1e3 * times[10][0], "ms"))
-        exponent = float(np.log10(times[10][1] / times[1][1]))
+    for name in ("gsb", "rip"):
+        (small_s, small_rounds), (seconds, rounds) = time_decisions(name, 9), time_decisions(name, 90)
+        rows.append(Row(f"`{name}`: decision at Θ = 10", 1e3 * seconds, "ms"))
+        exponent = math.log10(seconds / rounds / (small_s / small_rounds))
         rows.append(Row(f"`{name}`: time a round, as a power of Θ from 1 to 10", exponent, "", "≤ 3", exponent <= 3))
-        growth, delay = backlog_growth(name, network(10))
+        growth, delay = backlog_growth(name, network(90))
         rows.append(Row(f"`{name}`: late / early backlog at Θ = 10", growth, "×", "≤ 1.05", growth <= 1.05))
         rows.append(Row(f"`{name}`: delay at Θ = 10", delay, "slots"))
+    return rows
+
+
+def _sleep_tasks() -> list[Row]:
+    rows = []
+    for preset in SLEEP_TASKS:
+        for scenario in (network(9, preset), network(90, preset)):
+            seconds, memory = sleep_step(scenario, envs=256 if scenario.n_rrh == 9 else 4)
+            size = f"`{preset}` with {scenario.n_rrh} RRHs and {scenario.n_ue} UEs"
+            rows += [
+                Row(f"{size}: step of one env", 1e6 * seconds, "µs"),
+                Row(f"{size}: memory of one env", memory / 1e6, "MB"),
+            ]
+    return rows
+
+
+def measure() -> list[Row]:
+    set_num_threads(1)
+    names = [*REFERENCE_AGENTS, *(SHIPPED if importlib.util.find_spec("torch") else ())]
+    rows = [*map(largest_in_time, names), *_papers_agents(), *_sleep_tasks()]
+    set_num_threads(None)
     return rows
 
 

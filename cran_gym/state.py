@@ -52,7 +52,8 @@ class State:
 
     def select(self, index: Any) -> "State":
         """Every array indexed alike: one state of a batch, some of them, or with None a batch of this one."""
-        return State(*(None if value is None else value[index] for value in vars(self).values()))
+        fields: list[Any] = [None if value is None else value[index] for value in vars(self).values()]
+        return State(*fields)
 
 
 def optional_shapes(scenario: "Scenario") -> dict[str, tuple[int, ...]]:

@@ -119,7 +119,8 @@ def best_beamformers(
     scenario: Scenario, queues: Real, channel: Complex, active: Mask, exact: bool = True, out: Complex | None = None
 ) -> Complex:
     """`solve_beams` for arrays that need no checking: `queues` (B, I), `channel` (B, I, N, K, M), `active` (B, K)."""
-    queues, channel, active = (np.require(array, requirements="CW") for array in (queues, channel, active))
+    queues, channel = as_array("queues", queues, np.float64), as_array("channel", channel, np.complex128)
+    active = np.array(active, order="C")
     batch = make_batch(scenario, queues, channel, np.zeros((1, scenario.n_rrh)), active, out)
     run_batch(batch, _solve_all, exact, noisy=scenario.fronthaul_bps is not None)
     return batch.beamformers

@@ -11,7 +11,7 @@ import functools
 import math
 import threading
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,9 +61,9 @@ class _Room(Bundle):
 
 @functools.lru_cache(maxsize=64)
 def _room(thread: int, I: int, K: int, M: int) -> _Room:
-    rrhs = np.zeros(K, np.int64), np.zeros(I, np.int64), np.zeros(K)
-    matrices = *np.zeros((2, K, M, I), complex), np.zeros(I * I), *np.zeros((3, I, I), complex)
-    return _Room(*rrhs, *matrices, np.zeros(I, complex), *np.zeros((6, I)))
+    arrays: list[Any] = [np.zeros(K, np.int64), np.zeros(I, np.int64), np.zeros(K), *np.zeros((2, K, M, I), complex)]
+    arrays += [np.zeros(I * I), *np.zeros((3, I, I), complex), np.zeros(I, complex), *np.zeros((6, I))]
+    return _Room(*arrays)
 
 
 def structured_beamformers(
@@ -83,7 +83,7 @@ def structured_beamformers(
 
 def _behind_receivers(scenario: "Scenario", channel: Complex, active: Mask) -> Complex:
     """(B, I, K, M): a UE with several antennas is planned for with a receiver fixed on its strongest direction."""
-    channel, active = (np.require(array, requirements="CW") for array in (channel, active))
+    channel, active = np.array(channel, order="C"), np.array(active, order="C")
     batch = make_batch(scenario, np.ones(channel.shape[:2]), channel, np.zeros((1, active.shape[1])), active)
     run_batch(batch, _combine_all, exact=True)
     return batch.beamformers

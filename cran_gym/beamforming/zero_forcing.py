@@ -102,7 +102,7 @@ class ZeroForcing(NamedTuple):
     def estimate(self, slots: Slots, on: np.ndarray) -> Estimate:
         """The estimate of every slot under its row of `on`, bool (B, K)."""
         B, K, M, I = slots.channel.shape
-        out = Estimate(*map(np.empty, ((B, I), (B, I), B, (B, K), (B, K))), np.empty_like(slots.channel))
+        out = Estimate._make((*map(np.empty, ((B, I), (B, I), B, (B, K), (B, K))), np.empty_like(slots.channel)))
         scratch = _Scratch(np.ones(K), np.empty((I, I), complex), np.empty(I, complex), np.empty((M, I), complex))
         _estimate(self, slots, np.ascontiguousarray(on, bool), scratch, out)
         return out

@@ -10,11 +10,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import llvmlite.binding
+import numba
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from cran_gym.compiled.jit import F, kernel
+from cran_gym.compiled.jit import F, kernel, routine
 
 
 class _Link(NamedTuple):
@@ -39,6 +40,8 @@ class _Link(NamedTuple):
 
 def shared(function: F) -> F:
     """As `routine`, for a module's own function that is too large to gain from inlining. It must not raise."""
+    if numba.version_info.short < (0, 63):  # It could not tell a cached caller to load the function first.
+        return routine(function)
     vars(function)["compiled"] = kernel(function)
     _teach_numba(function)
     return function

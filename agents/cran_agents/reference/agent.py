@@ -56,7 +56,7 @@ class Agent(ABC):
         """`class Mine(Agent, batched=True)` says that `decide` handles a batch by itself."""
         super().__init_subclass__()
         if "decide" in vars(cls) and not batched:
-            cls.decide = _state_by_state(cls.decide)  # type: ignore[method-assign, assignment]
+            cls.decide = _state_by_state(cls.decide)  # type: ignore[method-assign]
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario

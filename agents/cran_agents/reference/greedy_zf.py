@@ -22,7 +22,7 @@ class GreedyZf(Agent, batched=True):
         state = checked_state(state, self.scenario)
         slots = self._model.scale(state)
         # With every queue empty, the descent would end with the RRHs that cost nothing.
-        busy = slots.backlog_mbit.any(axis=1)
+        busy = np.count_nonzero(slots.backlog_mbit, axis=1) > 0
         on = busy[:, None] | (self._model.static_w + self._model.wakeup_w * slots.asleep <= 0)
         unsettled = np.flatnonzero(busy)
         while len(unsettled):
