@@ -26,7 +26,7 @@ PER_SLOT_AGENTS = ("exact-drift", "bgs", "gsb", "rip", "fjp")
 PARTS = ("timers", *PER_SLOT_AGENTS, "many-layouts", "ablation")
 LAYOUTS, MANY_LAYOUTS, WARM_UP, SLOTS = 64, 256, 250, 1000
 TUNING_LAYOUTS, TUNING_WARM_UP, TUNING_SLOTS = 12, 100, 300
-V_GRID = [float(f"{digit}e{power}") for power in range(-7, 1) for digit in (1, 2, 5)]
+V_GRID = [float(f"{digit}e{power}") for power in range(-7, 1) for digit in (1, 1.5, 2, 3, 5, 7)]
 FIRST_V = 0.002
 NEVER = 1e9
 ABLATIONS: dict[str, dict[str, Any]] = {
@@ -55,7 +55,7 @@ def play(
 
 
 def best_V(scenario: Scenario, name: str) -> float:
-    """From `FIRST_V`, V moves along its grid for as long as that lowers the cost on the tuning layouts."""
+    """From `FIRST_V`, V moves along its grid in double steps and then in single ones, while the cost falls."""
 
     @functools.cache
     def cost_w(place: int) -> float:
@@ -65,7 +65,7 @@ def best_V(scenario: Scenario, name: str) -> float:
         return float(run[:, 0].mean())
 
     place = V_GRID.index(FIRST_V)
-    for step in (1, -1):
+    for step in (2, -2, 1, -1):
         while 0 <= place + step < len(V_GRID) and cost_w(place + step) < cost_w(place):
             place += step
     return V_GRID[place]

@@ -81,5 +81,5 @@ PRESETS: dict[str, Preset] = {
         "Sleep levels with ramps; 60 video frames a second with a deadline of 10 ms",
         _FTP | {"traffic": "xr", "arrival_mbit": 0.03, "deadline_slots": 10},
     ),
-    "mixed": Preset("As ftp, but the first three UEs watch XR video", _FTP | {"xr_ues": 3, "V": 0.0001}),
+    "mixed": Preset("As ftp, but the first three UEs watch XR video", _FTP | {"xr_ues": 3, "V": 0.00015}),
 }
