@@ -66,6 +66,11 @@ def optional_shapes(scenario: "Scenario") -> dict[str, tuple[int, ...]]:
     return shapes and shapes | {"mean_gain": (scenario.n_ue, scenario.n_rrh)}
 
 
+def can_transmit(state: State) -> Any:
+    """Bool (K,), or True for all. An RRH in light or deep sleep, or in a ramp, cannot."""
+    return True if state.level is None else state.level < LIGHT
+
+
 def checked_state(state: State, scenario: "Scenario") -> State:
     """`state`, one or a batch, as contiguous float64, complex128 and bool arrays that fit `scenario`."""
     if not isinstance(state, State):

@@ -13,7 +13,7 @@ from cran_gym.model.outcome import POWER, RATES, SERVED
 from cran_gym.model.slot import SlotModel
 from cran_gym.model.streams import Streams
 from cran_gym.scenario import Scenario
-from cran_gym.state import LIGHT, State, as_array, as_switches, checked_state, leading_axis
+from cran_gym.state import State, as_array, as_switches, can_transmit, checked_state, leading_axis
 
 OBJECTIVES = ("drift", "bound")
 
@@ -51,7 +51,7 @@ def solve_beams(scenario: Scenario, state: State, active: Any, objective: str = 
     """
     exact = is_exact(objective)
     batch, states, (on,) = _as_rows(scenario, state, active)
-    beams = best_beamformers(scenario, states.queues, states.channel, on & _ready(states), exact)
+    beams = best_beamformers(scenario, states.queues, states.channel, on & can_transmit(states), exact)
     return beams if batch else beams[0]
 
 
@@ -66,7 +66,9 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     if not np.isfinite(radiated_w).all():
         raise InputError("beamformers hold NaN or infinity.")
     limits_w = scenario.rrh_beam_limit_w
-    beams = beams * ((on & _ready(states)) * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
+    beams = (
+        beams * ((on & can_transmit(states)) * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
+    )
     queues, size = states.queues, len(on)
     model, streams = SlotModel(scenario, size), Streams(np.zeros(size))
     model.power.reset(streams)
@@ -108,11 +110,6 @@ def _as_rows(
     size = batch[0] if batch else 1
     states = state.select(np.arange(size)) if "state" in sizes else state.select(None).select(np.zeros(size, int))
     return batch, states, [np.broadcast_to(array, (size, *shape)).copy() for _, array, shape in parts[1:]]
-
-
-def _ready(states: State) -> Any:
-    """An RRH in light or deep sleep, or in a ramp, cannot transmit."""
-    return True if states.level is None else states.level < LIGHT
 
 
 def best_beamformers(

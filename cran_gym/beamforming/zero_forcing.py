@@ -101,11 +101,25 @@ class ZeroForcing(NamedTuple):
 
     def estimate(self, slots: Slots, on: np.ndarray) -> Estimate:
         """The estimate of every slot under its row of `on`, bool (B, K)."""
-        B, K, M, I = slots.channel.shape
-        out = Estimate._make((*map(np.empty, ((B, I), (B, I), B, (B, K), (B, K))), np.empty_like(slots.channel)))
-        scratch = _Scratch(np.ones(K), np.empty((I, I), complex), np.empty(I, complex), np.empty((M, I), complex))
-        _estimate(self, slots, np.ascontiguousarray(on, bool), scratch, out)
+        scratch, out = _room(slots)
+        _estimate(self, slots, np.array(on, bool, order="C"), False, scratch, out)
         return out
+
+    def descend(self, slots: Slots) -> np.ndarray:
+        """Bool (B, K): the RRHs that remain of all, if the one of least benefit is dropped while that is negative."""
+        busy, model = np.flatnonzero(slots.backlog_mbit.any(axis=0)), self
+        if len(busy) < len(self.arrival_mbit):  # A UE without a backlog has no channel and no cost here.
+            slots = Slots._make((*(array.take(busy, axis=-1) for array in slots[:-1]), slots.asleep))
+            model = self._replace(arrival_mbit=self.arrival_mbit[busy])
+        on = np.ones_like(slots.asleep)
+        _estimate(model, slots, on, True, *_room(slots))
+        return on
+
+
+def _room(slots: Slots) -> tuple[_Scratch, Estimate]:
+    B, K, M, I = slots.channel.shape
+    scratch = _Scratch(np.ones(K), np.empty((I, I), complex), np.empty(I, complex), np.empty((M, I), complex))
+    return scratch, Estimate._make((*map(np.empty, ((B, I), (B, I), B, (B, K), (B, K))), np.empty_like(slots.channel)))
 
 
 def _strongest_stream(channel: np.ndarray) -> np.ndarray:
@@ -118,30 +132,45 @@ def _strongest_stream(channel: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _estimate(model: ZeroForcing, slots: Slots, on: np.ndarray, scratch: _Scratch, out: Estimate) -> None:
-    B, K, M, I = slots.channel.shape
+def _estimate(model: ZeroForcing, slots: Slots, on: np.ndarray, drops: bool, scratch: _Scratch, out: Estimate) -> None:
+    """With `drops`, `on` loses RRHs as in `ZeroForcing.descend`."""
+    B, K = on.shape
     for b in range(B):
-        invert_gram(slots.channel[b], scratch.prices, on[b], scratch.inverse, scratch.column)
-        service_w = 0.0
+        while True:
+            _estimate_slot(model, slots, b, on, scratch, out)
+            weakest, least_w = 0, 0.0
+            for k in range(K if drops else 0):
+                if on[b, k] and out.benefit_w[b, k] < least_w:
+                    weakest, least_w = k, out.benefit_w[b, k]
+            if least_w == 0.0:
+                break
+            on[b, weakest] = False
+
+
+@routine
+def _estimate_slot(model: ZeroForcing, slots: Slots, b: int, on: np.ndarray, scratch: _Scratch, out: Estimate) -> None:
+    _, K, M, I = slots.channel.shape
+    invert_gram(slots.channel[b], scratch.prices, on[b], scratch.inverse, scratch.column)
+    service_w = 0.0
+    for i in range(I):
+        out.error[b, i] = max(scratch.inverse[i, i].real, _TINY)
+        out.ue_cost_w[b, i] = ue_cost_w(model, slots, b, i, out.error[b, i])
+        service_w += out.ue_cost_w[b, i]
+    out.cost_w[b] = service_w
+    for k in range(K):
+        share, additions = (-1.0, 0) if on[b, k] else (1.0, M)
+        for m in range(M):
+            transform(scratch.inverse, slots.channel[b, k, m], out.filters[b, k, m])
+            assign(scratch.changes[m], out.filters[b, k, m])
+            append_change(slots.channel[b, k, m], share, scratch.changes, m, additions)
+        switched_w = 0.0
         for i in range(I):
-            out.error[b, i] = max(scratch.inverse[i, i].real, _TINY)
-            out.ue_cost_w[b, i] = ue_cost_w(model, slots, b, i, out.error[b, i])
-            service_w += out.ue_cost_w[b, i]
-        out.cost_w[b] = service_w
-        for k in range(K):
-            share, additions = (-1.0, 0) if on[b, k] else (1.0, M)
-            for m in range(M):
-                transform(scratch.inverse, slots.channel[b, k, m], out.filters[b, k, m])
-                assign(scratch.changes[m], out.filters[b, k, m])
-                append_change(slots.channel[b, k, m], share, scratch.changes, m, additions)
-            switched_w = 0.0
-            for i in range(I):
-                error = scratch.inverse[i, i].real + diagonal_change(scratch.changes, M, additions, i)
-                switched_w += ue_cost_w(model, slots, b, i, error)
-            own_w = model.static_w[k] + model.wakeup_w * slots.asleep[b, k]
-            out.saving_w[b, k] = share * (service_w - switched_w)
-            out.benefit_w[b, k] = out.saving_w[b, k] - own_w
-            out.cost_w[b] += own_w * on[b, k]
+            error = scratch.inverse[i, i].real + diagonal_change(scratch.changes, M, additions, i)
+            switched_w += ue_cost_w(model, slots, b, i, error)
+        own_w = model.static_w[k] + model.wakeup_w * slots.asleep[b, k]
+        out.saving_w[b, k] = share * (service_w - switched_w)
+        out.benefit_w[b, k] = out.saving_w[b, k] - own_w
+        out.cost_w[b] += own_w * on[b, k]
 
 
 @routine

@@ -12,6 +12,7 @@ from cran_gym.beamforming import ZeroForcing
 def test_set_is_that_of_a_plain_descent_on_the_estimated_cost(preset):
     scenario = make_scenario(preset)
     states, model = random_slots(scenario, 6), ZeroForcing.of(scenario)
+    states.queues[:3, 1:4] = 0
     was_on = np.random.default_rng(0).random((6, 9)) < 0.5
     agent = make_agent("greedy-zf", scenario)
     chosen = agent.decide(State(states.queues, states.channel, was_on)).active

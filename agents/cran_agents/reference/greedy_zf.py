@@ -1,11 +1,9 @@
 """The learned policies' main feature with no weights on top: what they must beat to have learnt anything."""
 
-import numpy as np
-
 from cran_agents.reference.agent import Agent, Decision
-from cran_gym import Scenario, State, solve_beams
-from cran_gym.beamforming import ZeroForcing
-from cran_gym.state import checked_state
+from cran_gym import Scenario, State
+from cran_gym.beamforming import ZeroForcing, best_beamformers
+from cran_gym.state import can_transmit, checked_state
 
 
 class GreedyZf(Agent, batched=True):
@@ -20,16 +18,7 @@ class GreedyZf(Agent, batched=True):
 
     def decide(self, state: State) -> Decision:
         state = checked_state(state, self.scenario)
-        slots = self._model.scale(state)
-        # With every queue empty, the descent would end with the RRHs that cost nothing.
-        busy = np.count_nonzero(slots.backlog_mbit, axis=1) > 0
-        on = busy[:, None] | (self._model.static_w + self._model.wakeup_w * slots.asleep <= 0)
-        unsettled = np.flatnonzero(busy)
-        while len(unsettled):
-            benefit_w = self._model.estimate(slots.select(unsettled), on[unsettled]).benefit_w
-            benefit_w[~on[unsettled]] = np.inf
-            drops = benefit_w.min(axis=1) < 0
-            unsettled = unsettled[drops]
-            on[unsettled, benefit_w[drops].argmin(axis=1)] = False
-        active = on if state.queues.ndim == 2 else on[0]
-        return Decision(active, solve_beams(self.scenario, state, active))
+        states = state if state.queues.ndim == 2 else state.select(None)
+        on = self._model.descend(self._model.scale(states))
+        beams = best_beamformers(self.scenario, states.queues, states.channel, on & can_transmit(states))
+        return Decision(on, beams) if states is state else Decision(on[0], beams[0])
