@@ -4,6 +4,7 @@ import importlib.util
 import math
 import time
 import tracemalloc
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -12,7 +13,7 @@ from rollouts import roll_out
 from rows import Row, show
 
 from cran_agents import make_agent
-from cran_agents.learned.checkpoints.catalog import SHIPPED
+from cran_agents.learned.checkpoints.catalog import SHIPPED, ScenarioWarning
 from cran_agents.registry import REFERENCE_AGENTS
 from cran_gym import InputError, Scenario, make_scenario, set_num_threads
 
@@ -40,7 +41,8 @@ def preset_of(name: str) -> str:
 def time_decisions(name: str, n_rrh: int) -> tuple[float, float]:
     """The mean seconds of a `predict` in closed loop, and the solver's rounds in it."""
     scenario = network(n_rrh, preset_of(name))
-    agent = make_agent(name, scenario)
+    with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # Policies meet other sizes on purpose.
+        agent = make_agent(name, scenario)
     env = gym.make(agent.env_id, scenario=scenario, **getattr(agent, "env_kwargs", {}))
     seconds, rounds = [], []
     for seed in range(LAYOUTS):
