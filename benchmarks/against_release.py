@@ -1,33 +1,30 @@
 """This tree's speed over the first release's, side by side in one run.
 
 Each side runs in a process of its own, on one thread, and they take turns. A ratio is the median over the turns, of
-processor time. To add a figure, add a `Part`.
+processor time. To add a figure, add a `Part`. Unless parts are picked by name, the whole commands of
+against_release_commands.py follow.
 """
 
 import argparse
 import contextlib
 import functools
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import against_release_commands
 import gymnasium as gym
 import numpy as np
+from release import RELEASE, ROOT, unpacked_release
 from rows import Row, show
 
 import cran_gym
 from cran_agents import make_agent
-
-RELEASE = "5b009c8"
-ROOT = Path(__file__).resolve().parents[1]
 
 # A job may return figures that both sides must agree on.
 Job = Callable[[], list[float] | None]
@@ -120,23 +117,6 @@ PARTS = [
 _PER_SECOND = {"µs": 1e6, "ms": 1e3, "s": 1}
 
 
-def unpacked_release() -> Path:
-    """The release's files, kept in the user's cache."""
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cran-gym" / f"release-{RELEASE}"
-    if not folder.is_dir():
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
-        if archive.returncode:
-            sys.exit(f"This clone lacks commit {RELEASE}. Fetch it, or pass its files with --release.")
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with (
-            tempfile.TemporaryDirectory(dir=folder.parent) as work,
-            tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files,
-        ):
-            files.extractall(Path(work) / "tree", filter="data")
-            (Path(work) / "tree").rename(folder)
-    return folder
-
-
 @contextlib.contextmanager
 def side(tree: Path) -> Iterator[Callable[[Part], Turn]]:
     """A function that has a process on this tree do a part's job once."""
@@ -177,7 +157,7 @@ def measure(release: Path | None = None, words: str = "") -> list[Row]:
             # A first turn compiles and warms up, unless it is the only one.
             turns = [(old(part), new(part)) for _ in range(part.turns + (part.turns > 1))][-part.turns :]
             rows += _rows(part, turns)
-    return rows
+    return rows if words else rows + against_release_commands.measure(release=release)
 
 
 def _rows(part: Part, turns: list[tuple[Turn, Turn]]) -> Iterator[Row]:

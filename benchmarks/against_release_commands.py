@@ -14,10 +14,9 @@ import tempfile
 import time
 from pathlib import Path
 
+from release import RELEASE, ROOT, unpacked_release
 from rows import Row, show
 
-RELEASE = "5b009c8"
-ROOT = Path(__file__).resolve().parents[1]
 RELEASED_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift", "random")
 # As after `make run`, which installs no torch, so that the default comparison has no shipped policy.
 EVALUATE = """
@@ -39,10 +38,7 @@ def comparison(release: Path, repeats: int) -> list[Row]:
     for tree in (release, ROOT):
         _seconds(tree, EVALUATE, "--agents", *RELEASED_AGENTS, "--seeds", "2", "--slots", "2", "--jobs", "1")
     name, program = "`evaluate` with the release's default agents", (EVALUATE, "--agents", *RELEASED_AGENTS)
-    return [
-        *_side_by_side(f"{name}, on all cores", 1 / 2, release, repeats, *program),
-        *_side_by_side(f"{name}, with one job", 1 / 2, release, repeats, *program, "--jobs", "1"),
-    ]
+    return _side_by_side(name, 1 / 2, release, repeats, *program)
 
 
 def first_step(release: Path, repeats: int) -> list[Row]:
@@ -50,8 +46,8 @@ def first_step(release: Path, repeats: int) -> list[Row]:
 
 
 def first_comparison(release: Path, repeats: int) -> list[Row]:
-    """Each version's own default comparison."""
-    return _side_by_side("`make run` once installed, empty cache", 1, release, repeats, EVALUATE, is_cold=True)
+    """Each version's own default comparison. It is so long that one turn must do."""
+    return _side_by_side("`make run` once installed, empty cache", 1, release, 1, EVALUATE, is_cold=True)
 
 
 PARTS = {part.__name__: part for part in (comparison, first_step, first_comparison)}
@@ -63,7 +59,9 @@ def _side_by_side(
     """The two take turns, so that a busy moment slows both alike."""
     turns = [[_seconds(tree, *program, is_cold=is_cold) for tree in (release, ROOT)] for _ in range(repeats)]
     then, now = map(statistics.median, zip(*turns, strict=True))
-    return [Row(f"{name}: {now:.1f} s against {then:.1f} s", now / then, "×", f"≤ {target:.2g}", now / then <= target)]
+    return [
+        Row(f"{name}: {then:.1f} s then, {now:.1f} s now", then / now, "×", f"≥ {1 / target:.2g}", now / then <= target)
+    ]
 
 
 def _seconds(tree: Path, *program: str, is_cold: bool = False) -> float:
@@ -78,19 +76,17 @@ def _seconds(tree: Path, *program: str, is_cold: bool = False) -> float:
         return time.perf_counter() - started
 
 
-def measure(parts: tuple[str, ...] = tuple(PARTS), repeats: int = 1) -> list[Row]:
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-        for tree in (Path(release), ROOT):  # Python's own byte code is no part of any of the times.
-            _seconds(tree, "import cran_gym.envs.single, cran_agents.cli.main, cran_agents.benchmark.evaluation")
-        return [row for part in parts for row in PARTS[part](Path(release), repeats)]
+def measure(parts: tuple[str, ...] = tuple(PARTS), repeats: int = 3, release: Path | None = None) -> list[Row]:
+    release = release or unpacked_release()
+    for tree in (release, ROOT):  # Python's own byte code is no part of any of the times.
+        _seconds(tree, "import cran_gym.envs.single, cran_agents.cli.main, cran_agents.benchmark.evaluation")
+    return [row for part in parts for row in PARTS[part](release, repeats)]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
-    parser.add_argument("--repeats", type=int, default=1, help="turns of which the median counts (default: 1)")
+    parser.add_argument("--repeats", type=int, default=3, help="turns of which the median counts (default: 3)")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")

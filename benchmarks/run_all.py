@@ -1,4 +1,4 @@
-"""Print the figures of docs/performance.md and departures.md. Run it on an idle machine; it takes a few minutes."""
+"""Print the figures of docs/performance.md and departures.md. Run it on an idle machine; it takes 20 minutes."""
 
 import argparse
 import importlib
@@ -11,7 +11,9 @@ PARTS = (
     "env_speed",
     "solver_speed",
     "solver_quality",
+    "yardstick",
     "loops",
+    "against_release",
     "scaling",
     "env_resources",
     "sweep_memory",

@@ -5,11 +5,10 @@ import gymnasium as gym
 from cran_agents import make_agent
 from cran_agents.registry import REFERENCE_AGENTS
 
-env = gym.make("CRAN-v0")
-observation, _ = env.reset(seed=0)
-for name in REFERENCE_AGENTS.keys() - {"timers"}:
-    env.step(make_agent(name, env).predict(observation)[0])
 for env_id in ("CRAN-Structured-v0", "CRAN-Activation-v0"):
     env = gym.make(env_id)
     env.reset(seed=0)
     env.step(env.action_space.sample())
+for name, agent in REFERENCE_AGENTS.items():
+    env = gym.make(agent.env_id)
+    env.step(make_agent(name, env).predict(env.reset(seed=0)[0])[0])

@@ -120,14 +120,14 @@ def _walk(work: Workspace) -> None:
 @routine
 def _move(work: Workspace, point: Point, floor: float) -> bool:
     """Make `point` its best new neighbour above `floor`, if there is one. Moves are solved in order of promise."""
-    candidate, leader, hopes = work.search.candidate, work.search.leader, flat(work.search.swap_estimates)
+    candidate, leader, bounds = work.search.candidate, work.search.leader, flat(work.search.swap_estimates)
     K, tries, found = len(point.active), 0, False
     _estimate_moves(work, point, floor)
     while tries < _TRIES:
-        move = most_promising(hopes)
-        if not hopes[move] > floor:
+        move = most_promising(bounds)
+        if not bounds[move] > floor:
             break
-        hopes[move] = -math.inf
+        bounds[move] = -math.inf
         on, off = move // (K + 1), move % (K + 1)
         copy_point(candidate, point)
         for k in range(K):
