@@ -18,7 +18,8 @@ from cran_agents import make_agent
 from cran_gym import Scenario, encode_observation, set_num_threads
 from cran_gym.compiled.threads import run_in_chunks
 
-AGENTS = ("gsb", "rip", "bgs", "fjp", "exact-drift")
+AGENTS = ("gsb", "rip", "bgs", "fjp", "exact-drift", "gsb-wmmse", "rip-wmmse")
+LEAST_RATIOS = {"gsb": 15, "rip": 15, "bgs": 15, "gsb-wmmse": 1, "rip-wmmse": 1}
 BATCH = 1024
 
 
@@ -37,9 +38,9 @@ def against_clarabel() -> list[Row]:
     yardstick = statistics.mean(clarabel)
     rows = [Row("Clarabel, one inner problem of GSB", 1e3 * yardstick, "ms")]
     rows += [Row(f"One `{name}` decision", 1e6 * statistics.mean(ours[name]), "µs") for name in AGENTS]
-    for name in AGENTS[:3]:
+    for name, least in LEAST_RATIOS.items():
         ratio = yardstick / statistics.mean(ours[name])
-        rows.append(Row(f"Clarabel's inner problem / `{name}` decision", ratio, "×", "≥ 15", ratio >= 15))
+        rows.append(Row(f"Clarabel's inner problem / `{name}` decision", ratio, "×", f"≥ {least}", ratio >= least))
     return rows
 
 
