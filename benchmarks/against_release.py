@@ -1,8 +1,8 @@
 """This tree's speed over the first release's, side by side in one run.
 
-Each side runs in a process of its own, on one thread, and they take turns. A ratio is the median over the turns, of
-processor time. To add a figure, add a `Part`. Unless parts are picked by name, the whole commands of
-against_release_commands.py follow.
+Each side runs in a process of its own, on one thread of the same core, and they take turns. A ratio is the median
+over the turns, of processor time. To add a figure, add a `Part`. Unless parts are picked by name, the whole commands
+of against_release_commands.py follow.
 """
 
 import argparse
@@ -137,6 +137,8 @@ def serve() -> None:
     """Read parts' numbers, and answer each with a `Turn`. Its time includes the processes that the job waited for."""
     assert Path(cran_gym.__file__).parent.samefile("cran_gym"), "Another copy of cran_gym hides this tree's."
     cran_gym.set_num_threads(1)
+    if hasattr(os, "sched_setaffinity"):  # Virtual cores differ in speed, by what their neighbours are doing.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     prepared = functools.cache(lambda number: PARTS[number].prepare())
     for line in sys.stdin:
         with contextlib.redirect_stdout(sys.stderr):
