@@ -34,7 +34,7 @@ class Constants(NamedTuple):
     max_power_w: Real  # (K,)
     efficiency: Real  # (K,)
     quantisation: Real  # (K,) κ
-    arrival_mbit: Real  # (I,)
+    backlog_prices: Real  # (B, I, 2) or (1, I, 2): a and c of `utility`; for the exact drift, the mean arrival and 1
     price: float  # φ, weighted nats a watt
     mbit_per_nat: float
     cap_nats: float
@@ -105,7 +105,7 @@ def _constants(scenario: "Scenario") -> Constants:
         scenario.rrh_beam_limit_w,
         scenario.rrh_beam_efficiency,
         scenario.rrh_quantisation,
-        scenario.ue_arrival_mbit,
+        np.column_stack([scenario.ue_arrival_mbit, np.ones(scenario.n_ue)])[None],
     )
     cap_nats = (scenario.rate_cap or math.inf) * math.log(2.0)
     return Constants._make((*map(np.copy, arrays), scenario.V / mbit_per_nat, mbit_per_nat, cap_nats))
@@ -117,10 +117,11 @@ def load_slot(batch: Batch, turn: int, work: Workspace) -> None:
     b, slot, costs, constants, best = _slot_of(batch, turn), work.slot, work.costs, batch.constants, work.search.best
     N, K, M, I = slot.channel.shape
     by_antenna = shaped(slot.channel, (N * K * M, I))
+    prices = constants.backlog_prices[min(b, len(constants.backlog_prices) - 1)]
     _choose_ues(batch.queues[b], slot.ues)
     for i in range(I):
         ue = slot.ues[i]
-        set_demand(slot.demand, i, batch.queues[b, ue], constants.arrival_mbit[ue], constants.cap_nats)
+        set_demand(slot.demand, i, batch.queues[b, ue], prices[ue, 0], prices[ue, 1], constants.cap_nats)
         given = flat(batch.channel[b, ue])
         for entry in range(N * K * M):
             by_antenna[entry, i] = given[entry]

@@ -2,7 +2,8 @@
 
 With r in nats, b the Mbit per nat and a the mean arrival, the bound's utility is Q·r. The exact drift
 −½(max(Q − b·r, 0) + a)² gives the marginal weight q = Q + a − b·r until the queue is empty
-or the rate is at its cap.
+or the rate is at its cap. More generally, x Mbit left in a queue may cost a·x + c·x²/2 for any
+a and c above 0, and then q = a + c·(Q − b·r).
 """
 
 import math
@@ -19,13 +20,15 @@ _LAST_CHANGE = 0.1
 
 
 @routine
-def set_demand(demand: Demand, i: int, backlog: float, arrival: float, cap_nats: float) -> None:
+def set_demand(demand: Demand, i: int, backlog: float, price: float, curvature: float, cap_nats: float) -> None:
+    """`price` is a, and `curvature` c."""
+    demand.declines[i] = curvature * demand.mbit_per_nat
     demand.queues[i] = demand.first_weights[i] = demand.last_weights[i] = backlog
     demand.most_nats[i] = min(backlog / demand.mbit_per_nat, cap_nats, _MOST_NATS)
     demand.most_growth[i] = math.exp(demand.most_nats[i])
     if demand.exact and backlog > 0.0:
-        demand.first_weights[i] = backlog + arrival
-        demand.last_weights[i] = arrival + max(backlog - demand.mbit_per_nat * min(cap_nats, _MOST_NATS), 0.0)
+        demand.first_weights[i] = curvature * backlog + price
+        demand.last_weights[i] = price + curvature * max(backlog - demand.mbit_per_nat * min(cap_nats, _MOST_NATS), 0.0)
 
 
 @routine
@@ -33,7 +36,7 @@ def utility(demand: Demand, i: int, nats: float) -> float:
     if not demand.exact:
         return demand.queues[i] * nats
     nats = min(nats, demand.most_nats[i])
-    return (demand.first_weights[i] - 0.5 * demand.mbit_per_nat * nats) * nats
+    return (demand.first_weights[i] - 0.5 * demand.declines[i] * nats) * nats
 
 
 @routine
@@ -46,7 +49,7 @@ def marginal_weight(demand: Demand, i: int, threshold: float, guess: float) -> f
     if not demand.exact or first <= threshold:
         return first
     emptying = threshold * demand.most_growth[i]
-    return emptying if emptying <= last else _partial_weight(first, last, demand.mbit_per_nat, threshold, guess)
+    return emptying if emptying <= last else _partial_weight(first, last, demand.declines[i], threshold, guess)
 
 
 @routine
@@ -57,18 +60,18 @@ def surplus_at(demand: Demand, i: int, threshold: float, weight: float) -> float
     if not demand.exact:
         return weight * math.log(weight / threshold) - (weight - threshold)
     first, last = demand.first_weights[i], max(weight, demand.last_weights[i])
-    return (first - last) * (first + last) * (0.5 / demand.mbit_per_nat) - (weight - threshold)
+    return (first - last) * (first + last) * (0.5 / demand.declines[i]) - (weight - threshold)
 
 
 @shared
-def _partial_weight(first: float, last: float, mbit_per_nat: float, threshold: float, guess: float) -> float:
-    """The root of q + b·ln(q / threshold) = Q + a, by Halley's method."""
+def _partial_weight(first: float, last: float, decline: float, threshold: float, guess: float) -> float:
+    """The root of q + c·b·ln(q / threshold) = a + c·Q, by Halley's method."""
     least = max(last, threshold)
     weight = max(least, guess)
     for _ in range(_MOST_STEPS):
-        residual, slope = first - weight - mbit_per_nat * math.log(weight / threshold), weight + mbit_per_nat
+        residual, slope = first - weight - decline * math.log(weight / threshold), weight + decline
         curvature = slope + 0.5 * max(residual, -slope)
-        change = residual * curvature / (weight * curvature + mbit_per_nat * slope)
+        change = residual * curvature / (weight * curvature + decline * slope)
         weight = max(weight * (1.0 + change), least)
         if abs(change) < _LAST_CHANGE:
             break

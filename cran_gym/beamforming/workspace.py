@@ -41,6 +41,7 @@ class Demand(Bundle):
     queues: Real  # (I,) Mbit
     first_weights: Real  # (I,) the worth of the first nat
     last_weights: Real  # (I,) and of the last that is worth anything
+    declines: Real  # (I,) how much less each nat is worth than the one before
     most_nats: Real  # (I,) the rate that empties the queue or meets the cap
     most_growth: Real  # (I,) its exponential, 1 + SINR
     mbit_per_nat: float
@@ -239,7 +240,7 @@ def _allocate(kind: Kind, I: int) -> Workspace:
     def costs() -> Costs:
         return Costs(**real("static slopes norms limits", K))
 
-    worth = real("queues first_weights last_weights most_nats most_growth", I)
+    worth = real("queues first_weights last_weights declines most_nats most_growth", I)
     demand = Demand(**worth, mbit_per_nat=kind.mbit_per_nat, exact=kind.exact)
     noise = Noise(kind.noisy, **real("error coupling", K, I), **real("quantisation", K))
     slot = cx("channel", N, K, M, I) | cx("combined", K, M, I) | real("link_gains", K, I) | real("grams", K, I * I)

@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
+from cran_agents.reference.agent import Decision
 from cran_agents.reference.base import SolverAgent
 from cran_agents.reference.steps import keep_if_better, most_promising, submit_or_sleep
+from cran_gym import State
 from cran_gym.beamforming import (
     INNER,
     NO_RRH,
@@ -55,6 +57,17 @@ class ExactDrift(SolverAgent):
     """Minimises the exact drift plus V·power by a descent and a local search; it never over-serves."""
 
     _exact_drift = True
+
+    def decide_at_prices(self, states: State, prices: Real) -> Decision:
+        """The decisions for a checked batch if x Mbit left in a queue cost a·x + c·x²/2 watts, in place of the drift.
+
+        `prices` (B, I, 2) holds each UE's a and c, both above 0.
+        """
+        batch = self._problem(states)
+        scaled = np.multiply(prices, self.scenario.V, dtype=np.float64, order="C")
+        batch = batch._replace(constants=batch.constants._replace(backlog_prices=scaled))
+        self._fill(batch)
+        return Decision(batch.active, batch.beamformers, *batch.counts.T)
 
     def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work)
