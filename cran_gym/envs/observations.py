@@ -17,7 +17,7 @@ from gymnasium import spaces
 from cran_gym.compiled.jit import kernel
 from cran_gym.compiled.threads import run_on_envs
 from cran_gym.errors import InputError
-from cran_gym.model.elementary import log
+from cran_gym.model.elementary import expm1, log
 from cran_gym.state import (
     TRANSMIT,
     State,
@@ -176,14 +176,15 @@ def _expand(qsi: np.ndarray, csi: np.ndarray, queues: np.ndarray, channel: np.nd
         if not 0 <= qsi[i] <= _QSI_HIGH:
             return False
         queues[i] = math.expm1(np.float64(qsi[i]))
-    for n in range(len(channel)):
+    inside = True
+    for n in range(len(csi)):
+        inside &= abs(csi[n]) <= _CSI_HIGH
+    for n in range(len(channel) if inside else 0):
         real, imag = np.float64(csi[2 * n]), np.float64(csi[2 * n + 1])
-        if not (abs(real) <= _CSI_HIGH and abs(imag) <= _CSI_HIGH):
-            return False
-        size = math.sqrt(real * real + imag * imag)
-        stretch = math.expm1(_CSI_DIVISOR * size) / size if size > 0 else 0.0
+        size = math.sqrt(real * real + imag * imag) + 1e-300
+        stretch = expm1(_CSI_DIVISOR * size) / size
         channel[n] = complex(real * stretch, imag * stretch)
-    return True
+    return inside
 
 
 @kernel
@@ -195,10 +196,11 @@ def _squash(values: np.ndarray, divisor: float, shown: np.ndarray) -> None:
 @kernel
 def _unsquash(shown: np.ndarray, divisor: float, is_count: bool, is_signed: bool, values: np.ndarray) -> bool:
     """Returns whether `shown` lay in its space. Where the map saturated, the value is infinite."""
+    inside = True
     for n in range(len(values)):
+        inside &= (divisor * abs(np.float64(shown[n])) <= _QSI_HIGH) & (is_signed | (shown[n] >= 0))
+    for n in range(len(values) if inside else 0):
         size = divisor * abs(np.float64(shown[n]))
-        if not (size <= _QSI_HIGH and (is_signed or shown[n] >= 0)):
-            return False
-        value = math.copysign(math.expm1(size) if size < _QSI_HIGH else math.inf, shown[n])
+        value = math.copysign(expm1(size) + (0.0 if size < _QSI_HIGH else math.inf), np.float64(shown[n]))
         values[n] = np.rint(value) if is_count else value
-    return True
+    return inside

@@ -1,4 +1,4 @@
-"""Logarithm, sine and cosine as plain arithmetic, accurate to about 1e-15.
+"""Logarithm, exponential, sine and cosine as plain arithmetic, accurate to about 1e-15, or eˣ to x times that.
 
 A loop that calls the C library's versions handles one number at a time. With these, the compiler
 can use vector instructions.
@@ -22,6 +22,8 @@ _LN_2 = math.log(2.0)
 _ATANH_OVER_X = tuple(1 / (2 * n + 1) for n in reversed(range(9)))
 _SIN_OVER_X = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(8)))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
+# And in x.
+_EXPM1_OVER_X = tuple(1 / math.factorial(n + 1) for n in reversed(range(13)))
 
 
 @inlined
@@ -38,6 +40,14 @@ def log(x: float) -> float:
     m = np.uint64((shifted & _MANTISSA) + _BITS_OF_ROOT_HALF).view(np.float64)
     s = (m - 1.0) / (m + 1.0)
     return np.int32(exponent) * _LN_2 + 2.0 * s * _polynomial(_ATANH_OVER_X, s * s)
+
+
+@inlined
+def expm1(x: float) -> float:
+    """eˣ − 1 for 0 ≤ x < 700, where x = n·ln 2 + r, as 2ⁿ·(eʳ − 1) + (2ⁿ − 1)."""
+    n = np.int32(x / _LN_2 + 0.5)
+    r, power = x - n * _LN_2, np.uint64(np.uint64(n + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
+    return power * r * _polynomial(_EXPM1_OVER_X, r) + (power - 1.0)
 
 
 @inlined

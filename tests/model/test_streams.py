@@ -37,6 +37,7 @@ def test_words_are_those_of_splitmix64():
 def test_log_matches_the_c_library():
     rng = np.random.default_rng(0)
     for x in [1.0, 2.0, math.sqrt(0.5), math.sqrt(2), *10 ** rng.uniform(-300, 300, 500), *rng.uniform(0.5, 2, 500)]:
+        assert elementary.expm1(x % 57) == pytest.approx(math.expm1(x % 57), rel=2e-14, abs=0)
         assert elementary.log(x) == pytest.approx(math.log(x), rel=3e-15, abs=1e-18)
 
 

@@ -43,6 +43,11 @@ _BUILT_IN = {
     "sac-structured": Style("#999933", "X"),
     "ppo-activation": Style("#332288", "*"),
     "ppo-wakeup": Style("#44AA99", "<"),
+    "pathwise-raw": Style("#AA4499", "8"),
+    "learned-drift": Style("#117733", "1"),
+    "ppo-ftp": Style("#CC79A7", "P", "none"),
+    "ppo-xr": Style("#332288", "*", "none"),
+    "ppo-mixed": Style("#44AA99", "<", "none"),
 }
 _OTHER_COLORS = ("#AA4499", "#661100", "#6699CC", "#CC6677", "#225555", "#997700", "#EE3377")
 # Users' agents have half-filled markers, so that none looks like a built-in one.
@@ -95,10 +100,10 @@ def save_figure(figure: Figure, folder: Path, name: str) -> bytes:
     folder.mkdir(exist_ok=True)
     if engine := figure.get_layout_engine():  # Once is enough. Saving would draw and lay it out again for each file.
         engine.execute(figure)
-        with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
-            figure.set_layout_engine(None)
-    for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
-        content = io.BytesIO()
-        figure.savefig(content, format=suffix, dpi=_DPI, metadata=metadata)
-        write_or_warn(folder / f"{name}.{suffix}", content.getvalue())
+    with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+        for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+            content = io.BytesIO()
+            figure.savefig(content, format=suffix, dpi=_DPI, metadata=metadata)
+            write_or_warn(folder / f"{name}.{suffix}", content.getvalue())
     return content.getvalue()

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import itertools
 import os
 import signal
@@ -188,6 +189,7 @@ def _start(folder: str) -> None:
     with contextlib.suppress(OSError):  # A cluster's node may lack the folder, and built-in agents do not need it.
         os.chdir(folder)
     threads.set_num_threads(1)
+    gc.freeze()  # What was imported stays, and loky has the collector look through everything once a second.
     # Loky would take the import of torch for a memory leak, and start the worker again and again.
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
