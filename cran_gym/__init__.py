@@ -9,7 +9,7 @@ import gymnasium
 from cran_gym.compiled.threads import set_num_threads
 from cran_gym.envs.actions import encode_action
 from cran_gym.envs.observations import decode_observation, encode_observation
-from cran_gym.errors import InputError
+from cran_gym.errors import InputError, install_hint
 from cran_gym.moved import OldPaths
 from cran_gym.scenario import Scenario, make_scenario
 from cran_gym.scenario.reading import use_readers
@@ -18,6 +18,7 @@ from cran_gym.state import State
 if TYPE_CHECKING:
     from cran_gym.beamforming import assess, solve_beams
 
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Scenario",
@@ -43,7 +44,7 @@ def __getattr__(name: str) -> Any:
 def parallel_env(env_id: str = "CRAN-Sleep-v0", **keywords: Any) -> Any:
     """The env as PettingZoo's `ParallelEnv`, with an agent for each RRH. It takes the keywords of `gymnasium.make`."""
     if importlib.util.find_spec("pettingzoo") is None:
-        raise gymnasium.error.DependencyNotInstalled("parallel_env needs the extra `marl`: pip install pettingzoo")
+        raise gymnasium.error.DependencyNotInstalled(f"parallel_env needs {install_hint('marl')}")
     from cran_gym.envs.parallel import CranParallelEnv
 
     return CranParallelEnv(env_id, **keywords)

@@ -1,6 +1,8 @@
 """The errors that bad input raises. The command line prints them without a traceback."""
 
 import difflib
+import importlib.metadata
+import re
 from collections.abc import Iterable
 
 
@@ -14,6 +16,14 @@ class UnknownKeywordError(InputError, TypeError):
 
 class DataWarning(UserWarning):
     """The user's data can be used, but something in it was left out or looks wrong."""
+
+
+def install_hint(extra: str) -> str:
+    """How to add an extra. It names the packages, so that it holds in a clone and after a wheel or git install."""
+    marker = re.compile(f"""; *extra *== *['"]{extra}['"]""")
+    lines = importlib.metadata.requires("cran-gym") or ()
+    packages = " ".join(f'"{marker.sub("", line).strip()}"' for line in lines if marker.search(line))
+    return f"the extra cran-gym[{extra}]. Add it with: python -m pip install {packages}"
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -71,6 +71,15 @@ def can_transmit(state: State) -> Any:
     return True if state.level is None else state.level < LIGHT
 
 
+def strongest_stream(channel: np.ndarray) -> np.ndarray:
+    """(B, I, N, K, M) to (B, I, K, M): each UE listens along its strongest direction."""
+    if channel.shape[2] == 1:
+        return channel[:, :, 0]
+    rows = channel.reshape(*channel.shape[:3], -1)
+    receiver = np.linalg.eigh(rows @ rows.conj().swapaxes(2, 3)).eigenvectors[..., -1]
+    return np.einsum("bin,binkm->bikm", receiver.conj(), channel)
+
+
 def checked_state(state: State, scenario: "Scenario") -> State:
     """`state`, one or a batch, as contiguous float64, complex128 and bool arrays that fit `scenario`."""
     if not isinstance(state, State):

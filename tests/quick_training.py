@@ -3,7 +3,7 @@
 from cran_agents import make_agent
 from cran_agents.learned.checkpoints.run_folder import Options
 from cran_agents.learned.registry import METHODS
-from cran_agents.learned.settings import choose_settings
+from cran_agents.learned.settings import SLEEP, choose_settings
 from cran_agents.learned.training import algorithms, validation
 from cran_agents.learned.training import loop as training
 from cran_agents.learned.training.method import Method
@@ -13,7 +13,13 @@ from cran_gym.plugins import load_object
 
 SMALL = {"n_rrh": 4, "n_ue": 2}
 ROUND_STEPS = 512
-PAIRS = [(algo, env) for algo, home in METHODS.items() for env in load_object(home).envs]
+# Each method with each env on which it trains the equivariant network.
+PAIRS = [
+    (algo, env)
+    for algo, method in ((algo, load_object(home)) for algo, home in METHODS.items())
+    for env in method.envs
+    if env != SLEEP and method.only_policy is None
+]
 
 
 def shrink(monkeypatch, draw=False):
@@ -24,6 +30,7 @@ def shrink(monkeypatch, draw=False):
     monkeypatch.setattr(validation, "LAYOUTS", 16)
     monkeypatch.setattr(validation, "SLOTS", 12)
     monkeypatch.setattr(validation, "WARM_UP_SLOTS", 2)
+    monkeypatch.setattr(validation, "DEADLINE_SLOTS", (10, 50))
     if not draw:
         monkeypatch.setattr(training, "draw_curve", lambda record: b"")
 
@@ -52,5 +59,9 @@ def train(folder, scenario=None, listener=None, **settings):
     teacher = settings.warm_start and make_agent(settings.warm_start, scenario)
     with open_run(folder, new_record(settings, scenario, Options())) as record:
         run = training.Training(record, scenario, folder)
-        run.run(make_agent(settings.reference, scenario), teacher, listener or Silent())
+        run.run(
+            [make_agent(settings.reference, each) for each in settings.scenarios(scenario)],
+            teacher,
+            listener or Silent(),
+        )
     return record

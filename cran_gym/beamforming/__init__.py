@@ -6,6 +6,7 @@ calls `load_slot`, works with the points and beams of `work.search`, and ends wi
     the fast solver     solve_afresh, or solve_and_schedule or solve_to_beat from a nearby point; then finish
     its estimates       describe a point, or take_round; then estimate_drops, or estimate_with and estimate_drop
     the paper's loops   solve_by_wmmse, or start_cold and run_wmmse
+    the structured map  structured_rates, in a structured_room
 """
 
 from cran_gym.beamforming.batch import Batch, least_price, load_slot, make_batch, run_batch, store_answer
@@ -25,7 +26,7 @@ from cran_gym.beamforming.duality.scheduling import solve_afresh, solve_and_sche
 from cran_gym.beamforming.duality.screening import NO_RRH, estimate_drop, estimate_drops, estimate_with, least_surplus
 from cran_gym.beamforming.linalg import assign, energy, fill, total
 from cran_gym.beamforming.objective import score_beams
-from cran_gym.beamforming.structured import structured_beamformers
+from cran_gym.beamforming.structured import StructuredRoom, structured_beamformers, structured_rates, structured_room
 from cran_gym.beamforming.wmmse.loop import BY_ADMM, BY_DUAL_DECOMPOSITION, Loops, run_wmmse, solve_by_wmmse
 from cran_gym.beamforming.wmmse.starts import DUALITY, STARTS, start_cold
 from cran_gym.beamforming.workspace import INNER, OUTER, ROUNDS, Complex, Costs, Mask, Point, Real, Workspace
@@ -51,6 +52,7 @@ __all__ = [
     "Point",
     "Real",
     "Slots",
+    "StructuredRoom",
     "Workspace",
     "ZeroForcing",
     "assess",
@@ -84,6 +86,8 @@ __all__ = [
     "start_cold",
     "store_answer",
     "structured_beamformers",
+    "structured_rates",
+    "structured_room",
     "take_round",
     "total",
     "ue_cost_w",

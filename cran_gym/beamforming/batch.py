@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cran_gym.beamforming.linalg import assign, dot, fill, total
 from cran_gym.beamforming.receivers import combine
-from cran_gym.beamforming.utility import set_demand
+from cran_gym.beamforming.utility import backlog_margin, set_demand
 from cran_gym.beamforming.workspace import Complex, Kind, Mask, Real, Workspace, thread_workspace
 from cran_gym.compiled.bundle import flat, shaped
 from cran_gym.compiled.jit import routine
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # With V = 0 a watt still costs this share of the backlog per watt of budget: it keeps the
 # equations regular, and among equally good answers it picks the thriftier.
 _LEAST_PRICE = 1e-7
-_NO_ERROR, _ALL_SLOTS = np.zeros((0, 0, 0)), np.zeros(0, np.int64)
+_NO_ERROR, _ALL_SLOTS, _NO_MARGINS = np.zeros((0, 0, 0)), np.zeros(0, np.int64), np.zeros((0, 0))
 
 Solver = Callable[["Batch", int, int, Workspace], None]
 
@@ -52,6 +52,7 @@ class Batch(NamedTuple):
     active: Mask  # (B, K), given or to be chosen
     beamformers: Complex  # (B, I, K, M)
     counts: NDArray[np.int64]  # (B, 3) outer iterations, inner iterations, solver rounds
+    margins: Real  # (B, I) what one more Mbit in each queue would cost the exact objective, or empty if not wanted
 
 
 def make_batch(
@@ -69,7 +70,9 @@ def make_batch(
         active.fill(True)  # In a quarter of the time of `np.ones`.
     beams = np.empty((B, I, K, M), np.complex128) if out is None else out
     counts = np.zeros((B, 3), np.int64)
-    return Batch(_constants(scenario), queues, channel, _NO_ERROR, static_w, _ALL_SLOTS, active, beams, counts)
+    return Batch(
+        _constants(scenario), queues, channel, _NO_ERROR, static_w, _ALL_SLOTS, active, beams, counts, _NO_MARGINS
+    )
 
 
 def run_batch(batch: Batch, solver: Solver, exact: bool, noisy: bool = False) -> None:
@@ -181,3 +184,7 @@ def store_answer(batch: Batch, turn: int, work: Workspace, active: Mask, beams: 
         answer = flat(batch.beamformers[b, work.slot.ues[i]])
         for antenna in range(K * M):
             answer[antenna] = by_antenna[antenna, i]
+    best = work.search.best
+    for i in range(I if len(batch.margins) else 0):
+        weight = best.weights[i] if best.uplink[i] > 0.0 and total(active) else math.inf
+        batch.margins[b, work.slot.ues[i]] = backlog_margin(work.slot.demand, i, weight)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from cran_gym.beamforming.batch import Batch, load_slot, make_batch, run_batch, store_answer
 from cran_gym.beamforming.duality.uplink import invert_uplink
-from cran_gym.beamforming.linalg import abs2, assign, fill, fit_limits, pack_gram, scaled
+from cran_gym.beamforming.linalg import abs2, assign, energy, fill, fit_limits, pack_gram, scaled
 from cran_gym.beamforming.receivers import aim_at_strongest
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.blocks import set_matrix_product
@@ -38,7 +38,7 @@ _LEAST_ENVS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class _Room(Bundle):
+class StructuredRoom(Bundle):
     """Room for a whole network. A slot with A active RRHs and S served UEs uses the start of each array."""
 
     rrhs: NDArray[np.int64]  # (A,) which they are
@@ -60,10 +60,10 @@ class _Room(Bundle):
 
 
 @functools.lru_cache(maxsize=64)
-def _room(thread: int, I: int, K: int, M: int) -> _Room:
+def structured_room(thread: int, I: int, K: int, M: int) -> StructuredRoom:
     arrays: list[Any] = [np.zeros(K, np.int64), np.zeros(I, np.int64), np.zeros(K), *np.zeros((2, K, M, I), complex)]
     arrays += [np.zeros(I * I), *np.zeros((3, I, I), complex), np.zeros(I, complex), *np.zeros((6, I))]
-    return _Room(*arrays)
+    return StructuredRoom(*arrays)
 
 
 def structured_beamformers(
@@ -76,7 +76,9 @@ def structured_beamformers(
     beams = np.empty((B, I, K, M), np.complex128) if out is None else out
     arguments = target_nats, combined, np.ascontiguousarray(active), scenario.rrh_beam_limit_w, beams
     run_in_chunks(
-        lambda start, stop: _map(start, stop, _room(threading.get_ident(), I, K, M), *arguments), B, _LEAST_ENVS
+        lambda start, stop: _map(start, stop, structured_room(threading.get_ident(), I, K, M), *arguments),
+        B,
+        _LEAST_ENVS,
     )
     return beams
 
@@ -99,28 +101,18 @@ def _combine_all(batch: Batch, start: int, stop: int, work: Workspace) -> None:
 
 @kernel
 def _map(
-    start: int, stop: int, room: _Room, target_nats: Real, channel: Complex, active: Mask, limits: Real, beams: Complex
+    start: int,
+    stop: int,
+    room: StructuredRoom,
+    target_nats: Real,
+    channel: Complex,
+    active: Mask,
+    limits: Real,
+    beams: Complex,
 ) -> None:
-    _, I, K, M = channel.shape
-    most = 0.0
-    for limit in limits:
-        most = max(most, limit)
     for b in range(start, stop):
-        A = S = 0
-        for k in range(K):
-            room.rrhs[A], room.limits[A] = k, limits[k]
-            A += active[b, k]
-        for i in range(I if A else 0):
-            if target_nats[b, i] > 0.0:
-                room.ues[S], room.target_sinr[S] = i, math.expm1(min(target_nats[b, i], _MOST_NATS))
-                S += 1
-        H, W = shaped(room.channel, (A, M, S)), shaped(room.beams, (A, M, S))
-        for s in range(S):
-            for a in range(A):
-                for m in range(M):
-                    H[a, m, s] = channel[b, room.ues[s], room.rrhs[a], m]
-        _aim(room, H, most, W)
-        _scale(room, H, W)
+        _, W = _form(room, target_nats[b], channel[b], active[b], limits)
+        A, M, S = W.shape
         fill(beams[b], 0j)
         for s in range(S):
             for a in range(A):
@@ -129,7 +121,52 @@ def _map(
 
 
 @routine
-def _aim(room: _Room, H: Complex, most: float, W: Complex) -> None:
+def structured_rates(
+    room: StructuredRoom, target_nats: Real, channel: Complex, active: Mask, limits: Real, nats: Real, radiated_w: Real
+) -> None:
+    """Fill in the rates (I,) and powers (K,) that the map expects of one slot, whose `channel` is (I, K, M)."""
+    H, W = _form(room, target_nats, channel, active, limits)
+    A, M, S = H.shape
+    received = shaped(room.received, (S, S))
+    set_matrix_product(received, shaped(H, (A * M, S)).T, shaped(W, (A * M, S)), False)
+    fill(nats, 0.0)
+    fill(radiated_w, 0.0)
+    for i in range(S):
+        noise = 1.0
+        for j in range(S):
+            noise += abs2(received[i, j]) if j != i else 0.0
+        nats[room.ues[i]] = math.log(1.0 + abs2(received[i, i]) / noise)
+    for a in range(A):
+        radiated_w[room.rrhs[a]] = energy(W[a])
+
+
+@routine
+def _form(
+    room: StructuredRoom, target_nats: Real, channel: Complex, active: Mask, limits: Real
+) -> tuple[Complex, Complex]:
+    """The channel and the beams of one slot, both (A, M, S), for the RRHs and UEs that `room` then lists."""
+    I, K, M = channel.shape
+    A = S = 0
+    most = 0.0
+    for k in range(K):
+        room.rrhs[A], room.limits[A], most = k, limits[k], max(most, limits[k])
+        A += active[k]
+    for i in range(I if A else 0):
+        if target_nats[i] > 0.0:
+            room.ues[S], room.target_sinr[S] = i, math.expm1(min(target_nats[i], _MOST_NATS))
+            S += 1
+    H, W = shaped(room.channel, (A, M, S)), shaped(room.beams, (A, M, S))
+    for s in range(S):
+        for a in range(A):
+            for m in range(M):
+                H[a, m, s] = channel[room.ues[s], room.rrhs[a], m]
+    _aim(room, H, most, W)
+    _scale(room, H, W)
+    return H, W
+
+
+@routine
+def _aim(room: StructuredRoom, H: Complex, most: float, W: Complex) -> None:
     """Set the beams' directions. No UE's uplink power exceeds `most`."""
     A, M, S = H.shape
     E, mix = shaped(room.inverse, (S, S)), shaped(room.mix, (S, S))
@@ -147,7 +184,7 @@ def _aim(room: _Room, H: Complex, most: float, W: Complex) -> None:
 
 
 @routine
-def _scale(room: _Room, H: Complex, W: Complex) -> None:
+def _scale(room: StructuredRoom, H: Complex, W: Complex) -> None:
     """Give each beam the power that its target needs, but no more than alone would fill an RRH's limit."""
     A, M, S = H.shape
     received = shaped(room.received, (S, S))

@@ -63,6 +63,13 @@ def surplus_at(demand: Demand, i: int, threshold: float, weight: float) -> float
     return (first - last) * (first + last) * (0.5 / demand.declines[i]) - (weight - threshold)
 
 
+@routine
+def backlog_margin(demand: Demand, i: int, weight: float) -> float:
+    """What more backlog costs at this `marginal_weight`: its power if it would be served, and else its holding."""
+    is_capped = demand.most_nats[i] < demand.queues[i] / demand.mbit_per_nat
+    return min(max(weight, is_capped * demand.last_weights[i]), demand.first_weights[i])
+
+
 @shared
 def _partial_weight(first: float, last: float, decline: float, threshold: float, guess: float) -> float:
     """The root of q + c·b·ln(q / threshold) = a + c·Q, by Halley's method."""

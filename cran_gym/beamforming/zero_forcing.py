@@ -18,10 +18,10 @@ import numpy as np
 
 from cran_gym.beamforming.linalg import append_change, assign, diagonal_change, invert_gram, transform
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.state import State, strongest_stream
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
-    from cran_gym.state import State
 
 # V = 0 makes power free, but the estimate counts drift in watts.
 _LEAST_PRICE = 1e-3
@@ -85,14 +85,14 @@ class ZeroForcing(NamedTuple):
             cap_nats=(scenario.rate_cap or math.inf) * math.log(2),
         )
 
-    def scale(self, state: "State") -> Slots:
+    def scale(self, state: State) -> Slots:
         """One state or a batch, as a batch that is ready for `estimate`."""
         backlog_mbit = np.array(state.queues, ndmin=2)
         target_sinr = np.expm1(np.minimum(backlog_mbit / self.mbit_per_nat, min(self.cap_nats, _MOST_NATS)))
         # The water level: past it, a watt buys less drift than it costs. An empty queue needs no beam and no null.
         level_w = self.mbit_per_nat * np.maximum(self.arrival_mbit, backlog_mbit / 2) / self.price
         level_w = np.minimum(level_w, self.max_draw_w.mean()) * target_sinr / (1 + target_sinr)
-        channel = _strongest_stream(state.channel.reshape(-1, *state.channel.shape[-4:]))
+        channel = strongest_stream(state.channel.reshape(-1, *state.channel.shape[-4:])).transpose(0, 2, 3, 1)
         channel = np.multiply(channel, np.sqrt(level_w[:, None, None] * self.efficiency[:, None, None]), order="C")
         asleep = np.zeros(channel.shape[:2], bool)
         if self.wakeup_w and state.active is not None:
@@ -120,15 +120,6 @@ def _room(slots: Slots) -> tuple[_Scratch, Estimate]:
     B, K, M, I = slots.channel.shape
     scratch = _Scratch(np.ones(K), np.empty((I, I), complex), np.empty(I, complex), np.empty((M, I), complex))
     return scratch, Estimate._make((*map(np.empty, ((B, I), (B, I), B, (B, K), (B, K))), np.empty_like(slots.channel)))
-
-
-def _strongest_stream(channel: np.ndarray) -> np.ndarray:
-    """(B, I, N, K, M) to (B, K, M, I): each UE listens along its strongest direction."""
-    if channel.shape[2] == 1:
-        return channel[:, :, 0].transpose(0, 2, 3, 1)
-    rows = channel.reshape(*channel.shape[:3], -1)
-    receiver = np.linalg.eigh(rows @ rows.conj().swapaxes(2, 3)).eigenvectors[..., -1]
-    return np.einsum("bin,binkm->bkmi", receiver.conj(), channel)
 
 
 @kernel

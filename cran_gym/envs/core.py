@@ -92,14 +92,14 @@ class Core:
 
     def step(self, actions: Any) -> tuple[Any, dict[str, Any]]:
         simulator = self._running()
-        commands, beams = self._interface.decide(actions)
+        commands, beams = self._decide(actions)
         outcome = simulator.step(commands, beams)
         if self._renderers:
             self._record(beams.reshape(*beams.shape[:2], commands.shape[1], -1), outcome)
         return self._reporter.report(outcome)
 
     def try_out(self, actions: Any) -> tuple[Any, dict[str, Any]]:
-        return self._reporter.report(self._running().try_out(*self._interface.decide(actions)))
+        return self._reporter.report(self._running().try_out(*self._decide(actions)))
 
     def observe(self) -> Observation:
         simulator = self.simulator
@@ -119,6 +119,15 @@ class Core:
     def close(self) -> None:
         for renderer in self._renderers:
             renderer.close()
+
+    def _decide(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
+        try:
+            return self._interface.decide(actions)
+        except InputError as error:
+            if " must " not in str(error):
+                raise
+            hint = f"This is {self._interface.env_id}. An agent names the env that it acts on in its attribute env_id."
+            raise InputError(f"{error} {hint}") from None
 
     def _copy(self, rows: np.ndarray) -> np.ndarray:
         return (rows if self._batched else rows[0]).copy()

@@ -22,6 +22,7 @@ _RATE_MARGIN = 0.1
 class Interface(ABC):
     """An action space and its meaning. `batch` is the shape before one action's own: () or (B,)."""
 
+    env_id: str
     space: spaces.Space
 
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
@@ -41,6 +42,8 @@ class Interface(ABC):
 
 class Raw(Interface):
     """The agent gives the beamformers."""
+
+    env_id = "CRAN-v0"
 
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
         super().__init__(simulator, batch)
@@ -81,6 +84,8 @@ class _Formed(Interface):
 class Structured(_Formed):
     """The agent picks the RRHs and the share of each backlog to serve."""
 
+    env_id = "CRAN-Structured-v0"
+
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
         super().__init__(simulator, batch)
         self.space = spaces.Box(-1.0, 1.0, (self._scenario.n_rrh + self._scenario.n_ue,), np.float32)
@@ -97,6 +102,8 @@ class Structured(_Formed):
 
 class Sleep(_Formed):
     """The agent picks each RRH's level. The most urgent UEs are served, no more of them than there are antennas on."""
+
+    env_id = "CRAN-Sleep-v0"
 
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
         super().__init__(simulator, batch)
@@ -117,6 +124,8 @@ class Sleep(_Formed):
 
 class Activation(_Formed):
     """The agent picks the RRHs, with one switch for each."""
+
+    env_id = "CRAN-Activation-v0"
 
     def __init__(self, simulator: Simulator, batch: tuple[int, ...]) -> None:
         super().__init__(simulator, batch)

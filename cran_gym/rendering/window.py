@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from gymnasium.error import DependencyNotInstalled
 
+from cran_gym.errors import install_hint
+
 
 def import_pygame() -> Any:
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     try:
         import pygame
     except ImportError:
-        message = 'render_mode="human" needs pygame-ce, from the extra `display`: pip install pygame-ce'
+        message = f"render_mode='human' needs {install_hint('display')}"
         raise DependencyNotInstalled(message) from None
     return pygame
 

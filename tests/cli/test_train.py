@@ -91,6 +91,17 @@ main({arguments!r})
         (["--algo", "pppo"], "Did you mean 'ppo'"),
         (["--env", "CRAN-Structured"], "Did you mean 'CRAN-Structured-v0'"),
         (["--warm-start", "exact-drfit"], "Did you mean 'exact-drift'"),
+        (["--scenario", "ftp", "--env", "raw"], "Only --algo ppo with --env sleep"),
+        (["--scenario", "xr", "--algo", "pathwise"], "Only --algo ppo with --env sleep"),
+        (["--env", "sleep"], "needs sleep levels and a deadline"),
+        (["--scenario", "ftp", "--warm-start"], "--warm-start cannot teach"),
+        (["--scenario", "ftp", "--delay-weight", "2"], "delay_price_w"),
+        (["--policy", "prices"], "--algo margins alone"),
+        (["--algo", "margins", "--policy", "unrolled"], "--policy prices alone"),
+        (["--algo", "pathwise", "--gamma", "0.9"], "no use for --gamma"),
+        (["--also", "bursy"], "Did you mean 'bursty'"),
+        (["--also", "large"], "--also large: its network's size"),
+        (["--also", "bursty", "--algo", "sac"], "replay buffer"),
         (["--steps", "0"], "trains nothing"),
         (["--seed", "-1"], "seed"),
         (["--gamma", "nan"], "gamma"),
@@ -110,4 +121,4 @@ def test_without_the_rl_extra_one_line_says_what_to_install(capsys, monkeypatch)
     monkeypatch.setattr(catalog, "rl_installed", lambda: False)
     assert main(["train"]) != 0
     (line,) = capsys.readouterr().err.splitlines()
-    assert 'pip install ".[rl]"' in line
+    assert all(part in line for part in ("cran-gym[rl]", 'pip install "safetensors>=', '"torch>=2.13"'))

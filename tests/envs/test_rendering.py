@@ -146,5 +146,5 @@ def test_human_mode_shows_the_same_frame_and_outlives_its_window(monkeypatch):
 
 def test_human_mode_without_pygame_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pygame", None)
-    with pytest.raises(DependencyNotInstalled, match=r"^[^\n]*pip install pygame-ce$"):
+    with pytest.raises(DependencyNotInstalled, match=r"^[^\n]*pip install .pygame-ce>=[\d.]+.$"):
         gym.make("CRAN-v0", render_mode="human")

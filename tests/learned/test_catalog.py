@@ -150,12 +150,12 @@ def test_shipped_policy_is_small_and_repeats_its_recorded_validation(name):
     recorded = next(result for result in record.history if result.steps == record.best.steps)
     result = validate(agent, scenario, agent.env_id, agent.env_kwargs, recorded.steps)
     assert record.finished
-    assert name.startswith(record.settings.algo)
+    assert record.cpu_s < 30 * 60
     assert recorded.steps > 0
     assert (result.power_w, result.delay_slots) == pytest.approx((recorded.power_w, recorded.delay_slots), rel=0.01)
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", ["ppo-structured", "sac-structured", "ppo-activation", "ppo-wakeup"])
 def test_numpy_pass_chooses_as_the_torch_policy_does_for_a_batch_and_for_one(name):
     envs = gym.make_vec("CRAN-Structured-v0", 32, scenario="wakeup")
     envs.reset(seed=10_000)

@@ -10,7 +10,7 @@ from cran_gym import State, encode_observation, make_scenario
 
 def random_policy(scenario, algo="ppo", env=STRUCTURED):
     """The same weights whatever the scenario, and large enough for every one of them to matter."""
-    settings = choose_settings(scenario, algo=algo, env=env)
+    settings = choose_settings(scenario, algo=algo, env=env, policy="equivariant")
     policy = settings.method.build_policy(settings, scenario)
     generator = torch.Generator().manual_seed(1)
     for name, weight in policy.named_parameters():
@@ -65,7 +65,8 @@ def test_one_set_of_weights_serves_any_network_size(algo, env):
         policy = random_policy(scenario, algo, env)
         policy.load_state_dict(weights)
         actions, _ = policy.predict(encode_observation(random_state(scenario), scenario), deterministic=True)
-        assert all(policy.action_space.contains(action.astype(policy.action_space.dtype)) for action in actions)
+        space = network_in(policy).task.action_space
+        assert all(space.contains(action.astype(space.dtype)) for action in actions)
 
 
 @pytest.mark.parametrize(

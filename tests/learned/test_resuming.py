@@ -38,7 +38,7 @@ def test_interrupted_run_of_format_1_ends_as_it_did_unbroken_in_that_release(sam
     run = sample("interrupted-format-1")
     assert resume(run) == 0
     unbroken = json.loads((run / "expected.json").read_text())
-    assert [result.model_dump() for result in read_record(run).history] == [
+    assert [result.model_dump(include=set(unbroken[0])) for result in read_record(run).history] == [
         pytest.approx(result, rel=0.01) for result in unbroken
     ]
 

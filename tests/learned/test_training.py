@@ -12,7 +12,6 @@ from quick_training import PAIRS, ROUND_STEPS, SMALL, Silent, train
 from cran_agents import make_agent
 from cran_agents.learned.checkpoints.catalog import describe_run
 from cran_agents.learned.checkpoints.run_folder import Validation, read_record
-from cran_agents.learned.registry import NETWORKS
 from cran_agents.learned.training.validation import score, validate
 from cran_gym import InputError, make_scenario
 
@@ -34,8 +33,12 @@ def test_imitation_alone_comes_near_the_teacher(tmp_path):
     assert record.history[0].delay_slots < 1.15 * record.reference.delay_slots
 
 
-@pytest.mark.parametrize("policy", NETWORKS)
-@pytest.mark.parametrize(("algo", "env"), PAIRS)
+@pytest.mark.parametrize(
+    ("algo", "env", "policy"),
+    [(*pair, "equivariant") for pair in PAIRS]
+    + [(algo, env, "mlp") for algo, env in PAIRS if algo != "pathwise"]
+    + [(algo, "CRAN-v0", "unrolled") for algo in ("pathwise", "ppo", "sac")],
+)
 def test_every_method_saves_the_policy_that_it_validated_best(tmp_path, algo, env, policy):
     scenario = make_scenario("wakeup", **SMALL)
     method = {"algo": algo, "env": env, "policy": policy, "warm_start": "exact-drift", "warm_start_slots": 256}

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.registry import REFERENCE_AGENTS
+from cran_gym.errors import install_hint
 from cran_gym.scenario.presets import PRESETS, Preset
 
 _NAME_WIDTH = 18
@@ -23,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     _section("Presets, for --scenario", {name: _described(preset) for name, preset in PRESETS.items()})
     summaries = {name: (inspect.getdoc(agent) or "").partition("\n")[0] for name, agent in REFERENCE_AGENTS.items()}
     _section("Reference agents, for --agents", summaries)
-    needs = "" if catalog.rl_installed() else f". They need the rl extra: {catalog.INSTALL_HINT}"
+    needs = "" if catalog.rl_installed() else f". They need {install_hint('rl')}"
     _section(f"Shipped policies, for --agents{needs}", catalog.SHIPPED)
     print("--agents also takes a run folder, module:Class or file.py:Class, and --scenario a TOML or JSON file.")
     return 0

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from cran_agents.cli.options import add_scenario_arguments, scenario_from
 from cran_agents.learned.checkpoints import catalog
-from cran_agents.learned.checkpoints.run_folder import Options, RunRecord, read_record
+from cran_agents.learned.checkpoints.run_folder import Options, RunRecord, Validation, read_record
 from cran_agents.learned.registry import METHODS, NETWORKS
 from cran_agents.learned.settings import RAW, Settings, choose_settings
 from cran_gym import InputError, Scenario, make_scenario
+from cran_gym.errors import install_hint
 from cran_gym.scenario import parse_assignments
 
 if TYPE_CHECKING:
@@ -22,28 +23,34 @@ _RIVALS = ("fjp", "gsb", "bgs", "exact-drift")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--env", help="CRAN-Structured-v0 (default), CRAN-Activation-v0 or CRAN-v0; or structured, activation, raw")
+    add("--env", help="an env's id, or structured (default), activation, raw or sleep (default with sleep levels)")
     add("--algo", help=f"the training method: {', '.join(METHODS)} (default: ppo)")
-    add("--policy", help=f"the network: {', '.join(NETWORKS)} (default: equivariant, which serves any size)")
-    add("--steps", type=count, metavar="N", help="environment steps, such as 2e6 (default: a minute or two's worth)")
+    add("--policy", help=f"the network: {', '.join(NETWORKS)} (default: equivariant, or the env's or method's own)")
+    add(
+        "--steps",
+        type=count,
+        metavar="N",
+        help="environment steps, such as 2e6 (default: a few minutes' worth)",
+    )
     add("--seed", type=int, help="training seed (default: 0)")
     add("--device", help="torch device: cpu (default), cuda, auto, ...")
     add("--out", type=Path, metavar="DIR", help="run folder (default: runs/ALGO-ENV-seedS)")
     add("--resume", action="store_true", help="continue the run in --out with its own flags; more --steps extend it")
     add_scenario_arguments(parser)
     add = parser.add_argument_group("method").add_argument
+    add("--also", nargs="+", metavar="PRESET", help="train on these too, in every other episode")
     add("--warm-start", nargs="?", const="", metavar="AGENT", help="first imitate this agent (default: the reference)")
     add("--warm-start-slots", type=count, metavar="N", help="slots of that agent to record (default: 40000)")
-    add("--reference", metavar="AGENT", help="validate against it (default: exact-drift; hysteresis if waking costs)")
+    add("--reference", metavar="AGENT", help="validate against it (default: the best hand-made agent)")
     add("--reward", choices=("shaped", "true"), help="training reward (default: shaped); evaluation uses the true one")
     add(
         "--delay-weight", type=float, metavar="X", help="shaped cost of unserved data (default: 1; 0.3 if waking costs)"
     )
-    add("--gamma", type=float, metavar="X", help="discount (default: 0, or 0.95 if waking costs)")
-    add("--learning-rate", type=float, metavar="X", help="at the start; it falls linearly")
+    add("--gamma", type=float, metavar="X", help="discount (default: 0; 0.95 if waking costs; 0.97 or 0.99 for sleep)")
+    add("--learning-rate", type=float, metavar="X", help="at the start (default: the network's own); it falls to 2 %%")
     add = parser.add_argument_group("closing comparison").add_argument
     add("--seeds", type=count, metavar="N", help="layouts (default: 32; 0 skips the comparison)")
-    add("--slots", type=count, metavar="T", help="slots on each layout (default: 200)")
+    add("--slots", type=count, metavar="T", help="slots on each layout (default: 200, or 1000 with deadlines)")
 
 
 def count(text: str) -> int:
@@ -56,7 +63,7 @@ def count(text: str) -> int:
 
 def run(args: argparse.Namespace) -> int:
     if not catalog.rl_installed():
-        raise InputError(f"Training needs the rl extra: {catalog.INSTALL_HINT}")
+        raise InputError(f"Training needs {install_hint('rl')}")
 
     from cran_agents.learned.training.starting import default_folder, new_record, open_run
 
@@ -64,10 +71,10 @@ def run(args: argparse.Namespace) -> int:
     _check_comparison(options)
     wanted = new_record(settings, scenario, options)
     folder = args.out or default_folder(wanted)
-    reference, teacher = _agents(wanted, scenario)
+    references, teacher = _agents(wanted, scenario)
     with open_run(folder, wanted, may_extend=args.resume) as record:
         try:
-            _train(record, scenario, folder, reference, teacher)
+            _train(record, scenario, folder, references, teacher)
         except KeyboardInterrupt:
             print(f"Stopped. Continue with: cran-gym train --resume --out {shlex.quote(str(folder))}")
             return 130
@@ -97,21 +104,22 @@ def _check_comparison(options: Options) -> None:
     from cran_agents.benchmark.running.plan import MAX_SEEDS, MAX_SLOTS, whole_number
 
     whole_number("--seeds", options.seeds, 0, MAX_SEEDS)
-    whole_number("--slots", options.slots, 1, MAX_SLOTS)
+    if options.slots is not None:
+        whole_number("--slots", options.slots, 1, MAX_SLOTS)
 
 
-def _agents(record: RunRecord, scenario: Scenario) -> tuple[Any, Any]:
-    """The reference and the teacher. They are made first, so that a wrong name leaves no folder behind."""
+def _agents(record: RunRecord, scenario: Scenario) -> tuple[list[Any], Any]:
+    """The references and the teacher. They are made first, so that a wrong name leaves no folder behind."""
     from cran_agents.registry import make_agent
 
     name = record.settings.warm_start
     teacher = None if name is None else make_agent(name, scenario)
     if getattr(teacher, "env_id", RAW) != RAW:
         raise InputError(f"--warm-start needs an agent that acts on {RAW}, such as exact-drift. {name} does not.")
-    return make_agent(record.settings.reference, scenario), teacher
+    return [make_agent(record.settings.reference, each) for each in record.settings.scenarios(scenario)], teacher
 
 
-def _train(record: RunRecord, scenario: Scenario, folder: Path, reference: Any, teacher: Any) -> None:
+def _train(record: RunRecord, scenario: Scenario, folder: Path, references: list[Any], teacher: Any) -> None:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     from cran_agents.learned.training.loop import CURVE_FILE, Training
@@ -122,7 +130,7 @@ def _train(record: RunRecord, scenario: Scenario, folder: Path, reference: Any, 
         print(f"The folder kept only its best weights, of step {record.best.steps:,}. Training goes on from those.")
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, transient=True, refresh_per_second=2) as progress:
-        training.run(reference, teacher, _Display(progress))
+        training.run(references, teacher, _Display(progress))
     assert record.best is not None
     print(f"Done in {record.wall_s:.0f} s ({record.cpu_s:.0f} s of CPU). Best checkpoint: step {record.best.steps:,}.")
     print(f"Learning curve: {folder / CURVE_FILE}. Logs: tensorboard --logdir {shlex.quote(str(folder))}")
@@ -131,7 +139,8 @@ def _train(record: RunRecord, scenario: Scenario, folder: Path, reference: Any, 
 def _compare(folder: Path, record: RunRecord, scenario: Scenario) -> None:
     from cran_agents.benchmark import evaluate
 
-    agents = {name: name for name in (*_RIVALS, record.settings.reference)}
+    rivals = () if scenario.has_sleep_levels else _RIVALS
+    agents = {name: name for name in (*rivals, record.settings.reference)}
     agents[f"{record.settings.name} (this run)"] = str(folder.resolve())
     evaluate(agents, scenario, seeds=record.options.seeds, slots=record.options.slots).print()
 
@@ -153,8 +162,12 @@ class _Display:
     def validated(self, record: RunRecord) -> None:
         result, reference = record.history[-1], record.reference or record.history[-1]
         mark = "  best so far" if record.best and record.best.steps == result.steps else ""
-        print(
-            f"step {result.steps:>10,}: {result.power_w:6.2f} W, {result.delay_slots:6.3f} slots "
-            f"({record.settings.reference}: {reference.power_w:.2f} W, {reference.delay_slots:.3f}){mark}",
-            flush=True,
-        )
+        own, other = (_figures(each, record.settings.by_cost) for each in (result, reference))
+        print(f"step {result.steps:>10,}: {own} ({record.settings.reference}: {other}){mark}", flush=True)
+
+
+def _figures(result: Validation, by_cost: bool) -> str:
+    first = f"a cost of {result.cost_w:.2f} W" if by_cost else f"{result.power_w:.2f} W"
+    late = f", {result.late_pct:.2f} % late" if result.late_pct else ""
+    others = "".join(f", {cost_w:.2f} W" for cost_w in result.also_cost_w).replace(",", "; other costs", 1)
+    return f"{first}, {result.delay_slots:.3f} slots{late}{others}"

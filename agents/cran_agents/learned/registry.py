@@ -6,9 +6,14 @@ METHODS = {
     "sac": "cran_agents.learned.training.algorithms:Sac",
     "td3": "cran_agents.learned.training.algorithms:Td3",
     "dqn": "cran_agents.learned.training.algorithms:Dqn",
+    "pathwise": "cran_agents.learned.training.pathwise:Pathwise",
+    "margins": "cran_agents.learned.training.margins:Margins",
 }
 # Subclasses of `policies.network.Network`.
 NETWORKS = {
     "equivariant": "cran_agents.learned.policies.equivariant:Planner",
+    "unrolled": "cran_agents.learned.policies.unrolled:Unrolled",
+    "prices": "cran_agents.learned.policies.prices:Prices",
+    "sleep": "cran_agents.learned.policies.sleep:Sleeper",
     "mlp": "cran_agents.learned.policies.sb3:Mlp",
 }

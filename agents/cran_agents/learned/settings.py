@@ -1,22 +1,25 @@
 """What defines a training run, and the tuned defaults for whatever is left open."""
 
-from typing import TYPE_CHECKING, Any, Literal
+import math
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cran_agents.learned.registry import METHODS, NETWORKS
+from cran_gym import Scenario, make_scenario
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
+from cran_gym.scenario.presets import PRESETS
 
-if TYPE_CHECKING:
-    from cran_gym import Scenario
-
-RAW, STRUCTURED, ACTIVATION = "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0"
-SHORT_NAMES = {RAW: "raw", STRUCTURED: "structured", ACTIVATION: "activation"}
+RAW, STRUCTURED, ACTIVATION, SLEEP = "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0", "CRAN-Sleep-v0"
+SHORT_NAMES = {RAW: "raw", STRUCTURED: "structured", ACTIVATION: "activation", SLEEP: "sleep"}
 # A warm start's weights are worth keeping, so learning goes on from them no faster than this.
 _WARM_LEARNING_RATE = 1e-3
-# The networks do not observe what these fields add, and neither the shaped reward nor validation counts late data.
-_NOT_TRAINED_FOR = ("sleep_power_w", "deadline_slots", "xr_ues")
+# The other envs' networks do not observe what these fields add, and their shaped reward does not count late data.
+_OF_THE_SLEEP_ENV = ("sleep_power_w", "deadline_slots", "xr_ues")
+_DECISIONS_A_DEADLINE = 64
+# Each is the default somewhere, and so goes without saying in a run's name.
+_USUAL_POLICIES = ("equivariant", "unrolled", "prices", "sleep")
 
 
 class Settings(BaseModel):
@@ -24,7 +27,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    env: Literal["CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0"]
+    env: Literal["CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0", "CRAN-Sleep-v0"]
     algo: str
     policy: str
     steps: int = Field(ge=0, le=10**12)
@@ -36,6 +39,7 @@ class Settings(BaseModel):
     reference: str
     warm_start: str | None
     warm_start_slots: int = Field(ge=1)
+    also: tuple[str, ...] = ()  # presets that take turns with the scenario
 
     @property
     def method(self) -> Any:
@@ -46,48 +50,72 @@ class Settings(BaseModel):
     def network(self) -> Any:
         return _registered("policy", self.policy, NETWORKS)
 
+    @property
+    def by_cost(self) -> bool:
+        """Whether the run lowers `cost_w`, and not the drift plus V·power."""
+        return self.env == SLEEP or self.network.by_cost
+
+    def scenarios(self, main: Scenario) -> list[Scenario]:
+        """All that the run trains on."""
+        return [main, *map(make_scenario, self.also)]
+
     def check_fit(self) -> None:
         for name, part, flag in ((self.algo.upper(), self.method, "--algo"), (self.policy, self.network, "--policy")):
             if self.env not in part.envs:
                 raise InputError(
                     f"{name} acts on {' or '.join(part.envs)}, not on {self.env}. Choose another --env or {flag}."
                 )
+        if self.network.only_algo not in (None, self.algo):
+            raise InputError(f"--policy {self.policy} is trained by --algo {self.network.only_algo} alone.")
+        if self.method.only_policy not in (None, self.policy):
+            raise InputError(f"--algo {self.algo} trains --policy {self.method.only_policy} alone.")
+        if self.warm_start is not None and self.by_cost:
+            raise InputError(f"--warm-start cannot teach the policy {self.policy!r} on {self.env}. Leave it out.")
 
     @property
     def name(self) -> str:
         """Such as `ppo-structured` or `sac-raw-mlp-warm`."""
-        extras = [self.policy] * (self.policy != "equivariant") + ["warm"] * (self.warm_start is not None)
+        extras = [self.policy] * (self.policy not in _USUAL_POLICIES) + ["warm"] * (self.warm_start is not None)
         return "-".join([self.algo, SHORT_NAMES[self.env], *extras])
 
 
-def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
+def choose_settings(scenario: Scenario, **given: Any) -> Settings:
     """The `given` fields, with tuned defaults for those that are missing or None.
 
     An empty `warm_start` stands for the reference agent.
     """
-    if unknown := [name for name in _NOT_TRAINED_FOR if getattr(scenario, name)]:
-        raise InputError(
-            f"The scenario sets {' and '.join(unknown)}, but these methods know nothing of sleep levels or deadlines. "
-            "Train on CRAN-Sleep-v0 with a library of your own, and pass the model to cran_agents.evaluate."
-        )
     given = {field: value for field, value in given.items() if value is not None}
     method = _registered("algorithm", algo := given.pop("algo", "ppo").lower(), METHODS)
-    network = _registered("policy", policy := given.pop("policy", method.default_policy).lower(), NETWORKS)
-    env = _env_id(given.pop("env", next((env for env in method.envs if env in network.envs), method.envs[0])))
-    # Only a wake-up cost makes the best action depend much on what comes later.
+    sleep_fields = [name for name in _OF_THE_SLEEP_ENV if getattr(scenario, name)]
+    env = _env_id(given.pop("env")) if "env" in given else SLEEP if sleep_fields else None
+    if sleep_fields and (env != SLEEP or SLEEP not in method.envs):
+        raise InputError(
+            f"The scenario sets {' and '.join(sleep_fields)}. Only --algo ppo with --env sleep trains for sleep "
+            "levels or deadlines. On the other envs, train with a library of your own."
+        )
+    policy = given.pop("policy", "sleep" if env == SLEEP else method.default_policy).lower()
+    network = _registered("policy", policy, NETWORKS)
+    env = env or next((env for env in method.envs if env in network.envs), method.envs[0])
+    by_cost = env == SLEEP or network.by_cost
+    # Under the drift, only a wake-up cost makes the best action depend much on what comes later.
     # Discounted sums count held data again in every later slot, so its weight is lower there.
-    foresight = scenario.wakeup_power_w > 0
+    foresight = scenario.wakeup_power_w > 0 and not by_cost and "gamma" not in method.unused_settings
     defaults: dict[str, Any] = {
         "steps": method.default_steps * network.steps_factor,
         "seed": 0,
         "learning_rate": min(network.learning_rate, _WARM_LEARNING_RATE if "warm_start" in given else 1),
-        "gamma": 0.95 if foresight else 0.0,
+        "gamma": (0.99 if slots_a_decision(scenario) > 1 else 0.97) if env == SLEEP else 0.95 if foresight else 0.0,
         "reward": "shaped",
         "delay_weight": 0.3 if foresight else 1.0,
-        "reference": "hysteresis" if foresight else "exact-drift",
+        "reference": best_rival(scenario),
         "warm_start": None,
         "warm_start_slots": 40_000,
     }
+    if by_cost and given.get("delay_weight", 1) != 1:
+        raise InputError("This run lowers the cost, so set the scenario's delay_price_w in place of --delay-weight.")
+    for name in given.get("also", ()):
+        if name not in PRESETS:
+            raise unknown_name("preset for --also", name, PRESETS)
     for field in method.unused_settings:
         if given.get(field, defaults[field]) != defaults[field]:
             raise InputError(f"{algo} has no use for --{field.replace('_', '-')}.")
@@ -101,6 +129,21 @@ def choose_settings(scenario: "Scenario", **given: Any) -> Settings:
     if settings.steps == 0 and settings.warm_start is None:
         raise InputError("steps: 0 trains nothing. It is allowed only with --warm-start, for imitation alone.")
     return settings
+
+
+def slots_a_decision(scenario: Scenario) -> int:
+    """For how long a training decision on the sleep env is held. It is longer where all data can wait."""
+    shortest = min(scenario.ue_deadline_slots)
+    return max(int(shortest // _DECISIONS_A_DEADLINE), 1) if shortest < math.inf else 1
+
+
+def best_rival(scenario: Scenario) -> str:
+    """The strongest hand-made agent for this kind of scenario."""
+    if scenario.has_sleep_levels and max(scenario.ue_deadline_slots) < math.inf:
+        return "timers"
+    if scenario.wakeup_power_w > 0:
+        return "hysteresis"
+    return "robust-drift" if scenario.csi_error > 0 or scenario.fronthaul_bps is not None else "exact-drift"
 
 
 def first_fault(error: ValidationError) -> str:

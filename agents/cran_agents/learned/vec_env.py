@@ -19,9 +19,10 @@ class CranVecEnv(ScenarioFields, VecEnv):
     It takes the keywords of `gym.make`, and gives what SB3's `DummyVecEnv` over single envs would give. As there,
     `seed(s)` gives env i the seed s + i. All envs play one scenario, so a change to it must be for all of them.
 
-    >>> envs = CranVecEnv("CRAN-Structured-v0", num_envs=8, V=0.6)
-    >>> envs.reset()["qsi"].shape
-    (8, 6)
+    Examples:
+        >>> envs = CranVecEnv("CRAN-Structured-v0", num_envs=8, V=0.6)
+        >>> envs.reset()["qsi"].shape
+        (8, 6)
     """
 
     def __init__(self, env_id: str, num_envs: int, **keywords: Any) -> None:
@@ -53,8 +54,8 @@ class CranVecEnv(ScenarioFields, VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observation, rewards, _, truncated, info = self.batch.step(self._actions)
-        rewards, infos = self._report(rewards, info)
+        observation, rewards, truncated, infos = self._play()
+        observation = self._shown(observation)
         if truncated.all():
             for index, own in enumerate(infos):
                 own["TimeLimit.truncated"] = True
@@ -65,11 +66,15 @@ class CranVecEnv(ScenarioFields, VecEnv):
     def _start(self, **arguments: Any) -> dict[str, np.ndarray]:
         observation, info = self.batch.reset(**arguments)
         self.reset_infos = self._split(info)
+        return self._shown(observation)
+
+    def _shown(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return observation
 
-    def _report(self, rewards: np.ndarray, info: dict[str, np.ndarray]) -> tuple[np.ndarray, list[dict[str, Any]]]:
-        """The rewards, and one `info` for each env."""
-        return rewards, [own | {"TimeLimit.truncated": False} for own in self._split(info)]
+    def _play(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        """The observations, rewards and truncations of a step, and one `info` for each env."""
+        observation, rewards, _, truncated, info = self.batch.step(self._actions)
+        return observation, rewards, truncated, [own | {"TimeLimit.truncated": False} for own in self._split(info)]
 
     def _split(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
         return split_info(info, self.num_envs, self.batch.array_info)

@@ -22,7 +22,7 @@ class Decision:
         beamformers: complex (I, K, M), in √W.
         outer_iterations: WMMSE iterations, or for a search the active sets that it solved. The counts are optional.
         inner_iterations: ADMM or dual iterations, or for a search its solver rounds.
-        solver_rounds: rounds of the duality fixed point.
+        solver_rounds: rounds of the fast solver. From its answer, WMMSE nearly always takes a single iteration.
     """
 
     active: np.ndarray
@@ -41,12 +41,13 @@ class Agent(ABC):
 
     After `predict`, `iterations` (B, 3) holds each observation's counts, with NaN for those that were not given.
 
-    >>> class AllAsleep(Agent):
-    ...     def decide(self, state):
-    ...         I, _, K, M = state.channel.shape
-    ...         return Decision(np.zeros(K, bool), np.zeros((I, K, M)))
-    >>> AllAsleep(Scenario()).decide(State(np.ones((5, 6)), np.ones((5, 6, 1, 9, 2)))).active.shape
-    (5, 9)
+    Examples:
+        >>> class AllAsleep(Agent):
+        ...     def decide(self, state):
+        ...         I, _, K, M = state.channel.shape
+        ...         return Decision(np.zeros(K, bool), np.zeros((I, K, M)))
+        >>> AllAsleep(Scenario()).decide(State(np.ones((5, 6)), np.ones((5, 6, 1, 9, 2)))).active.shape
+        (5, 9)
     """
 
     env_id: ClassVar[str] = "CRAN-v0"

@@ -73,8 +73,11 @@ class WmmseAgent(SolverAgent):
     """An agent that starts WMMSE at the fast solver's answer, unless told otherwise.
 
     Args:
-        init: "duality" is that answer. "weighted", "rzf" and "mrt" are cold starts.
+        init: "duality" is that answer. "weighted" is zero-forcing that knows the queues and prices, and "rzf" and "mrt"
+            start at full power. The `-wmmse` agents start at "weighted" and refuse "duality". `gsb` and `rip` rank
+            their sets with the fast solver from any start.
         tolerance: the outer loop stops when the stationarity residual is below this share of the cost's gradient.
+            By default 0.01, and 0.1 for `gsb`.
         max_outer: most WMMSE iterations a problem. By default 5, and 200 from "rzf" and "mrt".
         max_inner: most ADMM or dual iterations in each. By default 20, 60 from "weighted", and 200 from the others.
         water_filling: take a step on the beams' lengths before each iteration. By default only from "weighted".

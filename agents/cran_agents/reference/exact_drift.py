@@ -58,16 +58,19 @@ class ExactDrift(SolverAgent):
 
     _exact_drift = True
 
-    def decide_at_prices(self, states: State, prices: Real) -> Decision:
+    def decide_at_prices(self, states: State, prices: Real) -> tuple[Decision, Real]:
         """The decisions for a checked batch if x Mbit left in a queue cost a·x + c·x²/2 watts, in place of the drift.
 
-        `prices` (B, I, 2) holds each UE's a and c, both above 0.
+        `prices` (B, I, 2) holds each UE's a and c, both above 0. The second result (B, I) is the watts that one
+        more Mbit in a queue would have cost, for the UEs with a backlog.
         """
         batch = self._problem(states)
         scaled = np.multiply(prices, self.scenario.V, dtype=np.float64, order="C")
-        batch = batch._replace(constants=batch.constants._replace(backlog_prices=scaled))
+        batch = batch._replace(
+            constants=batch.constants._replace(backlog_prices=scaled), margins=np.zeros(states.queues.shape)
+        )
         self._fill(batch)
-        return Decision(batch.active, batch.beamformers, *batch.counts.T)
+        return Decision(batch.active, batch.beamformers, *batch.counts.T), batch.margins / self.scenario.V
 
     def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work)

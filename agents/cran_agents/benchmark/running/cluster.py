@@ -13,7 +13,7 @@ import cloudpickle
 from cran_agents.benchmark.running.digests import code_digest
 from cran_agents.benchmark.running.progress import Reporter, watching
 from cran_agents.benchmark.running.workers import Answer, Finished, Job, Worker, as_finished
-from cran_gym.errors import InputError
+from cran_gym.errors import InputError, install_hint
 
 _CONNECT_S = 10
 # Enough pending runs for a cluster that scales with demand to notice them.
@@ -27,7 +27,7 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError('A scheduler needs Dask. In the project\'s folder: pip install ".[cluster]"') from error
+        raise InputError(f"A scheduler needs {install_hint('cluster')}") from error
     try:
         return Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

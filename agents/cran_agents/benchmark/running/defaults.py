@@ -14,15 +14,8 @@ _DEADLINE_AGENTS = ("fjp", "greedy-zf", "exact-drift")
 
 
 def shipped_policies(scenario: Scenario) -> list[str]:
-    """The shipped policies that can run here on `scenario`, and know of its sleep levels and deadlines."""
-
-    def is_of_its_kind(name: str) -> bool:
-        trained = catalog.trained_scenario(name)
-        had = trained["sleep_power_w"] is not None, bool(trained["deadline_slots"] or trained["xr_ues"])
-        return had == (scenario.has_sleep_levels, scenario.has_deadlines)
-
-    usable = catalog.SHIPPED if catalog.rl_installed() else ()
-    return [name for name in usable if catalog.applies(name, scenario) and is_of_its_kind(name)]
+    """The shipped policies that can run here on `scenario`, and were trained for its kind."""
+    return [name for name in catalog.SHIPPED if catalog.rl_installed() and catalog.suits(name, scenario)]
 
 
 def default_agents(scenario: Scenario) -> list[str]:

@@ -2,26 +2,27 @@
 
 import hashlib
 import importlib.util
+import math
 import os
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, Checkpoint, RunRecord, describe_changes, read_record
-from cran_gym import Scenario
-from cran_gym.errors import DataWarning, InputError
+from cran_agents.learned.settings import SLEEP
+from cran_gym import Scenario, make_scenario
+from cran_gym.errors import DataWarning, InputError, install_hint
 
 if TYPE_CHECKING:
     from cran_agents.learned.checkpoints.agent import LearnedAgent
 
 SHIPPED_FOLDER = Path(__file__).parents[1] / "shipped"
 SHIPPED = {
-    "ppo-structured": "PPO on CRAN-Structured-v0, after imitating exact-drift.",
+    "ppo-structured": "PPO on CRAN-Structured-v0, after imitating exact-drift; also for long queues.",
     "sac-structured": "SAC on CRAN-Structured-v0, from scratch.",
     "ppo-activation": "PPO on CRAN-Activation-v0, after imitating exact-drift.",
     "ppo-wakeup": "PPO on CRAN-Activation-v0 for the wakeup preset, after imitating hysteresis.",
 }
-INSTALL_HINT = """run pip install ".[rl]" in the project's folder"""
 
 
 class ScenarioWarning(DataWarning):
@@ -52,20 +53,31 @@ def applies(name: str, scenario: Scenario) -> bool:
     return _misfit(read_record(_folder(name)), scenario) is None
 
 
+def suits(name: str, scenario: Scenario) -> bool:
+    """Whether a policy can act in `scenario`, and was trained for its kind: its levels, deadlines and share of XR."""
+    trained, now = trained_scenario(name), scenario.to_dict()
+    has_frames = [(fields["traffic"] == "xr", fields["xr_ues"] > 0) for fields in (trained, now)]
+    is_alike = _kind(trained) == _kind(now) and (not scenario.has_sleep_levels or has_frames[0] == has_frames[1])
+    return is_alike and applies(name, scenario)
+
+
 def trained_scenario(name: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the scenario that a policy was trained on. Those added since then have their defaults."""
     return read_record(_folder(name)).trained_scenario
 
 
 def scenario_differences(name: str | os.PathLike[str], scenario: Scenario) -> dict[str, tuple[Any, Any]]:
-    """The fields in which `scenario` is not the policy's own, each as (trained, now)."""
-    return read_record(_folder(name)).scenario_differences(scenario.to_dict(), scenario.fingerprint())
+    """The fields in which `scenario` is not the policy's own, each as (trained, now). None if it is one of `also`."""
+    record = read_record(_folder(name))
+    if any(scenario == make_scenario(preset) for preset in record.settings.also):
+        return {}
+    return record.scenario_differences(scenario.to_dict(), scenario.fingerprint())
 
 
 def describe_run(name: str | os.PathLike[str]) -> RunInfo:
     record = read_record(_folder(name))
     settings = record.settings
-    recipe = settings.model_dump_json(exclude={"seed"}) + record.scenario_fingerprint
+    recipe = settings.model_dump_json(exclude={"seed"}, exclude_defaults=True) + record.scenario_fingerprint
     # A run that was extended had other learning rates, and one that was cut short is no sample of the finished method.
     recipe += str(record.earlier_targets or "")
     method = f"{settings.name}-{hashlib.sha256(recipe.encode()).hexdigest()[:6]}"
@@ -76,7 +88,7 @@ def describe_run(name: str | os.PathLike[str]) -> RunInfo:
 def load_policy(name: str | os.PathLike[str], scenario: Scenario) -> "LearnedAgent":
     """The best checkpoint of a shipped policy or a run folder, ready to act in `scenario`."""
     if not rl_installed():
-        raise InputError(f"{name} is a learned policy and needs the rl extra: {INSTALL_HINT}")
+        raise InputError(f"{name} is a learned policy and needs {install_hint('rl')}")
     folder = _folder(name)
     record = read_record(folder)
     if reason := _misfit(record, scenario):
@@ -85,7 +97,7 @@ def load_policy(name: str | os.PathLike[str], scenario: Scenario) -> "LearnedAge
     from cran_agents.learned.checkpoints.agent import LearnedAgent
 
     agent = LearnedAgent(folder, record, _best(name, record), scenario)
-    if changes := describe_changes(record.scenario_differences(scenario.to_dict(), scenario.fingerprint())):
+    if changes := describe_changes(scenario_differences(name, scenario)):
         warnings.warn(f"{name} was trained on another scenario: {changes}.", ScenarioWarning, stacklevel=3)
     return agent
 
@@ -98,6 +110,11 @@ def _best(name: str | os.PathLike[str], record: RunRecord) -> Checkpoint:
     if record.best is None:
         raise InputError(f"{name} has no checkpoint yet. Continue it with: cran-gym train --resume --out {name}")
     return record.best
+
+
+def _kind(fields: dict[str, Any]) -> tuple[bool, bool]:
+    """Whether a scenario has sleep levels, and deadlines."""
+    return fields["sleep_power_w"] is not None, bool(fields["deadline_slots"] or fields["xr_ues"])
 
 
 def _misfit(record: RunRecord, scenario: Scenario) -> str | None:
@@ -113,6 +130,10 @@ def _misfit(record: RunRecord, scenario: Scenario) -> str | None:
             f"has the network {record.settings.policy!r}, made for {trained.n_rrh} RRHs and {trained.n_ue} UEs, but "
             f"the scenario has {scenario.n_rrh} and {scenario.n_ue}. The equivariant policy serves any size"
         )
+    if record.settings.env == SLEEP and _kind(record.trained_scenario) != _kind(scenario.to_dict()):
+        return "was trained on CRAN-Sleep-v0, and needs sleep levels and deadlines just where its own scenario had them"
+    if record.settings.policy == "sleep" and max(scenario.ue_deadline_slots) == math.inf:
+        return "needs a deadline for every UE"
     if trained.sees_active and scenario.wakeup_power_w == 0:
         return "needs the active set in its observation, which only a scenario with wakeup_power_w > 0 gives"
     return None

@@ -40,7 +40,7 @@ class Options(_Part):
 
     device: str = "cpu"
     seeds: int = 32
-    slots: int = 200
+    slots: int | None = None
 
 
 class Sizes(_Part):
@@ -62,6 +62,10 @@ class Validation(_Part):
     delay_slots: float
     active_rrhs: float
     reward: float
+    # Format 1 has none of these.
+    cost_w: float | None = None
+    late_pct: float | None = None
+    also_cost_w: tuple[float, ...] = ()  # on each preset of `Settings.also`
 
 
 class Checkpoint(_Part):

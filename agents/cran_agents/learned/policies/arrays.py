@@ -22,6 +22,11 @@ def like(model: Array, values: np.ndarray) -> Array:
     return values.astype(model.dtype, copy=False) if type(model) is np.ndarray else torch.from_numpy(values).to(model)
 
 
+def beside(model: Array, values: np.ndarray) -> Array:
+    """`values` with the library and device of `model`, and their own type."""
+    return values if type(model) is np.ndarray else torch.from_numpy(values).to(model.device)
+
+
 def to_numpy(array: Array) -> Any:
     return array if array is None or type(array) is np.ndarray else array.detach().cpu().numpy()
 

@@ -126,10 +126,13 @@ class Planner(Network):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.model = ZeroForcing.of(task.scenario)
         self.choose = Mover() if task.scenario.wakeup_power_w > 0 else Refiner()
         if task.env_id != ACTIVATION:
             self.serve = small_mlp(UE.size, 1)
+
+    def enter(self, task: Task) -> None:
+        super().enter(task)
+        self.model = ZeroForcing.of(task.scenario)
 
     def forward(self, observation: dict[str, Array]) -> Plan:
         observer = observe(self.model, self.task, observation)

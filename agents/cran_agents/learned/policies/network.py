@@ -27,15 +27,31 @@ class Task(NamedTuple):
 class Plan(NamedTuple):
     """What a network makes of a batch of observations."""
 
-    logits: Array  # (B, K) an RRH is on where this is above 0
+    logits: Array  # (B, K) an RRH is on where this is above 0; on the sleep env (B, K, 4), one for each level
     levels: Array  # (B, ·) the part of the action after the K switches, which is empty on the activation env
     summary: Array  # (B, summary_size) from which PPO and DQN learn the state's value
     drafts: tuple[Array, ...] = ()  # earlier logits, which a warm start trains too
     shortfall: Array = None  # (B, I) the share of each backlog to serve, less 1; a warm start fits it, else `levels`
 
 
+class Lens:
+    """What a network sees of an env, and what its choices mean there. It has no weights, and works on NumPy batches.
+
+    This one changes nothing. PPO stores a lens's inputs in place of the observations, so they are computed only once.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.observation_space, self.action_space = task.observation_space, task.action_space
+
+    def inputs(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return observation
+
+    def actions(self, choices: np.ndarray, observation: dict[str, np.ndarray]) -> np.ndarray:
+        return choices
+
+
 class Network(nn.Module):
-    """Subclass it, and write `forward` from a batch of observations to a `Plan`."""
+    """Subclass it, and write `forward` from a batch of its lens's inputs to a `Plan`."""
 
     # Names the inputs, and is saved with the weights. Change it whenever old weights would mean something else.
     features: ClassVar[str] = OBSERVATION_FEATURES
@@ -47,25 +63,41 @@ class Network(nn.Module):
     learning_rate: ClassVar[float] = 3e-3
     # On a method's default number of steps.
     steps_factor: ClassVar[int] = 1
+    lens_type: ClassVar[type[Lens]] = Lens
+    # The one method that can train it, if the others cannot.
+    only_algo: ClassVar[str | None] = None
+    # Whether it is trained to lower `cost_w` on any env.
+    by_cost: ClassVar[bool] = False
     summary_size: int
 
     def __init__(self, task: Task) -> None:
         super().__init__()
-        self.task = task
+        self.enter(task)
+
+    def enter(self, task: Task) -> None:
+        """Act in this task from now on. Extend it to keep whatever else follows from the scenario."""
+        self.task, self.lens = task, self.lens_type(task)
 
     def forward(self, observation: dict[str, Array]) -> Plan:
         raise NotImplementedError
 
+    def explore(self, observation: dict[str, Array]) -> tuple[Plan, Array]:
+        """A plan whose switches are drawn at random, and the logarithm (B,) of their probability."""
+        plan = self(observation)
+        switches = torch.distributions.Bernoulli(logits=plan.logits)
+        on = switches.sample()
+        return plan._replace(logits=2 * on - 1), switches.log_prob(on).sum(1)
+
     @torch.no_grad()
     def predict(self, observation: dict[str, np.ndarray], deterministic: bool = True) -> tuple[np.ndarray, None]:
-        """The actions for a batch. Unless `deterministic`, the switches are drawn by their logits."""
+        """The choices for a batch. Unless `deterministic`, the switches are drawn by their logits."""
         device = next(self.parameters()).device
-        plan = self({key: torch.as_tensor(value, device=device) for key, value in observation.items()})
-        return self.action(plan if deterministic else plan._replace(logits=plan.logits.sigmoid().bernoulli())), None
+        inputs = {key: torch.as_tensor(value, device=device) for key, value in observation.items()}
+        return self.action(self(inputs) if deterministic else self.explore(inputs)[0]), None
 
     def action(self, plan: Plan) -> np.ndarray:
-        """The env's actions for a plan."""
-        on, space = to_numpy(plan.logits) > 0, self.task.action_space
+        """The choices that a plan stands for. Through the plain lens they are the env's actions."""
+        on, space = to_numpy(plan.logits) > 0, self.lens.action_space
         if isinstance(space, gym.spaces.Discrete):
             return on @ 2 ** np.arange(on.shape[1])
         return on if self.task.env_id == ACTIVATION else np.hstack([2.0 * on - 1, to_numpy(plan.levels).clip(-1, 1)])

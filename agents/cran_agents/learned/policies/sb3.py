@@ -10,17 +10,17 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
-from torch.distributions import Bernoulli, Normal
+from torch.distributions import Bernoulli, Categorical, Normal
 
 from cran_agents.learned.policies.critic import Critic
 from cran_agents.learned.policies.equivariant import small_mlp
 from cran_agents.learned.policies.network import Network, Plan, Task
-from cran_agents.learned.settings import ACTIVATION, RAW, STRUCTURED
+from cran_agents.learned.settings import ACTIVATION, RAW, SLEEP, STRUCTURED
 from cran_gym import InputError
 
 # The noise with which exploration starts, on the part of the action after the switches. Noise on a raw beam leaks
 # to every other UE, and nulls must be some 25 dB deep.
-LEVEL_NOISE = {STRUCTURED: 0.06, RAW: 0.003, ACTIVATION: 1.0}
+LEVEL_NOISE = {STRUCTURED: 0.06, RAW: 0.003, ACTIVATION: 1.0, SLEEP: 1.0}
 # A logit of 1 stands for this much shaped reward in DQN's action values: about 0.4 W on the paper's network.
 REWARD_PER_LOGIT = 0.01
 
@@ -28,6 +28,7 @@ REWARD_PER_LOGIT = 0.01
 class Mlp(Network):
     """Stands for SB3's `MultiInputPolicy`, which each of SB3's algorithms builds for itself."""
 
+    envs = (*Network.envs, SLEEP)
     learning_rate, steps_factor = 5e-4, 5
 
     def __init__(self, task: Task) -> None:
@@ -42,6 +43,10 @@ class _Adapter:
         super().__init__(*args, features_extractor_class=CombinedExtractor, **kwargs)  # type: ignore[call-arg]
 
 
+def _first_log_std(task: Task) -> nn.Parameter:
+    return nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[task.env_id])]))
+
+
 class StateValue(nn.Module):
     def __init__(self, network: Network) -> None:
         super().__init__()
@@ -52,7 +57,7 @@ class StateValue(nn.Module):
 
 
 class PpoPolicy(_Adapter, ActorCriticPolicy):
-    """Switches are Bernoulli and the rest of the action is Gaussian.
+    """Switches are Bernoulli, sleep levels are categorical, and the rest of the action is Gaussian.
 
     Only the sign of a switch matters, so a Gaussian there would add gradient noise and explore nothing more.
     """
@@ -60,7 +65,7 @@ class PpoPolicy(_Adapter, ActorCriticPolicy):
     def _build(self, lr_schedule: Any) -> None:
         self.planner = self.network(self.task)
         self.state_value = StateValue(self.planner)
-        self.log_std = nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[self.task.env_id])]))
+        self.log_std = _first_log_std(self.planner.task)
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
@@ -80,19 +85,22 @@ class PpoPolicy(_Adapter, ActorCriticPolicy):
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         return self._draw(*self._distributions(self.planner(observation)), deterministic)
 
-    def _distributions(self, plan: Plan) -> tuple[Bernoulli, Normal]:
-        levels = Normal(plan.levels, self.log_std.exp(), validate_args=False)
-        return Bernoulli(logits=plan.logits, validate_args=False), levels
+    def _distributions(self, plan: Plan) -> tuple[Any, Normal]:
+        kind = Categorical if self.task.env_id == SLEEP else Bernoulli
+        return kind(logits=plan.logits, validate_args=False), Normal(plan.levels, self.log_std.exp(), False)
 
-    def _draw(self, switches: Bernoulli, levels: Normal, deterministic: bool) -> Tensor:
+    def _draw(self, switches: Any, levels: Normal, deterministic: bool) -> Tensor:
+        if self.task.env_id == SLEEP:
+            return switches.mode if deterministic else switches.sample()
         on = (switches.logits > 0).float() if deterministic else switches.sample()
         if self.task.env_id == ACTIVATION:
             return on
         return torch.cat([2 * on - 1, levels.mean if deterministic else levels.sample()], 1)
 
-    def _log_prob(self, switches: Bernoulli, levels: Normal, actions: Tensor) -> Tensor:
-        n_rrh = self.task.scenario.n_rrh
-        return switches.log_prob((actions[:, :n_rrh] > 0).float()).sum(1) + levels.log_prob(actions[:, n_rrh:]).sum(1)
+    def _log_prob(self, switches: Any, levels: Normal, actions: Tensor) -> Tensor:
+        chosen, rest = actions.tensor_split([switches.batch_shape[1]], 1)
+        chosen = chosen if self.task.env_id == SLEEP else (chosen > 0).float()
+        return switches.log_prob(chosen).sum(1) + levels.log_prob(rest).sum(1)
 
 
 class _Actor(BasePolicy):
@@ -101,7 +109,7 @@ class _Actor(BasePolicy):
     def __init__(self, owner: Any) -> None:
         super().__init__(owner.observation_space, owner.action_space, squash_output=True)
         self.planner = owner.network(owner.task)
-        self.log_std = nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[owner.task.env_id])]))
+        self.log_std = _first_log_std(self.planner.task)
 
     def forward(self, obs: Any, deterministic: bool = True) -> Tensor:
         return torch.tanh(self._gaussian(obs).mean) if deterministic else self.action_log_prob(obs)[0]

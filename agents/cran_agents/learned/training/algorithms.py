@@ -1,5 +1,6 @@
 """SB3's algorithms as training methods, with their tuned hyperparameters."""
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -8,45 +9,20 @@ import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from cran_agents.learned.policies import sb3
 from cran_agents.learned.policies.features import FEATURES
 from cran_agents.learned.policies.network import Task
-from cran_agents.learned.settings import ACTIVATION, RAW, STRUCTURED, Settings
+from cran_agents.learned.settings import ACTIVATION, RAW, SLEEP, STRUCTURED, Settings, slots_a_decision
+from cran_agents.learned.training.env import TWINS, SleepPPO, TrainingEnv
 from cran_agents.learned.training.imitation import Lessons, mlp_loss
 from cran_agents.learned.training.method import Method
-from cran_agents.learned.training.shaping import against_twins, shaped_reward
-from cran_agents.learned.vec_env import CranVecEnv
 from cran_gym import Scenario
 
 # The replay buffer is cut to this size on large networks.
 _BUFFER_BYTES = 2**30
-
-
-class TrainingEnv(CranVecEnv):
-    """The batch with the training reward, and with the same seed for each group of twins."""
-
-    def __init__(self, method: "Sb3Method") -> None:
-        self.settings, self.twins = method.settings, method.twins
-        keywords = {"scenario": method.scenario, "max_episode_steps": method.episode_slots, **method.env_kwargs}
-        super().__init__(self.settings.env, method.n_envs, **keywords)
-
-    def restart(self, generator: np.random.Generator) -> None:
-        """Take the seeds for the next reset from `generator`."""
-        self._seeds = np.repeat(Method.layout_seeds(generator, self.num_envs // self.twins), self.twins).tolist()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observation, rewards, dones, infos = super().step_wait()
-        if dones[0] and self.settings.gamma == 0:
-            # PPO would value the last observations one by one, only to multiply by γ = 0.
-            infos = [{} for _ in infos]
-        return observation, rewards, dones, infos
-
-    def _report(self, rewards: np.ndarray, info: dict[str, np.ndarray]) -> tuple[np.ndarray, list[dict[str, Any]]]:
-        if self.settings.reward == "shaped":
-            rewards = shaped_reward(self.scenario, info, self.settings.delay_weight)
-        return against_twins(rewards, self.twins) if self.twins > 1 else rewards, [{} for _ in rewards]
+# The entropy bonus at the start and at the end. With less, a policy is sure to send at once before it tries holding.
+_SLEEP_ENTROPY = 0.02, 0.0005
 
 
 class Sb3Method(Method):
@@ -54,7 +30,7 @@ class Sb3Method(Method):
 
     algorithm: ClassVar[Any]
     adapter: ClassVar[Any]
-    default_steps = 40_000
+    default_steps, replays = 40_000, True
     twins = 1  # envs that share a seed
     log_interval = Method.n_envs  # episodes, or PPO's rollouts
 
@@ -62,7 +38,8 @@ class Sb3Method(Method):
     def build_policy(cls, settings: Settings, scenario: Scenario) -> Any:
         task = cls.task(settings, scenario)
         policy, keywords = cls._policy(settings, task)
-        return policy(task.observation_space, task.action_space, lambda _: 0.0, **keywords)
+        lens = settings.network.lens_type(task)
+        return policy(lens.observation_space, lens.action_space, lambda _: 0.0, **keywords)
 
     @classmethod
     def _policy(cls, settings: Settings, task: Task) -> tuple[Any, dict[str, Any]]:
@@ -71,12 +48,17 @@ class Sb3Method(Method):
         noise = {"log_std_init": -2.0 if settings.env == RAW else -1.0} if cls.algorithm is PPO else {}
         return cls.algorithm.policy_aliases["MultiInputPolicy"], {"net_arch": [128, 128], **noise}
 
+    def enter(self, scenario: Scenario) -> None:
+        super().enter(scenario)
+        self.env = TrainingEnv(self, self.twins)
+
     def start(self) -> Any:
-        self.env = TrainingEnv(self)
+        self.env = TrainingEnv(self, self.twins)
         policy, keywords = self._policy(self.settings, self.task(self.settings, self.scenario))
         shared = {"gamma": self.settings.gamma, "seed": self.settings.seed, "device": self.device}
         # SB3 measures progress within one call of `learn`, and a run makes many.
-        self.model = self.algorithm(
+        algorithm: Any = SleepPPO if self.settings.env == SLEEP else self.algorithm
+        self.model = algorithm(
             policy, self.env, lambda _: self.learning_rate(), policy_kwargs=keywords, **shared, **self.hyperparameters()
         )
         return self.model.policy
@@ -108,10 +90,23 @@ class Sb3Method(Method):
 
 
 class Ppo(Sb3Method):
-    algorithm, adapter, envs = PPO, sb3.PpoPolicy, (STRUCTURED, ACTIVATION, RAW)
-    default_steps, n_envs, twins, log_interval = 100_000, 256, 4, 1
+    algorithm, adapter, envs = PPO, sb3.PpoPolicy, (STRUCTURED, ACTIVATION, RAW, SLEEP)
+    default_steps, n_envs, twins, log_interval, replays = 100_000, 256, TWINS, 1, False
+
+    def learn(self, steps: int, generator: np.random.Generator, advance: Callable[[int], None]) -> None:
+        def cool(count: int) -> None:
+            advance(count)
+            self.model.ent_coef = math.exp(self.falling(*map(math.log, _SLEEP_ENTROPY))) / self.env.repeats**2
+
+        super().learn(steps, generator, cool if self.settings.env == SLEEP else advance)
 
     def hyperparameters(self) -> dict[str, Any]:
+        if self.settings.env == SLEEP:  # Credit reaches back a quarter as far as the discount looks ahead.
+            shared = {"n_epochs": 1, "gae_lambda": self.settings.gamma**4}
+            if slots_a_decision(self.scenario) > 1:
+                return shared | {"n_steps": 64, "batch_size": 512}
+            # Scaling or clipping each minibatch would play down lost frames, until the policy lost many.
+            return shared | {"n_steps": 128, "batch_size": 1024, "normalize_advantage": False, "max_grad_norm": 5.0}
         myopic = self.settings.gamma == 0
         return {
             # With no future to plan for, short rollouts give fresher data.

@@ -11,10 +11,12 @@ _POLICY_COLOUR, _REFERENCE_COLOUR = "#0072b2", "#555555"
 
 
 def draw_curve(record: RunRecord) -> bytes:
-    """Validation power and delay against training steps, beside the reference agent's, as a PNG."""
+    """Validation power or cost, and delay, against training steps, beside the reference agent's, as a PNG."""
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     steps = [result.steps for result in record.history]
     panels = {"power_w": "Power (W)", "delay_slots": "Mean delay (slots)"}
+    if record.settings.by_cost:
+        panels = {"cost_w": "Cost (W)", "delay_slots": panels["delay_slots"]}
     for axes, (field, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         values = [getattr(result, field) for result in record.history]
         axes.plot(steps, values, "o-", color=_POLICY_COLOUR, markersize=3, label=record.settings.name)

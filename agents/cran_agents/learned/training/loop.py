@@ -2,8 +2,9 @@
 
 import contextlib
 import importlib.metadata
+import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from cran_agents.learned.checkpoints.run_folder import RunRecord, Validation, read_weights, write_record, write_weights
 from cran_agents.learned.checkpoints.weights import pack, unpack
+from cran_agents.learned.policies.actor import Actor
 from cran_agents.learned.settings import RAW
 from cran_agents.learned.training.curve import draw_curve
 from cran_agents.learned.training.imitation import imitate, record_lessons
@@ -25,9 +27,8 @@ from cran_gym.errors import InputError
 from cran_gym.files import write_or_warn
 
 CURVE_FILE = "learning-curve.png"
-ROUNDS = 12
-# A kill loses at most one round, however long the run.
-MAX_ROUND_STEPS = 500_000
+# A kill loses at most one round, however long the run. Runs by cost have longer episodes, and quicker steps.
+MAX_ROUND_STEPS, MAX_ROUND_EPISODES = 500_000, 8
 _PACKAGES = ("cran-gym", "stable-baselines3", "torch", "numpy", "numba")
 
 
@@ -50,6 +51,7 @@ class Training:
 
     def __init__(self, record: RunRecord, scenario: Scenario, folder: Path) -> None:
         self.record, self.settings, self.scenario, self.folder = record, record.settings, scenario, folder
+        self.scenarios = self.settings.scenarios(scenario)
         set_random_seed(self.settings.seed)
         with _one_thread():
             self.method: Method = self.settings.method(self.settings, scenario, get_device(record.options.device))
@@ -58,25 +60,25 @@ class Training:
             unpack(self.method.policy, read_weights(folder, record, saved), folder / saved.file_name)
             self.method.steps = record.history[-1].steps
 
-    def run(self, reference: Any, teacher: Any, listener: Listener) -> None:
-        """`reference` is the agent to validate against, and `teacher` the one to imitate, or None."""
+    def run(self, references: list[Any], teacher: Any, listener: Listener) -> None:
+        """`references` has the agent to validate against for each scenario. `teacher` is one to imitate, or None."""
         self._clock = time.monotonic(), time.process_time()
         self.record.packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
         write_record(self.folder, self.record)
         self.method.logger = Logger(None, [TensorBoardOutputFormat(str(self.folder / "tensorboard"))])
         with _one_thread(), contextlib.closing(self.method.logger):
             if not self.record.history:
-                self._start(reference, teacher, listener)
+                self._start(references, teacher, listener)
             done = self.method.steps / max(self.settings.steps, 1)
             advance = listener.begin(f"Training {self.settings.name}", done)
             while not self.record.finished:
                 self._learn(advance)
                 self._checkpoint(listener)
 
-    def _start(self, reference: Any, teacher: Any, listener: Listener) -> None:
+    def _start(self, references: list[Any], teacher: Any, listener: Listener) -> None:
         listener.begin(f"Validating {self.settings.reference} (its first use compiles for a minute)")
-        interface = getattr(reference, "env_id", RAW), getattr(reference, "env_kwargs", {})
-        self.record.reference = validate(reference, self.scenario, *interface, steps=0)
+        interface = getattr(references[0], "env_id", RAW), getattr(references[0], "env_kwargs", {})
+        self.record.reference = self._validate(references, *interface)
         if teacher is not None:
             name = self.settings.warm_start
             lessons = record_lessons(teacher, self.method, listener.begin(f"Recording {name}"))
@@ -89,23 +91,42 @@ class Training:
         generator = np.random.default_rng([self.settings.seed, steps_done])
         set_random_seed(int(generator.integers(2**32)))
         episode = method.n_envs * method.episode_slots
-        episodes = max(round(min(self.settings.steps / ROUNDS, MAX_ROUND_STEPS) / episode), 1)
+        most = max(MAX_ROUND_STEPS, MAX_ROUND_EPISODES * episode)
+        episodes = max(round(min(self.settings.steps / method.rounds, most) / episode), 1)
 
         def count(steps: int) -> None:
             method.steps += steps
             advance(steps / self.settings.steps)
 
-        method.learn(min(episodes * episode, self.settings.steps - steps_done), generator, count)
-        if method.steps == steps_done:
-            raise InputError(f"{type(method).__name__}.learn must tell `advance` of the steps that it takes.")
+        end = min(steps_done + episodes * episode, self.settings.steps)
+        while (before := method.steps) < end:
+            if others := self.scenarios[1:]:  # They take turns, with the run's own scenario in every other episode.
+                turn = before // episode
+                method.enter(others[turn // 2 % len(others)] if turn % 2 else self.scenario)
+            method.learn(min(end - before, episode if others else end), generator, count)
+            if method.steps == before:
+                raise InputError(f"{type(method).__name__}.learn must tell `advance` of the steps that it takes.")
+
+    def _actors(self) -> Iterator[Actor]:
+        """The policy in each scenario. It ends in the first, which is the run's own."""
+        for scenario in (*self.scenarios, self.scenario):
+            if self.settings.also:
+                self.method.enter(scenario)
+            yield Actor(self.method.policy, self.method.task(self.settings, scenario))
+
+    def _validate(self, agents: Iterable[Any], env_id: str, env_kwargs: dict[str, Any]) -> Validation:
+        pairs = zip(agents, self.scenarios, strict=False)
+        own, *others = (validate(agent, scenario, env_id, env_kwargs, self.method.steps) for agent, scenario in pairs)
+        return own.model_copy(update={"also_cost_w": tuple(each.cost_w for each in others)})
 
     def _checkpoint(self, listener: Listener) -> None:
         record, policy, steps = self.record, self.method.policy, self.method.steps
         if not all(weight.isfinite().all() for weight in policy.parameters()):
             raise InputError(f"Training diverged by step {steps:,}. Start a new run with a lower --learning-rate.")
-        result = validate(policy, self.scenario, self.settings.env, self.method.env_kwargs, steps)
+        result = self._validate(self._actors(), self.settings.env, self.method.env_kwargs)
         reference = record.reference or result
-        if all(score(result, reference) < score(earlier, reference) for earlier in record.history):
+        now, *earlier = (score(each, reference, self.settings.by_cost) for each in (result, *record.history))
+        if now < min(earlier, default=math.inf):
             record.best = write_weights(self.folder, steps, pack(policy))
         record.history = [*record.history, result]
         record.finished = steps >= self.settings.steps
@@ -120,7 +141,7 @@ class Training:
 
     def _log(self, result: Validation, reference: Validation) -> None:
         for group, row in (("validation", result), ("reference", reference)):
-            for name, value in row.model_dump(exclude={"steps"}).items():
+            for name, value in row.model_dump(exclude={"steps", "also_cost_w"}, exclude_none=True).items():
                 self.method.logger.record(f"{group}/{name}", value)
         self.method.logger.dump(result.steps)
 

@@ -1,5 +1,6 @@
 """What a training method is. The run around it seeds, warm-starts, validates, saves and resumes it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -9,7 +10,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from cran_agents.learned.policies.network import Task
+from cran_agents.learned.policies.network import Task, network_in
 from cran_agents.learned.settings import Settings
 from cran_agents.learned.training.imitation import Lessons, plan_loss
 from cran_gym import Scenario
@@ -29,15 +30,26 @@ class Method(ABC):
     envs: ClassVar[tuple[str, ...]]  # the first is the default
     env_kwargs: ClassVar[dict[str, Any]] = {}
     default_policy: ClassVar[str] = "equivariant"
+    only_policy: ClassVar[str | None] = None  # if it can train no other
     default_steps: ClassVar[int] = 100_000
+    # How often a run is validated and saved.
+    rounds: ClassVar[int] = 12
     # Fields of `Settings` that the method would ignore. A user who sets one is told so.
     unused_settings: ClassVar[tuple[str, ...]] = ()
+    # Whether it learns again from old slots, which rules out a change of scenario.
+    replays: ClassVar[bool] = False
     n_envs: ClassVar[int] = 64
     logger: Logger
 
     def __init__(self, settings: Settings, scenario: Scenario, device: torch.device) -> None:
         self.settings, self.scenario, self.device, self.steps = settings, scenario, device, 0
         self.policy = self.start()
+
+    def enter(self, scenario: Scenario) -> None:
+        """Train on this scenario from now on. Its spaces are those of the run's own."""
+        self.scenario = scenario
+        if network := network_in(self.policy):
+            network.enter(self.task(self.settings, scenario))
 
     @classmethod
     def task(cls, settings: Settings, scenario: Scenario) -> Task:
@@ -67,11 +79,12 @@ class Method(ABC):
         A resumed run equals an unbroken one if all chance comes from `generator` or torch, and no other state is kept.
         """
 
-    def descend(self, loss: torch.Tensor) -> None:
-        """One step of the optimiser that `start` made."""
+    def descend(self, loss: torch.Tensor, longest: float = math.inf) -> None:
+        """One step of the optimiser that `start` made, along a gradient that is cut to the length `longest`."""
         self.policy.optimizer.param_groups[0]["lr"] = self.learning_rate()
         self.policy.optimizer.zero_grad()
         loss.backward()
+        torch.nn.utils.clip_grad_norm_(self.policy.parameters(), longest)
         self.policy.optimizer.step()
 
     def imitation_loss(self, lessons: Lessons) -> torch.Tensor:
@@ -87,6 +100,8 @@ class Method(ABC):
     @property
     def episode_slots(self) -> int:
         """With no future to plan for, short episodes show the policy more layouts."""
+        if self.settings.by_cost:
+            return 512 if self.scenario.has_deadlines else 96
         return 32 if self.settings.gamma == 0 else 96
 
     @staticmethod

@@ -4,7 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from cran_agents.learned.policies.arrays import library, like
+from cran_agents.learned.policies.units import full_power_w, usual_price_w
 from cran_gym import Scenario
+
+# A reward of 1 is an RRH at full power for this many slots, which is about the spread of a state's value.
+_REWARD_SLOTS = 10
+_FIRST_CREDIT, _FIRST_LOSS_SHARE = 5.0, 0.1
 
 
 def cost_scale(scenario: Scenario) -> float:
@@ -12,15 +18,31 @@ def cost_scale(scenario: Scenario) -> float:
     return max(0.5 * float(np.square(scenario.ue_arrival_mbit).sum()), 1e-6)
 
 
-def shaped_reward(scenario: Scenario, info: dict[str, Any], delay_weight: float) -> np.ndarray:
-    """−ln(1 + c / cost_scale) for a batched `info`, where c = delay_weight · Σ (r·a + r²/2) + V·p.
+def shaped_reward(scenario: Scenario, info: dict[str, Any], delay_weight: float) -> Any:
+    """−ln(1 + c / cost_scale) for a batched `info` of arrays or tensors, where c = delay_weight·Σ (r·a + r²/2) + V·p.
 
     r is the backlog left after service and a the mean arrival. With a weight of 1, c is the expected negative of
     the true reward, less terms that no action can change. The logarithm keeps long queues from swamping a batch.
     """
-    left_mbit = np.maximum(info["backlog_mbit"] - info["admitted_mbit"], 0)
-    holding = (left_mbit * (scenario.ue_arrival_mbit + left_mbit / 2)).sum(axis=1)
-    return -np.log1p((delay_weight * holding + scenario.V * info["power_w"]) / cost_scale(scenario))
+    left_mbit = (info["backlog_mbit"] - info["admitted_mbit"]).clip(0)
+    holding = (left_mbit * (like(left_mbit, scenario.ue_arrival_mbit.copy()) + left_mbit / 2)).sum(1)
+    return -library(holding).log1p((delay_weight * holding + scenario.V * info["power_w"]) / cost_scale(scenario))
+
+
+def cost_reward(scenario: Scenario, info: dict[str, Any], youth: float) -> np.ndarray:
+    """−`cost_w` plus a credit for each Mbit served, in units of order 1.
+
+    Whatever is not lost is served sooner or later, so the credit changes no policy's mean. But it pays for data when
+    the data leaves. Without it the discount would reward putting work off, and each arrival would look like a loss.
+
+    While `youth` falls from 1 to 0, lost data is priced less and the credit is higher. A clumsy policy would otherwise
+    learn only to keep everything on, or never to send.
+    """
+    lost_w = scenario.loss_price_w * info["cost"] / (scenario.ue_arrival_mbit.sum() or np.inf)
+    credit_w = _FIRST_CREDIT**youth * usual_price_w(scenario) * info["served_mbit"].sum(axis=1)
+    return (credit_w - info["cost_w"] + (1 - _FIRST_LOSS_SHARE**youth) * lost_w) / (
+        _REWARD_SLOTS * full_power_w(scenario)
+    )
 
 
 def against_twins(rewards: np.ndarray, twins: int) -> np.ndarray:

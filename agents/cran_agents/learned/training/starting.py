@@ -28,6 +28,15 @@ def new_record(settings: Settings, scenario: Scenario, options: Options) -> RunR
     """The record of a run that has yet to start. What cannot be trained is refused here, before it has a folder."""
     _check_resources(settings, scenario, options.device)
     settings.method.build_policy(settings, scenario)
+    own, *others = (settings.method.task(settings, each) for each in settings.scenarios(scenario))
+    for name, other in zip(settings.also, others, strict=True):
+        if (own.observation_space, own.scenario.channel_shape) != (
+            other.observation_space,
+            other.scenario.channel_shape,
+        ):
+            raise InputError(f"--also {name}: its network's size or its observation is not that of the scenario.")
+    if others and settings.method.replays:
+        raise InputError(f"{settings.algo} would mix the scenarios in its replay buffer, so it cannot take --also.")
     sizes = {name: getattr(scenario, name) for name in ("n_rrh", "n_ue", "rrh_antennas", "ue_antennas")}
     return RunRecord(
         settings=settings,

@@ -7,19 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cran_agents.reference.timers.estimate import Network, Waiting
+from cran_agents.reference.timers.estimate import Waiting, network_of
 from cran_agents.reference.timers.rule import Seen, choose_levels, choose_standby
 from cran_agents.reference.timers.sets import Room
 from cran_agents.reference.timers.settings import OPTIONS, checked_options
 from cran_gym import Scenario, State, decode_observation
 from cran_gym.errors import InputError
-from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
+from cran_gym.state import MICRO, TRANSMIT
 
-# A UE is patient if its deadline has room for this many deep ramps: down, up, and as long again to send. The delay
-# of one ramp must also cost less than an RRH at full power.
-_PATIENT_RAMPS = 3
-# The env's beamformer aims no higher, in bit/s/Hz.
-_MOST_RATE = 57.0
 _NAMES = (*OPTIONS, "hold")
 _RECORD = np.dtype([(name, np.float64) for name in _NAMES])
 
@@ -27,7 +22,32 @@ _RECORD = np.dtype([(name, np.float64) for name in _NAMES])
 class Timers:
     """Holds data until it is due or cheap to send, and lets each RRH sleep as deeply as its next start allows.
 
-    docs/sleep-tasks.md explains the rule and its options. An action depends on the observation alone.
+    An action depends on the observation alone; docs/sleep-tasks.md explains the rule. A scenario takes the defaults
+    tuned on `ftp` if all its UEs are patient, on `xr` if all are urgent, and otherwise on `mixed`. Options are shares
+    of the scenario's own deadlines, ramps, antennas and powers, so that they carry over. One that would have no effect
+    is refused. Below, `*` stands for `urgent` or `patient`.
+
+    - `trust_fading`: weight of a link's present gain against its mean.
+    - `crowding`, `least_antennas`: antennas that each other UE takes away, and the least that are left.
+    - `standby_airtime`, `standby_exponent`: a UE that is on the air for this share of its deadline costs as much as an
+      RRH; the cost grows with this power.
+    - `standby_load`: an RRH with this demand on each antenna, in bit/s/Hz, counts twice.
+    - `batch_tail`, `batch_fresh`: weight of the slowest UE in a batch's length, and the discount on data that has just
+      arrived.
+    - `batch_wake`, `batch_late`, `batch_standby`: factors on the energy of a deep sleep's ramps, the price of late data
+      and a standby RRH's power.
+    - `*_margin`, `*_lead`: share of the estimated rate that is counted on, and the share of the deadline by which an
+      RRH wakes early.
+    - `own_share`: a UE is an RRH's own if that link has this share of its best link's gain.
+    - `full_crowd`: waiting UEs for each antenna at which an RRH is needed at once.
+    - `frame_hold`: share of its deadline for which a coming frame is expected to wait.
+    - `*_worth`: worth of 1 bit/s/Hz that is in no hurry, as a share of an RRH's full power.
+    - `*_slack`, `*_width`: the slack at which that worth has doubled, and in which the rise grows e-fold, as shares of
+      the deadline.
+    - `spare_price`, `stay_price`: factors on the static power of an RRH that is not on standby, and of one that was on.
+    - `hold`: `False` wakes RRHs and sends as soon as any data waits.
+    - `light_after`, `deep_after`: idle time before a step down, in ramps of that level. Tuning took both to a slot or
+      less.
 
     Attributes:
         options: the value of every option that plays a part in this scenario.
@@ -41,7 +61,7 @@ class Timers:
             raise InputError(
                 "timers plans by deadlines, so every UE needs one. Set deadline_slots, or use ftp, xr or mixed."
             )
-        self.scenario, self._network = scenario, _network_of(scenario)
+        self.scenario, self._network = scenario, network_of(scenario)
         urgent = self._network.urgent
         task = "xr" if urgent.all() else "mixed" if urgent.any() else "ftp"
         self.options = checked_options(task, scenario.has_sleep_levels, options)
@@ -85,50 +105,6 @@ class Timers:
                 choose_standby(self._network, self._room(), tunings, mean_gain, standby)
             last = self._standby_of = mean_gain.copy(), tunings.copy(), standby
         return last[2]
-
-
-def _network_of(scenario: Scenario) -> Network:
-    ramp, shortest_sleep = np.zeros(DEEP + 1), np.full(DEEP + 1, math.inf)
-    sleep_w, trip = np.zeros((2, DEEP + 1))
-    if scenario.sleep_power_w is not None:
-        sleep_w[MICRO:], ramp[LIGHT:] = scenario.sleep_power_w, scenario.ramp_slots
-        trip[LIGHT:] = 2 * ramp[LIGHT:] * scenario.ramp_power_w
-        for level in (LIGHT, DEEP):
-            pays_after = (trip[level] - trip[MICRO:level]) / (sleep_w[MICRO:level] - sleep_w[level])
-            shortest_sleep[level] = max(2 * ramp[level], pays_after.max())
-
-    load, deadline = scenario.ue_arrival_mbit / scenario.mbit_per_rate, scenario.ue_deadline_slots.copy()
-    traffic = scenario.traffic if scenario.traffic_trace is None else None
-    has_frames = (np.arange(scenario.n_ue) < scenario.xr_ues) | (traffic == "xr")
-    frame_slots = 1 / (scenario.frames_per_s * scenario.slot_s)
-    file = scenario.file_mbit / scenario.mbit_per_rate if traffic == "ftp" else 0.0
-    burst = np.where(has_frames, load * frame_slots, file * (load > 0))
-    per_load = 1 / float(load.sum()) if load.any() else 0.0
-    full_w = scenario.rrh_extra_power_w + scenario.rrh_max_power_w / scenario.rrh_efficiency
-    distortion = scenario.rrh_quantisation + scenario.csi_error
-    return Network(
-        antennas=float(scenario.rrh_antennas),
-        rate_cap=min(scenario.rate_cap or math.inf, _MOST_RATE),
-        late_price=scenario.loss_price_w * per_load,
-        delay_price=scenario.delay_price_w * per_load,
-        wakeup_w=scenario.wakeup_power_w,
-        deep_trip=float(trip[DEEP]),
-        mean_full_w=float(full_w.mean()),
-        is_distorted=bool(distortion.any()),
-        limit_w=scenario.rrh_beam_limit_w.copy(),
-        efficiency=scenario.rrh_beam_efficiency.copy(),
-        distortion=distortion,
-        static_w=scenario.rrh_static_power_w - sleep_w[DEEP],
-        extra_w=scenario.rrh_extra_power_w.copy(),
-        full_w=full_w,
-        ramp=ramp,
-        shortest_sleep=shortest_sleep,
-        deadline=deadline,
-        period=np.where(has_frames & (load > 0), frame_slots, math.inf),
-        load=load,
-        demand=np.maximum(load, burst / deadline),
-        urgent=(deadline < _PATIENT_RAMPS * ramp[DEEP]) | (scenario.delay_price_w * ramp[DEEP] > full_w.mean()),
-    )
 
 
 @functools.lru_cache(maxsize=64)

@@ -11,7 +11,7 @@ For link gains g, RRHs of M antennas and the UEs that wait:
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,18 @@ from numpy.typing import NDArray
 from cran_gym.beamforming import Mask, Real
 from cran_gym.compiled.bundle import Bundle
 from cran_gym.compiled.jit import routine
+from cran_gym.state import DEEP, LIGHT, MICRO
+
+if TYPE_CHECKING:
+    from cran_gym import Scenario
 
 # Stands for a gain or a rate of zero in a denominator.
 TINY = 1e-30
+# A UE is patient if its deadline has room for this many deep ramps: down, up, and as long again to send. The delay
+# of one ramp must also cost less than an RRH at full power.
+_PATIENT_RAMPS = 3
+# The env's beamformer aims no higher, in bit/s/Hz.
+_MOST_RATE = 57.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +56,54 @@ class Network(Bundle):
     deadline: Real  # (I,)
     period: Real  # (I,) slots between frames, or infinity
     load: Real  # (I,) mean
+    burst: Real  # (I,) a file, a frame or a slot's load
     demand: Real  # (I,) the rate that carries the mean load, and a file or a frame within its deadline
     urgent: Mask  # (I,) whether it cannot wait for an RRH in deep sleep
+
+
+def network_of(scenario: "Scenario") -> Network:
+    ramp, shortest_sleep = np.zeros(DEEP + 1), np.full(DEEP + 1, math.inf)
+    sleep_w, trip = np.zeros((2, DEEP + 1))
+    if scenario.sleep_power_w is not None:
+        sleep_w[MICRO:], ramp[LIGHT:] = scenario.sleep_power_w, scenario.ramp_slots
+        trip[LIGHT:] = 2 * ramp[LIGHT:] * scenario.ramp_power_w
+        for level in (LIGHT, DEEP):
+            pays_after = (trip[level] - trip[MICRO:level]) / (sleep_w[MICRO:level] - sleep_w[level])
+            shortest_sleep[level] = max(2 * ramp[level], pays_after.max())
+
+    load, deadline = scenario.ue_arrival_mbit / scenario.mbit_per_rate, scenario.ue_deadline_slots.copy()
+    traffic = scenario.traffic if scenario.traffic_trace is None else None
+    has_frames = (np.arange(scenario.n_ue) < scenario.xr_ues) | (traffic == "xr")
+    frame_slots = 1 / (scenario.frames_per_s * scenario.slot_s)
+    file = scenario.file_mbit / scenario.mbit_per_rate if traffic == "ftp" else 0.0
+    burst = np.where(has_frames, load * frame_slots, file * (load > 0))
+    per_load = 1 / float(load.sum()) if load.any() else 0.0
+    full_w = scenario.rrh_extra_power_w + scenario.rrh_max_power_w / scenario.rrh_efficiency
+    distortion = scenario.rrh_quantisation + scenario.csi_error
+    return Network(
+        antennas=float(scenario.rrh_antennas),
+        rate_cap=min(scenario.rate_cap or math.inf, _MOST_RATE),
+        late_price=scenario.loss_price_w * per_load,
+        delay_price=scenario.delay_price_w * per_load,
+        wakeup_w=scenario.wakeup_power_w,
+        deep_trip=float(trip[DEEP]),
+        mean_full_w=float(full_w.mean()),
+        is_distorted=bool(distortion.any()),
+        limit_w=scenario.rrh_beam_limit_w.copy(),
+        efficiency=scenario.rrh_beam_efficiency.copy(),
+        distortion=distortion,
+        static_w=scenario.rrh_static_power_w - sleep_w[DEEP],
+        extra_w=scenario.rrh_extra_power_w.copy(),
+        full_w=full_w,
+        ramp=ramp,
+        shortest_sleep=shortest_sleep,
+        deadline=deadline,
+        period=np.where(has_frames & (load > 0), frame_slots, math.inf),
+        load=load,
+        burst=np.maximum(np.maximum(burst, load), TINY),
+        demand=np.maximum(load, burst / deadline),
+        urgent=(deadline < _PATIENT_RAMPS * ramp[DEEP]) | (scenario.delay_price_w * ramp[DEEP] > full_w.mean()),
+    )
 
 
 @dataclass(frozen=True, eq=False)

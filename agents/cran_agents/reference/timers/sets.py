@@ -38,7 +38,7 @@ class Room(Bundle):
 
 
 @routine
-def search(cost: Callable[..., float], net: Network, room: Room, tuning: Any) -> float:
+def search(cost: Callable[..., float], net: Any, room: Any, tuning: Any) -> float:
     """Add or drop one RRH of `room.chosen`, or else swap two, while that lowers `cost`. Returns the cost.
 
     The last RRH is never dropped, and an empty set takes one if it can.

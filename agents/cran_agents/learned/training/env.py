@@ -1,0 +1,83 @@
+"""The experience that SB3's algorithms learn from: what they see, how they are rewarded, and which envs are twins."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from cran_agents.learned.settings import SLEEP, slots_a_decision
+from cran_agents.learned.training.method import Method
+from cran_agents.learned.training.shaping import against_twins, cost_reward, shaped_reward
+from cran_agents.learned.vec_env import CranVecEnv
+
+# PPO's envs share a seed in groups of this size.
+TWINS = 4
+# For how long `cost_reward` is lenient, in a run that is at least twice as long. With urgent data it never is, or the
+# policy would learn to keep too few RRHs awake.
+_YOUTH_STEPS = 1_000_000
+
+
+class TrainingEnv(CranVecEnv):
+    """The batch through the network's lens, with the training reward and the same seed for each group of twins."""
+
+    def __init__(self, method: Method, twins: int) -> None:
+        self.method, self.settings, self.twins = method, method.settings, twins
+        self.repeats = slots_a_decision(method.scenario) if self.settings.env == SLEEP else 1
+        keywords = {
+            "scenario": method.scenario,
+            "max_episode_steps": method.episode_slots * self.repeats,
+            **method.env_kwargs,
+        }
+        super().__init__(self.settings.env, method.n_envs, **keywords)
+        self.lens = self.settings.network.lens_type(method.task(self.settings, method.scenario))
+        self.observation_space, self.action_space = self.lens.observation_space, self.lens.action_space
+
+    def restart(self, generator: np.random.Generator) -> None:
+        """Take the seeds for the next reset from `generator`."""
+        self._seeds = np.repeat(Method.layout_seeds(generator, self.num_envs // self.twins), self.twins).tolist()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        super().step_async(self.lens.actions(actions, self._observation))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, rewards, dones, infos = super().step_wait()
+        if dones[0] and self.settings.gamma == 0:
+            # PPO would value the last observations one by one, only to multiply by γ = 0.
+            infos = [{} for _ in infos]
+        return observation, rewards, dones, infos
+
+    def _shown(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        self._observation = observation
+        return self.lens.inputs(observation)
+
+    def _play(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        total = np.zeros(self.num_envs)
+        for _ in range(self.repeats):
+            observation, rewards, _, truncated, info = self.batch.step(self._actions)
+            total += self._reward(rewards, info)
+        return observation, total, truncated, [{} for _ in total]
+
+    def _reward(self, rewards: np.ndarray, info: dict[str, np.ndarray]) -> np.ndarray:
+        is_shaped = self.settings.reward == "shaped"
+        if self.settings.env == SLEEP:  # Its twins are compared in `SleepPPO`.
+            youth = max(1 - self.method.steps / min(_YOUTH_STEPS, self.settings.steps / 2), 0) * (self.repeats > 1)
+            rewards = cost_reward(self.scenario, info, youth) if is_shaped else rewards
+            return rewards - rewards.mean()
+        if is_shaped:
+            rewards = shaped_reward(self.scenario, info, self.settings.delay_weight)
+        return against_twins(rewards, self.twins) if self.twins > 1 else rewards
+
+
+class SleepPPO(PPO):
+    """SB3's PPO, with the advantages prepared before each update."""
+
+    def train(self) -> None:
+        advantages = self.rollout_buffer.advantages
+        # A lost file makes the value's error a hundred times its usual size, and that must not drown the policy's loss.
+        self.vf_coef = 0.5 / (float(advantages.std()) + 1e-6)
+        # Twins may sleep at different times, so they are compared by their advantages and not by their rewards.
+        advantages[:] = against_twins(advantages, TWINS).reshape(advantages.shape)
+        # To about a normal deviation, by a measure that the rare slots with lost data hardly move.
+        advantages /= np.abs(advantages).mean() * 1.6 + 1e-9
+        super().train()
