@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from rollouts import roll_out
 from scipy import stats
+from tuning import tuned
 
 from cran_agents import Agent, Decision
 from cran_agents.reference.exact_drift import ExactDrift
@@ -19,7 +20,7 @@ from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym import Scenario, State, make_scenario
 from cran_gym.beamforming import Batch, Real, best_beamformers
 
-FIRST_TUNING_SEED, TUNING_LAYOUTS, SLOTS, WARM_UP = 10_000, 24, 100, 20
+TUNING_LAYOUTS, SLOTS, WARM_UP = 24, 100, 20
 GRID_OF_V = [round(0.1 * 2 ** (step / 2), 2) for step in range(11)]
 
 
@@ -57,15 +58,10 @@ def costs_w(make: Maker, scenario: Scenario, layouts: int, first_seed: int) -> n
 
 
 def best_v(make: Maker, preset: str) -> float:
-    """Walk along the grid from its middle, for as long as the cost falls."""
-    known: dict[int, float] = {}
-    place = len(GRID_OF_V) // 2 - 1
-    while near := [each for each in (place - 1, place, place + 1) if 0 <= each < len(GRID_OF_V) and each not in known]:
-        for each in near:
-            scenario = make_scenario(preset, V=GRID_OF_V[each])
-            known[each] = costs_w(make, scenario, TUNING_LAYOUTS, FIRST_TUNING_SEED).mean()
-        place = min(known, key=known.__getitem__)
-    return GRID_OF_V[place]
+    size = TUNING_LAYOUTS, WARM_UP, SLOTS - WARM_UP
+    return tuned(lambda task, V: make(task.replace(V=V)), make_scenario(preset), {"V": GRID_OF_V}, {"V": 0.4}, size)[
+        "V"
+    ]
 
 
 def difference(costs: np.ndarray, others: np.ndarray) -> str:
@@ -79,11 +75,11 @@ def table(layouts: int = 64) -> str:
     lines = ["| Task | Agent | V | Cost, W | Against `exact-drift` | Against `robust-drift` |", "|---" * 6 + "|"]
     for preset, parts in PARTS.items():
         makers = RIVALS | parts
-        tuned = {name: best_v(make, preset) for name, make in makers.items()}
-        costs = {name: costs_w(makers[name], make_scenario(preset, V=V), layouts, 0) for name, V in tuned.items()}
+        best = {name: best_v(make, preset) for name, make in makers.items()}
+        costs = {name: costs_w(makers[name], make_scenario(preset, V=V), layouts, 0) for name, V in best.items()}
         for name, own in costs.items():
             against = " | ".join(difference(own, costs[rival]) for rival in RIVALS)
-            lines.append(f"| `{preset}` | {name} | {tuned[name]} | {own.mean():.2f} | {against} |")
+            lines.append(f"| `{preset}` | {name} | {best[name]} | {own.mean():.2f} | {against} |")
     return "\n".join(lines)
 
 

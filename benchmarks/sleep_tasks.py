@@ -9,10 +9,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from pages import paste
-from tune_timers import FIRST_TUNING_SEED, tune
+from tune_timers import tune
+from tuning import V_GRID, at_V, play, tuned
 
 from cran_agents import make_agent
 from cran_agents.benchmark.reporting.tables import plus_minus
@@ -25,8 +25,7 @@ PRESETS = ("ftp", "mixed", "xr")
 PER_SLOT_AGENTS = ("exact-drift", "bgs", "gsb", "rip", "fjp")
 PARTS = ("timers", *PER_SLOT_AGENTS, "many-layouts", "ablation")
 LAYOUTS, MANY_LAYOUTS, WARM_UP, SLOTS = 64, 256, 250, 1000
-TUNING_LAYOUTS, TUNING_WARM_UP, TUNING_SLOTS = 12, 100, 300
-V_GRID = [float(f"{digit}e{power}") for power in range(-7, 1) for digit in (1, 1.5, 2, 3, 5, 7)]
+TUNING_SIZE = 12, 100, 300
 FIRST_V = 0.002
 NEVER = 1e9
 ABLATIONS: dict[str, dict[str, Any]] = {
@@ -40,41 +39,18 @@ ABLATIONS: dict[str, dict[str, Any]] = {
 RETUNING_ROUNDS = 15
 
 
-def play(
-    scenario: Scenario, agent: Any, layouts: int, first_seed: int = 0, warm_up: int = WARM_UP, slots: int = SLOTS
-) -> np.ndarray:
-    """(layouts, 4): the mean cost, power, late data and arrivals."""
-    envs = gym.make_vec(agent.env_id, layouts, scenario=scenario, max_episode_steps=-1)
-    observation, _ = envs.reset(seed=first_seed)
-    totals = np.zeros((4, layouts))
-    for slot in range(warm_up + slots):
-        observation, _, _, _, info = envs.step(agent.predict(observation)[0])
-        if slot >= warm_up:
-            totals += info["cost_w"], info["power_w"], info["late_mbit"].sum(axis=1), info["arrivals_mbit"].sum(axis=1)
-    return totals.T / slots
-
-
 def best_V(scenario: Scenario, name: str) -> float:
-    """From `FIRST_V`, V moves along its grid in double steps and then in single ones, while the cost falls."""
+    return tuned(functools.partial(at_V, name), scenario, {"V": V_GRID}, {"V": FIRST_V}, TUNING_SIZE)["V"]
 
-    @functools.cache
-    def cost_w(place: int) -> float:
-        task = scenario.replace(V=V_GRID[place])
-        run = play(task, make_agent(name, task), TUNING_LAYOUTS, FIRST_TUNING_SEED, TUNING_WARM_UP, TUNING_SLOTS)
-        print(f"  {name} at V = {task.V:g} costs {run[:, 0].mean():.2f} W", flush=True)
-        return float(run[:, 0].mean())
 
-    place = V_GRID.index(FIRST_V)
-    for step in (2, -2, 1, -1):
-        while 0 <= place + step < len(V_GRID) and cost_w(place + step) < cost_w(place):
-            place += step
-    return V_GRID[place]
+def run(scenario: Scenario, agent: Any, layouts: int = LAYOUTS) -> np.ndarray:
+    return play(scenario, agent, layouts, 0, WARM_UP, SLOTS)
 
 
 def agent_row(scenario: Scenario, name: str, layouts: int = LAYOUTS) -> dict[str, str]:
     if name in PER_SLOT_AGENTS:
         scenario = scenario.replace(V=best_V(scenario, name))
-    cost, power, late, arrived = resample_mean(play(scenario, make_agent(name, scenario), layouts)[None]).T
+    cost, power, late, arrived = resample_mean(run(scenario, make_agent(name, scenario), layouts)[None]).T
     return {
         "Agent": f"`{name}`" + ("" if layouts == LAYOUTS else f", {layouts} layouts"),
         "Best V": f"{scenario.V:g}" if name in PER_SLOT_AGENTS else "",
@@ -88,12 +64,12 @@ def ablation_column(preset: str) -> dict[str, str]:
     """What taking each part away adds to the cost, layout by layout."""
     scenario, column = make_scenario(preset), {}
     whole = make_agent("timers", scenario)
-    whole_w = play(scenario, whole, LAYOUTS)[:, 0]
+    whole_w = run(scenario, whole)[:, 0]
     retuned = {"hold": False, **tune(preset, RETUNING_ROUNDS, hold=False)}
     for part, options in ({"Holding, with the rest tuned again": retuned} | ABLATIONS).items():
         column[part] = ""
         if options.keys() <= whole.options.keys():
-            added_w = play(scenario, make_agent("timers", scenario, **options), LAYOUTS)[:, 0] - whole_w
+            added_w = run(scenario, make_agent("timers", scenario, **options))[:, 0] - whole_w
             column[part] = plus_minus(interval(resample_mean(added_w[None])), 2)
     return column
 

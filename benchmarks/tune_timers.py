@@ -9,6 +9,7 @@ import argparse
 from typing import Any
 
 import numpy as np
+from tuning import FIRST_TUNING_SEED
 
 from cran_agents.reference.timers.agent import Timers
 from cran_agents.reference.timers.settings import OPTIONS
@@ -17,7 +18,6 @@ from cran_gym.envs.interfaces import Sleep
 from cran_gym.model.outcome import COST
 from cran_gym.model.simulator import Simulator
 
-FIRST_TUNING_SEED = 10_000
 # Layouts in a round, then slots to warm up and slots that count. Frames repeat sooner than files, so xr needs fewer.
 SIZES = {"ftp": (64, 200, 600), "mixed": (96, 150, 400), "xr": (192, 30, 120)}
 # The deviation of a nudge in the first round and in the last, and the step for each standard error of evidence.

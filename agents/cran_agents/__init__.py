@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import cran_gym  # noqa: F401  It registers the envs and the old import paths.
 
 if TYPE_CHECKING:
-    from cran_agents.benchmark import evaluate, load_results
+    from cran_agents.benchmark import evaluate, load_results, score
     from cran_agents.benchmark.running.normalization import save_normalization
     from cran_agents.reference.agent import Agent, Decision
     from cran_agents.registry import make_agent
 
-__all__ = ["Agent", "Decision", "evaluate", "load_results", "make_agent", "save_normalization"]
+__all__ = ["Agent", "Decision", "evaluate", "load_results", "make_agent", "save_normalization", "score"]
 
 # Imported on first use, so that `cran-gym --help` and a lone agent need not load data frames and plots.
 _HOMES = {
@@ -21,6 +21,7 @@ _HOMES = {
     "load_results": "benchmark",
     "make_agent": "registry",
     "save_normalization": "benchmark.running.normalization",
+    "score": "benchmark",
 }
 
 

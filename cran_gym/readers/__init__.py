@@ -1,1 +1,1 @@
-"""Users' own site lists, channels, traffic and scenario files. See docs/own-data.md."""
+"""Users' own site lists, channels, traffic and scenario files. `scenario.data_options` has their rules."""

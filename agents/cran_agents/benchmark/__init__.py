@@ -7,9 +7,12 @@ if TYPE_CHECKING:
     from cran_agents.benchmark.evaluation import evaluate
     from cran_agents.benchmark.loading import load_results
     from cran_agents.benchmark.results import Results
+    from cran_agents.benchmark.scoring.running import score
+    from cran_agents.benchmark.scoring.scores import Scores
 
-__all__ = ["Results", "evaluate", "load_results"]
+__all__ = ["Results", "Scores", "evaluate", "load_results", "score"]
 _HOMES = {"evaluate": "evaluation", "load_results": "loading", "Results": "results"}
+_HOMES |= {"score": "scoring.running", "Scores": "scoring.scores"}
 
 
 def __getattr__(name: str) -> Any:

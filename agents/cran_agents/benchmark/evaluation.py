@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from cran_agents.benchmark.reporting.tables import write_csv
-from cran_agents.benchmark.results import Results, cautions, failures, stored_runs
+from cran_agents.benchmark.results import Results, cautions, failures, stored_runs, stored_traces
 from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, Plan, make_plan
 from cran_agents.benchmark.running.store import read_manifest
 from cran_agents.benchmark.running.sweep import sweep
@@ -31,6 +31,7 @@ def evaluate(
     delay_budgets: float | Iterable[float] | None = None,
     wrappers: Any = None,
     own_V: bool = False,
+    trace: bool | int | Iterable[int] = False,
     timeout: float | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -55,6 +56,7 @@ def evaluate(
         wrappers: a list of wrappers for all agents of your own, innermost first, or a dict from label to such a list.
             A wrapper is a function of an env, a trained normalising env, or a name such as "flatten".
         own_V: run each run folder and shipped policy at the V that it was trained at.
+        trace: the seeds whose runs are kept slot by slot, in `traces`. True means the first.
         timeout: the seconds after which a run fails.
         jobs, scheduler: the number of local processes (default: one a core), or a Dask scheduler's address.
         out: a folder for the runs, tables, figures and report. Runs stored there are reused. None saves nothing.
@@ -72,6 +74,7 @@ def evaluate(
         delay_budgets=delay_budgets,
         wrappers=wrappers,
         own_V=own_V,
+        trace=trace,
     )
     how = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "progress": progress}
     results = _evaluate_plan(plan, None if out is None else Path(out), **how)
@@ -103,4 +106,4 @@ def collect(plan: Plan | Results, folder: Path) -> Results:
     places = [(each.label, V) for each in plan.contenders for V in plan.values_of_V(each)]
     in_range = stored[stored["seed"].between(plan.seeds[0], plan.seeds[-1])]
     runs = pd.DataFrame(places, columns=["agent", "V"]).merge(in_range, on=["agent", "V"])
-    return Results(read_manifest(folder) or {}, runs, others=len(stored) - len(runs))
+    return Results(read_manifest(folder) or {}, runs, len(stored) - len(runs), stored_traces(folder, runs))

@@ -10,10 +10,12 @@ import pandas as pd
 
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.reporting.tables import Table, unique
+from cran_agents.benchmark.running import traces
 from cran_agents.benchmark.running.store import read_manifest, read_rows
 from cran_agents.benchmark.statistics import frontier
 from cran_agents.benchmark.statistics.metrics import METRICS
 from cran_agents.benchmark.statistics.summary import FRONTIER_LATE_PCT, Point, can_be_late, operating_points, summarise
+from cran_gym.errors import InputError
 from cran_gym.files import remove_or_warn
 
 _KEY = ["agent", "V", "seed"]
@@ -33,6 +35,11 @@ _HOW_TO_READ = (
     "together with delay: the reward hides delay. A run is unstable if a queue grows without bound, and then earns no "
     "saving."
 )
+_ALL_UNSTABLE = (
+    "Every agent is unstable, so the load may be more than the network can carry. Check arrival_mbit (here "
+    "{arrival_mbit}), which is in Mbit for each UE and slot, and noise_dbm (here {noise_dbm:g}), which is in dBm over "
+    "the whole band. With your own data, check the traffic's unit and the channel's gain_db."
+)
 _LATE_TITLE = "Agents compared by cost"
 _HOW_TO_READ_LATE = (
     "On each seed every agent met the same layout, fading and arrivals, and savings are paired by layout. Data that "
@@ -49,11 +56,15 @@ class Results:
         summary: a row for each agent and V.
         frontier: each agent's power at each delay budget. Empty without a sweep of V.
         equal_delay: each single operating point against each frontier. Empty without both.
+        traces: a row for each slot of the runs that were traced. Empty without `trace`.
         manifest: the scenario, agents, settings and package versions, as in `manifest.json`.
     """
 
-    def __init__(self, manifest: Mapping[str, Any], runs: pd.DataFrame, others: int = 0) -> None:
+    def __init__(
+        self, manifest: Mapping[str, Any], runs: pd.DataFrame, others: int = 0, traces: pd.DataFrame | None = None
+    ) -> None:
         self.manifest, self.runs, self._others = manifest, runs, others
+        self.traces = pd.DataFrame() if traces is None else traces
 
     @property
     def seeds(self) -> list[int]:
@@ -85,6 +96,7 @@ class Results:
     def _write_report(self, folder: Path) -> None:
         from cran_agents.benchmark.reporting.figures import comparison_pictures  # Matplotlib is slow to import.
         from cran_agents.benchmark.reporting.report import write_report
+        from cran_agents.benchmark.reporting.timeline import timeline_pictures
 
         tables = self._tables()
         drawn = ("agents",) if self.summary["V"].nunique() == 1 else ("power", "delay", "cost")
@@ -95,7 +107,13 @@ class Results:
         is_late = can_be_late(self.runs)
         title, how = (_LATE_TITLE, _HOW_TO_READ_LATE.format(**scenario)) if is_late else (_TITLE, _HOW_TO_READ)
         method = [str(self), how, *(f"Warning: {text}" for text in self.manifest.get("data_warnings", ()))]
-        write_report(folder, title, method, tables, lambda: comparison_pictures(self.summary), scenario, packages)
+        for earlier in folder.glob("figures/timeline-*"):
+            remove_or_warn(earlier)
+
+        def draw() -> list[Any]:
+            return comparison_pictures(self.summary) + timeline_pictures(self.traces, views.has_levels(self.summary))
+
+        write_report(folder, title, method, tables, draw, scenario, packages)
 
     def __str__(self) -> str:
         scenario, runs, agents = self.manifest["scenario"], self.runs, self.manifest["agents"]
@@ -135,6 +153,8 @@ class Results:
             if len(point.seeds) < len(self.seeds)
         ]
         notes = [*cautions(self.runs), *failures(self.runs)]
+        if all(point.unstable for point in self._points):
+            notes.append(_ALL_UNSTABLE.format(**self.manifest["scenario"]))
         late = [f"{each.agent} at V = {each.V:g}" for each in self._points if each.frontier_flaw != each.flaw]
         if late and self.runs["V"].nunique() > 1:
             notes.append(f"On no frontier, with over {FRONTIER_LATE_PCT:g} % of the data late: {', '.join(late)}.")
@@ -153,6 +173,19 @@ def stored_runs(folder: Path) -> pd.DataFrame:
     order = {label: index for index, label in enumerate(agents)}
     runs = runs.sort_values(_KEY, key=lambda column: column.map(order) if column.name == "agent" else column)
     return runs.reset_index(drop=True)
+
+
+def stored_traces(folder: Path, runs: pd.DataFrame) -> pd.DataFrame:
+    """The traces that the folder has of these runs."""
+    found = {}
+    for run in runs[_KEY].itertuples(index=False, name=None) if (folder / traces.FOLDER).is_dir() else ():
+        if (path := traces.trace_path(folder, *run)).exists():
+            try:
+                found[run] = pd.read_csv(path, dtype=float).astype({"slot": int, "measured": int})
+                found[run].loc[0, ["power_w", "level_0", "ramp_slots_0", "backlog_mbit_0", "late_mbit_0"]]
+            except (ValueError, LookupError):
+                raise InputError(f"{path} is not as it was written. Delete it; --trace makes it again.") from None
+    return pd.concat(found, names=_KEY).reset_index(_KEY).reset_index(drop=True) if found else pd.DataFrame()
 
 
 def failures(runs: pd.DataFrame) -> list[str]:

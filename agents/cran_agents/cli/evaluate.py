@@ -1,17 +1,17 @@
 """`cran-gym evaluate`."""
 
 import argparse
-import os
 
 from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, make_plan
 from cran_agents.cli.options import (
     add_reading_arguments,
     add_scenario_arguments,
     add_sweep_arguments,
+    add_wrapper_arguments,
     scenario_from,
     sweep_options,
+    wrappers_from,
 )
-from cran_gym.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="names from `cran-gym list`, run folders, module:Class or file.py:Class; LABEL=AGENT renames one "
         "(default: the reference agents that suit the scenario, and the shipped policies if torch is installed)",
     )
-    parser.add_argument(
-        "--wrappers",
-        action="extend",
-        nargs="+",
-        metavar="WRAPPER",
-        help="for agents of your own, innermost first: flatten, frame-stack:N, vec-frame-stack:N, normalize:FILE, "
-        "module:Class, file.py:Class or none; LABEL=WRAPPER gives it to that agent alone",
-    )
+    add_wrapper_arguments(parser)
     add_scenario_arguments(parser)
     parser.add_argument("--V", action="extend", nargs="+", type=float, help="several values trace a frontier")
     parser.add_argument(
@@ -49,6 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="slots played before those (default: 50, or 250 with deadlines; more for a large V)",
     )
+    parser.add_argument(
+        "--trace",
+        nargs="*",
+        type=int,
+        metavar="SEED",
+        help="save every slot of the runs on these seeds (default: the first), and draw their timelines",
+    )
     add_reading_arguments(parser)
     add_sweep_arguments(parser)
 
@@ -66,8 +66,9 @@ def run(args: argparse.Namespace) -> int:
         warmup=args.warmup,
         baseline=args.baseline,
         delay_budgets=args.delay_budget,
-        wrappers=_wrappers(args.wrappers),
+        wrappers=wrappers_from(args.wrappers),
         own_V=args.own_V,
+        trace=args.trace or args.trace is not None,
     )
     out = args.out or default_folder("evaluate", [plan])
     sweep({out: plan}, **sweep_options(args))
@@ -79,21 +80,3 @@ def run(args: argparse.Namespace) -> int:
     results.print()
     print(f"\nRuns:   {out / 'results.csv'}\nReport: {out / 'report.html'}")
     return 1 if (results.runs["error"] != "").all() else 0
-
-
-def _wrappers(texts: list[str] | None) -> list[str] | dict[str, list[str]] | None:
-    by_label: dict[str, list[str]] = {}
-    for text in texts or ():
-        # A label may hold a "=", and so may a file: the wrapper is the longest tail that names one, or else the last.
-        cuts = [index for index, char in enumerate(f"={text}") if char == "="]
-        cut = next((index for index in cuts if _names_a_file(text[index:])), cuts[-1])
-        by_label.setdefault(text[: max(0, cut - 1)], []).append(text[cut:])
-    if "" in by_label and len(by_label) > 1:
-        raise InputError("--wrappers: give every wrapper a LABEL=, or none of them.")
-    return by_label.get("", by_label or None)
-
-
-def _names_a_file(wrapper: str) -> bool:
-    return os.path.isfile(
-        wrapper.removeprefix("normalize:") if wrapper.startswith("normalize:") else wrapper.rpartition(":")[0]
-    )

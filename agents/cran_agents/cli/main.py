@@ -4,7 +4,6 @@ import argparse
 import atexit
 import gc
 import importlib
-import importlib.metadata
 import io
 import logging
 import os
@@ -12,12 +11,14 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from cran_gym import __version__
 from cran_gym.errors import DataWarning, InputError, unknown_name
 from cran_gym.files import FileWarning
 
 # Name on the command line: module, and what it does.
 _COMMANDS = {
     "evaluate": ("evaluate", "Compare agents on the same layouts, fading and arrivals."),
+    "score": ("score", "Score agents on the frozen benchmark."),
     "train": ("train", "Train a policy with reinforcement learning."),
     "reproduce": ("reproduce", "Redraw the paper's result figures and check its claims."),
     "suite": ("suite", "Compare the built-in agents on every preset."),
@@ -72,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="cran-gym", description="A benchmark for control of cloud radio networks.")
-    parser.add_argument("--version", action="version", version=f"cran-gym {importlib.metadata.version('cran-gym')}")
+    parser.add_argument("--version", action="version", version=f"cran-gym {__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND")
     parsers = {name: subparsers.add_parser(name, help=text, description=text) for name, (_, text) in _COMMANDS.items()}
     if not argv or argv[0].startswith("-"):
@@ -83,7 +84,7 @@ def _dispatch(argv: list[str]) -> int:
         raise unknown_name("command", argv[0], _COMMANDS)
     command = importlib.import_module(f"cran_agents.cli.{_COMMANDS[argv[0]][0]}")
     command.add_arguments(parsers[argv[0]])
-    return int(command.run(parsers[argv[0]].parse_args(argv[1:])))
+    return int(command.run(parsers[argv[0]].parse_args(argv[1:], argparse.Namespace(typed=argv))))
 
 
 def _show_data_warnings_plainly() -> None:

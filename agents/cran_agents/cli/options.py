@@ -2,10 +2,11 @@
 
 import argparse
 import importlib
+import os
 from pathlib import Path
 from typing import Any
 
-from cran_gym import Scenario, make_scenario
+from cran_gym import InputError, Scenario, make_scenario
 from cran_gym.scenario import parse_assignments
 
 
@@ -65,4 +66,33 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="DIR",
         help="folder for the results; runs stored there are reused (default: under results/, named by the settings)",
+    )
+
+
+def add_wrapper_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--wrappers",
+        action="extend",
+        nargs="+",
+        metavar="WRAPPER",
+        help="for agents of your own, innermost first: flatten, frame-stack:N, vec-frame-stack:N, normalize:FILE, "
+        "module:Class, file.py:Class or none; LABEL=WRAPPER gives it to that agent alone",
+    )
+
+
+def wrappers_from(texts: list[str] | None) -> list[str] | dict[str, list[str]] | None:
+    by_label: dict[str, list[str]] = {}
+    for text in texts or ():
+        # A label may hold a "=", and so may a file: the wrapper is the longest tail that names one, or else the last.
+        cuts = [index for index, char in enumerate(f"={text}") if char == "="]
+        cut = next((index for index in cuts if _names_a_file(text[index:])), cuts[-1])
+        by_label.setdefault(text[: max(0, cut - 1)], []).append(text[cut:])
+    if "" in by_label and len(by_label) > 1:
+        raise InputError("--wrappers: give every wrapper a LABEL=, or none of them.")
+    return by_label.get("", by_label or None)
+
+
+def _names_a_file(wrapper: str) -> bool:
+    return os.path.isfile(
+        wrapper.removeprefix("normalize:") if wrapper.startswith("normalize:") else wrapper.rpartition(":")[0]
     )

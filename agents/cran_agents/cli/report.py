@@ -11,13 +11,14 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder of evaluate, suite or reproduce")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder of evaluate, score, suite or reproduce")
     add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from cran_agents.benchmark.evaluation import collect
-    from cran_agents.benchmark.loading import Parts, load_results
+    from cran_agents.benchmark.loading import load_results
+    from cran_agents.benchmark.parts import Parts
     from cran_agents.benchmark.reproduction.report import report_reproduction
     from cran_agents.benchmark.running.sweep import part_folder
 

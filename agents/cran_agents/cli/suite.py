@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from cran_agents.benchmark.evaluation import collect
-    from cran_agents.benchmark.loading import Parts
+    from cran_agents.benchmark.parts import Parts
     from cran_agents.benchmark.running.sweep import part_folder, sweep_parts
     from cran_agents.benchmark.suite import suite_plans
 

@@ -35,7 +35,7 @@ _MOST_TICKS = 11
 # The axis of late data is linear up to here, and then logarithmic.
 _LITTLE_LATE_PCT = 0.1
 # From dark to pale as the sleep deepens. Ramps are hatched, so that the figure survives grey print.
-_LEVEL_LOOKS = (("#08306B", ""), ("#2B7BBA", ""), ("#89BEDC", ""), ("#DBE9F6", ""), ("#E69F00", "////"))
+LEVEL_LOOKS = (("#08306B", ""), ("#2B7BBA", ""), ("#89BEDC", ""), ("#DBE9F6", ""), ("#E69F00", "////"))
 
 
 class Picture(NamedTuple):
@@ -233,7 +233,7 @@ def _by_level(summary: pd.DataFrame) -> Figure:
     places = np.arange(len(summary))
     for axes, column in ((time, "time_{}_pct"), (energy, "power_{}_w")):
         start = np.zeros(len(summary))
-        for (level, name), (color, hatch) in zip(LEVEL_NAMES.items(), _LEVEL_LOOKS, strict=True):
+        for (level, name), (color, hatch) in zip(LEVEL_NAMES.items(), LEVEL_LOOKS, strict=True):
             width = np.nan_to_num(summary[column.format(level)].to_numpy())
             axes.barh(places, width, 0.7, start, color=color, hatch=hatch, edgecolor="#222", lw=0.4, label=name)
             start = start + width

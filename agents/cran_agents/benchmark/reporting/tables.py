@@ -76,13 +76,13 @@ def write_csv(data: pd.DataFrame, path: Path) -> None:
     write_or_warn(path, data.assign(**text).to_csv(index=False, lineterminator="\n"))
 
 
-def plus_minus(estimate: Estimate, decimals: int) -> str:
-    """A value ± the longer arm of its interval."""
+def plus_minus(estimate: Estimate, decimals: int, keep_decimals: bool = False) -> str:
+    """A value ± the longer arm of its interval. From 100 up it has no decimals, unless they are kept."""
     value, low, high = estimate
     if not math.isfinite(value):
         return MISSING if math.isnan(value) else "∞"
     arm = max(value - low, high - value)
-    form = ".1e" if abs(value) >= 1e6 else f"z.{0 if abs(value) >= 100 else decimals}f"
+    form = ".1e" if abs(value) >= 1e6 else f"z.{0 if abs(value) >= 100 and not keep_decimals else decimals}f"
     return f"{value:{form}}" if math.isnan(arm) else f"{value:{form}} ± {arm:{form}}"
 
 

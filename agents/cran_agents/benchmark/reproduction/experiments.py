@@ -10,7 +10,7 @@ from cran_agents.benchmark.statistics.stability import default_warmup
 from cran_gym import Scenario
 
 PAPER_SLOTS = 4000
-# Our V for one unit of the paper's, which has no stated unit. Calibrated: see docs/reproduction.md.
+# Our V for one unit of the paper's, which has no stated unit. Calibrated: see docs/model.md.
 V_PER_PAPER_UNIT = 4e-6
 
 LOADS_MBIT = (1.25, 1.75)

@@ -48,11 +48,13 @@ class Contender:
     V: float | None = None
     wrappers: tuple[Wrapping, ...] | None = None
     asks_for_batches: bool = False
+    env_id: str | None = None  # in place of the agent's own
 
     @property
     def identity(self) -> str:
-        """A hash of the agent in its wrappers."""
-        return digest_of([self.digest, *(each.digest for each in self.wrappers)]) if self.wrappers else self.digest
+        """A hash of the agent in its wrappers and its env."""
+        more = [*(each.digest for each in self.wrappers or ()), *filter(None, [self.env_id])]
+        return digest_of([self.digest, *more]) if more else self.digest
 
     @property
     def follows_V(self) -> bool:
@@ -89,6 +91,10 @@ class Contender:
             agent = Sb3Agent(agent)
         if isinstance(agent, Sb3Agent):
             remarks.append(agent.fit(scenario, self.wrappers))
+        if self.env_id not in (None, getattr(agent, "env_id", None)):
+            if self.is_ours or isinstance(agent, Sb3Agent):
+                raise InputError(f"It acts on {agent.env_id} alone, so env_id cannot be {self.env_id}.")
+            agent.env_id = self.env_id
         return agent, ". ".join(filter(None, [*remarks, self._other_scenario(agent, scenario)]))
 
     def _load(self, scenario: Scenario) -> Any:
@@ -138,7 +144,7 @@ def resolve_agents(
             raise InputError(f"agents: a label must be 1 to {MAX_LABEL_CHARS} printable characters: {label[:60]!r}.")
         if count > 1:
             raise InputError(f"agents: {label!r} is named twice. Tell them apart with LABEL=AGENT, or with a dict.")
-    contenders = contenders if wrappers is None else _wrapped(contenders, wrappers)
+    contenders = contenders if wrappers is None else wrapped(contenders, wrappers)
     if both := [each.label for each in contenders if each.wrappers and each.takes_batches]:
         raise InputError(f"wrappers are for single envs, and {both[0]} has takes_batches = True. Leave out either.")
     return tuple(contenders)
@@ -254,7 +260,7 @@ def _method_at_any_V(folder: str) -> str:
     return digest_of([recipe, record.finished, catalog.trained_scenario(folder) | {"V": None}])
 
 
-def _wrapped(contenders: Sequence[Contender], wrappers: Any) -> list[Contender]:
+def wrapped(contenders: Sequence[Contender], wrappers: Any) -> list[Contender]:
     """Give wrappers to all the user's own agents, or by label from a dict."""
     own = [name for each in contenders if not each.is_ours for name in (each.group, each.label)]
     if not own:

@@ -12,6 +12,7 @@ from cran_agents.benchmark.running.contenders import Contender, resolve_agents
 from cran_agents.benchmark.running.defaults import PAPERS_LOOPS
 from cran_agents.benchmark.running.digests import code_digest, digest_of, source_digest
 from cran_agents.benchmark.running.simulation import Runs
+from cran_agents.benchmark.running.traces import MAX_CELLS, trace_cells
 from cran_agents.benchmark.statistics.stability import default_warmup
 from cran_gym import Scenario
 from cran_gym.errors import DataWarning, InputError, unknown_name
@@ -40,6 +41,7 @@ class Plan:
     warmup: int | None
     baseline: str
     delay_budgets: tuple[float, ...]
+    traced: tuple[int, ...] = ()  # the seeds whose every slot is saved
 
     def values_of_V(self, contender: Contender) -> tuple[float, ...]:
         return self.V if contender.follows_V else (self.scenario.V if contender.V is None else contender.V,)
@@ -50,7 +52,8 @@ class Plan:
     def runs(self, contender: Contender, V: float | None = None, seeds: Sequence[int] = ()) -> Runs:
         """By default at its first V, on the first seed."""
         V = self.values_of_V(contender)[0] if V is None else V
-        return Runs(contender, self._scenarios[V], tuple(seeds or self.seeds[:1]), self.warmup_at(V), self.slots)
+        seeds = tuple(seeds or self.seeds[:1])
+        return Runs(contender, self._scenarios[V], seeds, self.warmup_at(V), self.slots, self.traced)
 
     def batches(self, done: Container[tuple[str, float, int]], shares: int | None) -> Iterator[Runs]:
         """The runs that are not `done`, a few layouts at a time so that progress is even.
@@ -117,6 +120,7 @@ def make_plan(
     delay_budgets: float | Iterable[float] | None = None,
     wrappers: Any = None,
     own_V: bool = False,
+    trace: bool | int | Iterable[int] = False,
 ) -> Plan:
     """The plan for the arguments of `evaluate`, or an InputError."""
     first_seed = whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
@@ -131,7 +135,10 @@ def make_plan(
         scenario = scenario.replace(V=values[0])
     budgets = checked_budgets(delay_budgets, has_frontier=max(len(values), len(own_values)) > 1)
     baseline = choose_baseline(baseline, [(each.group, each.source) for each in contenders])
-    plan = Plan(scenario, contenders, values, layouts, slots, warmup, baseline, budgets)
+    plan = Plan(scenario, contenders, values, layouts, slots, warmup, baseline, budgets, _traced(trace, layouts))
+    longest = slots + max(plan.warmup_at(V) for each in contenders for V in plan.values_of_V(each))
+    if (cells := len(plan.traced) * trace_cells(scenario.n_rrh, scenario.n_ue, longest)) > MAX_CELLS:
+        raise InputError(f"trace: that is {cells:,} numbers for an agent, and the limit is {MAX_CELLS:,}.")
     if plan.size() > MAX_RUNS:
         raise InputError(f"That is {plan.size():,} runs, and a sweep may have {MAX_RUNS:,}.")
     for contender in contenders:
@@ -145,6 +152,13 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)
+
+
+def _traced(trace: Any, layouts: range) -> tuple[int, ...]:
+    if isinstance(trace, bool):
+        return tuple(layouts[: int(trace)])
+    seeds = trace if isinstance(trace, Iterable) and not isinstance(trace, str) else [trace]
+    return tuple(sorted({whole_number("A seed of trace", seed, layouts[0], layouts[-1]) for seed in seeds}))
 
 
 def _abridged(value: Any) -> Any:

@@ -15,7 +15,8 @@ from cran_agents.benchmark.running.batches import BatchPlayer
 from cran_agents.benchmark.running.contenders import Contender
 from cran_agents.benchmark.running.digests import is_users_file
 from cran_agents.benchmark.running.player import Player
-from cran_agents.benchmark.statistics.metrics import Meter
+from cran_agents.benchmark.running.traces import trace_text
+from cran_agents.benchmark.statistics.metrics import Block, Meter
 from cran_agents.benchmark.statistics.stability import GrowthTest, can_grow
 from cran_gym import Scenario
 
@@ -35,6 +36,7 @@ class Runs:
     seeds: tuple[int, ...]
     warmup: int
     slots: int
+    traced: tuple[int, ...] = ()  # The rows of these seeds also hold `trace`, the text of that file.
 
     def __str__(self) -> str:
         first, last = self.seeds[0], self.seeds[-1]
@@ -79,14 +81,21 @@ def _measure(runs: Runs) -> list[Row]:
     player, length = runs.player(runs.seeds), runs.warmup + runs.slots
     meters = {seed: Meter(runs.scenario) for seed in runs.seeds}
     tests = {seed: GrowthTest(can_grow(runs.scenario), runs.warmup, length) for seed in runs.seeds}
+    kept: dict[int, list[Block]] = {seed: [] for seed in runs.seeds if seed in runs.traced}
     for slots, measured in ((runs.warmup, False), (runs.slots, True)):
         for blocks in player.play(slots, timed=measured):
             for seed, block in zip(runs.seeds, blocks, strict=True):
                 meters[seed].add(block, measured=measured)
+                kept.get(seed, []).append(block)
                 tests[seed].add(block["admitted_mbit"], block["backlog_mbit"])
     warning = {"warning": _one_line(player.warning)} if player.warning else {}
     _play_on(runs, player, tests)
-    return [runs.row(seed, stable=tests[seed].is_stable(), **meters[seed].metrics(), **warning) for seed in runs.seeds]
+    rows = {
+        seed: runs.row(seed, stable=tests[seed].is_stable(), **meters[seed].metrics(), **warning) for seed in meters
+    }
+    for seed, blocks in kept.items():
+        rows[seed]["trace"] = trace_text(blocks, runs.warmup)
+    return list(rows.values())
 
 
 def _play_on(runs: Runs, player: Player | BatchPlayer, tests: dict[int, GrowthTest]) -> None:

@@ -5,7 +5,7 @@ import importlib.metadata
 import json
 import os
 import platform
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import filelock
 
 from cran_agents.benchmark.running.plan import Plan
 from cran_agents.benchmark.running.simulation import Row
+from cran_agents.benchmark.running.traces import trace_path
 from cran_gym import Scenario
 from cran_gym.errors import InputError
 from cran_gym.files import write_atomically
@@ -43,6 +44,8 @@ class Store:
         try:
             self.done = {(row["agent"], row["V"], row["seed"]) for row in read_rows(self.folder) if not row["error"]}
             self.manifest = self._extended(read_manifest(self.folder))
+            traced = self._plan.traced
+            self.done = {run for run in self.done if run[2] not in traced or trace_path(self.folder, *run).exists()}
         except BaseException:
             self._lock.release()
             raise
@@ -58,8 +61,12 @@ class Store:
             start = journal.seek(max(0, journal.seek(0, os.SEEK_END) - _MAX_LINE_BYTES))
             journal.truncate(start + journal.read().rfind(b"\n") + 1)
 
-    def add(self, rows: Iterable[Row]) -> None:
+    def add(self, rows: Sequence[Row]) -> None:
         """Store runs, durably."""
+        for row in rows:
+            if text := row.pop("trace", None):
+                (path := trace_path(self.folder, row["agent"], row["V"], row["seed"])).parent.mkdir(exist_ok=True)
+                write_atomically(path, text)
         try:
             with (self.folder / JOURNAL).open("ab") as journal:
                 journal.writelines(json.dumps(row).encode() + b"\n" for row in rows)
@@ -91,7 +98,7 @@ class Store:
 
 def refuse_strangers(folder: Path) -> None:
     """Raise if results written to `folder` could replace files that are already there."""
-    for name in (MANIFEST, JOURNAL, "results.csv", "report.html", "figures", "tables"):
+    for name in (MANIFEST, JOURNAL, "results.csv", "report.html", "figures", "tables", "traces"):
         if (folder / name).exists():
             raise InputError(f"{folder} already holds {name}, from something else. Choose another folder with --out.")
 

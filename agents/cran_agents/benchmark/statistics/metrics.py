@@ -23,7 +23,7 @@ ON_TIME_SHARE = 0.99
 def measured_keys(scenario: Scenario) -> tuple[str, ...]:
     """The keys of the env's `info` that a `Meter` reads."""
     levels = ("level", "ramp_slots", "rrh_power_w") if scenario.has_sleep_levels else ()
-    return ("power_w", "cost_w", "n_active", "n_woken", *_DATA, *levels)
+    return ("power_w", "cost_w", "n_active", "n_woken", "active", *_DATA, *levels)
 
 
 def _at_level(name: str, level: int, run: "Meter") -> float:
