@@ -1,154 +1,161 @@
-"""Make the tables of docs/training.md, training whatever runs they need.
+"""Make the tables of docs/learned-results.md, training whatever rivals they need.
 
-    python benchmarks/policy_tables.py [recipes] [shipped] [wakeup] [transfer] [default] [raw]
+    python benchmarks/policy_tables.py [PART ...]
 
-Finished runs in --runs are reused. `--ship NAME` trains a shipped policy and copies it into the package instead.
+Each hand-made agent is tuned for the cost on seeds from 10,000. The tables are of seeds that nothing else uses.
 """
 
 import argparse
-import itertools
-import shutil
+import functools
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pages import paste
+from recipes import DOUBLE_NETWORK, RECIPES, RUNS, trained
+from tuning import V_GRID, at_V, tuned
+from weightless import FlatPrices, FollowTheSets
 
-from cran_agents.benchmark import evaluate
+from cran_agents import evaluate, make_agent
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.statistics.summary import operating_points, summarise
-from cran_agents.cli.main import main as command_line
-from cran_agents.learned.checkpoints.catalog import SHIPPED_FOLDER, is_run_folder
-from cran_agents.learned.checkpoints.run_folder import RunRecord, Validation, read_record, write_record
-from cran_gym import make_scenario
+from cran_agents.learned.checkpoints.catalog import SHIPPED, SHIPPED_FOLDER, ScenarioWarning
+from cran_agents.learned.checkpoints.run_folder import read_record
+from cran_gym import Scenario, make_scenario
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "training.md"
-RECIPES = {
-    "ppo-structured": "--env structured --warm-start exact-drift --warm-start-slots 20000 --steps 150000",
-    "sac-structured": "--algo sac --env structured --steps 40000",
-    "ppo-activation": "--env activation --warm-start exact-drift --steps 300000",
-    "ppo-wakeup": "--scenario wakeup --env activation --warm-start hysteresis --warm-start-slots 12000 "
-    "--reference exact-drift --delay-weight 0.1 --steps 440000 --learning-rate 3e-3",
-}
-MEMORYLESS = ("ppo-structured", "sac-structured", "ppo-activation")
-RAW_STEPS = {"ppo": 200_000, "sac": 60_000}
-RAW_WARM_START = " --warm-start exact-drift --warm-start-slots 12000"
-# Seeds 0 to 31 informed ppo-wakeup's delay weight, so it is reported on others.
-WAKEUP_FIRST_SEED = 2000
-WAKEUP_V = [0.2, 0.25, 0.3, 0.36]
-DOUBLE_NETWORK = {"n_rrh": 18, "n_ue": 12, "area_m": 1414}
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "learned-results.md"
+FIRST_SEED, LAYOUTS, SLEEP_LAYOUTS = 2000, 64, 128
+WARM_UP = 100
+RULE, MLP = "the rule without weights", "SB3's MLP"
+Maker = Callable[[Scenario], Any]
 
 
-def trained(runs: Path, name: str, flags: str) -> Path:
-    folder = runs / name
-    is_done = is_run_folder(folder) and read_record(folder).finished
-    if not is_done and command_line(["train", *flags.split(), "--seeds", "0", "--out", str(folder)]):
-        raise SystemExit(f"Training {name} failed.")
-    return folder
+def batched(make: Callable[..., Any], *arguments: Any, **options: Any) -> Maker:
+    """An entry for `evaluate`, which then plays its layouts together."""
+    maker: Any = functools.partial(make, *arguments, **options)
+    maker.takes_batches = True
+    return maker
 
 
-def compared(
-    agents: dict[str, str] | list[str], baselines: list[str], jobs: int | None, first_seed: int = 0, **fields: Any
-) -> str:
-    """A table for each of `baselines`, from one set of runs."""
-    points = operating_points(evaluate(agents, make_scenario(**fields), first_seed=first_seed, jobs=jobs).runs)
-    tables = []
-    for baseline in baselines:
-        summary = summarise(points, baseline)
-        shown = [views.AGENT, views.POWER._replace(decimals=2), views.DELAY._replace(decimals=3), views.ACTIVE]
-        shown += [views.saving_over(baseline), views.Column("delay_change_pct", "More delay, %", 1)]
-        tables.append(views.tabulate("policies", "", summary, shown, views.remarks(summary, "{agent}")).markdown())
-    return "\n".join(tables)
+def best(name: str, scenario: Scenario) -> dict[str, Maker]:
+    """A hand-made agent at its best V."""
+    V = tuned(functools.partial(at_V, name), scenario, {"V": V_GRID}, {"V": 0.5})["V"]
+    return {f"{name}, best V = {V:g}": batched(at_V, name, V=V)}
 
 
-def training_table(runs: dict[str, tuple[str, Path]]) -> str:
-    """Each run's flags and time, and its validation before and after reinforcement learning."""
-    lines = [
-        "| Run | Flags of `train` | CPU, s | Wall, s | Before RL | Best checkpoint | Reference |",
-        "|---" * 7 + "|",
-    ]
-    for name, (flags, folder) in runs.items():
-        record = read_record(folder)
-        points = [f"{row.power_w:.2f} W, {row.delay_slots:.3f}" for row in _milestones(record)]
-        lines.append(f"| {name} | `{flags}` | {record.cpu_s:.0f} | {record.wall_s:.0f} | {' | '.join(points)} |")
-    return "\n".join(lines) + "\n"
+def rule(kind: Any, scenario: Scenario, *size: tuple[int, int, int]) -> Maker:
+    options = tuned(kind, scenario, kind.grids, kind.start, *size)
+    print(f"{kind.__name__}: {options}", flush=True)
+    return batched(kind, **options)
 
 
-def _milestones(record: RunRecord) -> tuple[Validation, Validation, Validation]:
-    assert record.best is not None
-    assert record.reference is not None
-    best = next(row for row in record.history if row.steps == record.best.steps)
-    return record.history[0], best, record.reference
+def without(part: str, name: str, scenario: Scenario) -> Any:
+    """A shipped policy with the weights of one part set to zero."""
+    agent = make_agent(name, scenario)
+    for weight in agent.policy.get_submodule(part).parameters():
+        weight.data.zero_()
+    return agent
 
 
-def recipes(runs: Path, jobs: int | None) -> str:
-    return training_table({name: (flags, SHIPPED_FOLDER / name) for name, flags in RECIPES.items()})
+def blind(name: str, scenario: Scenario) -> Any:
+    """A sleep policy that is shown each link's gains, but with the phases of another UE's channel."""
+    agent = make_agent(name, scenario)
+    predict, (I, *_) = agent.predict, scenario.channel_shape
+
+    def scrambled(observation: Any, **more: Any) -> Any:
+        csi = np.ascontiguousarray(observation["csi"]).view(np.complex64).reshape(len(observation["csi"]), I, -1)
+        turned = np.abs(csi) * np.exp(1j * np.angle(np.roll(csi, 1, axis=1)))
+        return predict(
+            observation | {"csi": turned.astype(np.complex64).reshape(len(csi), -1).view(np.float32)}, **more
+        )
+
+    agent.predict = scrambled
+    return agent
 
 
-def shipped(runs: Path, jobs: int | None) -> str:
-    return compared(["gsb", "bgs", "exact-drift", "greedy-zf", *MEMORYLESS], ["bgs"], jobs)
+class Tables:
+    def __init__(self, runs: Path, jobs: int | None) -> None:
+        self._runs, self._jobs = runs, jobs
 
+    def recipes(self) -> str:
+        lines = ["| Policy | Flags of `train` | Minutes |", "|---|---|---:|"]
+        for name in SHIPPED:
+            lines.append(f"| `{name}` | `{RECIPES[name]}` | {read_record(SHIPPED_FOLDER / name).cpu_s / 60:.0f} |")
+        return "\n".join(lines) + "\n"
 
-def wakeup(runs: Path, jobs: int | None) -> str:
-    rivals = ["exact-drift", "hysteresis"]
-    text = compared([*rivals, "ppo-wakeup"], rivals, jobs, first_seed=WAKEUP_FIRST_SEED, scenario="wakeup")
-    swept = evaluate(["hysteresis", "ppo-wakeup"], "wakeup", V=WAKEUP_V, first_seed=WAKEUP_FIRST_SEED, jobs=jobs)
-    row = swept.equal_delay.iloc[0]
-    return (
-        f"{text}\nAt the policy's own delay, `hysteresis` (swept over V = {', '.join(map(str, WAKEUP_V))}) needs "
-        f"{row.frontier_power_w:.2f} W. There the policy saves {row.saving_pct:.1f} % "
-        f"(interval {row.saving_pct_low:.1f} to {row.saving_pct_high:.1f}).\n"
-    )
+    def paper(self) -> str:
+        scenario, names = make_scenario(), ("exact-drift", "greedy-zf", "ppo-structured", "sac-structured")
+        agents: dict[str, Any] = best("exact-drift", scenario)
+        agents |= {"learned-drift": "learned-drift", "flat prices": rule(FlatPrices, scenario)}
+        agents |= {name: name for name in (*names, "ppo-activation", "pathwise-raw")}
+        agents |= {f"pathwise-raw, training seed {n}": self._run(f"pathwise-seed{n}") for n in (1, 2)}
+        agents["pathwise-raw, no learned drops"] = batched(without, "drop", "pathwise-raw")
+        agents["pathwise-raw, no learned corrections"] = batched(without, "correct", "pathwise-raw")
+        agents |= {f"{MLP}, activation": self._run("mlp-paper"), f"{MLP}, raw": self._run("mlp-raw")}
+        return self._compared(agents, scenario)
 
+    def bursty(self) -> str:
+        scenario = make_scenario("bursty")
+        agents: dict[str, Any] = best("exact-drift", scenario)
+        agents |= {"learned-drift": "learned-drift", "flat prices": rule(FlatPrices, scenario)}
+        agents |= {name: name for name in ("exact-drift", "greedy-zf", "ppo-structured", "pathwise-raw")}
+        return self._compared(agents | {MLP: self._run("mlp-bursty")}, scenario)
 
-def transfer(runs: Path, jobs: int | None) -> str:
-    plain = compared(["bgs", "exact-drift", *MEMORYLESS], ["bgs"], jobs, **DOUBLE_NETWORK)
-    agents = ["hysteresis", "ppo-wakeup"]
-    return f"{plain}\nWith `--scenario wakeup`:\n\n" + compared(
-        agents, ["hysteresis"], jobs, scenario="wakeup", **DOUBLE_NETWORK
-    )
+    def error(self) -> str:
+        scenario = make_scenario("imperfect-csi")
+        agents: dict[str, Any] = best("robust-drift", scenario) | best("greedy-zf", scenario)
+        agents |= {name: name for name in ("robust-drift", "pathwise-raw")}
+        agents["pathwise-raw, trained without error"] = self._run("pathwise-paper")
+        return self._compared(agents | {MLP: self._run("mlp-imperfect-csi")}, scenario)
 
+    def wakeup(self) -> str:
+        scenario = make_scenario("wakeup")
+        agents: dict[str, Any] = best("hysteresis", scenario) | best("exact-drift", scenario)
+        agents |= best("greedy-zf", scenario) | {"ppo-wakeup": "ppo-wakeup", MLP: self._run("mlp-wakeup")}
+        return self._compared(agents, scenario)
 
-def default(runs: Path, jobs: int | None) -> str:
-    flags = {f"ppo-structured-seed{seed}": f"--seed {seed}" for seed in range(3)}
-    return _own_runs(flags, runs, "gsb", jobs)
+    def double(self) -> str:
+        scenario = make_scenario(None, **DOUBLE_NETWORK)
+        names = ("learned-drift", "exact-drift", "greedy-zf", "ppo-structured", "ppo-activation", "pathwise-raw")
+        agents: dict[str, Any] = best("exact-drift", scenario) | {name: name for name in names}
+        return self._compared(agents | {MLP: self._run("mlp-double")}, scenario)
 
+    def sleep(self, task: str) -> str:
+        scenario, name = make_scenario(task), f"ppo-{task}"
+        agents: dict[str, Any] = {"timers": "timers", name: name}
+        agents[f"{name}, without the phases"] = batched(blind, name)
+        agents |= {RULE: rule(FollowTheSets, scenario, (32, 150, 450)), MLP: self._run(f"mlp-{task}")}
+        return self._compared(agents, scenario)
 
-def raw(runs: Path, jobs: int | None) -> str:
-    flags = {}
-    for (algo, steps), warm in itertools.product(RAW_STEPS.items(), (False, True)):
-        name = f"{algo}-raw-mlp" + "-warm" * warm
-        flags[name] = f"--env raw --algo {algo} --policy mlp --steps {steps}" + RAW_WARM_START * warm
-    return _own_runs(flags, runs, "bgs", jobs)
+    def _run(self, name: str) -> Maker:
+        return batched(make_agent, str(trained(name, self._runs)))
 
-
-def _own_runs(flags: dict[str, str], runs: Path, baseline: str, jobs: int | None) -> str:
-    done = {name: (own, trained(runs, name, own)) for name, own in flags.items()}
-    agents = {baseline: baseline} | {name: str(folder) for name, (_, folder) in done.items()}
-    return f"{compared(agents, [baseline], jobs)}\n{training_table(done)}"
-
-
-def ship(runs: Path, name: str) -> None:
-    folder, target = trained(runs, name, RECIPES[name]), SHIPPED_FOLDER / name
-    shutil.rmtree(target, ignore_errors=True)
-    shutil.copytree(folder, target, ignore=lambda _, names: [file for file in names if "safetensors" not in file])
-    write_record(target, read_record(folder).model_copy(update={"latest": None}))
+    def _compared(self, agents: dict[str, Any], scenario: Scenario) -> str:
+        """Against the first agent."""
+        size: Any = {"seeds": SLEEP_LAYOUTS} if scenario.has_deadlines else {"seeds": LAYOUTS, "warmup": WARM_UP}
+        runs = evaluate(agents, scenario, first_seed=FIRST_SEED, jobs=self._jobs, **size).runs
+        summary = summarise(operating_points(runs), next(iter(agents)))
+        shown = [views.AGENT, views.COST._replace(decimals=2), views.POWER._replace(decimals=2)]
+        shown += [views.LATE if scenario.has_deadlines else views.DELAY._replace(decimals=3)]
+        shown += [views.Column("cost_saving_pct", "Cost saved, %", 1)]
+        return views.tabulate("policies", "", summary, shown).markdown()
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (recipes, shipped, wakeup, transfer, default, raw)}
+    plain, sleep = ("recipes", "paper", "bursty", "error", "wakeup", "double"), ("ftp", "mixed", "xr")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
-    parser.add_argument("--runs", type=Path, default=Path("runs/docs"), metavar="DIR")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(plain + sleep)} (default: all)")
+    parser.add_argument("--runs", type=Path, default=RUNS, metavar="DIR", help="where the rivals' runs are kept")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes for the comparisons")
-    parser.add_argument("--ship", choices=RECIPES)
     args = parser.parse_args()
-    if unknown := set(args.parts) - set(parts):
+    if unknown := set(args.parts) - {*plain, *sleep}:
         parser.error(f"unknown part: {', '.join(unknown)}")
-    if args.ship:
-        ship(args.runs, args.ship)
-        return
-    for name in args.parts or parts:
-        paste(PAGE, name, parts[name](args.runs, args.jobs))
+    warnings.simplefilter("ignore", ScenarioWarning)
+    tables = Tables(args.runs, args.jobs)
+    for name in args.parts or plain + sleep:
+        paste(PAGE, name, tables.sleep(name) if name in sleep else getattr(tables, name)())
 
 
 if __name__ == "__main__":

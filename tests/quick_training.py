@@ -26,7 +26,11 @@ def shrink(monkeypatch, draw=False):
     tuned = algorithms.Ppo.hyperparameters
     monkeypatch.setattr(Method, "episode_slots", 8)
     monkeypatch.setattr(algorithms.Ppo, "n_envs", 64)
-    monkeypatch.setattr(algorithms.Ppo, "hyperparameters", lambda method: tuned(method) | {"n_steps": 8})
+    monkeypatch.setattr(
+        algorithms.Ppo,
+        "hyperparameters",
+        lambda method: tuned(method) | {"n_steps": 8, "batch_size": min(tuned(method)["batch_size"], 512)},
+    )
     monkeypatch.setattr(validation, "LAYOUTS", 16)
     monkeypatch.setattr(validation, "SLOTS", 12)
     monkeypatch.setattr(validation, "WARM_UP_SLOTS", 2)

@@ -88,11 +88,12 @@ def play(
     `queues` and `arrivals_mbit` are (I,), and the arrivals default to their means. With deadlines, `due_mbit` (I,) is
     the data that is late unless it leaves in this slot.
 
-    >>> scenario = Scenario(n_rrh=1, rrh_antennas=1, n_ue=1)
-    >>> beams = torch.ones(1, 1, 1, dtype=torch.complex128, requires_grad=True)
-    >>> slot = play(scenario, torch.ones(1), torch.ones(1, 1, 1, 1), torch.ones(1), beams)
-    >>> slot.rates.item(), slot.power_w.item(), torch.autograd.grad(slot.power_w, beams)[0].item()
-    (1.0, 5.0, (5+0j))
+    Examples:
+        >>> scenario = Scenario(n_rrh=1, rrh_antennas=1, n_ue=1)
+        >>> beams = torch.ones(1, 1, 1, dtype=torch.complex128, requires_grad=True)
+        >>> slot = play(scenario, torch.ones(1), torch.ones(1, 1, 1, 1), torch.ones(1), beams)
+        >>> slot.rates.item(), slot.power_w.item(), torch.autograd.grad(slot.power_w, beams)[0].item()
+        (1.0, 5.0, (5+0j))
     """
     if scenario.queue_model is not None:
         raise InputError("A queue_model of your own is not differentiable here. Leave it out of the scenario.")

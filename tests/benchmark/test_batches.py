@@ -49,6 +49,9 @@ def assert_same_rows(batched, alone, scenario=None, **options):
         ("sac-structured", "paper"),
         ("ppo-activation", "paper"),
         ("ppo-wakeup", "wakeup"),
+        ("pathwise-raw", "imperfect-csi"),
+        ("learned-drift", "bursty"),
+        ("ppo-mixed", "mixed"),
     ],
 )
 def test_a_batch_gives_the_rows_of_single_runs(name, preset, batches):

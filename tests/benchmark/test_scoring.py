@@ -167,11 +167,13 @@ def test_pooled_training_seeds_are_averaged(short):
         ({"paper": "timers"}, "on paper: timers plans by deadlines"),
         ({"paper": {"V": 1}}, "no agent is named"),
         ({"agent": 3}, "a name in quotes"),
+        ({"name": None, "agent": "gsb"}, "name must be text"),
+        ({"name": "Деба", "agent": "gsb"}, "Save it as UTF-8"),
         ({"version": 2, "agent": "gsb"}, "newer than 1"),
     ],
 )
 def test_bad_entry_is_refused_before_anything_runs(capsys, entry, message):
-    Path("entry.json").write_text(json.dumps(entry))
+    Path("entry.json").write_text(json.dumps(entry, ensure_ascii=False), encoding="cp1251")
     assert main(["score", "--agents", "entry.json"]) == 2
     assert message in capsys.readouterr().err
     assert not Path("results").exists()

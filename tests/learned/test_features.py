@@ -1,12 +1,14 @@
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from random_slots import random_slots
 
+from cran_agents import make_agent
 from cran_agents.learned.policies.features import FEATURES, RRH, UE, Observer
 from cran_agents.learned.policies.moves import describe_moves, price_moves
-from cran_agents.learned.policies.network import OBSERVATION_FEATURES
+from cran_agents.learned.policies.network import OBSERVATION_FEATURES, network_in
 from cran_gym import State, encode_observation, make_scenario
 from cran_gym.beamforming import ZeroForcing
 
@@ -27,6 +29,29 @@ def test_features_are_what_they_were_when_they_got_their_name(name):
         now = encode_observation(state, scenario)
     for part, saved in np.load(SAMPLES / f"{name}.npz").items():
         np.testing.assert_allclose(now[part], saved, atol=1e-4, err_msg=f"{part} changed, so {name} needs a new name")
+
+
+def later_inputs():
+    """What the networks of the later names read of the first slots of seed 0. For `unrolled`, what it makes of them."""
+    inputs = {}
+    for name, task in (("ppo-mixed", "mixed"), ("learned-drift", "bursty"), ("pathwise-raw", "imperfect-csi")):
+        agent = make_agent(name, make_scenario(task))
+        envs = gym.make_vec(agent.env_id, 2, scenario=task)
+        envs.reset(seed=0)
+        idle = np.tile(np.arange(9) % 4, (2, 1)) if task == "mixed" else np.zeros(envs.action_space.shape)
+        observation = [envs.step(idle)[0] for _ in range(40 if task == "mixed" else 2)][-1]
+        network = network_in(agent.policy)
+        shown = (
+            {"action": agent.predict(observation)[0]} if task == "imperfect-csi" else agent._lens.inputs(observation)
+        )
+        inputs[network.features] = shown
+    return inputs
+
+
+def test_later_features_are_what_they_were_when_they_got_their_name():
+    for name, now in later_inputs().items():
+        for part, saved in np.load(SAMPLES / f"{name}.npz").items():
+            np.testing.assert_allclose(now[part], saved, atol=1e-3, err_msg=f"{name} changed, and needs a new name")
 
 
 def slots_of(asleep, **fields):

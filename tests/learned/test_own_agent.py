@@ -10,7 +10,7 @@ PAGE = Path(__file__).parents[2] / "docs" / "own-agent.md"
 EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(("number", "label"), [(0, "StrongestLinks"), (1, "AtMostFour"), (2, "my-ppo")])
+@pytest.mark.parametrize(("number", "label"), [(0, "AtMostFour"), (1, "my-ppo")])
 def test_documented_example_is_compared_with_bgs(tmp_path, monkeypatch, capsys, number, label):
     evaluate, results = cran_agents.evaluate, []
 

@@ -46,7 +46,8 @@ def test_every_method_saves_the_policy_that_it_validated_best(tmp_path, algo, en
     agent = make_agent(str(tmp_path), scenario)
     best = min(record.history, key=lambda result: score(result, record.reference))
     result = validate(agent, scenario, agent.env_id, agent.env_kwargs, best.steps)
-    assert result.model_dump() == pytest.approx(best.model_dump(), rel=1e-4)
+    figures = {"exclude": {"also_cost_w"}}
+    assert result.model_dump(**figures) == pytest.approx(best.model_dump(**figures), rel=1e-4)
     assert len(list(tmp_path.glob("*.safetensors"))) == 2
 
 
@@ -100,7 +101,7 @@ def test_full_disk_at_any_write_of_a_checkpoint_leaves_the_last_one_whole(tmp_pa
 
     with monkeypatch.context() as disk:
         disk.setattr(os, "fsync", fsync)
-        disk.setattr("cran_agents.learned.training.loop.score", lambda result, _: -result.steps)
+        disk.setattr("cran_agents.learned.training.loop.score", lambda result, *_: -result.steps)
         with pytest.raises(OSError, match="No space"):
             train(tmp_path, steps=2 * ROUND_STEPS)
     assert read_record(tmp_path) == before

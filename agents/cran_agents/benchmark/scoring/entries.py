@@ -80,7 +80,7 @@ def _is_file(given: Any) -> bool:
 
 def _read(given: Any) -> tuple[str, Entry]:
     """An entry file's name and content. Its paths start from its own folder."""
-    path = Path(given)
+    path = Path(given).expanduser()
     fields = read_document(path, ENTRY_FORMAT, 'an entry\'s settings, such as {"agent": "gsb"}')
 
     def anchored(value: Any) -> Any:
@@ -95,7 +95,12 @@ def _read(given: Any) -> tuple[str, Entry]:
         return str(path.absolute().parent / text) if is_path else value
 
     name = fields.pop("name", path.stem)
-    return str(name), _checked(str(path), anchored(fields))
+    if not isinstance(name, str):
+        raise InputError(f"{path}: name must be text in quotes, not {name!r:.40}.")
+    content = path.read_bytes()
+    if not name.isascii() and b"\0" not in content and "\ufffd" in content.decode(errors="replace"):
+        raise InputError(f"{path}: the name cannot be read for sure, since the file is not Unicode. Save it as UTF-8.")
+    return name.strip(), _checked(str(path), anchored(fields))
 
 
 def _checked(name: str, entry: Entry) -> Entry:

@@ -1,6 +1,6 @@
 """What the policy for sleep levels reads: what a few sets of RRHs would do with the data, now and in a whole batch.
 
-*Now* is exact. It is what the env's beamformer would serve and draw in this slot.
+*Now* is what the env's own beamformer would serve and draw in this slot, but for its small margin on the rates.
 
 A *batch* is a forecast from the links' gains alone, which runs until a list of UEs has nothing left:
 

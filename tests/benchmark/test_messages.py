@@ -1,0 +1,34 @@
+import tomllib
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+
+import cran_gym
+from cran_agents import evaluate, make_agent
+from cran_gym.errors import install_hint
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("extra", ["rl", "marl", "display"])
+def test_hint_for_an_extra_names_its_packages_and_no_folder(extra):
+    packages = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"][extra]
+    assert install_hint(extra).endswith("pip install " + " ".join(f'"{each}"' for each in packages))
+
+
+def test_agent_on_the_wrong_env_is_told_of_env_id():
+    env = gym.make("CRAN-v0", scenario="xr")
+    with pytest.raises(cran_gym.InputError, match=r"must have shape .* This is CRAN-v0\. .* env_id"):
+        env.step(make_agent("timers", env).predict(env.reset(seed=0)[0])[0])
+
+
+@pytest.mark.parametrize(("noise_dbm", "is_said"), [(-40, True), (-112, False)])
+def test_when_every_agent_is_unstable_load_noise_and_units_are_named(capsys, noise_dbm, is_said):
+    evaluate(["fjp", "random"], seeds=1, slots=20, jobs=1, noise_dbm=noise_dbm).print()
+    assert (f"noise_dbm (here {noise_dbm}), which is in dBm" in capsys.readouterr().out) == is_said
+
+
+def test_citation_has_this_version():
+    assert f"version: {cran_gym.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"{{{cran_gym.__version__}}}" in (ROOT / "README.md").read_text(encoding="utf-8")
