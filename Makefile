@@ -12,7 +12,7 @@ PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 -
 # Installing skips byte-compiling, so let Python keep what it compiles on first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run train test warm-up lint bench trainers test-oldest pytest
+.PHONY: run train test warm-up lint docs bench trainers test-oldest pytest
 
 run: $(VENV)/.core
 	$(BIN)/python evaluate.py $(ARGS)
@@ -21,7 +21,7 @@ train: $(VENV)/.rl
 	$(BIN)/python train.py $(ARGS)
 
 test: $(VENV)/.dev
-	$(MAKE) --no-print-directory -j2 lint warm-up
+	$(MAKE) --no-print-directory -j2 warm-up lint docs
 	$(PYTEST)
 
 warm-up: $(VENV)/.dev
@@ -31,6 +31,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Builds the manual into site/. Any warning is an error.
+docs: $(VENV)/.docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
@@ -62,6 +66,10 @@ $(VENV)/.rl: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(INSTALL) ".[rl]"
 	touch $(VENV)/.core $@
 
+$(VENV)/.docs: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	$(INSTALL) ".[docs]"
+	touch $(VENV)/.core $@
+
 $(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
-	$(INSTALL) ".[rl,cluster,marl,display,dev]"
-	touch $(VENV)/.core $(VENV)/.rl $@
+	$(INSTALL) ".[rl,cluster,marl,display,docs,dev]"
+	touch $(VENV)/.core $(VENV)/.rl $(VENV)/.docs $@

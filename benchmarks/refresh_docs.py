@@ -1,6 +1,6 @@
-"""Run the public commands, and paste their tables and figures into the README and the docs.
+"""Run the public commands, and paste their tables and figures into the docs.
 
-    python benchmarks/refresh_docs.py [headline] [suite] [reproduction]
+    python benchmarks/refresh_docs.py [frontier] [suite] [reproduction]
 
 A table goes between the comments <!-- NAME --> and <!-- /NAME --> of its page, with the command that made it.
 """
@@ -20,12 +20,14 @@ from pages import paste
 
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.running.defaults import shipped_policies
+from cran_agents.benchmark.scoring.tasks import TASKS
 from cran_gym import Scenario
+from cran_gym.scenario.presets import PRESETS
 
 ROOT = Path(__file__).resolve().parents[1]
 FRONTIER_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift")
-# Close together near the default, where the shipped policies are compared with the lines between points.
-FRONTIER_V = ("0.05", "0.1", "0.15", "0.2", "0.25", "0.3", "0.4", "0.6")
+FRONTIER_V = ("0.05", "0.1", "0.2", "0.3", "0.6", "1")
+SUITE_AGENTS = ("fjp", "gsb", "exact-drift", "ppo-structured", "pathwise-raw", "learned-drift")
 
 
 class Refresher:
@@ -34,25 +36,19 @@ class Refresher:
     def __init__(self, root: Path, scratch: Path, extra: list[str]) -> None:
         self._root, self._scratch, self._extra = root, scratch, extra
 
-    def headline(self) -> None:
-        out, credit = self._run("headline", "evaluate")
-        summary = pd.read_csv(out / "tables" / "summary.csv").fillna({"remark": ""})
-        shown = [views.AGENT, views.POWER, views.DELAY, views.COST, views.ACTIVE]
-        shown += [views.saving_over("fjp"), views.DECISION]
-        table = views.tabulate("headline", "", summary, shown)
-        paste(self._root / "README.md", "headline", f"{table.markdown()}\n{credit}")
+    def frontier(self) -> None:
         agents = [*FRONTIER_AGENTS, *shipped_policies(Scenario())]
         out, credit = self._run("frontier", "evaluate", "--agents", *agents, "--V", *FRONTIER_V, "--baseline", "bgs")
         self._copy(out / "figures" / "frontier.png")
-        tables = [(out / "tables" / f"{name}.md") for name in ("frontier", "equal-delay")]
-        texts = [path.read_text(encoding="utf-8") for path in tables if path.exists()]
-        paste(self._root / "docs/suite.md", "frontier", "\n".join([*texts, credit]))
+        table = (out / "tables" / "frontier.md").read_text(encoding="utf-8")
+        paste(self._root / "docs/suite.md", "frontier", f"{table}\n{credit}")
 
     def suite(self) -> None:
-        out, credit = self._run("suite", "suite")
-        paste(
-            self._root / "docs/suite.md", "suite", (out / "tables/suite.md").read_text(encoding="utf-8") + f"\n{credit}"
-        )
+        out, credit = self._run("suite", "suite", "--presets", *(name for name in PRESETS if name not in TASKS))
+        summary = pd.read_csv(out / "tables" / "suite.csv")
+        summary = summary[summary["agent"].isin(SUITE_AGENTS)]
+        shown = [views.Column("preset", "Preset"), views.AGENT, views.COST, views.POWER, views.DELAY, views.REFUSED]
+        paste(self._root / "docs/suite.md", "suite", f"{views.tabulate('', '', summary, shown).markdown()}\n{credit}")
 
     def reproduction(self) -> None:
         out, credit = self._run("reproduction", "reproduce")
@@ -75,7 +71,7 @@ class Refresher:
 
 
 PARTS: dict[str, Callable[[Refresher], None]] = {
-    "headline": Refresher.headline,
+    "frontier": Refresher.frontier,
     "suite": Refresher.suite,
     "reproduction": Refresher.reproduction,
 }
@@ -84,7 +80,7 @@ PARTS: dict[str, Callable[[Refresher], None]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
-    parser.add_argument("--root", type=Path, default=ROOT, help="the folder that holds README.md and docs/")
+    parser.add_argument("--root", type=Path, default=ROOT, help="the folder that holds docs/")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="store the runs here, and reuse those already there")
     parser.add_argument("--flags", default="", help='added to every command, as in --flags="--seeds 2"')
     args = parser.parse_args()

@@ -44,5 +44,5 @@ def show(title: str, rows: Iterable[Row]) -> None:
 
 
 def markdown(rows: Iterable[Row]) -> str:
-    lines = ["| Figure | Measured | Target |", "|---|---|---|"]
-    return "\n".join(lines + [f"| {' | '.join(row.cells())} |" for row in rows])
+    """For the docs, which give the figures without their targets."""
+    return "\n".join(["| Figure | Measured |", "|---|---|", *(f"| {' | '.join(row.cells()[:2])} |" for row in rows)])

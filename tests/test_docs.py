@@ -30,6 +30,11 @@ def test_the_first_example_runs(page, printed, capsys):
 
 def test_the_oldest_constraints_are_the_lower_bounds():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [line for extra, lines in project["optional-dependencies"].items() if extra != "dev" for line in lines]
+    extras = [
+        line
+        for extra, lines in project["optional-dependencies"].items()
+        if extra not in ("dev", "docs")
+        for line in lines
+    ]
     bounds = {re.sub(r"\[.*\]|,<.*", "", line).replace(">=", "==") for line in project["dependencies"] + extras}
     assert bounds <= set((ROOT / "constraints-oldest.txt").read_text().splitlines())

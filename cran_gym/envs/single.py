@@ -23,6 +23,8 @@ class CranEnv(Network, gymnasium.Env):
     | `qsi` | (I,) | ln(1 + Q / 1 Mbit) |
 
     Tasks with sleep levels or deadlines add the keys of `SleepEnv`. Flattened, all are in alphabetical order.
+    Under imperfect CSI, h is the estimate. A link with an SNR of 35 dB for 1 W has a magnitude of 1. `csi` saturates
+    at ±10, which is 347 dB, and every other logarithm at 50.
 
     ## Action
 
@@ -33,7 +35,8 @@ class CranEnv(Network, gymnasium.Env):
     | first K | RRH k is on if its entry is above 0 |
     | the rest, as (I, K, M, 2) | beamformers as (real, imaginary), in units of √P_k |
 
-    Sleeping RRHs are zeroed, and an RRH over its power limit is scaled back onto it. With sleep levels, an entry
+    Sleeping RRHs are zeroed, and an RRH over its power limit is scaled back onto it; single entries are not
+    clipped. An RRH that is on pays its static power even with no beam. With sleep levels, an entry
     down to −⅓ means micro sleep, down to −⅔ light sleep, and below that deep sleep.
 
     ## Reward
@@ -41,6 +44,28 @@ class CranEnv(Network, gymnasium.Env):
     −(½ Σ (Q'_i² − Q_i²) + V·p), with queues in Mbit and the power p in W. With `reward="bound"` it is
     −(Σ Q_i (A_i − μ_i) + V·p). Under admission control each refused Mbit also costs `admission_mbit`, and late
     data costs V times its price in `cost_w`. With `reward="cost"` it is −`info["cost_w"]`.
+
+    ## Info
+
+    `reset` gives an empty one. Every array that `step` gives is new, and yours to keep.
+
+    | Key | Shape | Meaning |
+    |---|---|---|
+    | `power_w` | scalar | The network's power p, with any wake-up power |
+    | `drift` | scalar | ½ Σ (Q′² − Q²), in Mbit², with any reward |
+    | `cost_w` | scalar | Power, plus the prices of delay and of lost data |
+    | `cost` | scalar | The Mbit that were late or refused, under the name that constrained-RL libraries read |
+    | `n_active`, `n_woken` | scalar | RRHs that are on, and those of them that slept in the last slot |
+    | `active` | (K,) | True for each RRH that was on |
+    | `rrh_power_w` | (K,) | Each RRH's part of `power_w`: amplifier, static, wake-up, sleep and ramp power |
+    | `level`, `ramp_slots` | (K,) | With sleep levels: this slot's level, and a ramp's slots left, with this one |
+    | `rates` | (I,) | bit/s/Hz, within any rate cap |
+    | `sinr` | (I,) | After the UE's MMSE receiver, as a ratio and not in dB |
+    | `served_mbit` | (I,) | Data that left the queue: the service or the backlog, whichever is less |
+    | `arrivals_mbit` | (I,) | Data offered |
+    | `admitted_mbit`, `refused_mbit` | (I,) | Its two parts; nothing is refused without `admission_mbit` |
+    | `late_mbit` | (I,) | Data that missed its deadline and was dropped |
+    | `backlog_mbit` | (I,) | The queue after the step |
 
     ## Episodes
 
@@ -50,13 +75,14 @@ class CranEnv(Network, gymnasium.Env):
 
     `scenario` is a preset's name, a file or a `Scenario`. Any scenario field may follow as a keyword. The same
     go into `reset(options=...)`, which changes the scenario from that episode on. With `array_info=True`, every value
-    of `info` is an array, and `reset` gives the same keys with zeros.
+    of `info` is an array, and `reset` gives the same keys with zeros, as TorchRL's info reader and Minari need.
 
-    >>> env = gymnasium.make("cran_gym:CRAN-v0", scenario="wakeup", n_ue=4)
-    >>> observation, info = env.reset(seed=0)
-    >>> observation, reward, terminated, truncated, info = env.step(-env.action_space.high)
-    >>> info["power_w"], info["backlog_mbit"].shape
-    (0.0, (4,))
+    Examples:
+        >>> env = gymnasium.make("cran_gym:CRAN-v0", scenario="wakeup", n_ue=4)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(-env.action_space.high)
+        >>> info["power_w"], info["backlog_mbit"].shape
+        (0.0, (4,))
     """
 
     metadata = METADATA
@@ -111,7 +137,7 @@ class StructuredEnv(CranEnv):
     | Entries | Meaning |
     |---|---|
     | first K | RRH k is on if its entry is above 0 |
-    | last I | aim to serve the share clip(1 + a, 0, 1) of UE i's backlog |
+    | last I | aim to serve the share clip(1 + a, 0, 1) of UE i's backlog, as far as the power limits allow |
     """
 
     _interface = Structured
@@ -121,6 +147,7 @@ class ActivationEnv(CranEnv):
     """`CRAN-Activation-v0`: `CRAN-v0` with the exact-drift beamformer built in.
 
     The action is `MultiBinary(K)`, the RRHs to have on. With `discrete=True` it is `Discrete(2^K)`, and bit k is RRH k.
+    With sleep levels, off means micro sleep.
     """
 
     def __init__(
@@ -137,7 +164,8 @@ class SleepEnv(CranEnv):
 
     `MultiDiscrete([4] * K)`: 0 is transmit, 1 micro, 2 light and 3 deep sleep. Light and deep sleep take a ramp to
     enter and to leave, during which commands are ignored. The UEs with the nearest deadlines are served, no more of
-    them than there are antennas on, by regularised zero-forcing and as fast as the rate cap allows.
+    them than there are antennas on, by regularised zero-forcing and as fast as the rate cap allows. Of equally
+    urgent UEs, the longer queue comes first. The beams aim 0.1 bit/s/Hz past each backlog.
 
     ## Observation
 
@@ -145,7 +173,7 @@ class SleepEnv(CranEnv):
 
     | Key | Shape | x | With |
     |---|---|---|---|
-    | `deadline` | (I,) | slots that the oldest data has left, this one included | deadlines |
+    | `deadline` | (I,) | slots that the oldest data has left, with this one; if empty, the deadline | deadlines |
     | `gain` | (I·K,) | the link's mean SNR for 1 W; the logarithm is divided by 8 | either |
     | `idle` | (K,) | slots since the RRH was last on | sleep levels |
     | `level` | (K,) | 0 to 3; in a ramp, the ramp's sleep level | sleep levels |
@@ -158,10 +186,11 @@ class SleepEnv(CranEnv):
     On `ftp`, `xr` and `mixed` the reward is −`info["cost_w"]`: the power, plus 300 W times the share of the data that
     is late. Episodes start in micro sleep and are truncated after 1,250 slots.
 
-    >>> env = gymnasium.make("cran_gym:CRAN-Sleep-v0")
-    >>> observation, info = env.reset(seed=0)
-    >>> [round(env.step([2] * 9)[4]["power_w"] / 9, 2) for slot in range(4)]
-    [2.0, 2.0, 2.0, 1.25]
+    Examples:
+        >>> env = gymnasium.make("cran_gym:CRAN-Sleep-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> [round(env.step([2] * 9)[4]["power_w"] / 9, 2) for slot in range(4)]
+        [2.0, 2.0, 2.0, 1.25]
     """
 
     _interface = Sleep

@@ -28,10 +28,11 @@ class CranVectorEnv(Network, VectorEnv):
     zero reward and the `info` of a reset. `max_episode_steps=-1` means that episodes never end. None means the limit
     that the env's id was registered with, and no limit for an env that was made without an id.
 
-    >>> import gymnasium
-    >>> envs = gymnasium.make_vec("cran_gym:CRAN-v0", num_envs=64, n_ue=4)
-    >>> envs.reset(seed=0)[0]["qsi"].shape
-    (64, 4)
+    Examples:
+        >>> import gymnasium
+        >>> envs = gymnasium.make_vec("cran_gym:CRAN-v0", num_envs=64, n_ue=4)
+        >>> envs.reset(seed=0)[0]["qsi"].shape
+        (64, 4)
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}

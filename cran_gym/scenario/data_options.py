@@ -135,7 +135,19 @@ class DataSpec(BaseModel):
 
 
 class TableSpec(DataSpec):
-    """What a CSV file may leave ambiguous. Each is detected when it is not given."""
+    """What a CSV file may leave ambiguous. Each is detected when it is not given.
+
+    These all read like the clean file:
+
+    - UTF-8, UTF-16 or UTF-32, with a byte-order mark or (but for UTF-32) without; Windows code pages; any line ends
+    - commas, semicolons, tabs, bars or spaces; decimal commas; thousands separators
+    - names in any letter case; a title, comments (`#`, `%`, `//`) or empty rows; a row of units below the header
+
+    A closing `Total` row or remark is left out, with a warning. Where a file can be read in two ways, as `1.200`
+    between semicolons can, the error names the line and the option that settles it: `decimal`, `delimiter` or
+    `encoding`. Text that is not Unicode is read as Windows-1252, so set `encoding` to name a column in another code
+    page.
+    """
 
     encoding: str | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1), BeforeValidator(_tab)] | None = None
@@ -143,7 +155,39 @@ class TableSpec(DataSpec):
 
 
 class SiteSpec(TableSpec):
-    """Positions of RRHs or UEs: a CSV or GeoJSON file, or an (n, 2) array of x and y in metres."""
+    """Positions of RRHs or UEs: a CSV or GeoJSON file, or an (n, 2) array of x and y in metres.
+
+    - `nearest`: keep this many sites, those nearest to `near`.
+    - `near`: `[latitude, longitude]`, or `[x, y]` in metres. Default: the median site; for UEs, the median of the
+      chosen RRHs.
+    - `rows`: keep these data rows, in this order.
+    - `merge`: keep only the first of the rows that share a position, as a mast's sectors do.
+    - `latitude`, `longitude`, or `x`, `y`: the columns, by name or position, if their names are not recognised. An
+      angle in several columns is a list: degrees, minutes, seconds, hemisphere.
+    - `position`, `order`: the one column that holds both numbers, and what they are: `"lat,lon"`, `"lon,lat"`, or
+      `"x,y"` in metres.
+    - `max_power_w`, `static_power_w`, `efficiency`: the same for the RRHs' powers; `false` ignores a column.
+
+    - **Positions** are found under names such as `lat`, `LONGITUDE`, `site_lng`, `x_m`, `Y (km)` and `easting`. Angles
+      may read `-37.815`, `37.815 S` or `37°48'54"S`, or lie in columns such as `lat_deg`, `lat_min`, `lat_sec` and
+      `lat_ns`. A file of two columns without a header is x and y. A row without a position, or at latitude and
+      longitude 0, 0, is left out.
+    - **One column** may hold WKT (`POINT(144.97 -37.81)`, east first) or a pair (`-37.81, 144.97`). A pair has the
+      latitude first, unless its name, its range or square brackets say otherwise.
+    - **GeoJSON** gives a row for each point, with its properties as columns. Other shapes are left out, and heights are
+      ignored. A `crs`, like WKT's `SRID`, may name degrees, Web Mercator, or a projection, which is taken to be in
+      metres.
+    - **Powers** are found under names such as `max_power_w`, `tx_power_dbm`, `static_power_w` and `efficiency`. The
+      name gives the unit: W, mW, kW, dBm, dBW or %.
+    - **Degrees** become metres by an azimuthal equidistant projection about the RRHs' median. Sites may lie up to 250
+      km from it, where distances are still within 0.03 % of great-circle ones. RRHs and UEs must both be in degrees or
+      both in metres.
+    - **The area** is the smallest square around the sites. With `area_m` set, the sites are centred in that square; x
+      and y that already lie between 0 and `area_m` stay as they are. UEs without sites of their own are uniform in the
+      square.
+    - **A pool of UEs:** with `n_ue` below the number of rows, each episode draws that many. `layout_seed` pins the
+      draw.
+    """
 
     path: FileName | None = None
     latitude: AngleColumns | None = None
@@ -162,7 +206,68 @@ class SiteSpec(TableSpec):
 
 
 class ChannelSpec(DataSpec):
-    """Complex amplitude gains, or mean gains: an array, or a .npy, .npz, .mat, HDF5 or NetCDF file."""
+    """Complex amplitude gains, or mean gains: an array, or a .npy, .npz, .mat, HDF5 or NetCDF file.
+
+    Complex values are amplitude gains h, with received signal `h @ w` and no conjugate. They are multiplied by
+    `gain_db` and divided by the noise amplitude of `noise_dbm`. A slot plays one time step, and the trace repeats after
+    its end. Without a time axis, the channel stays the same throughout an episode.
+
+    The sizes that were read are logged at level `INFO`, which `logging.basicConfig(level="INFO")` shows, and
+    `scenario.channel_shape` gives those in use.
+
+    - `axes`: a preset, or a name for each axis. Only an array in the order of `cran-gym` needs none.
+    - `variable`: the array in a file of several. Default: the only one, or the only complex one.
+    - `imaginary`: the array or compound field with its imaginary part. Pairs such as `h_real` and `h_imag`, `H.re` and
+      `H.im`, `Hr` and `Hi`, or `I` and `Q` need no option.
+    - `values`: what real numbers are: `"amplitude"`, or the mean power `"gain"`, `"gain_db"`, `"loss"` or `"loss_db"`.
+      Default: amplitudes, unless their range or name rules that out; a warning says which was taken.
+    - `rrh_antennas`: splits one axis of antennas into RRHs of this many neighbours each, before `rrhs` picks.
+    - `gain_db`: added to every link's power gain (0).
+    - `rrhs`, `ues`, `times`: keep these indices, in this order.
+    - `subcarrier`: the one to use (0).
+    - `positions`: `"pool"` (default) or `"time"`; see below.
+    - `start`: the first time step. Default: drawn from the episode's seed.
+
+    The names of axes:
+
+    - `time`, `ue`, `ue_antenna`, `rrh`, `rrh_antenna`: an absent one has length 1; axes of one name merge, the first
+      varying slowest.
+    - `position`: places at which a UE was measured or traced.
+    - `subcarrier`: one is picked.
+    - `path`: summed, which gives the narrowband channel from baseband path coefficients.
+    - `complex`: length 2: the real and the imaginary part.
+    - `_`: only its first index is used.
+
+    The presets for `axes`:
+
+    - `sionna` (frequency response): [`time` (the batch),] `ue, ue_antenna, rrh, rrh_antenna, time, subcarrier`.
+    - `sionna-cir` (path coefficients): [`time` (the batch),] `ue, ue_antenna, rrh, rrh_antenna, path, time`.
+    - `deepmimo`: [`rrh`,] `ue, ue_antenna, rrh_antenna, subcarrier` [, `time`].
+    - `deepmimo-cir` (time domain): [`rrh`,] `ue, ue_antenna, rrh_antenna, path` [, `time`].
+    - `cran-gym`: [`time`,] `ue, ue_antenna, rrh, rrh_antenna`.
+
+    The Sionna presets take the transmitters as RRHs. For an uplink simulation, list the axes with the two sides
+    swapped. Five DeepMIMO axes may start with `rrh` or end with `time`; a warning says which was taken and gives the
+    `axes` for both.
+
+    - **Mean gains** replace path loss and shadowing, and the scenario's own `fading` applies on top. Without antenna
+      axes, the scenario sets the antenna counts. With a time axis, they change from slot to slot.
+    - **Positions as a pool.** With `n_ue` below the number of UEs or positions, each episode draws that many from its
+      seed. `layout_seed` pins the draw.
+    - **Positions as time.** With `positions = "time"`, the `n_ue` UEs (6 unless set) move along the list, evenly
+      spaced, one position a slot. If the array has both a `position` and a `ue` axis, `position` simply is the time.
+    - **Missing data.** A UE whose channels are all zero or NaN is left out. A coefficient that is NaN at all times
+      counts as zero. Any other NaN removes its time step. Infinity counts as NaN.
+    - **Scale.** If the median UE's SNR from its best RRH, at full power, is below −10 dB or above 80 dB, a warning
+      gives the `gain_db` that brings it to 35 dB. That puts the data into a sensible range; it is no calibration.
+    - **MATLAB.** All versions are read, 7.3 too, in MATLAB's axis order. A struct's field is `variable = "run.H"`.
+      Cells of equally shaped arrays add leading axes, so `data{b}.user{u}.channel` is `variable = "data.user.channel"`
+      with axes `rrh, ue, …`. Strings, tables and other objects are passed over.
+    - **NetCDF.** Versions 3 and 4 are read, but not CDF-5. Scales and offsets are applied, and fill values count as
+      NaN.
+    - **With sites.** `rrh_sites` and `ue_sites` then give only the map and the powers. They must list the trace's RRHs
+      and UEs, in its order.
+    """
 
     path: FileName | None = None
     variable: str | None = None
@@ -180,7 +285,48 @@ class ChannelSpec(DataSpec):
 
 
 class TrafficSpec(TableSpec):
-    """Offered load over time: CSV files, or a (rows, UEs) array."""
+    """Offered load over time: CSV files, or a (rows, UEs) array.
+
+    Give a column for each UE, a file for each UE (a list, or a pattern such as `ue*.csv`), or a `ue_column` that says
+    whose row it is. A single series serves all `n_ue` UEs, each from a start of its own.
+
+    - `columns`: names, positions or patterns (`"ue*"`). Default: all, if they are named alike or `n_ue` is their
+      number.
+    - `ue_column`, `ues`: the column of labels, and the labels to keep.
+    - `unit`: an amount in each row (`bit`, `kbit`, `Mbit`, `byte`, `MB`, `KiB`, …) or a rate (`bit/s`, `Mbps`, `kB/s`,
+      `Mbit/slot`, …). **Without it, each series is rescaled to its UE's `arrival_mbit`**.
+    - `kind`: `"samples"` (default); `"packets"`, a row for each packet; `"packet_times"`, the same without sizes; or
+      `"counter"`, a running total.
+    - `time`: the time column; `false` for none. Default: the column of dates (joined with one of times or hours), or
+      one named like `time`, `timestamp` or `slot`.
+    - `time_kind`: `"clock"`, or gaps: `"gap_after"` to the next row, `"gap_before"` from the last. Default: judged by
+      the column's order and name, with a warning if it does not run like a clock.
+    - `time_format`: a `strptime` format, needed where day and month can be confused.
+    - `time_unit`: for plain numbers: `d`, `h`, `min`, `s`, `ms`, `us`, `ns` or `slot`. Default: the unit in the
+      column's name, else by size for Unix times, else `s`.
+    - `interval_s`: how long a row lasts. Default: the median step of the times, or one slot without times.
+    - `speedup`: plays the trace this many times faster at the same bit rates (1).
+    - `start_s`: where episodes start. Default: drawn from the episode's seed.
+    - `gaps`, `repeats`: the rules below.
+
+    Rows are sorted by time, and each lasts from its time until the next row's. Its data is spread evenly over that span
+    and summed into slots, so none is lost or made up. No packet noise is added. Each file starts at its own first row,
+    and repeats after its last. Times without a zone count as UTC, and a zone's name such as `CET` must be the same in
+    all rows. Without a time column, a warning names any column that may hold times or gaps; `time = false` ends it.
+
+    Packets without a size, as in a Mahimahi trace, have the scenario's `packet_bits` (1,500 bytes). They set
+    `arrival_mbit`, or are rescaled to it if it is given.
+
+    - Gap: more than 1.5 intervals to the next row: the row lasts one interval, and the rest is missing.
+    - Missing: a gap, a counter's restart, an empty cell, or a mark such as `-`, `NA`, `NaN`, `null`, `?`: `gaps =
+      "interpolate"` (default) uses the straight line between its neighbours, at the middle of the span; or `"hold"`,
+      `"zero"`, `"error"`. If over half is missing, `gaps` must be set.
+    - A repeated time: `repeats = "mean"` (default), `"sum"`, `"last"` or `"error"`. Packets are all kept.
+    - A negative value, or text: an error with the line.
+
+    An episode lasts 2 s, so it sees a steady load from a cell counter that is read every few minutes. Set `speedup` to
+    the row's length over `slot_s` to play one row a slot.
+    """
 
     path: (
         Annotated[

@@ -1,6 +1,7 @@
 """The pages on the envs and scenarios say what the code does."""
 
 import ast
+import inspect
 import re
 import runpy
 from pathlib import Path
@@ -9,6 +10,7 @@ import gymnasium as gym
 import pytest
 
 from cran_gym import Scenario, make_scenario
+from cran_gym.envs.single import CranEnv, SleepEnv
 from cran_gym.model.fading import slot_correlation
 from cran_gym.scenario.presets import PRESETS
 
@@ -27,15 +29,15 @@ def test_the_examples_run(name):
     assert env.step(env.action_space.sample())[0] in env.observation_space
 
 
-def test_the_tables_have_the_observation_in_its_flattened_order_and_every_key_of_info():
+def test_the_docstrings_have_every_key_and_the_flattened_order_is_alphabetical():
     env = gym.make("CRAN-v0", scenario="ftp", wakeup_power_w=1, array_info=True)
     observation, info = env.reset(seed=0)
-    sections = {text.split("\n")[0]: text for text in page("environments.md").split("\n## ")}
-    keys = [line.split("`")[1] for line in sections["Observation"].splitlines() if line.startswith("| `")]
-    numbered = {key: observation[key] * 0 + place for place, key in enumerate(keys)}
+    manual = inspect.getdoc(CranEnv) + inspect.getdoc(SleepEnv)
+    assert [key for key in observation if f"| `{key}` |" not in manual] == []
+    numbered = {key: observation[key] * 0 + place for place, key in enumerate(sorted(observation))}
     flat = gym.spaces.flatten(env.observation_space, numbered).tolist()
     assert flat == sorted(flat)
-    assert [name for name in info if f"`{name}`" not in sections["Info"]] == []
+    assert [name for name in info if f"`{name}`" not in manual.partition("## Info")[2].partition("## ")[0]] == []
 
 
 def test_make_trainers_finds_each_recipe_on_its_page():

@@ -12,6 +12,7 @@ from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, Checkpoint, 
 from cran_agents.learned.settings import SLEEP
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import DataWarning, InputError, install_hint
+from cran_gym.scenario.presets import PRESETS
 
 if TYPE_CHECKING:
     from cran_agents.learned.checkpoints.agent import LearnedAgent
@@ -74,7 +75,7 @@ def trained_scenario(name: str | os.PathLike[str]) -> dict[str, Any]:
 def scenario_differences(name: str | os.PathLike[str], scenario: Scenario) -> dict[str, tuple[Any, Any]]:
     """The fields in which `scenario` is not the policy's own, each as (trained, now). None if it is one of `also`."""
     record = read_record(_folder(name))
-    if any(scenario == make_scenario(preset) for preset in record.settings.also):
+    if any(scenario == make_scenario(preset) for preset in record.settings.also if preset in PRESETS):
         return {}
     return record.scenario_differences(scenario.to_dict(), scenario.fingerprint())
 

@@ -38,6 +38,7 @@ class Lens:
     """What a network sees of an env, and what its choices mean there. It has no weights, and works on NumPy batches.
 
     This one changes nothing. PPO stores a lens's inputs in place of the observations, so they are computed only once.
+    The other methods read the observation itself, so a network with a lens of its own sets `only_algo`.
     """
 
     def __init__(self, task: Task) -> None:

@@ -22,6 +22,7 @@ from cran_gym import Scenario
 # The replay buffer is cut to this size on large networks.
 _BUFFER_BYTES = 2**30
 # The entropy bonus at the start and at the end. With less, a policy is sure to send at once before it tries holding.
+# A decision that is held for several slots has less need of it, and more to lose by chance.
 _SLEEP_ENTROPY = 0.02, 0.0005
 
 

@@ -16,6 +16,8 @@ TWINS = 4
 # For how long `cost_reward` is lenient, in a run that is at least twice as long. With urgent data it never is, or the
 # policy would learn to keep too few RRHs awake.
 _YOUTH_STEPS = 1_000_000
+# Advantages are scaled by their mean size, which rare losses hardly move. Without those, their deviation is this many.
+_DEVIATIONS = 1.6
 
 
 class TrainingEnv(CranVecEnv):
@@ -78,6 +80,5 @@ class SleepPPO(PPO):
         self.vf_coef = 0.5 / (float(advantages.std()) + 1e-6)
         # Twins may sleep at different times, so they are compared by their advantages and not by their rewards.
         advantages[:] = against_twins(advantages, TWINS).reshape(advantages.shape)
-        # To about a normal deviation, by a measure that the rare slots with lost data hardly move.
-        advantages /= np.abs(advantages).mean() * 1.6 + 1e-9
+        advantages /= np.abs(advantages).mean() * _DEVIATIONS + 1e-9
         super().train()
