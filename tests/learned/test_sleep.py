@@ -41,7 +41,7 @@ def test_features_of_now_are_what_the_env_would_serve_and_draw():
     assert sent["served_mbit"].sum() > 1
     # The env aims a little past each backlog, which takes up to some 4 kbit from the others.
     np.testing.assert_allclose(shown.ues["rate_now"] * unit_mbit, sent["served_mbit"], atol=5e-3)
-    np.testing.assert_allclose(10 * shown.whole["power_now"], sent["power_w"] - held["power_w"], rtol=0.03)
+    np.testing.assert_allclose(7.5 * shown.whole["power_now"], sent["power_w"] - held["power_w"], rtol=0.03)
     last = ready.argmax(1)
     fewer = envs.simulate(np.where(ready, np.arange(9) == last[:, None], envs.state.level))[1]
     added = shown.links[np.arange(6), last, ADDS] * unit_mbit

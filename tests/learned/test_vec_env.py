@@ -142,7 +142,7 @@ def test_twins_share_a_sample_path_and_training_seeds_do_not():
     scenario = make_scenario()
     method, channels = Ppo(choose_settings(scenario), scenario, "cpu"), []
     for seed in (0, 1):
-        envs = TrainingEnv(method)
+        envs = TrainingEnv(method, method.twins)
         envs.restart(np.random.default_rng(seed))
         groups = envs.reset()["csi"].reshape(-1, envs.twins, 216)
         assert (groups == groups[:, :1]).all()
