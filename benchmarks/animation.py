@@ -23,9 +23,10 @@ def play(agent_name: str, scenario: str, seed: int, skipped: int, n_frames: int)
     frames = []
     env_id, options = getattr(agent, "env_id", "CRAN-v0"), getattr(agent, "env_kwargs", {})
     with gym.make(env_id, scenario=scenario, render_mode="rgb_array", **options) as env:
-        observation, _ = env.reset(seed=seed)
+        (observation, _), state = env.reset(seed=seed), None
         for slot in range(skipped + n_frames):
-            observation, *_ = env.step(agent.predict(observation)[0])
+            action, state = agent.predict(observation, state)
+            observation, *_ = env.step(action)
             if slot >= skipped:
                 frames.append(np.asarray(env.render()))
     return frames

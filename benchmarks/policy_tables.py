@@ -24,9 +24,10 @@ from cran_agents.benchmark.statistics.summary import operating_points, summarise
 from cran_agents.learned.checkpoints.catalog import SHIPPED, SHIPPED_FOLDER, ScenarioWarning
 from cran_agents.learned.checkpoints.run_folder import read_record
 from cran_gym import Scenario, make_scenario
+from cran_gym.state import LIGHT, MICRO
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "learned-results.md"
-FIRST_SEED, LAYOUTS, SLEEP_LAYOUTS = 2000, 64, 128
+FIRST_SEED, LAYOUTS, SLEEP_LAYOUTS = 3000, 64, 256
 WARM_UP = 100
 RULE, MLP = "the rule without weights", "SB3's MLP"
 Maker = Callable[[Scenario], Any]
@@ -59,19 +60,24 @@ def without(part: str, name: str, scenario: Scenario) -> Any:
     return agent
 
 
-def blind(name: str, scenario: Scenario) -> Any:
-    """A sleep policy that is shown each link's gains, but with the phases of another UE's channel."""
+def forgetful(name: str, scenario: Scenario) -> Any:
+    """A shipped policy that takes every slot for the first of an episode."""
     agent = make_agent(name, scenario)
-    predict, (I, *_) = agent.predict, scenario.channel_shape
+    predict = agent.predict
+    agent.predict = lambda observation, **_: predict(observation, None, np.ones(len(observation["qsi"]), bool))
+    return agent
 
-    def scrambled(observation: Any, **more: Any) -> Any:
-        csi = np.ascontiguousarray(observation["csi"]).view(np.complex64).reshape(len(observation["csi"]), I, -1)
-        turned = np.abs(csi) * np.exp(1j * np.angle(np.roll(csi, 1, axis=1)))
-        return predict(
-            observation | {"csi": turned.astype(np.complex64).reshape(len(csi), -1).view(np.float32)}, **more
-        )
 
-    agent.predict = scrambled
+def without_light_sleep(name: str, scenario: Scenario) -> Any:
+    """A sleep policy that goes into micro sleep wherever it asks for light sleep."""
+    agent = make_agent(name, scenario)
+    predict = agent.predict
+
+    def lightless(observation: Any, **more: Any) -> Any:
+        levels, state = predict(observation, **more)
+        return np.where(levels == LIGHT, MICRO, levels), state
+
+    agent.predict = lightless
     return agent
 
 
@@ -100,13 +106,14 @@ class Tables:
         scenario = make_scenario("bursty")
         agents: dict[str, Any] = best("exact-drift", scenario)
         agents |= {"learned-drift": "learned-drift", "flat prices": rule(FlatPrices, scenario)}
+        agents["learned-drift, without its memory"] = batched(forgetful, "learned-drift")
         agents |= {name: name for name in ("exact-drift", "greedy-zf", "ppo-structured", "pathwise-raw")}
         return self._compared(agents | {MLP: self._run("mlp-bursty")}, scenario)
 
     def error(self) -> str:
         scenario = make_scenario("imperfect-csi")
         agents: dict[str, Any] = best("robust-drift", scenario) | best("greedy-zf", scenario)
-        agents |= {name: name for name in ("robust-drift", "pathwise-raw")}
+        agents |= {name: name for name in ("learned-drift", "robust-drift", "pathwise-raw")}
         agents["pathwise-raw, trained without error"] = self._run("pathwise-paper")
         return self._compared(agents | {MLP: self._run("mlp-imperfect-csi")}, scenario)
 
@@ -125,7 +132,7 @@ class Tables:
     def sleep(self, task: str) -> str:
         scenario, name = make_scenario(task), f"ppo-{task}"
         agents: dict[str, Any] = {"timers": "timers", name: name}
-        agents[f"{name}, without the phases"] = batched(blind, name)
+        agents[f"{name}, without light sleep"] = batched(without_light_sleep, name)
         agents |= {RULE: rule(FollowTheSets, scenario, (32, 150, 450)), MLP: self._run(f"mlp-{task}")}
         return self._compared(agents, scenario)
 

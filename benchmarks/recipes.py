@@ -25,10 +25,10 @@ RECIPES = {
     "ppo-wakeup": "--scenario wakeup --env activation --warm-start hysteresis --warm-start-slots 12000 "
     "--reference exact-drift --delay-weight 0.1 --steps 440000 --learning-rate 3e-3",
     "pathwise-raw": _PATHWISE,
-    "learned-drift": "--algo margins --also bursty",
+    "learned-drift": "--algo margins --also bursty imperfect-csi bursty fronthaul --steps 1.5e6",
     "ppo-ftp": "--scenario ftp",
-    "ppo-xr": "--scenario xr --steps 5e6",
-    "ppo-mixed": "--scenario mixed",
+    "ppo-xr": "--scenario xr --steps 1e7",
+    "ppo-mixed": "--scenario mixed --steps 1e7",
     # These are not shipped.
     **{f"pathwise-seed{seed}": f"{_PATHWISE} --seed {seed}" for seed in (1, 2)},
     "pathwise-paper": "--algo pathwise",
@@ -36,7 +36,7 @@ RECIPES = {
     "mlp-paper": f"--env activation {_MLP}",
     "mlp-double": f"--env activation {_MLP} --set " + " ".join(f"{k}={v}" for k, v in DOUBLE_NETWORK.items()),
     **{f"mlp-{task}": f"--scenario {task} --env activation {_MLP}" for task in ("bursty", "imperfect-csi", "wakeup")},
-    **{f"mlp-{task}": f"--scenario {task} {_MLP}" for task in ("ftp", "xr", "mixed")},
+    **{f"mlp-{task}": f"--scenario {task} --policy mlp --steps 2e6" for task in ("ftp", "xr", "mixed")},
 }
 
 

@@ -32,10 +32,78 @@ _ALWAYS_HASHED = frozenset(
 
 
 class Scenario(BaseModel):
-    """A frozen, validated task. The defaults are the paper's network; docs/scenarios.md explains each field.
+    """A frozen, validated task. The defaults are the paper's network.
 
-    >>> Scenario(n_rrh=3, V=0.6).rrh_static_power_w
-    array([2.5, 3. , 3.5])
+    "Each" means one number for all, or a list with one for each RRH or UE.
+
+    - `n_rrh`, `n_ue`: K and I. Default: 9 and 6.
+    - `rrh_antennas`, `ue_antennas`: M and N. Default: 2 and 1.
+    - `area_m`: the side of the square. Default: 1000.
+    - `layout_seed`: None draws a layout at each reset. A number s keeps the positions, headings and shadowing that
+      `reset(seed=s)` draws. Default: None.
+    - `bandwidth_hz`, `slot_s`: their product turns a rate into data. Default: 15e6 and 0.01, which are calibrated.
+    - `max_power_w`: the limit on an RRH's radiated power; each. Default: 2.
+    - `efficiency`: of the amplifier, at most 1; each. Default: 0.4.
+    - `static_power_w`: the power for being on; each. Default: None, which is 2 + k/2 for k = 1…9, repeated in
+      larger networks.
+    - `wakeup_power_w`: extra power in the slot in which an RRH wakes. Default: 0.
+    - `sleep_power_w`: the power in micro, light and deep sleep. It must fall, and start below every static power.
+      Default: None, which is plain on and off.
+    - `ramp_slots`, `ramp_power_w`: the length of a ramp into or out of light and deep sleep, and what it draws on
+      top. Default: (3, 25) and (0.75, 1).
+    - `rate_cap`: the most bit/s/Hz for a UE. Default: None.
+    - `fronthaul_bps`: the capacity of an RRH's fronthaul; each. Default: None, which is unlimited.
+    - `noise_dbm`: the noise power over the whole band, which does not follow `bandwidth_hz`. Default: −112.
+    - `path_loss`: "power-law", or TR 38.901's "umi" or "uma". Default: "power-law".
+    - `path_loss_1km_db`, `path_loss_exponent`: the power law. Default: 127 and 2.5.
+    - `min_distance_m`: shorter links count as this long. Default: 10.
+    - `fading`: "rayleigh", "gauss-markov", "correlated" or a class of your own. Default: "rayleigh".
+    - `coherence_s`: the time in which the correlation of "correlated" fading falls to 1/e. Default: 0.106.
+    - `speed_mps`: of every UE. Default: 0.
+    - `carrier_hz`: sets the Doppler shift of "gauss-markov", and the loss of "umi" and "uma". Default: 2e9.
+    - `shadowing_db`, `shadowing_distance_m`: the standard deviation, and the distance over which the correlation
+      falls to 1/e. Default: 0 and 20.
+    - `csi_error`, `csi_delay_slots`: the normalised mean squared error of the channel estimate, and its age.
+      Default: 0 and 0.
+    - `traffic`: "poisson", "bursty", "ftp", "xr" or a class of your own. Default: "poisson".
+    - `arrival_mbit`: the mean load offered to a UE in a slot; each. Default: 1.25.
+    - `arrival_spread`: the last UE's mean load over the first's, when `arrival_mbit` is one number. Default: 1.
+    - `packet_bits`: the size of a packet. Default: 12000.
+    - `burst_slots`, `idle_slots`: the mean length of a burst and of a pause, for "bursty". Default: 10 and 10.
+    - `file_mbit`: the size of a file, for "ftp". Default: 4.
+    - `frames_per_s`: of XR traffic, at most 120. Default: 60.
+    - `xr_ues`: so many of the first UEs get XR traffic, whatever the others get. Default: 0.
+    - `xr_ue_frame_mbit`, `xr_ue_deadline_slots`: their mean frame and their deadline, in place of `arrival_mbit`
+      and `deadline_slots`. Default: 0.5 and 10.
+    - `admission_mbit`: the backlog beyond which data is refused. Default: None.
+    - `deadline_slots`: the slots in which data may leave before it is dropped; each. Default: None.
+    - `power_model`, `queue_model`: classes of your own, for the watts and for serving, dropping and admitting data.
+      Default: None.
+    - `V`: the price of a watt, in Mbit²/W. Default: 0.2, which is calibrated.
+    - `reward`: "drift", "bound" or "cost". Default: "drift".
+    - `delay_price_w`, `loss_price_w`: what the cost charges for a slot of delay, and for losing all data. Default:
+      1 and 300.
+    - `rrh_sites`, `ue_sites`, `channel_trace`, `traffic_trace`: your own data. Default: None.
+
+    A field that belongs to a model which is not chosen, such as `ramp_slots` without `sleep_power_w`, is refused. Only
+    `burst_slots`, `idle_slots`, `carrier_hz` and `shadowing_distance_m` are then kept, with no effect.
+
+    These follow from the fields:
+
+    - `rrh_max_power_w`, `rrh_efficiency`, `rrh_static_power_w`: (K,) arrays.
+    - `rrh_beam_limit_w`: (K,) the limits on the beams' power, which under a limited fronthaul are below
+      `max_power_w`.
+    - `ue_arrival_mbit`, `ue_deadline_slots`: (I,) the mean loads, and deadlines that are infinite where there is
+      none.
+    - `channel_shape`: (I, N, K, M).
+    - `mbit_per_rate`: the Mbit that 1 bit/s/Hz carries in a slot.
+    - `replace(**fields)`: a new scenario with those fields changed.
+    - `to_dict()`: every field as a plain JSON value.
+    - `fingerprint()`: a hash of the fields, and of the content of the files that they name.
+
+    Examples:
+        >>> Scenario(n_rrh=3, V=0.6).rrh_static_power_w
+        array([2.5, 3. , 3.5])
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -203,6 +271,11 @@ class Scenario(BaseModel):
     @cached_property
     def has_deadlines(self) -> bool:
         return self.deadline_slots is not None or self.xr_ues > 0
+
+    @cached_property
+    def has_sleep_levels_and_deadlines(self) -> bool:
+        """Whether there are sleep levels and every UE has a deadline, as on ftp, xr and mixed."""
+        return self.has_sleep_levels and bool(np.isfinite(self.ue_deadline_slots).all())
 
     @cached_property
     def has_sleep_levels(self) -> bool:

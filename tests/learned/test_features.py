@@ -41,10 +41,8 @@ def later_inputs():
         idle = np.tile(np.arange(9) % 4, (2, 1)) if task == "mixed" else np.zeros(envs.action_space.shape)
         observation = [envs.step(idle)[0] for _ in range(40 if task == "mixed" else 2)][-1]
         network = network_in(agent.policy)
-        shown = (
-            {"action": agent.predict(observation)[0]} if task == "imperfect-csi" else agent._lens.inputs(observation)
-        )
-        inputs[network.features] = shown
+        shown = agent._lens.inputs(agent._lens.sight(observation))
+        inputs[network.features] = {"action": agent.predict(observation)[0]} if task == "imperfect-csi" else shown
     return inputs
 
 

@@ -1,5 +1,6 @@
 """The solver at learned prices, and `--algo margins`."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -11,7 +12,7 @@ from cran_agents.learned.checkpoints.catalog import scenario_differences
 from cran_agents.learned.settings import choose_settings
 from cran_agents.learned.training import margins, validation
 from cran_agents.learned.training.method import Method
-from cran_gym import State, assess, make_scenario
+from cran_gym import InputError, State, assess, make_scenario
 
 
 def cost_w(scenario, states, prices):
@@ -46,6 +47,45 @@ def test_data_that_waits_on_adds_a_delay_price_for_each_slot(monkeypatch):
     method = settings.method(settings, scenario, torch.device("cpu"))
     targets_w = method._targets_w(np.array([9.0, 9, 9, 4, 7]), np.array([True, True, True, False, False]))
     assert targets_w.tolist() == [7, 6, 5, 8]
+
+
+def remembered(slots, size=4):
+    """The agent, envs, observation, state and info after some slots of `bursty`."""
+    envs = gym.make_vec("CRAN-v0", size, scenario="bursty")
+    agent, (observation, info), state = make_agent("learned-drift", envs), envs.reset(seed=10_000), None
+    gains = []
+    for _ in range(slots):
+        gains.append((np.abs(envs.state.channel) ** 2).mean((2, 4)))
+        actions, state = agent.predict(observation, state)
+        observation, *_, info = envs.step(actions)
+    return agent, observation, state, info, np.mean(gains, 0)
+
+
+def test_the_memory_holds_the_mean_gains_and_what_the_slot_left_queued():
+    agent, observation, state, info, mean_gain = remembered(20)
+    slots, gain, left_mbit = agent._lens._kept(agent._lens.sight(observation, state[0]))
+    assert (slots == 20).all()
+    np.testing.assert_allclose(gain, 2 * mean_gain, rtol=1e-3, atol=2e-3)
+    np.testing.assert_allclose(left_mbit, info["backlog_mbit"] - info["admitted_mbit"], atol=1e-3)
+    assert left_mbit.max() > 0.5
+
+
+def test_an_episodes_start_clears_the_memory_of_that_env_alone():
+    agent, observation, state, *_ = remembered(20)
+    before, starts = state[0].copy(), np.array([True, False, False, True])
+    mixed, kept, fresh = (agent.predict(observation, *given)[1][0] for given in ((state, starts), (state,), ()))
+    np.testing.assert_array_equal(mixed, np.where(starts[:, None], fresh, kept))
+    assert (kept != fresh).any(1).all()
+    np.testing.assert_array_equal(state[0], before)
+
+
+def test_a_caller_who_drops_the_state_is_warned_and_a_wrong_state_is_refused():
+    agent, observation, state, *_ = remembered(2)
+    with pytest.warns(UserWarning, match="action, state = agent.predict") as caught:
+        [agent.predict(observation) for _ in range(25)]
+    assert len(caught) == 1
+    with pytest.raises(InputError, match="state must be"):
+        agent.predict({key: rows[0] for key, rows in observation.items()}, state)
 
 
 def test_margins_improves_on_its_start(tmp_path, quick, monkeypatch):

@@ -4,17 +4,20 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from quick_training import train
-from weightless import FollowTheSets
+from quick_training import ROUND_STEPS, Silent, train
+from stable_baselines3.common.logger import Logger
 
 from cran_agents import evaluate, make_agent
 from cran_agents.benchmark.running.defaults import shipped_policies
-from cran_agents.learned.policies.sleep_features import ADDS
+from cran_agents.learned.policies.sleep.describing import Describer
+from cran_agents.learned.policies.sleep.features import ADDS
+from cran_agents.learned.settings import choose_settings
 from cran_agents.learned.training import algorithms
+from cran_agents.learned.training.env import TWINS
 from cran_agents.learned.training.method import Method
 from cran_agents.learned.training.shaping import cost_reward
-from cran_gym import InputError, make_scenario
-from cran_gym.state import MICRO, TRANSMIT
+from cran_gym import InputError, decode_observation, make_scenario
+from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*trained on another scenario")
 TINY = {"n_rrh": 4, "n_ue": 3, "area_m": 150}
@@ -29,13 +32,13 @@ def played(task, slots=90, size=6, **fields):
     return envs, observation
 
 
-def lens_of(envs):
-    return FollowTheSets(envs.scenario, **FollowTheSets.start)._lens
+def described(envs, observation):
+    return Describer(envs.scenario)(decode_observation(observation, envs.scenario))
 
 
 def test_features_of_now_are_what_the_env_would_serve_and_draw():
     envs, observation = played("xr")
-    shown, scenario = lens_of(envs).describe(observation), envs.scenario
+    shown, scenario = described(envs, observation), envs.scenario
     ready, unit_mbit = envs.state.level <= MICRO, scenario.rate_cap * scenario.mbit_per_rate
     sent, held = (envs.simulate(np.where(ready, level, envs.state.level))[1] for level in (TRANSMIT, MICRO))
     assert sent["served_mbit"].sum() > 1
@@ -50,8 +53,8 @@ def test_features_of_now_are_what_the_env_would_serve_and_draw():
 
 def test_forecast_of_a_batch_is_near_the_slots_that_the_env_takes():
     envs, observation = played("ftp", slots=60, size=32, deadline_slots=400)
-    whole, backlog = lens_of(envs).describe(observation).whole, envs.state.queues
-    best = lens_of(envs).describe(observation).rrhs["in_best"] > 0
+    whole, backlog = described(envs, observation).whole, envs.state.queues
+    best = described(envs, observation).rrhs["in_best"] > 0
     energy = np.zeros(32)
     for _ in range(300):
         info = envs.step(np.where(best, TRANSMIT, 3))[4]
@@ -67,7 +70,7 @@ def test_each_preset_has_its_own_policy_which_acts_alike_in_torch_and_on_any_siz
     for fields in ({}, {"n_rrh": 1, "n_ue": 3}, {"n_rrh": 14, "n_ue": 20, "arrival_mbit": 0}):
         envs, observation = played(task, slots=40, **fields)
         agent = make_agent(f"ppo-{task}", envs)
-        inputs = agent._lens.inputs(observation)
+        inputs = agent._lens.inputs(agent._lens.sight(observation))
         logits = agent.policy.planner({key: torch.tensor(value) for key, value in inputs.items()}).logits
         np.testing.assert_allclose(agent._level_logits(inputs), logits.detach(), atol=2e-3, rtol=1e-5)
         assert envs.action_space.contains(agent.predict(observation)[0])
@@ -78,13 +81,28 @@ def test_policy_is_sampled_and_the_observation_is_the_seed(tmp_path, quick):
     envs, observation = played("mixed", slots=0, size=400)
     agent = make_agent(tmp_path, envs)
     actions = agent.predict(observation)[0]
-    chances = torch.tensor(agent._level_logits(agent._lens.inputs(observation))).softmax(2)[:, :9]
+    inputs = agent._lens.inputs(agent._lens.sight(observation))
+    chances = torch.tensor(agent._level_logits(inputs)).softmax(2)[:, :9, 1:]  # With no data, none transmits.
     np.testing.assert_allclose(
         np.bincount(actions.ravel(), minlength=4) / actions.size, chances.mean((0, 1)), atol=0.02
     )
     assert (actions != chances.argmax(2).numpy()).mean() > 0.1
     np.testing.assert_array_equal(agent.predict({key: rows[7] for key, rows in observation.items()})[0], actions[7])
     assert (agent.predict(observation, deterministic=False)[0] != actions).any()
+
+
+def test_a_shut_gate_leaves_each_rrh_the_rest_that_it_chose():
+    envs, observation = played("mixed", slots=0, size=2, n_rrh=5)
+    lens = make_agent("ppo-mixed", envs)._lens
+    levels = lens.actions(np.array([[0, 1, 2, 3, 4, 0], [0, 1, 2, 3, 4, 1]]), lens.sight(observation))
+    assert levels.tolist() == [[TRANSMIT, TRANSMIT, MICRO, LIGHT, DEEP], [MICRO, LIGHT, MICRO, LIGHT, DEEP]]
+
+
+def test_a_sleep_policy_is_refused_where_some_ues_have_no_deadline():
+    scenario = make_scenario("mixed", deadline_slots=None)
+    assert shipped_policies(scenario) == []
+    with pytest.raises(InputError, match="needs sleep levels and deadlines just where"):
+        make_agent("ppo-mixed", scenario)
 
 
 def test_credit_for_served_data_is_all_that_parts_the_grown_reward_from_the_cost():
@@ -106,6 +124,27 @@ def test_ppo_picks_the_sleep_env_and_its_folder_is_evaluated(tmp_path, quick, po
     assert first.cost_w[0] == second.cost_w[0] > 0
     with pytest.raises(InputError, match="needs sleep levels and deadlines"):
         make_agent(tmp_path, make_scenario("ftp", sleep_power_w=None, **TINY))
+
+
+def test_the_value_is_fitted_to_what_tells_twins_apart(monkeypatch):
+    monkeypatch.setattr(Method, "episode_slots", 8)
+    monkeypatch.setattr(algorithms.Ppo, "hyperparameters", lambda _: {"n_steps": 8, "batch_size": 512, "n_epochs": 1})
+    scenario = make_scenario("xr", **TINY)
+    method = algorithms.Ppo(choose_settings(scenario), scenario, torch.device("cpu"))
+    method.logger = Logger(None, [])
+    method.learn(8 * method.n_envs, np.random.default_rng(0), lambda _: None)
+    buffer = method.model.rollout_buffer  # An update leaves it flat, env after env.
+    errors = (buffer.returns - buffer.values).reshape(-1, TWINS, 8)
+    assert errors.std() > 0.1
+    np.testing.assert_allclose(errors.mean(1), 0, atol=1e-3)
+
+
+def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(tmp_path, quick):
+    scenario, steps = make_scenario("mixed", **TINY), 3 * ROUND_STEPS
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path / "broken", scenario, Silent(rounds=2), steps=steps)
+    resumed, whole = (train(tmp_path / name, scenario, steps=steps) for name in ("broken", "whole"))
+    assert (resumed.history, resumed.latest) == (whole.history, whole.latest)
 
 
 def test_ppo_improves_on_its_start(tmp_path, quick, monkeypatch):

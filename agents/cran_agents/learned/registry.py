@@ -14,6 +14,6 @@ NETWORKS = {
     "equivariant": "cran_agents.learned.policies.equivariant:Planner",
     "unrolled": "cran_agents.learned.policies.unrolled:Unrolled",
     "prices": "cran_agents.learned.policies.prices:Prices",
-    "sleep": "cran_agents.learned.policies.sleep:Sleeper",
+    "sleep": "cran_agents.learned.policies.sleep.network:Sleeper",
     "mlp": "cran_agents.learned.policies.sb3:Mlp",
 }

@@ -104,7 +104,7 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
         "steps": method.default_steps * network.steps_factor,
         "seed": 0,
         "learning_rate": min(network.learning_rate, _WARM_LEARNING_RATE if "warm_start" in given else 1),
-        "gamma": (0.99 if slots_a_decision(scenario) > 1 else 0.97) if env == SLEEP else 0.95 if foresight else 0.0,
+        "gamma": (0.995 if slots_a_decision(scenario) > 1 else 0.99) if env == SLEEP else 0.95 if foresight else 0.0,
         "reward": "shaped",
         "delay_weight": 0.3 if foresight else 1.0,
         "reference": best_rival(scenario),
@@ -137,13 +137,18 @@ def slots_a_decision(scenario: Scenario) -> int:
     return max(int(shortest // _DECISIONS_A_DEADLINE), 1) if shortest < math.inf else 1
 
 
+def special_rivals(scenario: Scenario) -> list[str]:
+    """The hand-made agents that improve on `exact-drift` in this kind of scenario. The strongest is the last."""
+    is_needed = {
+        "robust-drift": scenario.csi_error > 0 or scenario.fronthaul_bps is not None,
+        "hysteresis": scenario.wakeup_power_w > 0,
+        "timers": scenario.has_sleep_levels_and_deadlines,
+    }
+    return [name for name in is_needed if is_needed[name]]
+
+
 def best_rival(scenario: Scenario) -> str:
-    """The strongest hand-made agent for this kind of scenario."""
-    if scenario.has_sleep_levels and max(scenario.ue_deadline_slots) < math.inf:
-        return "timers"
-    if scenario.wakeup_power_w > 0:
-        return "hysteresis"
-    return "robust-drift" if scenario.csi_error > 0 or scenario.fronthaul_bps is not None else "exact-drift"
+    return ["exact-drift", *special_rivals(scenario)][-1]
 
 
 def first_fault(error: ValidationError) -> str:

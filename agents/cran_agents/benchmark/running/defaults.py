@@ -1,8 +1,7 @@
 """Which built-in agents suit a scenario."""
 
-import math
-
 from cran_agents.learned.checkpoints import catalog
+from cran_agents.learned.settings import special_rivals
 from cran_agents.registry import REFERENCE_AGENTS
 from cran_gym import Scenario
 
@@ -21,14 +20,9 @@ def shipped_policies(scenario: Scenario) -> list[str]:
 def default_agents(scenario: Scenario) -> list[str]:
     """The default comparison. A variant of `exact-drift` takes part only where it decides otherwise."""
     usual = _DEADLINE_AGENTS if scenario.has_deadlines else _USUAL_AGENTS
-    is_needed = {
-        "hysteresis": scenario.wakeup_power_w > 0,
-        "robust-drift": scenario.csi_error > 0 or scenario.fronthaul_bps is not None,
-        "timers": scenario.has_sleep_levels and max(scenario.ue_deadline_slots) < math.inf,
-    }
     return [
         *(name for name in usual if scenario.n_rrh <= LARGE_RRHS or name not in PAPERS_LOOPS),
-        *(name for name in REFERENCE_AGENTS if is_needed.get(name)),
+        *(name for name in REFERENCE_AGENTS if name in special_rivals(scenario)),
         *shipped_policies(scenario),
         "random",
     ]

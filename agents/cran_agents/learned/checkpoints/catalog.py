@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib.util
-import math
 import os
 import warnings
 from pathlib import Path
@@ -118,9 +117,10 @@ def _best(name: str | os.PathLike[str], record: RunRecord) -> Checkpoint:
     return record.best
 
 
-def _kind(fields: dict[str, Any]) -> tuple[bool, bool]:
-    """Whether a scenario has sleep levels, and deadlines."""
-    return fields["sleep_power_w"] is not None, bool(fields["deadline_slots"] or fields["xr_ues"])
+def _kind(fields: dict[str, Any]) -> tuple[bool, bool, bool]:
+    """Whether a scenario has sleep levels, a deadline for any UE, and one for every UE."""
+    for_all = bool(fields["deadline_slots"]) or fields["xr_ues"] >= fields["n_ue"]
+    return fields["sleep_power_w"] is not None, for_all or fields["xr_ues"] > 0, for_all
 
 
 def _misfit(record: RunRecord, scenario: Scenario) -> str | None:
@@ -138,8 +138,6 @@ def _misfit(record: RunRecord, scenario: Scenario) -> str | None:
         )
     if record.settings.env == SLEEP and _kind(record.trained_scenario) != _kind(scenario.to_dict()):
         return "was trained on CRAN-Sleep-v0, and needs sleep levels and deadlines just where its own scenario had them"
-    if record.settings.policy == "sleep" and max(scenario.ue_deadline_slots) == math.inf:
-        return "needs a deadline for every UE"
     if trained.sees_active and scenario.wakeup_power_w == 0:
         return "needs the active set in its observation, which only a scenario with wakeup_power_w > 0 gives"
     return None

@@ -39,6 +39,15 @@ def largest(array: Array, axis: int) -> Array:
     return array.max(axis) if type(array) is np.ndarray else array.amax(axis)
 
 
+def softplus(array: Array) -> Array:
+    return np.logaddexp(array, 0) if type(array) is np.ndarray else nn.functional.softplus(array)
+
+
+def pool(tokens: Array, mean_weight: float = 1.0) -> Array:
+    """The mean and the largest of (B, n, width) tokens, as (B, 2·width)."""
+    return library(tokens).concatenate([tokens.sum(1) / (tokens.shape[1] / mean_weight), largest(tokens, 1)], 1)
+
+
 def in_numpy(module: Any) -> Any:
     """A twin of `module` that runs the same `forward` on NumPy arrays. It shares the weights, which are on the CPU."""
     layers = {name: in_numpy(child) for name, child in module.named_children()}

@@ -3,7 +3,7 @@
 import numpy as np
 from torch import nn
 
-from cran_agents.learned.policies.arrays import Array, largest, library, like, relu, to_numpy
+from cran_agents.learned.policies.arrays import Array, largest, library, like, pool, relu, to_numpy
 from cran_agents.learned.policies.features import FEATURES, RRH, UE, Observer, View, compress
 from cran_agents.learned.policies.moves import MOVE, describe_moves
 from cran_agents.learned.policies.network import Network, Plan, Task
@@ -24,10 +24,6 @@ _TIE = 1e-5
 
 # Each stage's logits (B, K), the pooled state (B, 2·WIDTH), and the last view.
 Choice = tuple[list[Array], Array, View]
-
-
-def pool(tokens: Array) -> Array:
-    return library(tokens).concatenate([tokens.sum(1) / tokens.shape[1], largest(tokens, 1)], 1)
 
 
 def small_mlp(inputs: int, outputs: int) -> nn.Sequential:

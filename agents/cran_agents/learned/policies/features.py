@@ -22,13 +22,9 @@ class Features:
     """Named quantities, with the scale that brings each to order 1 on the paper's network."""
 
     def __init__(self, **scales: Scale) -> None:
-        self.size, self._names = len(scales), list(scales)
+        self.size = len(scales)
         self.record = np.dtype([(name, float) for name in scales])
         self._units, self._centres = np.array(list(scales.values())).T.copy()
-
-    def column(self, inputs: np.ndarray, name: str) -> np.ndarray:
-        """One feature of what `inputs` gave."""
-        return inputs[..., self._names.index(name)]
 
     def inputs(self, records: np.ndarray) -> np.ndarray:
         """A network's inputs: `records`, with one more axis in place of the names."""

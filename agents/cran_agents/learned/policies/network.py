@@ -1,5 +1,7 @@
 """What a policy network is. Any training method can train any subclass that `registry.NETWORKS` names."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
@@ -9,7 +11,7 @@ from torch import nn
 
 from cran_agents.learned.policies.arrays import Array, to_numpy
 from cran_agents.learned.settings import ACTIVATION, RAW, STRUCTURED
-from cran_gym import Scenario
+from cran_gym import Scenario, State, decode_observation
 
 # Names what `encode_observation` gives, for a network that reads the observation as it is.
 OBSERVATION_FEATURES = "observation-1"
@@ -27,11 +29,25 @@ class Task(NamedTuple):
 class Plan(NamedTuple):
     """What a network makes of a batch of observations."""
 
-    logits: Array  # (B, K) an RRH is on where this is above 0; on the sleep env (B, K, 4), one for each level
+    logits: Array  # (B, K) an RRH is on where this is above 0; on the sleep env, each choice has a row
     levels: Array  # (B, ·) the part of the action after the K switches, which is empty on the activation env
     summary: Array  # (B, summary_size) from which PPO and DQN learn the state's value
     drafts: tuple[Array, ...] = ()  # earlier logits, which a warm start trains too
     shortfall: Array = None  # (B, I) the share of each backlog to serve, less 1; a warm start fits it, else `levels`
+
+
+@dataclass
+class Sight:
+    """One slot of a batch, as a lens gets it."""
+
+    scenario: Scenario
+    observation: dict[str, np.ndarray]
+    # (B, memory_size) what the lens keeps from slot to slot. It is 0 when an episode starts, and is written in place.
+    memory: np.ndarray
+
+    @cached_property
+    def state(self) -> State:
+        return decode_observation(self.observation, self.scenario)
 
 
 class Lens:
@@ -41,13 +57,21 @@ class Lens:
     The other methods read the observation itself, so a network with a lens of its own sets `only_algo`.
     """
 
+    memory_size = 0
+
     def __init__(self, task: Task) -> None:
+        self.scenario = task.scenario
         self.observation_space, self.action_space = task.observation_space, task.action_space
 
-    def inputs(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return observation
+    def sight(self, observation: dict[str, np.ndarray], memory: np.ndarray | None = None) -> Sight:
+        """`memory` is that of the last slot's sight, or None when an episode starts."""
+        fresh = np.zeros((len(observation["qsi"]), self.memory_size))
+        return Sight(self.scenario, observation, fresh if memory is None else memory.copy())
 
-    def actions(self, choices: np.ndarray, observation: dict[str, np.ndarray]) -> np.ndarray:
+    def inputs(self, sight: Sight) -> dict[str, np.ndarray]:
+        return sight.observation
+
+    def actions(self, choices: np.ndarray, sight: Sight) -> np.ndarray:
         return choices
 
 

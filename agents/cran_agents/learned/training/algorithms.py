@@ -23,7 +23,8 @@ from cran_gym import Scenario
 _BUFFER_BYTES = 2**30
 # The entropy bonus at the start and at the end. With less, a policy is sure to send at once before it tries holding.
 # A decision that is held for several slots has less need of it, and more to lose by chance.
-_SLEEP_ENTROPY = 0.02, 0.0005
+_SLEEP_ENTROPY = 0.02, 0.0003
+_SOAP: dict[str, Any] = {"betas": (0.95, 0.99), "weight_decay": 0.0, "eps": 1e-6, "precondition_1d": True}
 
 
 class Sb3Method(Method):
@@ -99,15 +100,23 @@ class Ppo(Sb3Method):
             advance(count)
             self.model.ent_coef = math.exp(self.falling(*map(math.log, _SLEEP_ENTROPY))) / self.env.repeats**2
 
-        super().learn(steps, generator, cool if self.settings.env == SLEEP else advance)
+        if self.settings.env != SLEEP:
+            return super().learn(steps, generator, advance)
+        from pytorch_optimizer import SOAP  # Loading a policy has no need of it.
+
+        # SOAP is Adam in the eigenbases of each layer's gradients, and learns far more from these noisy advantages.
+        # Each round has a fresh one, so a checkpoint need not hold its state.
+        saved, self.policy.optimizer = self.policy.optimizer, SOAP(self.policy.parameters(), **_SOAP)
+        try:
+            return super().learn(steps, generator, cool)
+        finally:
+            self.policy.optimizer = saved
 
     def hyperparameters(self) -> dict[str, Any]:
-        if self.settings.env == SLEEP:  # Credit reaches back a quarter as far as the discount looks ahead.
-            shared = {"n_epochs": 1, "gae_lambda": self.settings.gamma**4}
-            if slots_a_decision(self.scenario) > 1:
-                return shared | {"n_steps": 64, "batch_size": 512}
-            # Scaling or clipping each minibatch would play down lost frames, until the policy lost many.
-            return shared | {"n_steps": 128, "batch_size": 1024, "normalize_advantage": False, "max_grad_norm": 5.0}
+        if self.settings.env == SLEEP:
+            rollout = {"n_steps": 64 if slots_a_decision(self.scenario) > 1 else 128, "batch_size": 1024, "n_epochs": 1}
+            # Scaling or clipping each minibatch would play down lost data, until the policy lost much.
+            return rollout | {"gae_lambda": 0.92, "normalize_advantage": False, "max_grad_norm": 5.0}
         myopic = self.settings.gamma == 0
         return {
             # With no future to plan for, short rollouts give fresher data.

@@ -40,7 +40,7 @@ class TrainingEnv(CranVecEnv):
         self._seeds = np.repeat(Method.layout_seeds(generator, self.num_envs // self.twins), self.twins).tolist()
 
     def step_async(self, actions: np.ndarray) -> None:
-        super().step_async(self.lens.actions(actions, self._observation))
+        super().step_async(self.lens.actions(actions, self._sight))
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, rewards, dones, infos = super().step_wait()
@@ -50,8 +50,13 @@ class TrainingEnv(CranVecEnv):
         return observation, rewards, dones, infos
 
     def _shown(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        self._observation = observation
-        return self.lens.inputs(observation)
+        self._sight = self.lens.sight(observation, self._memory)
+        self._memory = self._sight.memory
+        return self.lens.inputs(self._sight)
+
+    def _start(self, **arguments: Any) -> dict[str, np.ndarray]:
+        self._memory: np.ndarray | None = None
+        return super()._start(**arguments)
 
     def _play(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:
         total = np.zeros(self.num_envs)
@@ -75,10 +80,12 @@ class SleepPPO(PPO):
     """SB3's PPO, with the advantages prepared before each update."""
 
     def train(self) -> None:
-        advantages = self.rollout_buffer.advantages
-        # A lost file makes the value's error a hundred times its usual size, and that must not drown the policy's loss.
-        self.vf_coef = 0.5 / (float(advantages.std()) + 1e-6)
+        buffer, advantages = self.rollout_buffer, self.rollout_buffer.advantages
         # Twins may sleep at different times, so they are compared by their advantages and not by their rewards.
         advantages[:] = against_twins(advantages, TWINS).reshape(advantages.shape)
+        # The value too learns only what tells twins apart, and need not foresee the luck that they share.
+        buffer.returns[:] = buffer.values + advantages * (TWINS - 1) / TWINS
+        # A lost file makes the value's error a hundred times its usual size, and that must not drown the policy's loss.
+        self.vf_coef = 0.5 / (float(advantages.std()) + 1e-6)
         advantages /= np.abs(advantages).mean() * _DEVIATIONS + 1e-9
         super().train()

@@ -44,10 +44,12 @@ class Margins(Method):
         """An episode's inputs, and (T, B, I) what each slot left, its margins and its backlog."""
         envs: Any = gym.make_vec(RAW, self.n_envs, scenario=self.scenario, max_episode_steps=-1)
         (observation, _), lens, slots = envs.reset(seed=self.layout_seeds(generator, self.n_envs)), self.policy.lens, []
+        sight = lens.sight(observation)
         for _ in range(self.episode_slots):
-            inputs = lens.inputs(observation)
-            actions, margins_w = lens.solve(self.policy.predict(inputs)[0], observation)
+            inputs = lens.inputs(sight)
+            actions, margins_w = lens.solve(self.policy.predict(inputs)[0], sight)
             observation, *_, info = envs.step(actions)
+            sight = lens.sight(observation, sight.memory)
             left_mbit = (info["backlog_mbit"] - info["admitted_mbit"]).clip(0)
             slots.append((inputs["ues"], left_mbit, margins_w, left_mbit + info["served_mbit"]))
             advance(self.n_envs)

@@ -24,9 +24,10 @@ def validate(agent: Any, scenario: Scenario, env_id: str, env_kwargs: dict[str, 
     warm_up, slots = DEADLINE_SLOTS if scenario.has_deadlines else (WARM_UP_SLOTS, SLOTS)
     envs = gym.make_vec(env_id, LAYOUTS, scenario=scenario, max_episode_steps=slots, **env_kwargs)
     observation, _ = envs.reset(seed=FIRST_VALIDATION_SEED)
-    rows = []
+    rows, state = [], None
     for _ in range(slots):
-        observation, reward, _, _, info = envs.step(agent.predict(observation, deterministic=True)[0])
+        actions, state = agent.predict(observation, state=state, deterministic=True)
+        observation, reward, _, _, info = envs.step(actions)
         data_mbit = (info[name].sum(axis=1) for name in ("backlog_mbit", "admitted_mbit", "late_mbit"))
         rows.append([info["power_w"], info["cost_w"], info["n_active"], reward, *data_mbit])
     power_w, cost_w, active_rrhs, reward, backlog, admitted, late = np.mean(rows[warm_up:], axis=0)

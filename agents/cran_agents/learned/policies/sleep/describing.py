@@ -1,101 +1,25 @@
-"""The features of the policy for sleep levels, by UE, by RRH, by link and for the whole network.
-
-They come from `outlook` for four kinds of set, each also with one RRH more or less:
-
-    ready     the RRHs that could transmit in this slot
-    held      those that are not in deep sleep or on their way there
-    best      those that would send the patient UEs' data for the least energy, waking included
-    cover     those that best serve the urgent UEs by their mean gains, from thrifty to safe
-"""
+"""Computing the features of `features` from a batch of states."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
-from cran_agents.learned.policies.features import Features, Scale
-from cran_agents.learned.policies.network import Lens, Task
-from cran_agents.learned.policies.outlook import Batch, batch_energy, forecast
+from cran_agents.learned.policies.sleep.features import ADDS, LINKS, OWN_SHARE, RRH, SHARE, SHORTENS, UE, WHOLE, Shown
+from cran_agents.learned.policies.sleep.outlook import Batch, batch_energy, forecast
 from cran_agents.reference.timers.estimate import Network, network_of
 from cran_agents.reference.timers.sets import search
-from cran_gym import InputError, decode_observation
+from cran_gym import Scenario
 from cran_gym.beamforming import Mask, Real, StructuredRoom, fill, structured_rates, structured_room
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, strongest_stream
 
-FEATURES = "sleep-1"
-# Slack is a share of the UE's deadline, and its last tenth is where choices are made.
-_SLACK = Scale(0.1)
-UE = Features(
-    waits=Scale(),
-    urgent=Scale(),
-    bursts=Scale(0.5),  # its backlog, in files or frames
-    left=Scale(0.25),  # of the deadline
-    need=Scale(0.25),  # the least steady rate; all rates are shares of the cap
-    best_rate=Scale(0.25, centre=0.75),  # alone, from its best RRH
-    rate_now=Scale(0.5),  # from all that are ready
-    slack_now=_SLACK,
-    slack_held=_SLACK,
-    slack_best=_SLACK,
-    spare_slots=Scale(),  # the slack now, in whole slots, since data leaves by the slot
-    next_frame=Scale(0.25),  # deadlines until one is due
-)
-RRH = Features(
-    transmits=Scale(),
-    micro=Scale(),
-    light=Scale(),
-    deep=Scale(),
-    waking=Scale(),
-    falling=Scale(),
-    wait=Scale(0.5),  # until it could transmit, in deep ramps
-    idle=Scale(4),  # slots
-    # Now: what it adds to the other ready RRHs. Powers are in RRHs at full power.
-    adds_rate=Scale(),
-    adds_power=Scale(0.25),
-    # For the patient UEs. Energies are in the two ramps of a deep sleep.
-    in_best=Scale(),
-    own_slack_best=_SLACK,  # of the UEs that it would serve in the best set
-    saves=Scale(),  # the held set with it, against that without
-    excess_with=Scale(2),  # the held set with it, against the best
-    slack_with=_SLACK,
-    slack_without=_SLACK,
-    # For the urgent UEs. A span is the length of their batch, in deadlines.
-    in_thin_cover=Scale(),
-    in_cover=Scale(),
-    in_safe_cover=Scale(),
-    saves_urgent=Scale(0.2),
-    span_with=Scale(0.5),
-    span_without=Scale(0.5),
-)
-WHOLE = Features(
-    ready=Scale(2),
-    held=Scale(2),
-    patient=Scale(2),  # UEs that wait
-    urgent=Scale(2),
-    rate_now=Scale(2),
-    power_now=Scale(),
-    yield_now=Scale(0.5, centre=2),  # that rate over that power
-    spare_slots=Scale(),  # the least
-    best_size=Scale(),
-    best_energy=Scale(4),
-    best_energy_each=Scale(),  # for a burst
-    best_slack=_SLACK,
-    held_excess=Scale(2),
-    held_slack=_SLACK,
-    held_span=Scale(0.5),
-)
-# What RRH k means to UE i: its share of the gain among the held; the rate that it adds now; and the share
-# by which it shortens the UE's time in a batch.
-SHARE, ADDS, SHORTENS = LINKS = range(3)
 # For the thin, the middle and the safe cover: the price of a batch that takes a whole deadline, in RRHs at full power.
 _SLOWNESS = (0.2, 1.5, 6.0)
 # Urgent data that is held waits for about this share of its deadline.
 _WAITING = 0.7
 # Fading outlasts a ramp, but not a whole batch.
 _TRUST_FADING = 0.7
-# A UE is an RRH's own if this share of its beam comes from there.
-OWN_SHARE = 0.2
 _MOST_SPAN, _MOST_ENERGY, _MOST_SPARE = 8.0, 60.0, 6.0
 
 
@@ -114,13 +38,6 @@ class Seen(NamedTuple):
     covers: Mask  # (B, 3, K)
 
 
-class Shown(NamedTuple):
-    ues: np.ndarray  # (B, I) of UE.record
-    rrhs: np.ndarray  # (B, K) of RRH.record
-    whole: np.ndarray  # (B,) of WHOLE.record
-    links: np.ndarray  # (B, K, 3, I)
-
-
 class _Room(NamedTuple):
     batch: Batch
     beams: StructuredRoom
@@ -137,44 +54,24 @@ class _Room(NamedTuple):
     held_finish: Real  # (I,)
 
 
-class SleepLens(Lens):
-    """A choice is a level for each RRH, and one more that is a gate: unless it says transmit, no RRH transmits.
+class Describer:
+    """Holds the workspace for one scenario."""
 
-    Holding data pays only if all the RRHs hold it, and independent draws would seldom try that.
-    """
-
-    def __init__(self, task: Task) -> None:
-        scenario = self.scenario = task.scenario
-        if not scenario.has_sleep_levels or max(scenario.ue_deadline_slots) == math.inf:
-            raise InputError(
-                "The policy 'sleep' needs sleep levels and a deadline for every UE, as on ftp, xr and mixed."
-            )
-        (I, _, K, M), self._net = scenario.channel_shape, network_of(scenario)
-        shapes = {"ues": (I, UE.size), "rrhs": (K, RRH.size), "whole": (WHOLE.size,), "links": (K, len(LINKS), I)}
-        boxes: Any = {name: spaces.Box(-np.inf, np.inf, shape, np.float32) for name, shape in shapes.items()}
-        self.observation_space, self.action_space = spaces.Dict(boxes), spaces.MultiDiscrete([DEEP + 1] * (K + 1))
+    def __init__(self, scenario: Scenario) -> None:
+        (I, _, K, M), self._net, self._scenario = scenario.channel_shape, network_of(scenario), scenario
         parts: list[Any] = [np.zeros((K, I)), np.zeros(K), *np.zeros((2, K), bool), np.zeros(K), np.zeros(I, np.int64)]
         self._room = _Room(Batch.of(I, K), structured_room(id(self), I, K, M), *parts, *np.zeros((5, I)))
         self._covers_of = np.zeros(0), np.zeros(0, bool)
 
-    def inputs(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        shown = self.describe(observation)
-        inputs = {"ues": UE.inputs(shown.ues), "rrhs": RRH.inputs(shown.rrhs), "whole": WHOLE.inputs(shown.whole)}
-        return inputs | {"links": shown.links}
-
-    def actions(self, choices: np.ndarray, observation: dict[str, np.ndarray]) -> np.ndarray:
-        return np.maximum(choices[:, :-1], choices[:, -1:])
-
-    def describe(self, observation: dict[str, np.ndarray]) -> Shown:
+    def __call__(self, state: Any) -> Shown:
         """The features of a batch by name, before they are scaled."""
-        state: Any = decode_observation(observation, self.scenario)
         B, I, K = state.mean_gain.shape
         if not np.array_equal(self._covers_of[0], state.mean_gain):  # Mean gains seldom change.
             self._covers_of = state.mean_gain, np.zeros((B, len(_SLOWNESS), K), bool)
             _choose_covers(self._net, self._room.batch, *self._covers_of)
         channel = np.ascontiguousarray(strongest_stream(state.channel))
         parts = state.level, state.ramp_slots, state.idle_slots, state.deadline_slots, state.needed_rate
-        queue = state.queues / self.scenario.mbit_per_rate
+        queue = state.queues / self._scenario.mbit_per_rate
         seen = Seen(queue, channel, state.mean_gain, *parts, state.quiet_slots, self._covers_of[1])
         records = np.zeros((B, I), UE.record), np.zeros((B, K), RRH.record), np.zeros(B, WHOLE.record)
         shown = Shown(*records, np.zeros((B, K, len(LINKS), I), np.float32))

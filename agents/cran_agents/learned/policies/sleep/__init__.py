@@ -1,0 +1,1 @@
+"""The policy for sleep levels: its features, how they are computed, its fixed leanings, its lens and its network."""
