@@ -97,6 +97,11 @@ class Contender:
             agent.env_id = self.env_id
         return agent, ". ".join(filter(None, [*remarks, self._other_scenario(agent, scenario)]))
 
+    def check_fit(self, scenario: Scenario) -> None:
+        """Refuse a task that the agent does not suit, as far as that can be told without running a user's code."""
+        if self.is_ours or self.kind == "model":
+            self.build(scenario)
+
     def _load(self, scenario: Scenario) -> Any:
         if isinstance(self.source, str):
             agent = make_agent(self.source, scenario, **self.options)

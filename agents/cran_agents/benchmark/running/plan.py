@@ -142,8 +142,7 @@ def make_plan(
     if plan.size() > MAX_RUNS:
         raise InputError(f"That is {plan.size():,} runs, and a sweep may have {MAX_RUNS:,}.")
     for contender in contenders:
-        if contender.is_ours or contender.kind == "model":  # Building refuses a task that the agent does not suit.
-            contender.build(plan.runs(contender).scenario)
+        contender.check_fit(plan.runs(contender).scenario)
     return plan
 
 

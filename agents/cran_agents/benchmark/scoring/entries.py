@@ -40,8 +40,7 @@ def score_plans(
         task, scenario, fit = TASKS[name], make_scenario(name), []
         for each, is_named in [(next(dressed), is_named) for _, is_named in field]:
             try:
-                if each.is_ours or each.kind == "model":
-                    each.build(scenario)
+                each.check_fit(scenario)
                 fit.append(each)
             except InputError as error:
                 if is_named:
@@ -58,7 +57,7 @@ def score_plans(
 def _sorted_out(agents: Any) -> tuple[Any, dict[str, Entry]]:
     """The agents that are as `evaluate` takes them, and the entries, by name."""
     if isinstance(agents, Mapping):
-        pairs = [(str(name), _read(given)[1] if _is_file(given) else given) for name, given in agents.items()]
+        pairs = [(str(name), _as_entry(str(name), given)) for name, given in agents.items()]
         plain: Any = {name: given for name, given in pairs if not isinstance(given, Mapping)}
     else:
         listed = agents if isinstance(agents, list | tuple) else [] if agents is None else [agents]
@@ -66,12 +65,17 @@ def _sorted_out(agents: Any) -> tuple[Any, dict[str, Entry]]:
             [_read(each) for each in listed if _is_file(each)],
             [each for each in listed if not _is_file(each)],
         )
-    entries = {name: _checked(name, given) for name, given in pairs if isinstance(given, Mapping)}
+    entries = {name: given for name, given in pairs if isinstance(given, Mapping)}
     names = [each.group for each in resolve_agents(plain, make_scenario())] if plain else []
     for name in entries:
         if name in names or [other for other, _ in pairs].count(name) > 1:
             raise InputError(f"agents: {name!r} is named twice. Give each entry a name of its own.")
     return plain, entries
+
+
+def _as_entry(name: str, given: Any) -> Any:
+    """The checked entry, if `given` is one or its file."""
+    return _read(given)[1] if _is_file(given) else _checked(name, given) if isinstance(given, Mapping) else given
 
 
 def _is_file(given: Any) -> bool:
@@ -97,7 +101,7 @@ def _read(given: Any) -> tuple[str, Entry]:
     name = fields.pop("name", path.stem)
     if not isinstance(name, str):
         raise InputError(f"{path}: name must be text in quotes, not {name!r:.40}.")
-    content = path.read_bytes()
+    content = path.read_bytes()  # Other text is a path, and one that was misread is not found.
     if not name.isascii() and b"\0" not in content and "\ufffd" in content.decode(errors="replace"):
         raise InputError(f"{path}: the name cannot be read for sure, since the file is not Unicode. Save it as UTF-8.")
     return name.strip(), _checked(str(path), anchored(fields))
