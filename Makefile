@@ -39,7 +39,7 @@ docs: $(VENV)/.docs
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/run_all.py $(ARGS)
 
-# The recipes of docs/trainers.md. Their libraries need other versions than constraints.txt has, and so their own venv.
+# The recipes in examples/trainers. Their libraries need other versions than constraints.txt has, and so their own venv.
 trainers: $(TRAINERS_VENV)/.trainers
 	OMP_NUM_THREADS=1 $(TRAINERS_VENV)/bin/python examples/trainers/run.py $(ARGS)
 

@@ -5,7 +5,11 @@ theme:
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections]
 extra_css: [tables.css]
-markdown_extensions: [pymdownx.highlight, pymdownx.superfences, tables]
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.snippets: {check_paths: true}
+  - pymdownx.superfences
+  - tables
 validation:
   anchors: warn
   omitted_files: warn

@@ -94,7 +94,9 @@ def _deadlines(envs: int = 32, slots: int = 2_000) -> list[Row]:
                 values[place] / values[0],
                 f"{name} with a deadline of {deadline:,} slots over one of {DEADLINES[0]}",
             )
-            rows.append(Row(title, ratio, "×", f"≤ {most:.0f}, as the queued files", ratio <= most))
+            rows.append(
+                Row(title, ratio, "×", f"≤ {most:.0f}, as the queued files", ratio <= most, deadline < DEADLINES[-1])
+            )
     return rows
 
 
@@ -143,7 +145,7 @@ def _vector_widths() -> list[Row]:
     ]
     widths = {name: _widest(_assembly(loop, arguments), operation) for name, loop, arguments, operation in loops}
     return [
-        Row(f"Numbers per instruction in the {name} loop", width, "float64", "> 1", width > 1)
+        Row(f"Numbers per instruction in the {name} loop", width, "float64", "> 1", width > 1, detail=True)
         for name, width in widths.items()
     ]
 

@@ -47,8 +47,14 @@ class Refresher:
         out, credit = self._run("suite", "suite", "--presets", *(name for name in PRESETS if name not in TASKS))
         summary = pd.read_csv(out / "tables" / "suite.csv")
         summary = summary[summary["agent"].isin(SUITE_AGENTS)]
-        shown = [views.Column("preset", "Preset"), views.AGENT, views.COST, views.POWER, views.DELAY, views.REFUSED]
-        paste(self._root / "docs/suite.md", "suite", f"{views.tabulate('', '', summary, shown).markdown()}\n{credit}")
+        presets = list(summary["preset"].unique())
+        costs = summary.pivot(index="agent", columns="preset").reindex(SUITE_AGENTS).dropna(how="all")
+        ends = ("", "_low", "_high")
+        parts = {preset + end: costs[f"cost_w{end}", preset] for preset in presets for end in ends}
+        shown = [views.AGENT, *(views.COST._replace(name=preset, heading=f"{preset}, W") for preset in presets)]
+        marks = summary.groupby("agent")[["unstable_runs", "failed_runs"]].sum()
+        table = views.tabulate("", "", pd.DataFrame(parts).join(marks).reset_index(), shown)
+        paste(self._root / "docs/suite.md", "suite", f"{table.markdown()}\n{credit}")
 
     def reproduction(self) -> None:
         out, credit = self._run("reproduction", "reproduce")

@@ -11,13 +11,14 @@ from rich.table import Table
 
 
 class Row(NamedTuple):
-    """One measured figure. `met` is None where there is no target."""
+    """One measured figure. `met` is None where there is no target. A `detail` is printed, but not put in the docs."""
 
     name: str
     value: float
     unit: str
     target: str = ""
     met: bool | None = None
+    detail: bool = False
 
     def cells(self) -> tuple[str, str, str]:
         figure = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.3g}"
@@ -45,4 +46,5 @@ def show(title: str, rows: Iterable[Row]) -> None:
 
 def markdown(rows: Iterable[Row]) -> str:
     """For the docs, which give the figures without their targets."""
-    return "\n".join(["| Figure | Measured |", "|---|---|", *(f"| {' | '.join(row.cells()[:2])} |" for row in rows)])
+    lines = (f"| {' | '.join(row.cells()[:2])} |" for row in rows if not row.detail)
+    return "\n".join(["| Figure | Measured |", "|---|---|", *lines])

@@ -33,7 +33,7 @@ def main() -> None:
         module = importlib.import_module(part)
         rows = module.measure()
         show(part.replace("_", " ").capitalize(), rows)
-        if args.write:
+        if args.write and part != "against_release":  # The manual is of today's code alone.
             # A part may have a page and a form of table of its own.
             paste(getattr(module, "PAGE", PAGE), part, getattr(module, "markdown", markdown)(rows) + "\n")
 

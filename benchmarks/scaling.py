@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 from rollouts import roll_out
 from rows import Row, show
+from rows import markdown as plain_markdown
 
 from cran_agents import make_agent
 from cran_agents.learned.checkpoints.catalog import SHIPPED, ScenarioWarning
@@ -46,11 +47,11 @@ def time_decisions(name: str, n_rrh: int) -> tuple[float, float]:
     env = gym.make(agent.env_id, scenario=scenario, **getattr(agent, "env_kwargs", {}))
     seconds, rounds = [], []
     for seed in range(LAYOUTS):
-        observation, _ = env.reset(seed=seed)
+        (observation, _), state = env.reset(seed=seed), None
         # Sparse traffic needs longer to show its usual load.
         for slot in range(60 if scenario.has_deadlines else WARM_UP + 2):
             start = time.process_time()
-            action, _ = agent.predict(observation)
+            action, state = agent.predict(observation, state)
             if slot >= WARM_UP:
                 seconds.append(time.process_time() - start)
                 rounds.append(np.sum(getattr(agent, "iterations", np.zeros((1, 3)))[:, 2]))
@@ -69,9 +70,8 @@ def largest_in_time(name: str) -> Row:
         low, high = (place, high) if in_time else (low, place)
         place = min((low + high) // 2, low + 3)
     n_rrh, preset = SIZES[low] if low >= 0 else 0, preset_of(name)
-    ues = network(n_rrh, preset).n_ue if n_rrh else 0
     unit = "RRHs or more" if high == len(SIZES) else "RRHs"
-    return Row(f"`{name}`: largest `{preset}` network within 10 ms ({ues} UEs)", n_rrh, unit)
+    return Row(f"`{name}`" + f" on `{preset}`" * (preset != "paper"), n_rrh, unit)
 
 
 def sleep_step(scenario: Scenario, envs: int = 16, slots: int = 200) -> tuple[float, float]:
@@ -115,14 +115,21 @@ def _papers_agents() -> list[Row]:
 def _sleep_tasks() -> list[Row]:
     rows = []
     for preset in SLEEP_TASKS:
-        for scenario in (network(9, preset), network(90, preset)):
-            seconds, memory = sleep_step(scenario, envs=256 if scenario.n_rrh == 9 else 4)
-            size = f"`{preset}` with {scenario.n_rrh} RRHs and {scenario.n_ue} UEs"
-            rows += [
-                Row(f"{size}: step of one env", 1e6 * seconds, "µs"),
-                Row(f"{size}: memory of one env", memory / 1e6, "MB"),
-            ]
+        small_s, small_bytes = sleep_step(network(9, preset), 256)
+        seconds, memory = sleep_step(network(90, preset), 4)
+        rows.append(Row(f"`{preset}`: step at Θ = 10, from {1e6 * small_s:.0f} µs at Θ = 1", 1e6 * seconds, "µs"))
+        rows.append(Row(f"`{preset}`: memory at Θ = 10, from {small_bytes / 1e3:.0f} kB", memory / 1e6, "MB"))
     return rows
+
+
+def markdown(rows: list[Row]) -> str:
+    """The agents that reach the same size share a row."""
+    by_size: dict[str, list[str]] = {}
+    for row in sorted((row for row in rows if row.unit.startswith("RRHs")), key=lambda row: row.value):
+        by_size.setdefault(row.cells()[1], []).append(row.name)
+    sizes = "".join(f"| {size} | {', '.join(names)} |\n" for size, names in by_size.items())
+    others = plain_markdown(row for row in rows if not row.unit.startswith("RRHs"))
+    return f"| Largest network decided within 10 ms | Agents |\n|---|---|\n{sizes}\n{others}"
 
 
 def measure() -> list[Row]:

@@ -105,7 +105,8 @@ def main() -> None:
         print("Some rows are still missing, so the page is left as it was.")
         return
     order = ("timers", "many-layouts", *PER_SLOT_AGENTS)
-    paste(PAGE, "agents", markdown([{"Task": f"`{p}`"} | stored[p][part] for p in PRESETS for part in order]))
+    costs = {stored["xr"][part]["Agent"]: {f"`{p}`": stored[p][part]["Cost, W"] for p in PRESETS} for part in order}
+    paste(PAGE, "agents", markdown([{"Cost, W": agent} | cells for agent, cells in costs.items()]))
     columns = {f"`{preset}`": stored[preset]["ablation"] for preset in PRESETS}
     rows = [{"Without": part} | {task: cells[part] for task, cells in columns.items()} for part in columns["`xr`"]]
     paste(PAGE, "ablation", markdown(rows))

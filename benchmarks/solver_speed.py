@@ -40,7 +40,9 @@ def against_clarabel() -> list[Row]:
     rows += [Row(f"One `{name}` decision", 1e6 * statistics.mean(ours[name]), "µs") for name in AGENTS]
     for name, least in LEAST_RATIOS.items():
         ratio = yardstick / statistics.mean(ours[name])
-        rows.append(Row(f"Clarabel's inner problem / `{name}` decision", ratio, "×", f"≥ {least}", ratio >= least))
+        rows.append(
+            Row(f"Clarabel's inner problem / `{name}` decision", ratio, "×", f"≥ {least}", ratio >= least, detail=True)
+        )
     return rows
 
 

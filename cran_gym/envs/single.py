@@ -138,6 +138,11 @@ class StructuredEnv(CranEnv):
     |---|---|
     | first K | RRH k is on if its entry is above 0 |
     | last I | aim to serve the share clip(1 + a, 0, 1) of UE i's backlog, as far as the power limits allow |
+
+    The directions are W ∝ Hᴴ(H Hᴴ + Λ⁻¹)⁻¹, where two passes of uplink power control set λ_i to about the power that
+    UE i's target needs. Three passes of downlink power control then scale each beam to its target. No beam may fill
+    more than an RRH's limit alone, and one common factor brings the sum within the limits. The map knows nothing of V
+    or the costs. A UE with several antennas is planned for with a fixed receiver, and may get more than its target.
     """
 
     _interface = Structured

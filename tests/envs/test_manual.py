@@ -40,17 +40,17 @@ def test_the_docstrings_have_every_key_and_the_flattened_order_is_alphabetical()
     assert [name for name in info if f"`{name}`" not in manual.partition("## Info")[2].partition("## ")[0]] == []
 
 
-def test_make_trainers_finds_each_recipe_on_its_page():
-    common, recipes = runpy.run_path(str(DOCS.parent / "examples" / "trainers" / "run.py"))["read_page"]()
-    assert list(recipes) == ["torchrl", "tianshou", "rllib", "cleanrl", "minari"]
-    assert "evaluate(" in common
-    for name, code in recipes.items():
-        assert ast.unparse(ast.parse(code).body[-1]).startswith(f"score('{name}'")
+def test_make_trainers_finds_each_recipe_and_the_page_shows_it():
+    recipes = runpy.run_path(str(DOCS.parent / "examples" / "trainers" / "run.py"))["RECIPES"]
+    assert set(recipes) == {"torchrl", "tianshou", "rllib", "cleanrl", "minari"}
+    for name, path in recipes.items():
+        assert ast.unparse(ast.parse(path.read_text(encoding="utf-8")).body[-1]).startswith(f"score('{name}'")
+        assert f'--8<-- "examples/trainers/{path.name}"' in page("trainers.md")
 
 
-def test_every_field_is_in_the_table():
-    first_cells = " ".join(re.findall(r"^\| (.*?) \|", page("scenarios.md"), re.MULTILINE))
-    assert [name for name in Scenario.model_fields if f"`{name}`" not in first_cells] == []
+def test_every_field_is_in_the_scenarios_docstring():
+    listed = " ".join(re.findall(r"^- (.*?):", inspect.getdoc(Scenario), re.MULTILINE))
+    assert [name for name in Scenario.model_fields if f"`{name}`" not in listed] == []
 
 
 @pytest.mark.parametrize("name", PRESETS)

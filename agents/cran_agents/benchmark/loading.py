@@ -24,7 +24,9 @@ def load_results(
     """Every run in a folder of `evaluate`, `suite` or `reproduce`, or the latest scores in one of `score`.
 
     Nothing is simulated, and nothing is written. `baseline` and `delay_budgets` are as for `evaluate`, and by default
-    those of the folder's latest command.
+    those of the folder's latest command. Where agents ran on different seeds, savings use the seeds that both have.
+    A column that is newer than the folder is NaN. For `suite` and `reproduce`, the data frames have a column `part`,
+    and `parts` holds the results of each.
     """
     folder = Path(folder)
     if not folder.is_dir():

@@ -51,6 +51,38 @@ _HOW_TO_READ_LATE = (
 class Results:
     """A finished comparison. In the data frames, a figure `x` has its 95 % interval in `x_low` and `x_high`.
 
+    These are the columns of `runs`, each over a run's measured slots. The summary is their mean over seeds.
+
+    - `agent`, `V`, `seed`, `warmup_slots`, `group`: the run, and the summary row that it belongs to.
+    - `power_w`, `cost_w`, `active_rrhs`, `woken_rrhs`, `reward`: means per slot.
+    - `delay_slots`: the mean backlog over the mean admitted data (Little's law). For UEs with a deadline, it is the
+      mean age at which their data was served or dropped.
+    - `worst_ue_delay_slots`: the same for the worst UE. It is infinite if all of a UE's data was refused.
+    - `delay_p95_slots`, `delay_p99_slots`: the delay that 95 % and 99 % of the data does not exceed, with each
+      queue served first in, first out. Data still queued at the end counts as if it left in the next slot, unless
+      it has a deadline. Dropped data is never served, so over 5 % or 1 % of it makes them infinite. They are blank
+      if a queue model of your own dropped any.
+    - `late_pct`: late data, as a share of all that was served, late or refused.
+    - `on_time_ues_pct`: of the UEs that had such data, the share that got at least 99 % of it served. It is blank
+      where nothing can be late.
+    - `time_transmit_pct`, `time_micro_pct`, `time_light_pct`, `time_deep_pct`, `time_ramp_pct`: with sleep levels,
+      the RRHs' time at each level and in ramps. They add up to 100.
+    - `power_transmit_w`, `power_micro_w`, `power_light_w`, `power_deep_w`, `power_ramp_w`: the energy spent there
+      in a second. They add up to `power_w`.
+    - `mbit_per_joule`: the data served over the energy drawn.
+    - `offered_mbit`, `admitted_mbit`, `refused_mbit`, `served_mbit`, `late_mbit`: per slot, for all UEs together.
+    - `filling_mbit`: the queues' growth per slot, without those whose deadline is no longer than the warm-up.
+    - `decision_us`: the mean wall time of `predict` on one observation, with any wrappers and never with compiling.
+      In a batch, a copy of the agent is timed on every 23rd observation of the run, and on at least 8. Where the
+      env computes the beamformers, its step is added. In a batch that is the run's share of the step, which is less
+      than a single env takes.
+    - `outer_iterations`, `inner_iterations`, `solver_rounds`: per decision, for reference agents.
+    - `stable`, `error`, `warning`: a failed run has an error and no figures, and is not stable. A warning says that
+      the agent may not suit the run.
+
+    `traces` has `slot`, `measured`, `power_w` and `cost_w`, each RRH's level and ramp, and each UE's backlog, arrivals,
+    served and late data. Without sleep levels, level 0 is on and 1 is off.
+
     Attributes:
         runs: a row for each agent, V and seed, as in `results.csv`.
         summary: a row for each agent and V.

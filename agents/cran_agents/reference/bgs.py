@@ -27,7 +27,9 @@ class Bgs(SolverAgent):
     """Backward greedy selection: switch off the RRH missed least, again and again, and keep the best set.
 
     Args:
-        screening: skip the solves whose estimates rule them out. False is plain backward selection.
+        screening: skip a candidate that would lose even if only a part of its estimated loss came true. That part is
+            60 % with antennas in plenty and 25 % with few, and with none to spare nothing is skipped. The descent then
+            ends two mean static costs below the best set. These are tested rules, not proofs. False is plain selection.
     """
 
     def __init__(self, scenario: Scenario, screening: bool = True) -> None:
