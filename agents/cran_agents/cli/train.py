@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--steps",
         type=count,
         metavar="N",
-        help="environment steps, such as 2e6 (default: a few minutes' worth)",
+        help="environment steps, such as 2e6 (default: minutes' worth, about 20 on the sleep env)",
     )
     add("--seed", type=int, help="training seed (default: 0)")
     add("--device", help="torch device: cpu (default), cuda, auto, ...")
