@@ -3,7 +3,7 @@ use_directory_urls: false # so that the site also opens from a folder
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.integrate]
 extra_css: [tables.css]
 markdown_extensions:
   - pymdownx.highlight
@@ -30,7 +30,7 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
+  - Overview: index.md
   - tutorial.md
   - How to:
       - scoring.md

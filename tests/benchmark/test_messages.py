@@ -1,3 +1,4 @@
+import importlib.metadata
 import tomllib
 from pathlib import Path
 
@@ -5,7 +6,10 @@ import gymnasium as gym
 import pytest
 
 import cran_gym
-from cran_agents import evaluate, make_agent
+from cran_agents import evaluate, make_agent, score
+from cran_agents.benchmark.running import store
+from cran_agents.learned.checkpoints import catalog
+from cran_gym import InputError
 from cran_gym.errors import install_hint
 
 ROOT = Path(__file__).parents[2]
@@ -32,3 +36,17 @@ def test_when_every_agent_is_unstable_load_noise_and_units_are_named(capsys, noi
 def test_citation_has_this_version():
     assert f"version: {cran_gym.__version__}\n" in (ROOT / "CITATION.cff").read_text()
     assert f"{{{cran_gym.__version__}}}" in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_scoring_a_policy_without_torch_asks_for_the_extra_and_blames_no_task(monkeypatch):
+    monkeypatch.setattr(catalog, "rl_installed", lambda: False)
+    with pytest.raises(InputError, match=r"^ppo-ftp is a learned policy and needs the extra"):
+        score(["timers", "ppo-ftp"], tasks=["ftp"])
+
+
+def test_a_package_from_a_repository_is_recorded_with_its_commit(tmp_path):
+    (tmp_path / "METADATA").write_text("Name: cran-gym\nVersion: 0.2.0\n")
+    package = importlib.metadata.PathDistribution(tmp_path)
+    assert store._version(package) == "0.2.0"
+    (tmp_path / "direct_url.json").write_text('{"url": "file:///a", "vcs_info": {"commit_id": "0123456789abcdef"}}')
+    assert store._version(package) == "0.2.0 (commit 0123456789ab)"

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
 def _described(preset: Preset) -> str:
     fields = " ".join(f"{field}={value}" for field, value in preset.fields.items())
     if len(preset.fields) > _MOST_FIELDS:
-        fields = f"{len(preset.fields)} fields: see docs/scenarios.md"
+        fields = f"{len(preset.fields)} fields, which cran_gym.make_scenario(name) shows"
     return f"{preset.description} ({fields})" if fields else preset.description
 
 

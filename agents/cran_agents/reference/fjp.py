@@ -15,7 +15,7 @@ from cran_gym.compiled.jit import kernel
 
 
 class Fjp(WmmseAgent):
-    """Full joint processing: every RRH stays on, and WMMSE sets the beams."""
+    """Full joint processing: every RRH stays on, and only the beams are optimised."""
 
     def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._loops)

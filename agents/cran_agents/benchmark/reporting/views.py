@@ -36,7 +36,7 @@ ON_TIME = Column("on_time_ues_pct", "UEs 99 % on time, %", 1)
 LEVEL_NAMES = dict(zip(LEVELS, ("Transmit", "Micro sleep", "Light sleep", "Deep sleep", "Ramps"), strict=True))
 _ON_LATE_DATA = (
     "In a mean delay, late data counts until it is dropped. A percentile is ∞ if on any layout too much data is late "
-    "for it, and blank under a queue model of your own that drops data."
+    "for it. Delays are blank if on any layout no data left, and percentiles also if your own queue model drops data."
 )
 
 
@@ -126,6 +126,8 @@ def budget_table(frontier: pd.DataFrame, baseline: str, *, with_blanks: bool) ->
     shown += [saving_over(baseline)] * bool(frontier["saving_pct"].notna().any())
     notes = remarks(frontier[frontier["power_w"].isna()], "{agent}") if with_blanks else []
     notes += _grouped_remarks(frontier[frontier["power_w"].notna()])
+    if (frontier["power_w"].notna() & frontier["power_w_low"].isna()).any():
+        notes.append("A figure has no interval if too many resamples of the layouts do not reach its budget.")
     rows = frontier if with_blanks else frontier[frontier["power_w"].notna()]
     return replace(tabulate("frontier", "Power at a delay budget", rows, shown, notes), data=frontier)
 

@@ -47,7 +47,7 @@ class Reporter:
         """Name a run that is slower than any that was named for its agent, so a slow agent does not fill the log."""
         if seconds > self._longest_s.get(agent, 0):
             self._longest_s[agent] = seconds
-            self.say(f"Still running after {seconds:g} s: {run}. --timeout sets a limit for each run.")
+            self.say(f"Still running after {seconds:g} s: {run}. In evaluate and score, --timeout limits a run.")
 
     @contextlib.contextmanager
     def counting(self, title: str, total: int) -> Iterator[Callable[[int], None]]:

@@ -135,8 +135,14 @@ def package_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[name] = importlib.metadata.version(name)
+            versions[name] = _version(importlib.metadata.distribution(name))
     return versions
+
+
+def _version(package: importlib.metadata.Distribution) -> str:
+    """With its commit, if pip installed it from a repository."""
+    commit = json.loads(package.read_text("direct_url.json") or "{}").get("vcs_info", {}).get("commit_id")
+    return f"{package.version} (commit {commit[:12]})" if commit else package.version
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:

@@ -39,6 +39,8 @@ def score_plans(
     for name, field in fields.items():
         task, scenario, fit = TASKS[name], make_scenario(name), []
         for each, is_named in [(next(dressed), is_named) for _, is_named in field]:
+            if each.kind == "learned":  # A missing package says nothing about this task.
+                catalog.require_rl(each.group)
             try:
                 each.check_fit(scenario)
                 fit.append(each)

@@ -48,6 +48,11 @@ def rl_installed() -> bool:
     return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "safetensors"))
 
 
+def require_rl(name: object) -> None:
+    if not rl_installed():
+        raise InputError(f"{name} is a learned policy and needs {install_hint('rl')}")
+
+
 def is_run_folder(path: str | os.PathLike[str]) -> bool:
     """Whether `path` holds a run, whole or damaged."""
     return os.path.isdir(path) and (os.path.isfile(Path(path, RECORD_FILE)) or any(Path(path).glob("*.safetensors")))
@@ -92,8 +97,7 @@ def describe_run(name: str | os.PathLike[str]) -> RunInfo:
 
 def load_policy(name: str | os.PathLike[str], scenario: Scenario) -> "LearnedAgent":
     """The best checkpoint of a shipped policy or a run folder, ready to act in `scenario`."""
-    if not rl_installed():
-        raise InputError(f"{name} is a learned policy and needs {install_hint('rl')}")
+    require_rl(name)
     folder = _folder(name)
     record = read_record(folder)
     if reason := _misfit(record, scenario):
