@@ -23,6 +23,8 @@ _DEVIATIONS = 1.6
 class TrainingEnv(CranVecEnv):
     """The batch through the network's lens, with the training reward and the same seed for each group of twins."""
 
+    _memory: np.ndarray | None = None
+
     def __init__(self, method: Method, twins: int) -> None:
         self.method, self.settings, self.twins = method, method.settings, twins
         self.repeats = slots_a_decision(method.scenario) if self.settings.env == SLEEP else 1
@@ -55,7 +57,7 @@ class TrainingEnv(CranVecEnv):
         return self.lens.inputs(self._sight)
 
     def _start(self, **arguments: Any) -> dict[str, np.ndarray]:
-        self._memory: np.ndarray | None = None
+        self._memory = None
         return super()._start(**arguments)
 
     def _play(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:

@@ -14,8 +14,8 @@ _UE_WIDTH, _MESSAGE, _WIDTH = 24, 8, 48
 # Logits must travel far, from a chance in hundreds to a certainty. That of light sleep moves more slowly, or the
 # first, clumsy policy would give it up for good.
 _LOGIT_SCALES = np.array([4.0, 4.0, 4.0, 2.0])
-# The gate's logits where an RRH could send, and where none can.
-_MAY_SEND, _MUST_HOLD = np.array([[1, 0, NEVER, NEVER, NEVER], [NEVER, 0, NEVER, NEVER, NEVER]])
+# The gate's logits where no RRH could send, and where one could.
+_GATE = np.array([[NEVER, 0, NEVER, NEVER, NEVER], [1, 0, NEVER, NEVER, NEVER]])
 # Which of the network's three sets of logits each situation uses.
 _HEADS = np.eye(3)[[0, 0, 1, 2, 0, 0, 0]]
 # Few UEs wait, and few RRHs are awake, at any one time.
@@ -57,8 +57,8 @@ class Sleeper(Network):
         parts = (self.head(tokens).reshape(B, K, 3, -1) * like(rrhs, _HEADS[situation][..., None])).sum(2)
         logits = _choices(like(rrhs, _LOGIT_SCALES) * parts + observation["leanings"])
         context, can_send = xp.concatenate([context, pooled], 1), (situation == READY).any(1)
-        gate = self.gate(context) * like(rrhs, _LOGIT_SCALES[SEND] * np.eye(len(_MAY_SEND))[0])
-        gate = gate + like(rrhs, np.where(can_send[:, None], _MAY_SEND, _MUST_HOLD))
+        gate = self.gate(context) * like(rrhs, _LOGIT_SCALES[SEND] * np.eye(_GATE.shape[1])[0])
+        gate = gate + like(rrhs, _GATE[can_send.astype(int)])
         return Plan(xp.concatenate([logits, gate[:, None]], 1), whole[:, :0], self.outlook(context))
 
 
