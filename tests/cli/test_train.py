@@ -121,4 +121,4 @@ def test_without_the_rl_extra_one_line_says_what_to_install(capsys, monkeypatch)
     monkeypatch.setattr(catalog, "rl_installed", lambda: False)
     assert main(["train"]) != 0
     (line,) = capsys.readouterr().err.splitlines()
-    assert all(part in line for part in ("cran-gym[rl]", 'pip install "safetensors>=', '"torch>=2.13"'))
+    assert all(part in line for part in ("cran-gym[rl]", "pip install ", '"safetensors>=', '"torch>=2.13"'))

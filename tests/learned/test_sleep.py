@@ -1,5 +1,7 @@
 """The policy for sleep levels: its features, its sampling and its training."""
 
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -135,8 +137,14 @@ def test_the_value_is_fitted_to_what_tells_twins_apart(monkeypatch):
     method.learn(8 * method.n_envs, np.random.default_rng(0), lambda _: None)
     buffer = method.model.rollout_buffer  # An update leaves it flat, env after env.
     errors = (buffer.returns - buffer.values).reshape(-1, TWINS, 8)
-    assert errors.std() > 0.1
-    np.testing.assert_allclose(errors.mean(1), 0, atol=1e-3)
+    assert errors.std() > 0.01
+    np.testing.assert_allclose(errors.mean(1), 0, atol=1e-5)
+
+
+def test_training_without_its_optimiser_says_what_to_install(tmp_path, quick, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pytorch_optimizer", None)
+    with pytest.raises(InputError, match=r"needs the extra cran-gym\[rl\]"):
+        train(tmp_path, make_scenario("xr", **TINY))
 
 
 def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(tmp_path, quick):

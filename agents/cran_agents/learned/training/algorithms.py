@@ -18,6 +18,7 @@ from cran_agents.learned.training.env import TWINS, SleepPPO, TrainingEnv
 from cran_agents.learned.training.imitation import Lessons, mlp_loss
 from cran_agents.learned.training.method import Method
 from cran_gym import Scenario
+from cran_gym.errors import InputError, install_hint
 
 # The replay buffer is cut to this size on large networks.
 _BUFFER_BYTES = 2**30
@@ -102,7 +103,10 @@ class Ppo(Sb3Method):
 
         if self.settings.env != SLEEP:
             return super().learn(steps, generator, advance)
-        from pytorch_optimizer import SOAP  # Loading a policy has no need of it.
+        try:
+            from pytorch_optimizer import SOAP  # Loading a policy has no need of it.
+        except ImportError:
+            raise InputError(f"Training on {SLEEP} needs {install_hint('rl')}") from None
 
         # SOAP is Adam in the eigenbases of each layer's gradients, and learns far more from these noisy advantages.
         # Each round has a fresh one, so a checkpoint need not hold its state.
