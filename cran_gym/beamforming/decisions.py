@@ -1,5 +1,7 @@
 """The fast solver and the model's verdict on a decision, as pure functions of one state or a batch."""
 
+import functools
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,8 @@ from cran_gym.scenario import Scenario
 from cran_gym.state import State, as_array, as_switches, can_transmit, checked_state, leading_axis
 
 OBJECTIVES = ("drift", "bound")
+# A search over active sets may assess batches of every size up to K.
+_MODELS_KEPT = 32
 
 
 class Assessment(NamedTuple):
@@ -70,7 +74,7 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
         beams * ((on & can_transmit(states)) * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
     )
     queues, size = states.queues, len(on)
-    model, streams = SlotModel(scenario, size), Streams(np.zeros(size))
+    model, streams = _slot_model(scenario, size, threading.get_ident()), Streams(np.zeros(size))
     model.power.reset(streams)
     model.power.take_up(states)
     model.queues.reset(streams)
@@ -81,6 +85,12 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     drift = (served * (queues + scenario.ue_arrival_mbit - served / 2)).sum(axis=1) - scenario.V * power_w
     bound = scenario.mbit_per_rate * (queues * rates).sum(axis=1) - scenario.V * power_w
     return Assessment(*(part if batch else part[0] for part in (rates, served, power_w, drift, bound)))
+
+
+@functools.lru_cache(_MODELS_KEPT)
+def _slot_model(scenario: Scenario, size: int, thread: int) -> SlotModel:
+    """Building one takes far longer than a slot. Its user resets it, and each thread has its own."""
+    return SlotModel(scenario, size)
 
 
 def is_exact(objective: str) -> bool:

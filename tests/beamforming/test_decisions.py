@@ -1,4 +1,5 @@
 import doctest
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -37,6 +38,20 @@ def test_assess_foretells_the_env_also_past_the_limits_and_when_waking_costs():
         info = env.step(encode_action(active, beams, env.scenario))[4]
         for name in ("rates", "served_mbit", "power_w"):
             assert getattr(verdict, name) == pytest.approx(info[name], rel=1e-5)
+
+
+def test_a_verdict_is_changed_by_no_later_call_and_no_other_thread():
+    scenario = Scenario(wakeup_power_w=10)
+    sets = np.random.default_rng(0).random((64, 9)) < 0.5
+    states = [random_slots(scenario, 200, seed=seed) for seed in range(len(sets))]
+    beams = np.full((6, 9, 2), 0.1)
+
+    def verdict(index):
+        return assess(scenario, states[index], sets[index], beams)
+
+    expected = [[part.copy() for part in verdict(index)] for index in range(len(sets))]
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_equal([list(each) for each in pool.map(verdict, range(len(sets)))], expected)
 
 
 def test_each_objective_is_best_served_by_its_own_beams():
