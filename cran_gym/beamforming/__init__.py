@@ -25,7 +25,7 @@ from cran_gym.beamforming.duality.fixed_point import (
 from cran_gym.beamforming.duality.scheduling import solve_afresh, solve_and_schedule, solve_to_beat
 from cran_gym.beamforming.duality.screening import NO_RRH, estimate_drop, estimate_drops, estimate_with, least_surplus
 from cran_gym.beamforming.linalg import assign, energy, fill, total
-from cran_gym.beamforming.objective import score_beams
+from cran_gym.beamforming.objective import score_beams, value_ceiling
 from cran_gym.beamforming.structured import StructuredRoom, structured_beamformers, structured_rates, structured_room
 from cran_gym.beamforming.wmmse.loop import BY_ADMM, BY_DUAL_DECOMPOSITION, Loops, run_wmmse, solve_by_wmmse
 from cran_gym.beamforming.wmmse.starts import DUALITY, STARTS, start_cold
@@ -91,4 +91,5 @@ __all__ = [
     "take_round",
     "total",
     "ue_cost_w",
+    "value_ceiling",
 ]

@@ -1,9 +1,9 @@
-"""The objective of given beamformers, by the model's own rates."""
+"""The objective of given beamformers, by the model's own rates, and a ceiling on that of any."""
 
 import math
 
-from cran_gym.beamforming.linalg import energy, fill
-from cran_gym.beamforming.utility import utility
+from cran_gym.beamforming.linalg import abs2, energy, fill
+from cran_gym.beamforming.utility import marginal_weight, utility
 from cran_gym.beamforming.workspace import Complex, Costs, Mask, Workspace
 from cran_gym.compiled.bundle import flat, shaped
 from cran_gym.compiled.jit import routine
@@ -42,6 +42,32 @@ def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> 
     slot_sinrs(referee.channel, referee.beams, referee.noise, referee.antenna_noise, referee.scratch, referee.sinrs)
     for i in range(I):
         value += utility(work.slot.demand, i, math.log1p(referee.sinrs[i]))
+    return value
+
+
+@routine
+def value_ceiling(work: Workspace, costs: Costs, active: Mask) -> float:
+    """More than any beams on these RRHs can score: the best value without interference or power limits.
+
+    An SNR s then costs UE i at least t·s, with 1/t = Σ_k ‖H_ik‖²/slope_k. For any weight q, its utility less that cost
+    is at most max_r (utility − q·r) + max_r (q·r − t·(eʳ − 1)), so q need not be exact.
+    """
+    channel, demand, value = work.slot.channel, work.slot.demand, 0.0
+    N, K, M, I = channel.shape
+    for k in range(K):
+        value -= costs.static[k] if active[k] else 0.0
+    for i in range(I):
+        gain = 1e-100
+        for k in range(K):
+            for n in range(N if active[k] else 0):
+                for m in range(M):
+                    gain += abs2(channel[n, k, m, i]) / costs.slopes[k]
+        threshold = 1.0 / gain
+        weight = marginal_weight(demand, i, threshold, 0.0)
+        nats = min(max(demand.first_weights[i] - weight, 0.0) / demand.declines[i], demand.most_nats[i])
+        value += utility(demand, i, nats) - weight * nats
+        if weight > threshold:
+            value += weight * math.log(weight * gain) - (weight - threshold)
     return value
 
 

@@ -42,6 +42,21 @@ def test_screening_picks_what_plain_backward_selection_picks(fields):
     assert screening_agreement(Scenario(**fields), 10, 10) >= 0.99
 
 
+@pytest.mark.parametrize("objective", ["bound", "drift"])
+@pytest.mark.parametrize("fields", [{}, {"V": 0.0}, {"V": 2.0}, {"ue_antennas": 2}, {"rate_cap": 4, "n_ue": 1}])
+def test_exhaustive_skips_only_sets_that_cannot_win(objective, fields):
+    scenario = Scenario(**{"n_rrh": 6, "n_ue": 3, **fields})
+    states = random_slots(scenario, 40)
+    quick, plain = (
+        make_agent("exhaustive", scenario, objective=objective, screening=screening).decide(states)
+        for screening in (True, False)
+    )
+    np.testing.assert_array_equal(quick.beamformers, plain.beamformers)
+    np.testing.assert_array_equal(quick.outer_iterations, 2**6)
+    if scenario.V:
+        assert quick.solver_rounds.sum() < 0.8 * plain.solver_rounds.sum()
+
+
 @pytest.mark.parametrize(("arrival_mbit", "papers_saving"), [(1.25, 43.5), (1.75, 24.6)])
 def test_gsb_saves_what_the_paper_reports(arrival_mbit, papers_saving):
     scenario = Scenario(static_power_w=4, arrival_mbit=arrival_mbit)

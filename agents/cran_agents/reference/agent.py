@@ -20,7 +20,7 @@ class Decision:
     Attributes:
         active: bool (K,).
         beamformers: complex (I, K, M), in √W.
-        outer_iterations: WMMSE iterations, or for a search the active sets that it solved. The counts are optional.
+        outer_iterations: WMMSE iterations, or for a search the active sets that it judged. The counts are optional.
         inner_iterations: ADMM or dual iterations, or for a search its solver rounds.
         solver_rounds: rounds of the fast solver. From its answer, WMMSE nearly always takes a single iteration.
     """
