@@ -26,6 +26,7 @@ from rows import Row, show
 import cran_gym
 from cran_agents import make_agent
 
+PAGE = None  # The manual is of today's code alone.
 # A job may return figures that both sides must agree on.
 Job = Callable[[], list[float] | None]
 

@@ -33,9 +33,9 @@ def main() -> None:
         module = importlib.import_module(part)
         rows = module.measure()
         show(part.replace("_", " ").capitalize(), rows)
-        if args.write and part != "against_release":  # The manual is of today's code alone.
-            # A part may have a page and a form of table of its own.
-            paste(getattr(module, "PAGE", PAGE), part, getattr(module, "markdown", markdown)(rows) + "\n")
+        # A part may have a page of its own, or None, and its own form of table.
+        if args.write and (page := getattr(module, "PAGE", PAGE)):
+            paste(page, part, getattr(module, "markdown", markdown)(rows) + "\n")
 
 
 if __name__ == "__main__":

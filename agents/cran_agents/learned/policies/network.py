@@ -65,8 +65,8 @@ class Lens:
 
     def sight(self, observation: dict[str, np.ndarray], memory: np.ndarray | None = None) -> Sight:
         """`memory` is that of the last slot's sight, or None when an episode starts."""
-        fresh = np.zeros((len(observation["qsi"]), self.memory_size))
-        return Sight(self.scenario, observation, fresh if memory is None else memory.copy())
+        own = np.zeros((len(observation["qsi"]), self.memory_size)) if memory is None else memory.copy()
+        return Sight(self.scenario, observation, own)
 
     def inputs(self, sight: Sight) -> dict[str, np.ndarray]:
         return sight.observation

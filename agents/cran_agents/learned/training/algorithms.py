@@ -1,6 +1,5 @@
 """SB3's algorithms as training methods, with their tuned hyperparameters."""
 
-import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -13,19 +12,15 @@ from stable_baselines3.common.noise import NormalActionNoise
 from cran_agents.learned.policies import sb3
 from cran_agents.learned.policies.features import FEATURES
 from cran_agents.learned.policies.network import Task
-from cran_agents.learned.settings import ACTIVATION, RAW, SLEEP, STRUCTURED, Settings, slots_a_decision
-from cran_agents.learned.training.env import TWINS, SleepPPO, TrainingEnv
+from cran_agents.learned.settings import ACTIVATION, RAW, SLEEP, STRUCTURED, Settings
+from cran_agents.learned.training.env import TWINS, TrainingEnv
 from cran_agents.learned.training.imitation import Lessons, mlp_loss
 from cran_agents.learned.training.method import Method
+from cran_agents.learned.training.sleep_ppo import SleepPPO
 from cran_gym import Scenario
-from cran_gym.errors import InputError, install_hint
 
 # The replay buffer is cut to this size on large networks.
 _BUFFER_BYTES = 2**30
-# The entropy bonus at the start and at the end. With less, a policy is sure to send at once before it tries holding.
-# A decision that is held for several slots has less need of it, and more to lose by chance.
-_SLEEP_ENTROPY = 0.02, 0.0003
-_SOAP: dict[str, Any] = {"betas": (0.95, 0.99), "weight_decay": 0.0, "eps": 1e-6, "precondition_1d": True}
 
 
 class Sb3Method(Method):
@@ -60,11 +55,13 @@ class Sb3Method(Method):
         policy, keywords = self._policy(self.settings, self.task(self.settings, self.scenario))
         shared = {"gamma": self.settings.gamma, "seed": self.settings.seed, "device": self.device}
         # SB3 measures progress within one call of `learn`, and a run makes many.
-        algorithm: Any = SleepPPO if self.settings.env == SLEEP else self.algorithm
-        self.model = algorithm(
-            policy, self.env, lambda _: self.learning_rate(), policy_kwargs=keywords, **shared, **self.hyperparameters()
+        self.model = self.make_model(
+            policy, learning_rate=lambda _: self.learning_rate(), policy_kwargs=keywords, **shared
         )
         return self.model.policy
+
+    def make_model(self, policy: Any, **arguments: Any) -> Any:
+        return self.algorithm(policy, self.env, **arguments, **self.hyperparameters())
 
     def learn(self, steps: int, generator: np.random.Generator, advance: Callable[[int], None]) -> None:
         def on_step(*_: Any) -> bool:
@@ -96,31 +93,12 @@ class Ppo(Sb3Method):
     algorithm, adapter, envs = PPO, sb3.PpoPolicy, (STRUCTURED, ACTIVATION, RAW, SLEEP)
     default_steps, n_envs, twins, log_interval, replays = 100_000, 256, TWINS, 1, False
 
-    def learn(self, steps: int, generator: np.random.Generator, advance: Callable[[int], None]) -> None:
-        def cool(count: int) -> None:
-            advance(count)
-            self.model.ent_coef = math.exp(self.falling(*map(math.log, _SLEEP_ENTROPY))) / self.env.repeats**2
-
-        if self.settings.env != SLEEP:
-            return super().learn(steps, generator, advance)
-        try:
-            from pytorch_optimizer import SOAP  # Loading a policy has no need of it.
-        except ImportError:
-            raise InputError(f"Training on {SLEEP} needs {install_hint('rl')}") from None
-
-        # SOAP is Adam in the eigenbases of each layer's gradients, and learns far more from these noisy advantages.
-        # Each round has a fresh one, so a checkpoint need not hold its state.
-        saved, self.policy.optimizer = self.policy.optimizer, SOAP(self.policy.parameters(), **_SOAP)
-        try:
-            return super().learn(steps, generator, cool)
-        finally:
-            self.policy.optimizer = saved
+    def make_model(self, policy: Any, **arguments: Any) -> Any:
+        if self.settings.env == SLEEP:
+            return SleepPPO(policy, self.env, **arguments)
+        return super().make_model(policy, **arguments)
 
     def hyperparameters(self) -> dict[str, Any]:
-        if self.settings.env == SLEEP:
-            rollout = {"n_steps": 64 if slots_a_decision(self.scenario) > 1 else 128, "batch_size": 1024, "n_epochs": 1}
-            # Scaling or clipping each minibatch would play down lost data, until the policy lost much.
-            return rollout | {"gae_lambda": 0.92, "normalize_advantage": False, "max_grad_norm": 5.0}
         myopic = self.settings.gamma == 0
         return {
             # With no future to plan for, short rollouts give fresher data.

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from cran_agents.learned.policies.network import Sight
 from cran_agents.learned.settings import SLEEP, slots_a_decision
 from cran_agents.learned.training.method import Method
 from cran_agents.learned.training.shaping import against_twins, cost_reward, shaped_reward
@@ -16,14 +16,12 @@ TWINS = 4
 # For how long `cost_reward` is lenient, in a run that is at least twice as long. With urgent data it never is, or the
 # policy would learn to keep too few RRHs awake.
 _YOUTH_STEPS = 1_000_000
-# Advantages are scaled by their mean size, which rare losses hardly move. Without those, their deviation is this many.
-_DEVIATIONS = 1.6
 
 
 class TrainingEnv(CranVecEnv):
     """The batch through the network's lens, with the training reward and the same seed for each group of twins."""
 
-    _memory: np.ndarray | None = None
+    _sight: Sight | None = None
 
     def __init__(self, method: Method, twins: int) -> None:
         self.method, self.settings, self.twins = method, method.settings, twins
@@ -42,6 +40,7 @@ class TrainingEnv(CranVecEnv):
         self._seeds = np.repeat(Method.layout_seeds(generator, self.num_envs // self.twins), self.twins).tolist()
 
     def step_async(self, actions: np.ndarray) -> None:
+        assert self._sight is not None
         super().step_async(self.lens.actions(actions, self._sight))
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -52,12 +51,11 @@ class TrainingEnv(CranVecEnv):
         return observation, rewards, dones, infos
 
     def _shown(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        self._sight = self.lens.sight(observation, self._memory)
-        self._memory = self._sight.memory
+        self._sight = self.lens.sight(observation, self._sight.memory if self._sight else None)
         return self.lens.inputs(self._sight)
 
     def _start(self, **arguments: Any) -> dict[str, np.ndarray]:
-        self._memory = None
+        self._sight = None
         return super()._start(**arguments)
 
     def _play(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:
@@ -76,18 +74,3 @@ class TrainingEnv(CranVecEnv):
         if is_shaped:
             rewards = shaped_reward(self.scenario, info, self.settings.delay_weight)
         return against_twins(rewards, self.twins) if self.twins > 1 else rewards
-
-
-class SleepPPO(PPO):
-    """SB3's PPO, with the advantages prepared before each update."""
-
-    def train(self) -> None:
-        buffer, advantages = self.rollout_buffer, self.rollout_buffer.advantages
-        # Twins may sleep at different times, so they are compared by their advantages and not by their rewards.
-        advantages[:] = against_twins(advantages, TWINS).reshape(advantages.shape)
-        # The value too learns only what tells twins apart, and need not foresee the luck that they share.
-        buffer.returns[:] = buffer.values + advantages * (TWINS - 1) / TWINS
-        # A lost file makes the value's error a hundred times its usual size, and that must not drown the policy's loss.
-        self.vf_coef = 0.5 / (float(advantages.std()) + 1e-6)
-        advantages /= np.abs(advantages).mean() * _DEVIATIONS + 1e-9
-        super().train()

@@ -11,8 +11,7 @@ from cran_agents.learned.policies.sleep.lens import SleepLens
 from cran_agents.learned.settings import SLEEP
 
 _UE_WIDTH, _MESSAGE, _WIDTH = 24, 8, 48
-# Logits must travel far, from a chance in hundreds to a certainty. That of light sleep moves more slowly, or the
-# first, clumsy policy would give it up for good.
+# Logits must travel far, from a chance in hundreds to a certainty. The last scale is that of light sleep.
 _LOGIT_SCALES = np.array([4.0, 4.0, 4.0, 2.0])
 # The gate's logits where no RRH could send, and where one could.
 _GATE = np.array([[NEVER, 0, NEVER, NEVER, NEVER], [1, 0, NEVER, NEVER, NEVER]])
