@@ -3,6 +3,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.utils.env_checker import check_env
 
 from cran_agents import make_agent
@@ -27,7 +28,7 @@ def test_the_checkers_are_silent(env_id, preset):
 def test_the_batch_equals_single_envs(env_id):
     fields = {"scenario": "mixed", "ramp_slots": [1, 2], "arrival_mbit": 0.1, "max_episode_steps": 25}
     batch, singles = (gym.make_vec(env_id, 3, vectorization_mode=mode, **fields) for mode in (None, "sync"))
-    assert gym.utils.env_checker.data_equivalence(batch.reset(seed=4)[0], singles.reset(seed=4)[0], exact=True)
+    assert data_equivalence(batch.reset(seed=4)[0], singles.reset(seed=4)[0], exact=True)
     batch.action_space.seed(0)
     for _ in range(40):
         actions = batch.action_space.sample()

@@ -5,6 +5,7 @@ import gymnasium as gym
 import numpy as np
 import plain_physics
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 
 from cran_gym import InputError, assess, encode_action, make_scenario, solve_beams
 
@@ -239,4 +240,4 @@ def test_a_level_out_of_range_is_refused_and_changes_nothing(action):
     twin = copy.deepcopy(env)
     with pytest.raises(InputError, match="The action"):
         env.step(action)
-    assert gym.utils.env_checker.data_equivalence(env.step([2] * 9), twin.step([2] * 9), exact=True)
+    assert data_equivalence(env.step([2] * 9), twin.step([2] * 9), exact=True)
