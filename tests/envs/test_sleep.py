@@ -3,8 +3,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.utils.env_checker import check_env
+from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from cran_agents import make_agent
 from cran_gym import InputError, State, decode_observation, encode_observation
