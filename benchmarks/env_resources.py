@@ -41,8 +41,8 @@ def _start_up() -> list[Row]:
     ratio = ours_s / bare_s
     return [
         Row("Import, make and first step, warm cache", ours_s, "s"),
-        Row("Importing gymnasium and numba alone", bare_s, "s"),
-        Row("Start-up over those imports", ratio, "×", "≤ 3", ratio <= 3),
+        Row("Importing gymnasium and numba alone", bare_s, "s", detail=True),
+        Row("That over importing gymnasium and numba alone", ratio, "×", "≤ 3", ratio <= 3),
     ]
 
 

@@ -40,7 +40,7 @@ def _single() -> list[Row]:
     ratio = cran_us / pendulum_us
     rows = [
         Row("CRAN-v0 step", cran_us, "µs"),
-        Row("Pendulum-v1 step", pendulum_us, "µs"),
+        Row("Pendulum-v1 step", pendulum_us, "µs", detail=True),
         Row("CRAN-v0 step over Pendulum-v1 step", ratio, "×", "≤ 1.5", ratio <= 1.5),
     ]
     if importlib.util.find_spec("mobile_env"):
@@ -56,7 +56,7 @@ def _batched() -> list[Row]:
     ratio = step_us / numpy_us
     return [
         Row(f"Step of one env among {BATCH:,}, one thread", step_us / BATCH, "µs"),
-        Row(f"NumPy drawing {NORMALS_PER_STEP} normal numbers, in bulk", numpy_us / BATCH, "µs"),
+        Row(f"NumPy drawing {NORMALS_PER_STEP} normal numbers, in bulk", numpy_us / BATCH, "µs", detail=True),
         Row("Batched step over NumPy's draw", ratio, "×", "≤ 2", ratio <= 2),
     ]
 
@@ -68,10 +68,10 @@ def _sleep() -> list[Row]:
         "numpy": _draws(SLEEP_BATCH, SLEEP_NORMALS),
     }
     *steps_us, numpy_us = _slot_us(jobs, repeats=5)
-    rows = [Row(f"NumPy drawing {SLEEP_NORMALS} normal numbers, in bulk", numpy_us / SLEEP_BATCH, "µs")]
+    rows = [Row(f"NumPy drawing {SLEEP_NORMALS} normal numbers, in bulk", numpy_us / SLEEP_BATCH, "µs", detail=True)]
     for name, step_us in zip(jobs, steps_us, strict=False):
         ratio = step_us / numpy_us
-        rows.append(Row(f"CRAN-Sleep-v0 on `ftp`, {name}: step over that draw", ratio, "×", "≤ 2", ratio <= 2))
+        rows.append(Row(f"CRAN-Sleep-v0 on `ftp`, {name}: batched step over the draw", ratio, "×", "≤ 2", ratio <= 2))
     return rows
 
 

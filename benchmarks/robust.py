@@ -1,15 +1,17 @@
 """robust-drift against exact-drift, each at its best V, and with its parts taken away one at a time.
 
 Every agent's V is tuned for `cost_w` on seeds from 10,000. The table is of seeds from 0, and each difference is paired
-by seed, with Student's 95 % interval.
+by seed, with Student's 95 % interval. It is written into docs/agents.md.
 """
 
 import argparse
 import dataclasses
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pages import paste
 from rollouts import roll_out
 from scipy import stats
 from tuning import tuned
@@ -20,7 +22,8 @@ from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym import Scenario, State, make_scenario
 from cran_gym.beamforming import Batch, Real, best_beamformers
 
-TUNING_LAYOUTS, SLOTS, WARM_UP = 24, 100, 20
+PAGE = Path(__file__).parents[1] / "docs" / "agents.md"
+LAYOUTS, TUNING_LAYOUTS, SLOTS, WARM_UP = 64, 24, 100, 20
 GRID_OF_V = [round(0.1 * 2 ** (step / 2), 2) for step in range(11)]
 
 
@@ -67,23 +70,22 @@ def best_v(make: Maker, preset: str) -> float:
 def difference(costs: np.ndarray, others: np.ndarray) -> str:
     if costs is others:
         return ""
-    interval = stats.ttest_rel(costs, others).confidence_interval()
-    return f"{np.mean(costs - others):+.2f} ({interval.low:+.2f} to {interval.high:+.2f})"
+    mean, interval = np.mean(costs - others), stats.ttest_rel(costs, others).confidence_interval()
+    return f"{mean:.2f} ± {interval.high - mean:.2f}"
 
 
-def table(layouts: int = 64) -> str:
-    lines = ["| Task | Agent | V | Cost, W | Against `exact-drift` | Against `robust-drift` |", "|---" * 6 + "|"]
+def table() -> str:
+    lines = ["| Task | Agent | V | Cost, W | More than `robust-drift`, W |", "|---" * 5 + "|"]
     for preset, parts in PARTS.items():
         makers = RIVALS | parts
         best = {name: best_v(make, preset) for name, make in makers.items()}
-        costs = {name: costs_w(makers[name], make_scenario(preset, V=V), layouts, 0) for name, V in best.items()}
+        costs = {name: costs_w(makers[name], make_scenario(preset, V=V), LAYOUTS, 0) for name, V in best.items()}
         for name, own in costs.items():
-            against = " | ".join(difference(own, costs[rival]) for rival in RIVALS)
+            against = difference(own, costs["`robust-drift`"])
             lines.append(f"| `{preset}` | {name} | {best[name]} | {own.mean():.2f} | {against} |")
-    return "\n".join(lines)
+    return "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--layouts", type=int, default=64, help="seeds in the table (default: %(default)s)")
-    print(table(parser.parse_args().layouts))
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    paste(PAGE, "robust", table())

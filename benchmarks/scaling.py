@@ -107,7 +107,9 @@ def _papers_agents() -> list[Row]:
         exponent = math.log10(seconds / rounds / (small_s / small_rounds))
         rows.append(Row(f"`{name}`: time a round, as a power of Θ from 1 to 10", exponent, "", "≤ 3", exponent <= 3))
         growth, delay = backlog_growth(name, network(90))
-        rows.append(Row(f"`{name}`: late / early backlog at Θ = 10", growth, "×", "≤ 1.05", growth <= 1.05))
+        rows.append(
+            Row(f"`{name}`: late / early backlog at Θ = 10", growth, "×", "≤ 1.05", growth <= 1.05, detail=True)
+        )
         rows.append(Row(f"`{name}`: delay at Θ = 10", delay, "slots"))
     return rows
 
@@ -118,7 +120,14 @@ def _sleep_tasks() -> list[Row]:
         small_s, small_bytes = sleep_step(network(9, preset), 256)
         seconds, memory = sleep_step(network(90, preset), 4)
         rows.append(Row(f"`{preset}`: step at Θ = 10, from {1e6 * small_s:.0f} µs at Θ = 1", 1e6 * seconds, "µs"))
-        rows.append(Row(f"`{preset}`: memory at Θ = 10, from {small_bytes / 1e3:.0f} kB", memory / 1e6, "MB"))
+        rows.append(
+            Row(
+                f"`{preset}`: memory at Θ = 10, from {small_bytes / 1e3:.0f} kB",
+                memory / 1e6,
+                "MB",
+                detail=preset != "ftp",
+            )
+        )
     return rows
 
 

@@ -23,8 +23,8 @@ from cran_gym.files import write_atomically
 STORE, PAGE = Path(__file__).with_suffix(".json"), Path(__file__).parents[1] / "docs" / "sleep-tasks.md"
 PRESETS = ("ftp", "mixed", "xr")
 PER_SLOT_AGENTS = ("exact-drift", "bgs", "gsb", "rip", "fjp")
-PARTS = ("timers", *PER_SLOT_AGENTS, "many-layouts", "ablation")
-LAYOUTS, MANY_LAYOUTS, WARM_UP, SLOTS = 64, 256, 250, 1000
+PARTS = ("timers", *PER_SLOT_AGENTS, "ablation")
+LAYOUTS, WARM_UP, SLOTS = 64, 250, 1000
 TUNING_SIZE = 12, 100, 300
 FIRST_V = 0.002
 NEVER = 1e9
@@ -43,16 +43,16 @@ def best_V(scenario: Scenario, name: str) -> float:
     return tuned(functools.partial(at_V, name), scenario, {"V": V_GRID}, {"V": FIRST_V}, TUNING_SIZE)["V"]
 
 
-def run(scenario: Scenario, agent: Any, layouts: int = LAYOUTS) -> np.ndarray:
-    return play(scenario, agent, layouts, 0, WARM_UP, SLOTS)
+def run(scenario: Scenario, agent: Any) -> np.ndarray:
+    return play(scenario, agent, LAYOUTS, 0, WARM_UP, SLOTS)
 
 
-def agent_row(scenario: Scenario, name: str, layouts: int = LAYOUTS) -> dict[str, str]:
+def agent_row(scenario: Scenario, name: str) -> dict[str, str]:
     if name in PER_SLOT_AGENTS:
         scenario = scenario.replace(V=best_V(scenario, name))
-    cost, power, late, arrived = resample_mean(run(scenario, make_agent(name, scenario), layouts)[None]).T
+    cost, power, late, arrived = resample_mean(run(scenario, make_agent(name, scenario))[None]).T
     return {
-        "Agent": f"`{name}`" + ("" if layouts == LAYOUTS else f", {layouts} layouts"),
+        "Agent": f"`{name}`",
         "Best V": f"{scenario.V:g}" if name in PER_SLOT_AGENTS else "",
         "Cost, W": plus_minus(interval(cost), 2),
         "Power, W": plus_minus(interval(power), 2),
@@ -77,8 +77,6 @@ def ablation_column(preset: str) -> dict[str, str]:
 def measure(preset: str, part: str) -> dict[str, str]:
     if part == "ablation":
         return ablation_column(preset)
-    if part == "many-layouts":
-        return agent_row(make_scenario(preset), "timers", MANY_LAYOUTS)
     return agent_row(make_scenario(preset), part)
 
 
@@ -104,7 +102,7 @@ def main() -> None:
     if any(stored[preset].keys() != set(PARTS) for preset in PRESETS):
         print("Some rows are still missing, so the page is left as it was.")
         return
-    order = ("timers", "many-layouts", *PER_SLOT_AGENTS)
+    order = ("timers", *PER_SLOT_AGENTS)
     costs = {stored["xr"][part]["Agent"]: {f"`{p}`": stored[p][part]["Cost, W"] for p in PRESETS} for part in order}
     paste(PAGE, "agents", markdown([{"Cost, W": agent} | cells for agent, cells in costs.items()]))
     columns = {f"`{preset}`": stored[preset]["ablation"] for preset in PRESETS}

@@ -75,7 +75,7 @@ def measure() -> list[Row]:
     rows.append(Row('The same from a cold start, `init="rzf"`', gap_w("fjp", all_on=True, init="rzf"), "W"))
     for name in ("gsb-wmmse", "rip-wmmse"):
         share = 100 * numpy_agreement(name)
-        rows.append(Row(f"`{name}` picks the set of its NumPy version", share, "%", "≥ 95", share >= 95))
+        rows.append(Row(f"`{name}` picks the set of its NumPy version", share, "%", "≥ 95", share >= 95, detail=True))
     rows.append(Row("`exact-drift` against all active sets, 320 slots", exact_drift_gap_w(32, 10), "W"))
     rate = published_sum_rate(2000)
     rows.append(Row("Sum rate of `fjp` on the 4×4 case, 2,000 draws", rate, "bit/s/Hz", "≥ 9.8", rate >= 9.8))

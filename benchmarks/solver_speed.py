@@ -67,9 +67,9 @@ def against_textbook() -> list[Row]:
         gaps += list((best - reached) / scenario.V)
         all_on_gaps += list((best_all_on - reached) / scenario.V)
     return [
-        Row("Textbook NumPy WMMSE, 100 iterations", 1e3 * textbook / len(gaps), "ms"),
-        Row("Textbook WMMSE / `fjp` decision", textbook / fjp, "×"),
-        Row("Its gap to the best known", statistics.mean(gaps), "W"),
+        Row("Textbook NumPy WMMSE, 100 iterations", 1e3 * textbook / len(gaps), "ms", detail=True),
+        Row("Textbook WMMSE, 100 iterations, over `fjp`", textbook / fjp, "×"),
+        Row("Its gap to the best known", statistics.mean(gaps), "W", detail=True),
         Row("Its gap to the best with all RRHs on", statistics.mean(all_on_gaps), "W"),
     ]
 
