@@ -13,7 +13,7 @@ from cran_agents.benchmark.scoring.tasks import TASKS, first_seed
 from cran_gym import make_scenario
 
 TUNED = ("exact-drift", "robust-drift", "hysteresis", "greedy-zf", "fjp", "gsb", "rip", "bgs")
-# These solve the same problems as their twins, far more slowly, and take their V.
+# These solve much the same problems as their twins, so their search starts at the twin's V.
 TWINS = {"gsb-wmmse": "gsb", "rip-wmmse": "rip", "gsb-plain": "gsb", "exhaustive": "bgs"}
 # Layouts, warm-up and slots of a trial. References get the task's own.
 SIZE, DEADLINE_SIZE = (16, 50, 100), (8, 100, 300)
@@ -26,14 +26,15 @@ def best_Vs(name: str) -> dict[str, float]:
         "robust-drift": not (scenario.csi_error or scenario.fronthaul_bps),
     }
     V = scenario.V if scenario.has_deadlines else 0.5
-    for agent in TUNED:
+    for agent in (*TUNED, *TWINS):
+        V = values[TWINS[agent]] if agent in TWINS else V
         size = DEADLINE_SIZE if scenario.has_deadlines else SIZE
         size = (task.layouts, task.warmup, task.slots) if agent == task.reference else size
         if same.get(agent):
             values[agent] = values["exact-drift"]
         else:
             V = values[agent] = tuned(functools.partial(at_V, agent), scenario, {"V": V_GRID}, {"V": V}, size)["V"]
-    return values | {slow: values[twin] for slow, twin in TWINS.items()}
+    return values
 
 
 def costs_w(name: str, V: float, tuning: bool) -> list[float]:

@@ -1,6 +1,6 @@
 """Score every shipped agent, and rewrite docs/leaderboard.md's table and the head of it in the README.
 
-    python benchmarks/leaderboard.py [--out DIR] [--without AGENT ...]
+    python benchmarks/leaderboard.py [--out DIR]
 
 Entry files in `entries/` are scored too. The runs are kept in --out, so the command resumes.
 """
@@ -12,6 +12,7 @@ from typing import Any
 from pages import paste
 
 from cran_agents import make_agent, score
+from cran_agents.benchmark import Scores
 from cran_agents.benchmark.reporting.tables import MISSING
 from cran_agents.benchmark.scoring.tasks import TASKS
 from cran_agents.learned.checkpoints.catalog import SHIPPED, SHIPPED_FOLDER, trained_scenario
@@ -24,13 +25,18 @@ ROOT = Path(__file__).resolve().parents[1]
 HEAD_ROWS = 5
 
 
-def facts(name: str, decision_us: float) -> list[str]:
-    """An agent's interface, median decision time and training cost."""
+def interface(name: str) -> str:
     if name in SHIPPED:
-        interface = make_agent(name, make_scenario(trained_scenario(name))).env_id
-        return [SHORT_NAMES[interface], f"{decision_us:,.0f}", f"{read_record(SHIPPED_FOLDER / name).cpu_s / 60:.0f}"]
-    interface = SHORT_NAMES[REFERENCE_AGENTS[name].env_id] if name in REFERENCE_AGENTS else "by task"
-    return [interface, f"{decision_us:,.0f}", MISSING]
+        return SHORT_NAMES[make_agent(name, make_scenario(trained_scenario(name))).env_id]
+    return SHORT_NAMES[REFERENCE_AGENTS[name].env_id] if name in REFERENCE_AGENTS else "by task"
+
+
+def training_minutes(name: str, scores: Scores) -> str:
+    """Of all the policies that play under this name."""
+    players = [each for part in scores.parts.values() for each in part.manifest["agents"].values()]
+    policies = {each["source"] for each in players if (each["group"], each["kind"]) == (name, "learned")}
+    cpu_s = sum(read_record(SHIPPED_FOLDER / each if each in SHIPPED else Path(each)).cpu_s for each in policies)
+    return f"{cpu_s / 60:.0f}" if policies else MISSING
 
 
 def markdown(header: list[str], rows: list[list[str]]) -> str:
@@ -41,16 +47,15 @@ def markdown(header: list[str], rows: list[list[str]]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--out", type=Path, default=Path("results/leaderboard"), metavar="DIR")
-    built_in = [*SHIPPED, *REFERENCE_AGENTS]
-    parser.add_argument("--without", nargs="+", default=[], choices=built_in, metavar="AGENT", help="leave these out")
     args = parser.parse_args()
-    agents: list[Any] = [*sorted((ROOT / "entries").glob("*.toml")), *(a for a in built_in if a not in args.without)]
+    agents: list[Any] = [*sorted((ROOT / "entries").glob("*.toml")), *SHIPPED, *REFERENCE_AGENTS]
     scores = score(agents, out=args.out)
     scores.print()
     decision_us, rows = scores.runs.groupby("group")["decision_us"].median(), []
     for name, overall, *cells in scores.table().rows:
         by_task = [cell.partition(" ")[0].rstrip("*") + "†" * cell.endswith("*") for cell in cells]
-        rows.append([f"`{name}`", overall, *by_task, *facts(name, decision_us[name])])
+        facts = interface(name), f"{decision_us[name]:,.0f}", training_minutes(name, scores)
+        rows.append([f"`{name}`", overall, *by_task, *facts])
     header = ["Agent", "Overall", *TASKS]
     paste(
         ROOT / "docs/leaderboard.md", "leaderboard", markdown([*header, "Env", "Decision, µs", "Training, min"], rows)

@@ -145,7 +145,7 @@ class Tables:
         runs = evaluate(agents, scenario, first_seed=FIRST_SEED, jobs=self._jobs, **size).runs
         summary = summarise(operating_points(runs), next(iter(agents)))
         # Only the cost is compared, so only it shows an interval.
-        summary = summary.drop(columns=summary.filter(regex="^(?!cost).*_(low|high)$").columns)
+        summary[summary.filter(regex="^(?!cost).*_(low|high)$").columns] = np.nan
         shown = [views.AGENT, views.COST._replace(decimals=2), views.POWER._replace(decimals=2)]
         shown += [views.LATE if scenario.has_deadlines else views.DELAY._replace(decimals=3)]
         shown += [views.Column("cost_saving_pct", "Cost saved, %", 1)]
