@@ -34,6 +34,8 @@ class Scores(Parts):
 
     Attributes:
         scores: as in `scores.csv`, a row for each agent and task, and one with the task "overall" if it has all eight.
+            `cost_w` includes any charge, which `remark` names, and `score` is 100 × `reference_cost_w` / `cost_w`.
+            The columns that end in `_low` and `_high` hold the 95 % intervals. `V` is the one that the agent ran at.
     """
 
     def __init__(self, parts: Mapping[str, Results], scoring: Mapping[str, Any]) -> None:
