@@ -55,13 +55,13 @@ class Sb3Method(Method):
         policy, keywords = self._policy(self.settings, self.task(self.settings, self.scenario))
         shared = {"gamma": self.settings.gamma, "seed": self.settings.seed, "device": self.device}
         # SB3 measures progress within one call of `learn`, and a run makes many.
-        self.model = self.make_model(
-            policy, learning_rate=lambda _: self.learning_rate(), policy_kwargs=keywords, **shared
+        self.model = self.model_type()(
+            policy, self.env, lambda _: self.learning_rate(), policy_kwargs=keywords, **shared, **self.hyperparameters()
         )
         return self.model.policy
 
-    def make_model(self, policy: Any, **arguments: Any) -> Any:
-        return self.algorithm(policy, self.env, **arguments, **self.hyperparameters())
+    def model_type(self) -> Any:
+        return self.algorithm
 
     def learn(self, steps: int, generator: np.random.Generator, advance: Callable[[int], None]) -> None:
         def on_step(*_: Any) -> bool:
@@ -93,12 +93,12 @@ class Ppo(Sb3Method):
     algorithm, adapter, envs = PPO, sb3.PpoPolicy, (STRUCTURED, ACTIVATION, RAW, SLEEP)
     default_steps, n_envs, twins, log_interval, replays = 100_000, 256, TWINS, 1, False
 
-    def make_model(self, policy: Any, **arguments: Any) -> Any:
-        if self.settings.env == SLEEP:
-            return SleepPPO(policy, self.env, **arguments)
-        return super().make_model(policy, **arguments)
+    def model_type(self) -> Any:
+        return SleepPPO if self.settings.env == SLEEP else PPO
 
     def hyperparameters(self) -> dict[str, Any]:
+        if self.settings.env == SLEEP:
+            return SleepPPO.hyperparameters(self.env)
         myopic = self.settings.gamma == 0
         return {
             # With no future to plan for, short rollouts give fresher data.

@@ -25,12 +25,11 @@ class SleepPPO(PPO):
 
     env: TrainingEnv
 
-    def __init__(self, policy: Any, env: TrainingEnv, **arguments: Any) -> None:
-        rollout: Any = {"n_steps": 64 if env.repeats > 1 else 128, "batch_size": 1024, "n_epochs": 1}
+    @staticmethod
+    def hyperparameters(env: TrainingEnv) -> dict[str, Any]:
+        rollout = {"n_steps": 64 if env.repeats > 1 else 128, "batch_size": 1024, "n_epochs": 1}
         # Scaling or clipping each minibatch would play down lost data, until the policy lost much.
-        super().__init__(
-            policy, env, gae_lambda=0.92, normalize_advantage=False, max_grad_norm=5.0, **rollout, **arguments
-        )
+        return rollout | {"gae_lambda": 0.92, "normalize_advantage": False, "max_grad_norm": 5.0}
 
     def learn(self, *arguments: Any, **keywords: Any) -> Self:
         try:
