@@ -174,9 +174,11 @@ def _parse(texts: list[str], pattern: str | None) -> np.ndarray:
         pattern = "ISO8601" if _ISO_START.match(first) else "mixed"
     try:
         with warnings.catch_warnings(action="ignore"):
+            # pandas 2 would drop the zone, and so read a change to summer time as an hour that passes.
+            warnings.filterwarnings("error", ".*un-recognized timezone", FutureWarning)
             moments = pd.to_datetime(pd.Series(texts, dtype=object), format=pattern, errors="coerce", utc=True)
             return (moments - moments.min()).dt.total_seconds().to_numpy(float, copy=True)
-    except (ValueError, OverflowError, re.error):
+    except (ValueError, OverflowError, FutureWarning, re.error):
         return np.full(len(texts), np.nan)
 
 
