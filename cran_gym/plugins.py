@@ -34,7 +34,8 @@ def _import_module(name: str) -> ModuleType:
 
 def _import_file(path: Path) -> ModuleType:
     if not path.is_file():
-        raise InputError(f"{path}: no such file.")
+        place = "" if path.is_absolute() else f" in the current folder, {Path.cwd()}"
+        raise InputError(f"{path}: no such file{place}.")
     path = path.resolve()
     # A name of its own, because a user's agents.py or random.py must not hide an installed module.
     name = f"cran_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"

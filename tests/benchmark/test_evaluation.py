@@ -121,7 +121,7 @@ def uncopyable():
         ([uncopyable()], {}, "Pass its class"),
         (["runs/none"], {}, "run folder"),
         (["mine.py"], {}, "Name the class"),
-        (["none.py:Agent"], {}, "no such file"),
+        (["none.py:Agent"], {}, "no such file in the current folder"),
         (["toy_agents:Path"], {}, "predict"),
         ({"a\nb": "fjp"}, {}, "printable"),
         ({"a": []}, {}, "one or more"),

@@ -9,6 +9,7 @@ import cran_gym
 from cran_agents import evaluate, make_agent, score
 from cran_agents.benchmark.running import store
 from cran_agents.learned.checkpoints import catalog
+from cran_agents.learned.checkpoints.run_folder import describe_changes
 from cran_gym import InputError
 from cran_gym.errors import install_hint
 
@@ -31,6 +32,11 @@ def test_agent_on_the_wrong_env_is_told_of_env_id():
 def test_when_every_agent_is_unstable_load_noise_and_units_are_named(capsys, noise_dbm, is_said):
     evaluate(["fjp", "random"], seeds=1, slots=20, jobs=1, noise_dbm=noise_dbm).print()
     assert (f"noise_dbm (here {noise_dbm}), which is in dBm" in capsys.readouterr().out) == is_said
+
+
+def test_a_changed_field_keeps_its_digits_and_a_list_of_them_is_brief():
+    text = describe_changes({"V": (0.2, 0.20001), "max_power_w": (2.0, [10**0.33, 1.0])})
+    assert text == "V was 0.2 and is 0.20001; max_power_w was 2.0 and is [2.14, 1]"
 
 
 def test_citation_has_this_version():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from made_up_runs import points_of, runs_of
 
+from cran_agents.benchmark.reporting.views import budget_table
 from cran_agents.benchmark.statistics.frontier import at_budgets, at_own_delay
 from cran_agents.benchmark.statistics.summary import summarise
 
@@ -106,6 +107,12 @@ def test_a_pool_whose_members_have_unequal_seeds_uses_those_in_common():
 def test_unstable_point_is_not_on_the_frontier():
     points = points_of(*sweep_of("a", (1, 60), (2, 40), (6, 5), stable=ALL_BUT_LAST))
     np.testing.assert_allclose(at_budgets(points, "a", [2, 3])["power_w"], [40, np.nan])
+
+
+def test_a_frontier_with_no_figure_at_any_budget_is_named_under_the_table():
+    short, partial = sweep_of("short", (1, 60), (2, 5), stable=ALL_BUT_LAST), sweep_of("partial", (2, 30), (4, 10))
+    table = budget_table(at_budgets(points_of(*BASE, *short, *partial), "base", [1.5, 3]), "base", with_blanks=False)
+    assert [note.split(" points")[0] for note in table.notes] == ["short: it has fewer than two"]
 
 
 def test_slower_and_costlier_point_does_not_raise_the_frontier():

@@ -38,7 +38,8 @@ _HOW_TO_READ = (
 _ALL_UNSTABLE = (
     "Every agent is unstable, so the load may be more than the network can carry. Check arrival_mbit (here "
     "{arrival_mbit}), which is in Mbit for each UE and slot, and noise_dbm (here {noise_dbm:g}), which is in dBm over "
-    "the whole band. With your own data, check the traffic's unit and the channel's gain_db."
+    "the whole band. With your own data, check the traffic's unit and the channel's gain_db. Or the agents may be "
+    "too weak: if a hand-made one such as exact-drift is stable here, the scenario is sound."
 )
 _LATE_TITLE = "Agents compared by cost"
 _HOW_TO_READ_LATE = (

@@ -124,7 +124,9 @@ def _known(data: pd.DataFrame, *wanted: Column) -> list[Column]:
 def budget_table(frontier: pd.DataFrame, baseline: str, *, with_blanks: bool) -> Table:
     shown = [Column("delay_budget_slots", "Delay budget, slots"), AGENT, POWER]
     shown += [saving_over(baseline)] * bool(frontier["saving_pct"].notna().any())
-    notes = remarks(frontier[frontier["power_w"].isna()], "{agent}") if with_blanks else []
+    # Without its blanks, an agent that has no figure at all would vanish unexplained.
+    is_absent = frontier["power_w"].isna().groupby(frontier["agent"]).transform("all")
+    notes = remarks(frontier[frontier["power_w"].isna() if with_blanks else is_absent], "{agent}")
     notes += _grouped_remarks(frontier[frontier["power_w"].notna()])
     if (frontier["power_w"].notna() & frontier["power_w_low"].isna()).any():
         notes.append("A figure has no interval if too many resamples of the layouts do not reach its budget.")

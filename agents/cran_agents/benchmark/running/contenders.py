@@ -17,7 +17,7 @@ from cran_agents.benchmark.running.digests import digest_of, name_of, object_dig
 from cran_agents.benchmark.running.sb3_models import Sb3Agent, is_sb3
 from cran_agents.benchmark.running.wrappers import Wrapping, resolve_wrappers
 from cran_agents.learned.checkpoints import catalog
-from cran_agents.learned.checkpoints.run_folder import read_record
+from cran_agents.learned.checkpoints.run_folder import describe_changes, read_record
 from cran_agents.registry import REFERENCE_AGENTS, make_agent
 from cran_gym import Scenario
 from cran_gym.errors import InputError, unknown_name
@@ -118,12 +118,10 @@ class Contender:
         elif self.kind in ("object", "model") and isinstance(own, Scenario) and own != scenario:
             then, now = own.to_dict(), scenario.to_dict()
             differences = {name: (then[name], now[name]) for name in now if then[name] != now[name]}
-        changes = [
-            f"{name} was {reprlib.repr(then)} and is {reprlib.repr(now)}" for name, (then, now) in differences.items()
-        ]
+        changes = describe_changes(differences)
         hint = ". With --own-V or own_V=True it runs at its own V" * (self.kind == "learned" and "V" in differences)
         verb = "built for" if self.kind == "object" else "trained on"
-        return f"{verb} another scenario: {'; '.join(changes)}{hint}" if changes else ""
+        return f"{verb} another scenario: {changes}{hint}" if changes else ""
 
 
 def resolve_agents(

@@ -23,7 +23,7 @@ SHIPPED = {
     "ppo-activation": "PPO on CRAN-Activation-v0, after imitating exact-drift.",
     "ppo-wakeup": "PPO on CRAN-Activation-v0 for the wakeup preset, after imitating hysteresis.",
     "pathwise-raw": "Switches and beams on CRAN-v0, learned through the rates with no teacher and no solver.",
-    "learned-drift": "exact-drift's solver with a learned price for each UE's backlog.",
+    "learned-drift": "robust-drift's solver with a learned price for each UE's backlog.",
     "ppo-ftp": "PPO on CRAN-Sleep-v0 for the ftp preset, from scratch.",
     "ppo-xr": "PPO on CRAN-Sleep-v0 for the xr preset, from scratch.",
     "ppo-mixed": "PPO on CRAN-Sleep-v0 for the mixed preset, from scratch.",

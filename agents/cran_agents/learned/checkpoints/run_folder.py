@@ -112,8 +112,14 @@ class RunRecord(_Part):
         return changed or {name: (trained[name], "changed on disk") for name in files}
 
 
+class _Brief(reprlib.Repr):
+    def repr_float(self, value: float, level: int) -> str:
+        """A number that stands alone keeps every digit, since the change may be in the last."""
+        return repr(value) if level == self.maxlevel else f"{value:.3g}"
+
+
 def describe_changes(changes: dict[str, tuple[Any, Any]]) -> str:
-    show = reprlib.Repr()
+    show = _Brief()
     show.maxstring = 80
     return "; ".join(f"{key} was {show.repr(a)} and is {show.repr(b)}" for key, (a, b) in changes.items() if a != b)
 
