@@ -132,9 +132,7 @@ def _train(record: RunRecord, scenario: Scenario, folder: Path, references: list
     with Progress(*columns, transient=True, refresh_per_second=2) as progress:
         training.run(references, teacher, _Display(progress))
     assert record.best is not None
-    print(
-        f"Done in {record.wall_s:.0f} s in all, {record.cpu_s:.0f} s of CPU. Best checkpoint: step {record.best.steps:,}."
-    )
+    print(f"Done in {record.wall_s:.0f} s in all ({record.cpu_s:.0f} s of CPU). Best: step {record.best.steps:,}.")
     print(f"Learning curve: {folder / CURVE_FILE}. Logs: tensorboard --logdir {shlex.quote(str(folder))}")
 
 
