@@ -11,6 +11,7 @@ import argparse
 import io
 import itertools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rich.progress import track
@@ -104,7 +105,8 @@ def main(arguments: list[str] | None = None) -> int:
     if args.out.exists() or not args.out.parent.is_dir():
         parser.error(f"{args.out} must be a new file in a folder that exists")
     slots, content = draw_slots(SLOTS_AT_EACH, args.first_seed or 0), io.BytesIO()
-    np.savez_compressed(content, **slots, **best_answers(slots))
+    arrays: dict[str, Any] = slots | best_answers(slots)
+    np.savez_compressed(content, **arrays)
     write_atomically(args.out, content.getvalue())
     return 0
 

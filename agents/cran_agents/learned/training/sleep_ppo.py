@@ -16,7 +16,7 @@ from cran_gym.errors import InputError, install_hint
 _ENTROPY = 0.02, 0.0003
 # Advantages are scaled by their mean size, which rare losses hardly move. Without those, their deviation is this many.
 _DEVIATIONS = 1.6
-# SOAP is Adam in the eigenbases of each layer's gradients.
+# SOAP is Adam in the eigenbases of each layer's gradients. It seemed to learn faster here, in short trials.
 _SOAP: dict[str, Any] = {"betas": (0.95, 0.99), "weight_decay": 0.0, "eps": 1e-6, "precondition_1d": True}
 
 
