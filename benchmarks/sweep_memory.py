@@ -15,7 +15,10 @@ from cran_gym import Scenario
 plan = make_plan(["fjp"], Scenario(), seeds={seeds}, slots={slots}, warmup=5)
 with tempfile.TemporaryDirectory() as folder:
     sweep({{pathlib.Path(folder): plan}}, jobs=1, scheduler=None, progress=False)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+if sys.platform == "linux":  # There ru_maxrss starts at the parent's peak, which would hide any growth.
+    print(1024 * int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 ALLOWED_MB = 2
 
