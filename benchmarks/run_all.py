@@ -1,4 +1,4 @@
-"""Print the figures of docs/performance.md and departures.md. Run it on an idle machine; it takes 20 minutes."""
+"""Print the figures of docs/performance.md and departures.md. Run it on an idle machine; it takes 10 to 20 minutes."""
 
 import argparse
 import importlib
