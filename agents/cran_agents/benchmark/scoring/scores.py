@@ -105,7 +105,8 @@ class Scores(Parts):
         shown += [views.DELAY, views.LATE, views.DECISION]
         warned = self.runs[self.runs["warning"] != ""].drop_duplicates(["part", "group"])
         notes = [f"{run.group} on {run.part}: {run.warning:.200}" for run in warned.itertuples()]
-        tables = [self.table(), views.tabulate("costs", "Behind the scores", summary, shown, notes), self._tasks()]
+        costs = views.tabulate("costs", "Behind the scores, before any charge", summary, shown, notes)
+        tables = [self.table(), costs, self._tasks()]
         write_report(
             folder, "cran-gym scores", str(self).splitlines(), tables, lambda: [score_picture(self.scores)], {}
         )
