@@ -11,15 +11,13 @@ from typing import Any
 
 from pages import paste
 
-from cran_agents import make_agent, score
+from cran_agents import score
 from cran_agents.benchmark import Scores
 from cran_agents.benchmark.reporting.tables import MISSING
 from cran_agents.benchmark.scoring.tasks import TASKS
-from cran_agents.learned.checkpoints.catalog import SHIPPED, SHIPPED_FOLDER, trained_scenario
-from cran_agents.learned.checkpoints.run_folder import read_record
+from cran_agents.learned.checkpoints.catalog import SHIPPED, record_of
 from cran_agents.learned.settings import SHORT_NAMES
 from cran_agents.registry import REFERENCE_AGENTS
-from cran_gym import make_scenario
 
 ROOT = Path(__file__).resolve().parents[1]
 HEAD_ROWS = 5
@@ -27,7 +25,7 @@ HEAD_ROWS = 5
 
 def interface(name: str) -> str:
     if name in SHIPPED:
-        return SHORT_NAMES[make_agent(name, make_scenario(trained_scenario(name))).env_id]
+        return SHORT_NAMES[record_of(name).settings.env]
     return SHORT_NAMES[REFERENCE_AGENTS[name].env_id] if name in REFERENCE_AGENTS else "by task"
 
 
@@ -35,7 +33,7 @@ def training_minutes(name: str, scores: Scores) -> str:
     """Of all the policies that play under this name."""
     players = [each for part in scores.parts.values() for each in part.manifest["agents"].values()]
     policies = {each["source"] for each in players if (each["group"], each["kind"]) == (name, "learned")}
-    cpu_s = sum(read_record(SHIPPED_FOLDER / each if each in SHIPPED else Path(each)).cpu_s for each in policies)
+    cpu_s = sum(record_of(each).cpu_s for each in policies)
     return f"{cpu_s / 60:.0f}" if policies else MISSING
 
 

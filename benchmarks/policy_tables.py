@@ -21,8 +21,7 @@ from weightless import FlatPrices, FollowTheSets
 from cran_agents import evaluate, make_agent
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.statistics.summary import operating_points, summarise
-from cran_agents.learned.checkpoints.catalog import SHIPPED, SHIPPED_FOLDER, ScenarioWarning
-from cran_agents.learned.checkpoints.run_folder import read_record
+from cran_agents.learned.checkpoints.catalog import SHIPPED, ScenarioWarning, record_of
 from cran_gym import Scenario, make_scenario
 from cran_gym.state import LIGHT, MICRO
 
@@ -88,7 +87,7 @@ class Tables:
     def recipes(self) -> str:
         lines = ["| Policy | Flags of `train` | Minutes |", "|---|---|---:|"]
         for name in SHIPPED:
-            lines.append(f"| `{name}` | `{RECIPES[name]}` | {read_record(SHIPPED_FOLDER / name).cpu_s / 60:.0f} |")
+            lines.append(f"| `{name}` | `{RECIPES[name]}` | {record_of(name).cpu_s / 60:.0f} |")
         return "\n".join(lines) + "\n"
 
     def paper(self) -> str:

@@ -17,6 +17,8 @@ from scipy import stats
 from tuning import tuned
 
 from cran_agents import Agent, Decision
+from cran_agents.benchmark.reporting.tables import plus_minus
+from cran_agents.benchmark.statistics.bootstrap import Estimate
 from cran_agents.reference.exact_drift import ExactDrift
 from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym import Scenario, State, make_scenario
@@ -70,8 +72,8 @@ def best_v(make: Maker, preset: str) -> float:
 def difference(costs: np.ndarray, others: np.ndarray) -> str:
     if costs is others:
         return ""
-    mean, interval = np.mean(costs - others), stats.ttest_rel(costs, others).confidence_interval()
-    return f"{mean:.2f} ± {interval.high - mean:.2f}"
+    low, high = stats.ttest_rel(costs, others).confidence_interval()
+    return plus_minus(Estimate(float(np.mean(costs - others)), low, high), 2)
 
 
 def table() -> str:

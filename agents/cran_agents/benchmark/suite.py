@@ -8,7 +8,7 @@ from cran_gym import Scenario, make_scenario
 from cran_gym.errors import unknown_name
 from cran_gym.scenario.presets import PRESETS
 
-# Beside the default agents. Not `exhaustive`, which checks the others on single slots and costs 2^K solves in each.
+# Beside the default agents. Not `exhaustive`, which checks the others on single slots and judges 2^K sets in each.
 _MORE_AGENTS, _MORE_WITH_DEADLINES = ("gsb-plain", "greedy-zf"), ("gsb", "rip")
 # A large network costs far more per slot, and averages over many more links in each.
 _LARGE_SEEDS, _LARGE_SLOTS = 8, 100

@@ -58,9 +58,14 @@ def is_run_folder(path: str | os.PathLike[str]) -> bool:
     return os.path.isdir(path) and (os.path.isfile(Path(path, RECORD_FILE)) or any(Path(path).glob("*.safetensors")))
 
 
+def record_of(name: str | os.PathLike[str]) -> RunRecord:
+    """The record of a shipped policy or a run folder."""
+    return read_record(_folder(name))
+
+
 def applies(name: str, scenario: Scenario) -> bool:
     """Whether a shipped policy or a run folder can act in `scenario`."""
-    return _misfit(read_record(_folder(name)), scenario) is None
+    return _misfit(record_of(name), scenario) is None
 
 
 def suits(name: str, scenario: Scenario) -> bool:
@@ -73,19 +78,19 @@ def suits(name: str, scenario: Scenario) -> bool:
 
 def trained_scenario(name: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the scenario that a policy was trained on. Those added since then have their defaults."""
-    return read_record(_folder(name)).trained_scenario
+    return record_of(name).trained_scenario
 
 
 def scenario_differences(name: str | os.PathLike[str], scenario: Scenario) -> dict[str, tuple[Any, Any]]:
     """The fields in which `scenario` is not the policy's own, each as (trained, now). None if it is one of `also`."""
-    record = read_record(_folder(name))
+    record = record_of(name)
     if any(scenario == make_scenario(preset) for preset in record.settings.also if preset in PRESETS):
         return {}
     return record.scenario_differences(scenario.to_dict(), scenario.fingerprint())
 
 
 def describe_run(name: str | os.PathLike[str]) -> RunInfo:
-    record = read_record(_folder(name))
+    record = record_of(name)
     settings = record.settings
     recipe = settings.model_dump_json(exclude={"seed"}, exclude_defaults=True) + record.scenario_fingerprint
     # A run that was extended had other learning rates, and one that was cut short is no sample of the finished method.
