@@ -71,5 +71,5 @@ $(VENV)/.docs: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	touch $(VENV)/.core $@
 
 $(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
-	$(INSTALL) ".[rl,cluster,marl,display,docs,dev]"
+	$(INSTALL) ".[rl,cluster,data,marl,display,docs,dev]"
 	touch $(VENV)/.core $(VENV)/.rl $(VENV)/.docs $@

@@ -1,0 +1,138 @@
+"""What the options of all data fields share: their source, and the types of their values."""
+
+import os
+import re
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+
+from cran_gym.errors import unknown_name
+from cran_gym.scenario.data_limits import MAX_SELECTED
+from cran_gym.scenario.reading import readers
+from cran_gym.scenario.stored_array import StoredArray
+
+_CONTROL_CHARACTER = re.compile(r"[\0-\x1f]")
+_RANGE = re.compile(r"\d{1,18}:\d{1,18}(:[1-9]\d{0,17})?")
+
+
+def _absolute(path: Any) -> Any:
+    """Paths are fixed at once, so that a later change of folder, or a worker in another, finds the same file."""
+    if not isinstance(path, str | os.PathLike):
+        return path
+    text = os.fspath(path)
+    if not text:
+        raise ValueError("expected the name of a file")
+    if _CONTROL_CHARACTER.search(text):
+        raise ValueError(f"{text[:200]!r} holds a control character. Write paths with forward slashes")
+    return os.path.abspath(os.path.expanduser(text))
+
+
+def listed(value: Any) -> Any:
+    """A list may be typed as "a,b,c", and one item stands for a list of one."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",")]
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return [value] if isinstance(value, int | float) else value
+
+
+def _indices(value: Any) -> Any:
+    """Expand the ranges in "0:4,7" or ["0:4", 7]."""
+    items = [value] if isinstance(value, range) else listed(value)
+    if not isinstance(items, list | tuple):
+        return items
+    expanded: list[Any] = []
+    for item in items:
+        if isinstance(item, str) and _RANGE.fullmatch(item):
+            item = range(*map(int, item.split(":")))
+        if isinstance(item, bool):
+            raise ValueError("expected indices, not true or false")
+        expanded.extend(item[: MAX_SELECTED + 1] if isinstance(item, range) else [item])
+        if len(expanded) > MAX_SELECTED:
+            raise ValueError(f"more than the limit of {MAX_SELECTED:,} indices")
+    return expanded
+
+
+def _distinct(items: tuple) -> tuple:
+    if len(set(items)) < len(items):
+        raise ValueError("an index is given twice")
+    return items
+
+
+def one_or_many(value: Any) -> Any:
+    return [value] if isinstance(value, str | os.PathLike) else value
+
+
+def _column(value: Any) -> int | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < 2**62:
+        return int(value)
+    raise ValueError("expected a column's name, or its position counted from 0")
+
+
+def _one_or_more_columns(value: Any) -> int | str | tuple[int | str, ...]:
+    return tuple(map(_column, value)) if isinstance(value, list | tuple) and value else _column(value)
+
+
+def joined(value: Any) -> Any:
+    items = listed(value)
+    return ",".join(map(str, items)).lower() if isinstance(items, list | tuple) else value
+
+
+def _optional_column(value: Any) -> bool | str | None:
+    # As text, because False == 0 would make the specs for no column and for the first column equal.
+    return value if value is None or value is False else str(_column(value))
+
+
+FileName = Annotated[str, BeforeValidator(_absolute)]
+Index = Annotated[int, Field(ge=0, lt=2**62)]
+Indices = Annotated[tuple[Index, ...], Field(min_length=1), BeforeValidator(_indices), AfterValidator(_distinct)]
+Positive = Annotated[float, Field(ge=1e-12, le=1e12)]
+# A header's text, or a position counted from 0.
+Column = Annotated[int | str, PlainValidator(_column)]
+# One column, or those of the degrees, minutes, seconds and hemisphere.
+AngleColumns = Annotated[Any, PlainValidator(_one_or_more_columns)]
+# None looks for the column by its usual names, and False does without it.
+OptionalColumn = Annotated[bool | str | None, PlainValidator(_optional_column)]
+
+
+class DataSpec(BaseModel):
+    """Where data comes from: a file, or an array in memory. Either may stand for the whole spec."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    array: StoredArray | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_shorthand(cls, value: Any) -> Any:
+        options = as_options(value)
+        for name in options:
+            if name not in cls.model_fields:
+                raise unknown_name("option", name, cls.model_fields)
+        if (options.get("path") is None) == (options.get("array") is None):
+            raise ValueError("give either a file as `path` or an `array`")
+        return options
+
+    def to_dict(self) -> dict[str, Any]:
+        """The options that differ from their defaults, as plain JSON values."""
+        options = self.model_dump(exclude_defaults=True)
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in options.items()}
+
+    def fingerprint(self) -> str:
+        """A hash of the options and of the data's content, wherever its files lie."""
+        return readers().fingerprint(self)
+
+
+def as_options(value: Any) -> dict[str, Any]:
+    """The dict of options that a path, a list of paths, an array, a dict or a spec stands for."""
+    if isinstance(value, DataSpec):
+        return {name: getattr(value, name) for name in value.model_fields_set}
+    if isinstance(value, Mapping):
+        return dict(value)
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    return {"path" if isinstance(first, str | os.PathLike) else "array": value}
