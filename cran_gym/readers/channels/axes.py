@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cran_gym.errors import unknown_name
+from cran_gym.readers.channels.sionna import SIONNA_FORMS, pair_axes
 from cran_gym.readers.formats.array_files import LoadedArray
 from cran_gym.readers.formats.report import Report
 from cran_gym.scenario.data_options import ChannelSpec
@@ -25,8 +26,7 @@ _LINK = ORDER[1:]
 _ONE_SITE = ("ue", "ue_antenna", "rrh_antenna")
 # A preset has one form for each number of axes that its tool writes. The transmitters are the RRHs.
 PRESETS = {
-    "sionna": [("time", *_LINK, "time", "subcarrier"), (*_LINK, "time", "subcarrier")],
-    "sionna-cir": [("time", *_LINK, "path", "time"), (*_LINK, "path", "time")],
+    **SIONNA_FORMS,
     **{
         name: [("rrh", *_ONE_SITE, last, "time"), ("rrh", *_ONE_SITE, last), (*_ONE_SITE, last)]
         for name, last in (("deepmimo", "subcarrier"), ("deepmimo-cir", "path"))
@@ -66,22 +66,38 @@ def axis_names(array: LoadedArray, spec: ChannelSpec, report: Report) -> list[st
     if spec.axes is None and not (spec.array and len(shape) in (4, 5)):
         choices = f"a preset ({', '.join(PRESETS)}) or to {len(shape)} of: {', '.join(NAMES)}"
         raise report.error(f"say what the axes of its shape {shape} are. Set the option `axes` to {choices}.")
-    given = [name.strip().lower() for name in (("cran-gym",) if spec.axes is None else spec.axes)]
-    forms = PRESETS[given[0]] if len(given) == 1 and given[0] in PRESETS else [tuple(map(_axis_name, given))]
-    if given in (["deepmimo"], ["deepmimo-cir"]) and len(shape) == 5:
-        forms = [_sites_or_series(shape, forms[1], forms[0][1:], report)]
-    fitting = [form for form in forms if len(form) == len(shape) or (array.trimmed and len(form) > len(shape))]
+    preset = preset_of(spec)
+    if preset in SIONNA_FORMS and (names := pair_axes(array, preset, spec, report)):
+        return names
+    forms = PRESETS[preset] if preset else [tuple(_axis_name(name.strip().lower()) for name in spec.axes or ())]
+    if preset in ("deepmimo", "deepmimo-cir") and len(shape) == 5:
+        forms = [_sites_or_series(shape, sites=forms[1], series=forms[0][1:], report=report)]
+
+    fitting = [form for form in forms if len(form) == len(shape)]
+    # One of Sionna's arrays that ends in an axis of length 1 has lost none.
+    is_whole = fitting and preset in SIONNA_FORMS and shape[-1] == 1
+    if array.trimmed and not is_whole:
+        fitting = [form for form in forms if len(form) >= len(shape)]
     described = " or ".join(f"({', '.join(form)})" for form in fitting or forms)
     if not fitting:
         raise report.error(f"its shape is {shape}, which does not fit the axes {described}.")
     if len(fitting) > 1:
         cause = f"MATLAB drops final axes of length 1, so its shape {shape} may be {described}."
         raise report.error(f"{cause} List the axes in the option `axes`.")
+
     subcarriers = dict(zip(fitting[0], shape, strict=False)).get("subcarrier", 1)
-    if given == ["deepmimo"] and subcarriers > 1 and not spec.subcarrier:
+    if preset == "deepmimo" and subcarriers > 1 and not spec.subcarrier:
         advice = 'If they are the paths of time-domain output, set `axes` to "deepmimo-cir", or name that axis `path`.'
         report.note(f"the first of {subcarriers} subcarriers is used. {advice}")
     return list(fitting[0])
+
+
+def preset_of(spec: ChannelSpec) -> str | None:
+    """The preset that the option `axes` stands for, or None if it lists the axes."""
+    if spec.axes is None:
+        return "cran-gym"
+    name = ",".join(spec.axes).strip().lower()
+    return name if name in PRESETS else None
 
 
 def _sites_or_series(shape: tuple[int, ...], sites: tuple, series: tuple, report: Report) -> tuple:

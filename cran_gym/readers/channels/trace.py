@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cran_gym.readers.cache import CachedReader
-from cran_gym.readers.channels.axes import arrange, axis_names, walks
+from cran_gym.readers.channels.axes import arrange, axis_names, preset_of, walks
 from cran_gym.readers.channels.quantities import power_gains, quantity_of
+from cran_gym.readers.channels.sionna import SIONNA_AXES, SIONNA_FORMS
 from cran_gym.readers.formats.array_files import LoadedArray, read_array
 from cran_gym.readers.formats.report import Report
 from cran_gym.readers.formats.sources import Source
@@ -41,7 +42,8 @@ def read_channels(spec: ChannelSpec, sources: tuple[Source, ...]) -> Channels:
     if spec.array:
         array = LoadedArray(spec.array.values, "the array of channel_trace")
     else:
-        array = read_array(sources[0], spec.variable, spec.imaginary)
+        min_axes = SIONNA_AXES if preset_of(spec) in SIONNA_FORMS else 0
+        array = read_array(sources[0], spec.variable, spec.imaginary, min_axes)
     report = Report(array.origin)
     if spec.array and spec.imaginary:
         raise report.error("`imaginary` names a variable of a file, so leave it out.")

@@ -1,28 +1,18 @@
-"""A program that finds the channel in a MATLAB, HDF5 or NetCDF file, and prints it as .npy and then its names as JSON.
-
-SciPy's and HDF5's C readers trust the sizes in a file, and can crash or fill the memory on a damaged one. So
-`array_files` runs this in a process of its own, under a cap. It imports nothing from cran_gym, to start quickly.
+"""Finding the channel in a file of several arrays, which each format presents as a tree of structs, cells and leaves.
 
 Fields of a struct, group or compound are named `a.b`. A cell or struct array of equally shaped arrays adds leading
-axes.
+axes. `container_process` uses this module, so it imports nothing from the rest of cran_gym.
 """
 
 import itertools
-import json
 import math
 import re
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-REFUSED = 3
-INTERPRETER_BYTES = 1 << 30
-# What NetCDF puts where nothing was written, unless a variable names a value of its own.
-NETCDF_FILL = 9.969209968386869e36
-NOT_NUMBERS = ("MATLAB_empty", "MATLAB_object_decode", "MATLAB_sparse")
 MAX_OFFERED = 20
 # A real part's mark in a lower-case name, and what stands there in the imaginary part's. A short mark is at an edge.
 PART_MARKS = (
@@ -32,12 +22,21 @@ PART_MARKS = (
     (re.compile("(?<![a-z])i|i(?![a-z])"), ("q",)),
     (re.compile("in_?phase"), ("quadrature", "quad")),
 )
+# How likely an array is to be the channel, the likeliest first.
+COMPLEX, TWO_PARTS, REAL, SCALAR = range(4)
+NO_LINKS = "Links, external storage and virtual datasets are not followed, since they can lead to other files"
 
 
 class Request(NamedTuple):
+    """Which array is wanted from the file at `path`, and the limits on reading it.
+
+    `min_axes` is how many axes the channel is known to have at least. It only settles which array is meant.
+    """
+
     path: str
     variable: str | None
     imaginary: str | None
+    min_axes: int
     max_bytes: int
     max_nesting: int
     max_variables: int
@@ -55,7 +54,7 @@ class Cell(NamedTuple):
 
 
 class Leaf(NamedTuple):
-    """A numeric array that has not been read yet."""
+    """A numeric array that has not been read yet. Each of its numbers counts as `item_bytes` against the limit."""
 
     shape: tuple[int, ...]
     is_complex: bool
@@ -63,207 +62,52 @@ class Leaf(NamedTuple):
     item_bytes: int = 8
 
 
+class Link:
+    """Stands for data that is kept somewhere else, and is not read."""
+
+
+LINK = Link()
+# Each member is opened by calling it.
 Struct = dict[str, Callable[[], Any]]
+# None stands for anything that holds no numbers.
+Node = Struct | Cell | Leaf | Link | None
 
 
-def from_scipy(value: Any) -> Struct | Cell | Leaf | None:
-    # Strings, tables, times and maps are opaque: all that they hold here is a reference.
-    is_opaque = type(value).__name__ in ("MatlabOpaque", "MatlabFunction")
-    if is_opaque or not isinstance(value, np.ndarray | np.void) or not value.size:
-        return None
-    if value.dtype.names and value.size == 1:
-        return {name: partial(from_scipy, value.flat[0][name]) for name in value.dtype.names}
-    if value.dtype.names or value.dtype.kind == "O":
-        return Cell(value.shape, lambda at: from_scipy(value.flat[at]))
-    array = np.asarray(value)
-    return Leaf(array.shape, array.dtype.kind == "c", lambda: array) if array.dtype.kind in "iufc" else None
-
-
-def from_hdf5(node: Any) -> Struct | Cell | Leaf | None:
-    import h5py
-
-    matlab_class = node.attrs.get("MATLAB_class")
-    if any(mark in node.attrs for mark in NOT_NUMBERS) or matlab_class in (b"char", b"logical", b"string"):
-        return None
-    if isinstance(node, h5py.Group):
-        # Links and external storage would let a file read other files.
-        names = (name for name in node if isinstance(node.get(name, getlink=True), h5py.HardLink) and name[0] != "#")
-        return {name: lambda name=name: from_hdf5(node[name]) for name in names}  # type: ignore[misc]
-    if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external or not node.size or node.is_scale:
-        return None
-    if h5py.check_ref_dtype(node.dtype):
-        shape = node.shape[::-1]
-        return Cell(shape, lambda at: from_hdf5(node.file[node[np.unravel_index(at, shape)[::-1]]]))
-    # MATLAB stores its axes in reverse.
-    order = slice(None, None, 1 if matlab_class is None else -1)
-
-    def read(field: str | None = None) -> np.ndarray:
-        values = unpacked(np.asarray(node[field or ()]), node.attrs.get)
-        return values.transpose(range(values.ndim)[order])
-
-    if node.dtype.names == ("real", "imag"):
-        return Leaf(node.shape[order], True, lambda: read("real") + 1j * read("imag"))
-    if node.dtype.names:
-        fields = (name for name in node.dtype.names if node.dtype[name].kind in "iuf")
-        return {name: partial(Leaf, node.shape[order], False, partial(read, name)) for name in fields}
-    return Leaf(node.shape[order], node.dtype.kind == "c", read) if node.dtype.kind in "iufc" else None
-
-
-def from_netcdf(variable: Any) -> Leaf | None:
-    read = partial(unpacked, variable.data, lambda name: getattr(variable, name, None))
-    return Leaf(variable.shape, False, read) if variable.data.dtype.kind in "iuf" else None
-
-
-def unpacked(stored: np.ndarray, attribute: Callable[[str], Any]) -> np.ndarray:
-    """Apply NetCDF's conventions: a fill value is missing, and packed numbers have a scale and an offset."""
-    scale, offset = attribute("scale_factor"), attribute("add_offset")
-    fills = [fill for fill in map(attribute, ("_FillValue", "missing_value")) if fill is not None]
-    if stored.dtype.kind == "f" or (stored.dtype.kind == "i" and scale is not None):
-        fills.append(NETCDF_FILL if stored.dtype.kind == "f" else np.iinfo(stored.dtype).min + 1)
-    values = stored if scale is None else stored * np.float64(scale)
-    values = values if offset is None else values + np.float64(offset)
-    for fill in fills:
-        if (missing := np.isin(stored, fill)).any():
-            values = np.where(missing, np.nan, values)
-    return values
-
-
-def open_file(request: Request) -> Any:
-    with open(request.path, "rb") as file:
-        head = file.read(520)
-    if b"\x89HDF" in (head[:4], head[512:516]):
-        import h5py
-
-        return from_hdf5(h5py.File(request.path, "r", locking=False))
-    from scipy.io import loadmat, matlab, netcdf_file, whosmat
-
-    if head.startswith(b"CDF\x05"):
-        raise RefusalError("NetCDF's CDF-5 format is not read. Convert it with `nccopy -k netCDF-4`")
-    if head.startswith(b"CDF"):
-        netcdf = netcdf_file(request.path, mmap=False)
-        return {key: partial(from_netcdf, var) for key, var in netcdf.variables.items() if key not in netcdf.dimensions}
-
-    def describe(name: str, part: Any) -> Any:
-        check_size(next(shape for listed, shape, _ in whosmat(part) if listed == name), request.max_bytes)
-        return from_scipy(loadmat(part, variable_names=[name])[name])
-
-    with open(request.path, "rb") as file:
-        if matlab.matfile_version(file)[0] == 0:
-            return {name: partial(describe, name, request.path) for name, _, _ in whosmat(file)}
-        # One variable at a time, because SciPy cannot list a file that holds an object. Objects have no name here.
-        parts = matlab.varmats_from_mat(file)
-    return {name: partial(describe, name, part) for name, part in parts if name not in ("", "None")}
-
-
-def check_size(shape: tuple[int, ...], max_bytes: int, item_bytes: int = 8) -> None:
-    if math.prod(shape) * item_bytes > max_bytes:
-        raise RefusalError(f"an array of shape {shape} is past the limit of {max_bytes / 1e6:,.0f} MB")
-
-
-def stacked_axes(cell: Cell) -> tuple[int, ...]:
-    """A row or column of cells is one axis."""
-    return tuple(length for length in cell.shape if length > 1) or (1,)
-
-
-def leaves(node: Any, name: str, shape: tuple[int, ...], levels: int) -> Iterator[tuple[str, Leaf]]:
-    """Each array by name, with the axes of its cells in its shape, judging cells by their first item."""
-    if levels < 0:
-        raise RefusalError("its cells or structs are nested deeper than the limit")
-    if isinstance(node, Leaf):
-        yield name, node._replace(shape=shape + node.shape)
-    elif isinstance(node, Cell):
-        yield from leaves(node.item(0), name, shape + stacked_axes(node), levels - 1)
-    elif node:
-        for key, child in node.items():
-            yield from leaves(child(), f"{name}.{key}" if name else key, shape, levels - 1)
-
-
-def fetch(node: Any, name: str, request: Request) -> np.ndarray:
-    if isinstance(node, Cell):
-        first = fetch(node.item(0), name, request)
-        check_size(node.shape + first.shape, request.max_bytes)
-        items = [first, *(fetch(node.item(at), name, request) for at in range(1, math.prod(node.shape)))]
-        if any(item.shape != first.shape for item in items):
-            raise RefusalError("its cells hold arrays of different shapes")
-        return np.stack(items).reshape(stacked_axes(node) + first.shape)
-    if isinstance(node, Leaf) and not name:
-        check_size(node.shape, request.max_bytes, node.item_bytes)
-        return node.read()
-    if isinstance(node, dict) and (keys := [key for key in node if f"{name}.".startswith(f"{key}.")]):
-        key = max(keys, key=len)
-        return fetch(node[key](), name[len(key) + 1 :], request)
-    raise RefusalError("some of its cells are empty, or hold other things than the first")
-
-
-def partner_names(name: str) -> Iterator[tuple[str, str]]:
-    """What the imaginary part may be called if this is a real part, each with the name that both would share."""
-    for mark, counterparts in PART_MARKS:
-        for match in mark.finditer(name_key(name)):
-            before, after = match.string[: match.start()], match.string[match.end() :]
-            yield from ((before + other + after, (before + after).strip("._- ")) for other in counterparts)
-
-
-def name_key(name: str) -> str:
-    return name.lower().replace("/", ".").lstrip(".")
-
-
-def choose(arrays: dict[str, Leaf], wanted: str | None) -> list[str]:
-    """The name of the wanted or the only likely array, followed by that of its imaginary part if it has one."""
-    real = {name_key(name): name for name, leaf in arrays.items() if not leaf.is_complex}
-    parts, stems = {}, {}
-    for name in real.values():
-        for partner, stem in partner_names(name):
-            if partner in real and arrays[real[partner]].shape == arrays[name].shape:
-                parts[name], stems[name] = real[partner], stem
-    sizes = {name: math.prod(leaf.shape) for name, leaf in arrays.items() if name not in parts.values()}
-    # Complex arrays come first, then pairs of parts, real arrays and scalars.
-    ranks = {name: 3 if sizes[name] <= 1 else 0 if arrays[name].is_complex else 2 - (name in parts) for name in sizes}
-    if wanted is None:
-        best = min([2, *ranks.values()])
-        likely = [name for name in ranks if ranks[name] == best]
-    else:
-        likely = [wanted] if wanted in arrays else [name for name in arrays if name_key(name) == name_key(wanted)]
-        likely = likely or [name for name in stems if stems[name] == name_key(wanted)]
-    if len(likely) == 1:
-        return [*likely, parts[likely[0]]] if likely[0] in parts else likely
-    offered = sorted(ranks, key=lambda name: (ranks[name], -sizes[name]))
-    found = ", ".join(f"{name[:60]} {arrays[name].shape}" for name in offered[:MAX_OFFERED])
-    found += f" and {len(offered) - MAX_OFFERED:,} more" if len(offered) > MAX_OFFERED else ""
-    if len(real) == len(arrays) and not parts:
-        found += ". If it is a real part, not a magnitude, set `imaginary` to the other part"
-    problem = "which array is the channel?" if wanted is None else f"no array of numbers is called {wanted[:60]!r}."
-    raise RefusalError(f"{problem} Set the option `variable` to one of: {found}")
-
-
-def extract(root: Struct, request: Request) -> tuple[np.ndarray, list[str]]:
-    """The channel, and its name or those of its two parts."""
+def extract(root: Node, request: Request) -> tuple[np.ndarray, list[str]]:
+    """The channel, and its name or those of its real and its imaginary part."""
     if request.imaginary and not request.variable:
         raise RefusalError("`imaginary` needs `variable`, the name of the real part")
-    # What was not asked for may be too large or damaged, so it is opened only if need be.
-    asked = filter(None, [request.variable, request.imaginary, *dict(partner_names(request.variable or ""))])
-    starts = [f"{name_key(name)}." for name in asked]
-    near = {key: root[key] for key in root if any(start.startswith(f"{name_key(key)}.") for start in starts)}
-    for tree in (near, root):
-        listed = itertools.islice(leaves(tree, "", (), request.max_nesting), request.max_variables + 1)
-        if arrays := {name: leaf._replace(read=partial(fetch, root, name, request)) for name, leaf in listed}:
-            break
-    else:
-        raise RefusalError("it holds no array of numbers. Python objects are never unpickled")
-    if len(arrays) > request.max_variables:
-        raise RefusalError(f"it holds more than the limit of {request.max_variables:,} arrays")
-    names = choose(arrays, request.variable)
-    if request.imaginary:
-        names[1:] = choose(arrays, request.imaginary)[:1]
+    arrays, links = _list_arrays(root, request)
+    try:
+        names = _choose_with_imaginary(arrays, request)
+    except RefusalError as error:
+        if links:
+            raise RefusalError(f"{error}. {NO_LINKS}: {', '.join(name[:60] for name in links[:5])}") from None
+        raise
+    if not arrays[names[0]].is_complex and len(names) == 1:
+        partners = dict(_partner_names(names[0]))
+        for name in links:
+            if _name_key(name) in partners:
+                raise RefusalError(f"the imaginary part {name[:60]!r} is kept elsewhere. {NO_LINKS}")
     if len(names) == 1:
         return arrays[names[0]].read(), names
-    real, other = (arrays[name].read() for name in names)
-    if names[0] == names[1] or real.shape != other.shape or np.iscomplexobj(real) or np.iscomplexobj(other):
+    first = arrays[names[0]]
+    check_size((2, *first.shape), request.max_bytes, first.item_bytes)
+    real, imaginary = (arrays[name].read() for name in names)
+    if names[0] == names[1] or real.shape != imaginary.shape or np.iscomplexobj(real) or np.iscomplexobj(imaginary):
         raise RefusalError(f"{names[0]!r} and {names[1]!r} must be two real arrays of one shape")
     with np.errstate(invalid="ignore"):
-        return real + 1j * other, names
+        return real + 1j * imaginary, names
+
+
+def check_size(shape: tuple[int, ...], max_bytes: int, item_bytes: int = 8, what: str = "an array") -> None:
+    """Refuse an array of this shape if it would take more than `max_bytes`."""
+    if math.prod(shape) * item_bytes > max_bytes:
+        raise RefusalError(f"{what} of shape {shape} is past the limit of {max_bytes / 1e6:,.0f} MB")
 
 
 def cause_of(error: Exception, request: Request) -> str:
+    """Why the file cannot be read, as a clause to follow its name."""
     if isinstance(error, RefusalError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -272,22 +116,155 @@ def cause_of(error: Exception, request: Request) -> str:
     return f"it is damaged, or in a format that is not read ({type(error).__name__}: {str(error)[:200]})"
 
 
-def main(request: Request) -> None:
-    if sys.platform == "linux":
-        import resource
+def _list_arrays(root: Node, request: Request) -> tuple[dict[str, Leaf], list[str]]:
+    """The arrays to choose from, by name, and the names of the links among them."""
+    members = root if isinstance(root, dict) else {}
+    # What was not asked for may be too large or damaged, so it is opened only if need be.
+    asked = filter(None, [request.variable, request.imaginary, *dict(_partner_names(request.variable or ""))])
+    starts = [f"{_name_key(name)}." for name in asked]
+    near = {key: members[key] for key in members if any(start.startswith(f"{_name_key(key)}.") for start in starts)}
+    for tree in (near, members):
+        found = dict(itertools.islice(_leaves(tree, "", (), request.max_nesting), request.max_variables + 1))
+        if found:
+            break
+    if len(found) > request.max_variables:
+        raise RefusalError(f"it holds more than the limit of {request.max_variables:,} arrays")
+    arrays = {
+        name: leaf._replace(read=partial(_fetch, root, name, request))
+        for name, leaf in found.items()
+        if isinstance(leaf, Leaf)
+    }
+    if request.min_axes and not request.variable:
+        arrays = _without_side_data(arrays, request)
+    return arrays, [name for name, leaf in found.items() if leaf is LINK]
 
-        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        cap = INTERPRETER_BYTES + 4 * request.max_bytes
-        resource.setrlimit(resource.RLIMIT_AS, (cap if soft < 0 else min(soft, cap), hard))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    try:
-        values, names = extract(open_file(request), request)
-    except Exception as error:
-        print(json.dumps(cause_of(error, request)))
-        sys.exit(REFUSED)
-    np.save(sys.stdout.buffer, values, allow_pickle=False)
-    print(json.dumps(names))
+
+def _without_side_data(arrays: dict[str, Leaf], request: Request) -> dict[str, Leaf]:
+    """Among real arrays, those with enough axes. Two numbered ones, as `savez(file, *pair)` writes, are stacked."""
+    fitting = {name: leaf for name, leaf in arrays.items() if len(leaf.shape) >= request.min_axes}
+    if not fitting or any(leaf.is_complex for leaf in arrays.values()):
+        return arrays
+    if len(fitting) != 2:
+        return fitting
+    names = sorted(fitting)
+    first, second = (fitting[name] for name in names)
+    if not names[0].endswith("0") or names[1] != f"{names[0][:-1]}1" or first.shape != second.shape:
+        return fitting
+
+    def read_both() -> np.ndarray:
+        check_size((2, *first.shape), request.max_bytes, first.item_bytes)
+        return np.stack([first.read(), second.read()])
+
+    return {", ".join(names): Leaf((2, *first.shape), False, read_both)}
 
 
-if __name__ == "__main__":
-    main(Request(*json.loads(sys.argv[1])))
+def _stacked_axes(cell: Cell) -> tuple[int, ...]:
+    """A row or column of cells is one axis."""
+    return tuple(length for length in cell.shape if length > 1) or (1,)
+
+
+def _leaves(node: Node, name: str, shape: tuple[int, ...], levels: int) -> Iterator[tuple[str, Leaf | Link]]:
+    """Each array by name, with the axes of its cells in its shape, judging cells by their first item."""
+    if levels < 0:
+        raise RefusalError("its cells or structs are nested deeper than the limit")
+    if isinstance(node, Link):
+        yield name, node
+    elif isinstance(node, Leaf):
+        yield name, node._replace(shape=shape + node.shape)
+    elif isinstance(node, Cell):
+        yield from _leaves(node.item(0), name, shape + _stacked_axes(node), levels - 1)
+    elif node:
+        for key, child in node.items():
+            yield from _leaves(child(), f"{name}.{key}" if name else key, shape, levels - 1)
+
+
+def _fetch(node: Node, name: str, request: Request) -> np.ndarray:
+    """Read the array that has this name below `node`."""
+    if isinstance(node, Cell):
+        first = _fetch(node.item(0), name, request)
+        check_size(node.shape + first.shape, request.max_bytes, max(8, first.itemsize))
+        items = [first]
+        for at in range(1, math.prod(node.shape)):
+            items.append(_fetch(node.item(at), name, request))
+            if items[-1].shape != first.shape:
+                raise RefusalError("its cells hold arrays of different shapes")
+        return np.stack(items).reshape(_stacked_axes(node) + first.shape)
+    if isinstance(node, Leaf) and not name:
+        check_size(node.shape, request.max_bytes, node.item_bytes)
+        return node.read()
+    if isinstance(node, dict) and (keys := [key for key in node if f"{name}.".startswith(f"{key}.")]):
+        key = max(keys, key=len)
+        return _fetch(node[key](), name[len(key) + 1 :], request)
+    raise RefusalError("some of its cells are empty, or hold other things than the first")
+
+
+def _name_key(name: str) -> str:
+    return name.lower().replace("/", ".").lstrip(".")
+
+
+def _partner_names(name: str) -> Iterator[tuple[str, str]]:
+    """What the imaginary part may be called if this is a real part, each with the name that both would share."""
+    key = _name_key(name)
+    for mark, counterparts in PART_MARKS:
+        for match in mark.finditer(key):
+            before = key[: match.start()]
+            after = key[match.end() :]
+            for counterpart in counterparts:
+                yield before + counterpart + after, (before + after).strip("._- ")
+
+
+def _pair_parts(arrays: dict[str, Leaf]) -> tuple[dict[str, str], dict[str, str]]:
+    """For each real part's name, that of its imaginary part, and the stem that the two share."""
+    real = {_name_key(name): name for name, leaf in arrays.items() if not leaf.is_complex}
+    imaginary_parts = {}
+    stems = {}
+    for name in real.values():
+        for partner, stem in _partner_names(name):
+            if partner in real and arrays[real[partner]].shape == arrays[name].shape:
+                imaginary_parts[name] = real[partner]
+                stems[name] = stem
+    return imaginary_parts, stems
+
+
+def _rank(leaf: Leaf, has_imaginary_part: bool) -> int:
+    if math.prod(leaf.shape) <= 1:
+        return SCALAR
+    if leaf.is_complex:
+        return COMPLEX
+    return TWO_PARTS if has_imaginary_part else REAL
+
+
+def _choose_with_imaginary(arrays: dict[str, Leaf], request: Request) -> list[str]:
+    if not arrays:
+        raise RefusalError("it holds no array of numbers. Python objects are never unpickled")
+    names = _choose(arrays, request.variable)
+    if request.imaginary:
+        return [names[0], _choose(arrays, request.imaginary)[0]]
+    return names
+
+
+def _choose(arrays: dict[str, Leaf], wanted: str | None) -> list[str]:
+    """The name of the wanted or the only likely array, followed by that of its imaginary part if it has one."""
+    imaginary_parts, stems = _pair_parts(arrays)
+    joined = set(imaginary_parts.values())
+    ranks = {name: _rank(leaf, name in imaginary_parts) for name, leaf in arrays.items() if name not in joined}
+    if wanted is None:
+        best = min([REAL, *ranks.values()])
+        likely = [name for name in ranks if ranks[name] == best]
+    elif wanted in arrays:
+        likely = [wanted]
+    else:
+        likely = [name for name in arrays if _name_key(name) == _name_key(wanted)]
+        likely = likely or [name for name in stems if stems[name] == _name_key(wanted)]
+    if len(likely) == 1:
+        name = likely[0]
+        return [name, imaginary_parts[name]] if name in imaginary_parts else [name]
+
+    offered = sorted(ranks, key=lambda name: (ranks[name], -math.prod(arrays[name].shape)))
+    found = ", ".join(f"{name[:60]} {arrays[name].shape}" for name in offered[:MAX_OFFERED])
+    if len(offered) > MAX_OFFERED:
+        found += f" and {len(offered) - MAX_OFFERED:,} more"
+    if not imaginary_parts and not any(leaf.is_complex for leaf in arrays.values()):
+        found += ". If it is a real part, not a magnitude, set `imaginary` to the other part"
+    problem = "which array is the channel?" if wanted is None else f"no array of numbers is called {wanted[:60]!r}."
+    raise RefusalError(f"{problem} Set the option `variable` to one of: {found}")

@@ -52,6 +52,10 @@ class ChannelSpec(DataSpec):
     swapped. Five DeepMIMO axes may start with `rrh` or end with `time`; a warning says which was taken and gives the
     `axes` for both.
 
+    - **Sionna RT's pair.** `paths.cfr()` and `paths.cir()` return the real and the imaginary part as a pair, which a
+      file holds as one more axis of length 2, or as the arrays `arr_0` and `arr_1`. The Sionna presets join the parts.
+      That axis may stand first, after the batch or last, and a warning says which was taken if there is a doubt. Real
+      numbers without a negative one are not taken for a pair.
     - **Mean gains** replace path loss and shadowing, and the scenario's own `fading` applies on top. Without antenna
       axes, the scenario sets the antenna counts. With a time axis, they change from slot to slot.
     - **Positions as a pool.** With `n_ue` below the number of UEs or positions, each episode draws that many from its
@@ -65,8 +69,14 @@ class ChannelSpec(DataSpec):
     - **MATLAB.** All versions are read, 7.3 too, in MATLAB's axis order. A struct's field is `variable = "run.H"`.
       Cells of equally shaped arrays add leading axes, so `data{b}.user{u}.channel` is `variable = "data.user.channel"`
       with axes `rrh, ue, …`. Strings, tables and other objects are passed over.
-    - **NetCDF.** Versions 3 and 4 are read, but not CDF-5. Scales and offsets are applied, and fill values count as
-      NaN.
+    - **NetCDF.** Versions 3 and 4 are read, but not CDF-5. `scale_factor`, `add_offset` and `_Unsigned` are applied.
+      A value counts as NaN if it equals `_FillValue` or a `missing_value`, if it lies outside `valid_range`,
+      `valid_min` or `valid_max`, or if it was never written and so holds its type's default fill. In bytes that
+      fill is also an ordinary number, so it counts only if it fills a whole slice, such as a time step. Limits of the
+      stored type are in packed units. Others are in unpacked units if they are floats and in packed units if they are
+      integers, unless only the other reading fits the values.
+    - **HDF5.** The file may have any suffix, and a user block. NetCDF's attributes apply here too. Links, external
+      storage and virtual datasets are not followed, since they can lead to other files.
     - **With sites.** `rrh_sites` and `ue_sites` then give only the map and the powers. They must list the trace's RRHs
       and UEs, in its order.
     """
