@@ -1,11 +1,7 @@
 """The ways to give an env its scenario, at the start and between episodes."""
 
-import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
-
-from gymnasium import Wrapper
-from gymnasium.vector import VectorWrapper
 
 from cran_gym.errors import InputError, UnknownKeywordError, unknown_name
 from cran_gym.scenario import Scenario, ScenarioLike, make_scenario
@@ -28,7 +24,12 @@ def changed(scenario: Scenario, options: Mapping[str, Any] | None) -> Scenario:
         return scenario
     if not (isinstance(options, Mapping) and all(isinstance(name, str) for name in options)):
         raise InputError("options must be a dict of scenario fields, such as {'V': 2} or {'scenario': 'bursty'}.")
-    return make_scenario(**{"scenario": scenario, **options})
+    new = make_scenario(**{"scenario": scenario, **options})
+    sets_n_ue = {"scenario", "n_ue", "traffic_trace"} & options.keys()
+    if new.n_ue > scenario.n_ue and scenario.has_from_preset("n_ue") and not sets_n_ue:
+        # An env's spaces are fixed, so its UEs are drawn from a file that has more.
+        return new.replace(n_ue=scenario.n_ue)
+    return new
 
 
 def shared(scenarios: list[Scenario]) -> Scenario:
@@ -47,40 +48,10 @@ class ScenarioFields:
 
 def _field(name: str) -> property:
     def assign(env: Any, value: Any) -> None:
-        env.scenario = env.scenario.replace(**{name: value})
+        env.scenario = changed(env.scenario, {name: value})
 
     return property(lambda env: getattr(env.scenario, name), assign)
 
 
 for _name in Scenario.model_fields:
     setattr(ScenarioFields, _name, _field(_name))
-
-
-def take_from_wrappers(env: object) -> dict[str, Any]:
-    """Remove and return the settings that were assigned to the wrappers through which `env` is being reset.
-
-    `wrapper.V = 2` never reaches the env, and it is what Stable-Baselines3's `set_attr` does. An attribute that the
-    wrapper's own code uses is the wrapper's, and stays.
-    """
-    return {
-        name: vars(wrapper).pop(name)
-        for wrapper in _calling_wrappers(env)
-        for name in SETTINGS.intersection(vars(wrapper))
-        if not _uses(type(wrapper), name)
-    }
-
-
-def _calling_wrappers(env: object) -> Iterator[object]:
-    """An env holds no reference to its wrappers, so they are found among its callers."""
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_code.co_name in ("reset", "step"):
-            caller = frame.f_locals.get("self")
-            if isinstance(caller, Wrapper | VectorWrapper) and caller.unwrapped is env:
-                yield caller
-        frame = frame.f_back
-
-
-def _uses(wrapper: type, name: str) -> bool:
-    methods = (inspect.unwrap(member) for base in wrapper.__mro__ for member in vars(base).values())
-    return hasattr(wrapper, name) or any(name in own.__code__.co_names for own in methods if inspect.isfunction(own))

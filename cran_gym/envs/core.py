@@ -5,12 +5,15 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from gymnasium import Wrapper
 from gymnasium.error import ResetNeeded
+from gymnasium.vector import VectorWrapper
 
-from cran_gym.envs.changes import ScenarioFields, changed, take_from_wrappers
+from cran_gym.envs.changes import ScenarioFields, changed
 from cran_gym.envs.info import Reporter
 from cran_gym.envs.interfaces import Interface
 from cran_gym.envs.observations import Observation, observation_space, observe
+from cran_gym.envs.wrapper_settings import take_from_wrappers, watch_wrappers
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.model.outcome import ADMITTED, LATE, LEVEL, POWER, RAMP, Outcome, blank_outcome
 from cran_gym.model.simulator import Simulator
@@ -20,6 +23,9 @@ from cran_gym.state import State
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}
 _SIZES = ("n_ue", "ue_antennas", "n_rrh", "rrh_antennas")
+
+watch_wrappers(Wrapper)
+watch_wrappers(VectorWrapper)
 
 
 class Core:

@@ -6,10 +6,12 @@ from typing import Any, cast
 import gymnasium
 import numpy as np
 from gymnasium import spaces
-from pettingzoo import ParallelEnv
+from pettingzoo import AECEnv, ParallelEnv
 
+from cran_gym.envs.changes import ScenarioFields, changed
 from cran_gym.envs.core import METADATA
 from cran_gym.envs.single import ActivationEnv, CranEnv, SleepEnv, StructuredEnv
+from cran_gym.envs.wrapper_settings import take_from_wrappers, watch_wrappers
 from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario
 from cran_gym.state import DEEP, as_array
@@ -17,8 +19,12 @@ from cran_gym.state import DEEP, as_array
 # The parts of an observation that have one entry for each RRH.
 _OWN_STATE = ("active", "idle", "level", "ramp")
 
+# PettingZoo's wrappers and conversions have no base class but those of its envs.
+watch_wrappers(ParallelEnv)
+watch_wrappers(AECEnv)
 
-class CranParallelEnv(ParallelEnv):
+
+class CranParallelEnv(ScenarioFields, ParallelEnv):
     """Agent `rrh_k` runs RRH k. All get the env's reward and `info`, and are truncated together.
 
     An agent's observation is the env's, flattened, without what belongs to other RRHs: its own links, its own state,
@@ -57,6 +63,11 @@ class CranParallelEnv(ParallelEnv):
     def scenario(self, scenario: Any) -> None:
         self._network.scenario = scenario
 
+    @property
+    def episode_scenario(self) -> Scenario:
+        """The scenario of the episode that is being played."""
+        return self._network.episode_scenario
+
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
 
@@ -64,6 +75,7 @@ class CranParallelEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
+        self.scenario = changed(self.scenario, take_from_wrappers(self))
         # PettingZoo's checker passes exactly this, to see that the keyword exists.
         observation, info = self._env.reset(seed=seed, options=None if options == {"options": 1} else options)
         self.agents = list(self.possible_agents)

@@ -4,9 +4,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, state_test
-from pettingzoo.utils import parallel_to_aec
+from pettingzoo.utils import BaseParallelWrapper, BaseWrapper, aec_to_parallel, parallel_to_aec
 
-from cran_gym import InputError, parallel_env
+from cran_gym import InputError, make_scenario, parallel_env
 
 IDS = ["CRAN-Sleep-v0", "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0"]
 
@@ -58,3 +58,29 @@ def test_bad_actions_are_refused_and_options_apply():
     assert team.step({"rrh_0": 1, "rrh_1": 1})[1] == {"rrh_0": -4, "rrh_1": -4}
     with pytest.raises(InputError, match="Did you mean 'V'"):
         team.reset(options={"v": 1})
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda team: team,
+        BaseParallelWrapper,
+        parallel_to_aec,
+        lambda team: aec_to_parallel(BaseWrapper(parallel_to_aec(team))),
+    ],
+)
+def test_an_assigned_field_is_played_from_the_next_reset(wrap):
+    team = parallel_env("CRAN-v0")
+    outer = wrap(team)
+    outer.reset(seed=0)
+    outer.V = 2
+    assert team.episode_scenario == make_scenario()
+    outer.reset(seed=0)
+    assert team.episode_scenario == make_scenario(V=2)
+    outer.reset(options={"V": 3})
+    assert team.V == 3
+
+
+def test_an_assigned_field_that_changes_the_spaces_is_refused():
+    with pytest.raises(InputError, match="n_ue from 6 to 2"):
+        parallel_env("CRAN-v0").n_ue = 2

@@ -76,6 +76,29 @@ def test_a_change_is_played_from_the_next_episode(make, change):
     assert envs.get_attr("episode_scenario", 1) == [make_scenario(V=2)]
 
 
+class Reading(gym.Wrapper):
+    def step(self, action):
+        self.seen = self.unwrapped.V
+        return super().step(action)
+
+
+@pytest.mark.parametrize("resets_before", [0, 1])
+def test_set_attr_is_applied_through_a_wrapper_that_reads_the_field(resets_before):
+    envs = DummyVecEnv([lambda: Reading(gym.make("CRAN-v0"))] * 2)
+    for _ in range(resets_before):
+        envs.reset()
+    envs.set_attr("V", 2)
+    envs.reset()
+    assert envs.get_attr("episode_scenario") == [make_scenario(V=2)] * 2
+
+
+def test_a_field_assigned_to_a_wrapper_of_the_batch_is_played_from_the_next_episode():
+    envs = VecMonitor(native())
+    envs.reset()
+    envs.V = 2
+    assert weights(envs, 4) == [{0.2}, {0.2}, {2}, {2}]
+
+
 @pytest.mark.parametrize("make", [native, dummy])
 def test_options_take_effect_at_the_next_call_of_reset_and_stay(make):
     envs = make()

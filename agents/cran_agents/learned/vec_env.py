@@ -5,12 +5,15 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn, VecEnvWrapper
 
 from cran_gym.envs.changes import ScenarioFields, changed, shared
 from cran_gym.envs.info import split_info
+from cran_gym.envs.wrapper_settings import take_from_wrappers, watch_wrappers
 from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario, ScenarioLike
+
+watch_wrappers(VecEnvWrapper)
 
 
 class CranVecEnv(ScenarioFields, VecEnv):
@@ -64,6 +67,7 @@ class CranVecEnv(ScenarioFields, VecEnv):
         return observation, rewards.astype(np.float32), truncated.copy(), infos
 
     def _start(self, **arguments: Any) -> dict[str, np.ndarray]:
+        self.scenario = changed(self.scenario, take_from_wrappers(self))
         observation, info = self.batch.reset(**arguments)
         self.reset_infos = self._split(info)
         return self._shown(observation)
