@@ -61,7 +61,7 @@ def _register(env_id: str, name: str, max_episode_steps: int = 200, **defaults: 
 
 
 sys.meta_path.append(OldPaths())
-use_readers("cran_gym.readers.face")
+use_readers("cran_gym.readers.for_scenarios")
 _register("CRAN-v0", "Cran")
 _register("CRAN-Structured-v0", "Structured")
 _register("CRAN-Activation-v0", "Activation")

@@ -32,19 +32,28 @@ DEFAULT_PACKET_BITS = 12_000
 # The SNR from a UE's best RRH at full power. The paper's network has about the typical one.
 PLAUSIBLE_SNR_DB = (-10.0, 80.0)
 TYPICAL_SNR_DB = 35.0
-# A file with more users than this was probably meant as a pool.
-MANY_UES = 100
+# Micro sleep over the static power, as in the presets with sleep levels.
+MICRO_SLEEP_SHARE = 2.5 / 5.5
 EPISODE_SLOTS = 200
 MAX_WARNINGS = 10
 _NAMES_A_UNIT = re.compile("bit|byte|bps|b/s", re.I)
 
 
 class _Fields:
-    """The user's fields, completed from data. Whoever sets a field first is named when another disagrees."""
+    """The user's fields, completed from data. Whoever sets a field first is named when another disagrees.
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
-        self.values = dict(given)
+    Attributes:
+        values: what the user and the files have set.
+        preset: the preset's values, which count only where `values` has none.
+    """
+
+    def __init__(self, own: Mapping[str, Any], preset: Mapping[str, Any]) -> None:
+        self.values = dict(own)
+        self.preset = dict(preset)
         self._origins: dict[str, str] = {}
+
+    def is_from_data(self, name: str) -> bool:
+        return name in self._origins
 
     def settle(self, name: str, value: Any, origin: str, remedy: str) -> None:
         earlier = self.values.get(name)
@@ -57,7 +66,9 @@ class _Fields:
 
     def settle_pool(self, size: int, origin: str) -> None:
         """UEs are drawn from a pool, so `n_ue` may be anything up to its size."""
-        if self.values.get("n_ue") is None and size > MANY_UES:
+        if self.values.get("n_ue") is None and size > limits.MANY_UES:
+            if "n_ue" in self.preset:
+                return  # So long a list gives places to draw from, and no number of UEs.
             advice = f"{origin} has {size:,} UEs. Set n_ue to draw that many of them for each episode."
             if size > limits.MAX_UES:
                 raise InputError(advice)
@@ -68,7 +79,7 @@ class _Fields:
     def number(self, name: str, default: float) -> float:
         """A field's value before validation. A bad one is left for the scenario to report."""
         try:
-            value = float(self.values[name])
+            value = float((self.preset | self.values)[name])
         except (KeyError, TypeError, ValueError, OverflowError):
             return default
         return value if 0 < value < math.inf else default
@@ -88,10 +99,10 @@ def _warn(*notes: str) -> None:
         warnings.warn(note, DataWarning, stacklevel=2)
 
 
-def fields_from_data(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The user's fields, with the sizes, powers, area and mean load that their files determine."""
-    fields = _Fields(given)
-    specs = {name: _parse_spec(name, given.get(name)) for name in SPECS}
+def fields_from_data(own: Mapping[str, Any], preset: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's fields, with the sizes, powers, area and mean load that their files determine, over the preset's."""
+    fields = _Fields(own, preset)
+    specs = {name: _parse_spec(name, own.get(name)) for name in SPECS}
     fields.values.update({name: spec for name, spec in specs.items() if spec})
     rrhs, ues = load_sites(specs["rrh_sites"], specs["ue_sites"], fresh=True)
     if rrhs:
@@ -103,9 +114,36 @@ def fields_from_data(given: Mapping[str, Any]) -> dict[str, Any]:
     if ues:
         _warn(*ues.notes)
         fields.settle_pool(len(ues.points), ues.origin)
-    if (rrhs or ues) and given.get("area_m") is None and (span_m := lay_out(rrhs, ues, None).span_m) >= 1:
+    if (rrhs or ues) and own.get("area_m") is None and (span_m := lay_out(rrhs, ues, None).span_m) >= 1:
         fields.values["area_m"] = float(math.ceil(span_m))
-    return fields.values
+    _fit_preset(fields)
+    return fields.preset | fields.values
+
+
+def _fit_preset(fields: _Fields) -> None:
+    """Change those of the preset's values that no file gives, but that would clash with what one gives."""
+    preset = fields.preset
+    if fields.values.get("traffic_trace"):
+        preset.pop("xr_ues", None)
+    if fields.is_from_data("arrival_mbit"):
+        preset.pop("arrival_spread", None)
+    if fields.is_from_data("n_ue") and "xr_ues" in preset:
+        preset["xr_ues"] = min(preset["xr_ues"], fields.values["n_ue"])
+    if fields.is_from_data("static_power_w") and "sleep_power_w" in preset and "sleep_power_w" not in fields.values:
+        _fit_sleep_powers(preset, min(fields.values["static_power_w"]))
+
+
+def _fit_sleep_powers(preset: dict[str, Any], least_static_w: float) -> None:
+    """An RRH must draw less asleep than on. Where it would not, all levels shrink by one factor."""
+    micro_w = preset["sleep_power_w"][0]
+    if 0 < least_static_w <= micro_w:
+        factor = MICRO_SLEEP_SHARE * least_static_w / micro_w
+        preset["sleep_power_w"] = tuple(factor * power_w for power_w in preset["sleep_power_w"])
+        levels = ", ".join(f"{power_w:.3g}" for power_w in preset["sleep_power_w"])
+        _warn(
+            f"rrh_sites: an RRH draws {least_static_w:g} W for being on, and the preset's micro sleep {micro_w:g} W. "
+            f"The sleep levels are scaled down to {levels} W. Set sleep_power_w to choose them yourself."
+        )
 
 
 def _parse_spec(name: str, value: Any) -> Any:
@@ -150,7 +188,7 @@ def _add_traffic(fields: _Fields, spec: TrafficSpec, slot_s: float) -> None:
             )
     if mbit_per_unit is not None:
         means = tuple(curve.mean_rate * slot_s * mbit_per_unit for curve in traffic.curves)
-        remedy = "Leave arrival_mbit out (over a preset, set it to none), or leave out `unit` to rescale the trace."
+        remedy = "Leave arrival_mbit out or set it to none, or leave out `unit` to rescale the trace."
         fields.settle("arrival_mbit", means if len(means) > 1 else means[0], traffic.origin, remedy)
     elif "arrival_mbit" not in fields.values and _NAMES_A_UNIT.search(name := first.name):
         _warn(f"{traffic.origin}: {name!r} is rescaled to arrival_mbit. Set the option `unit` to keep its values.")
@@ -176,14 +214,24 @@ def _add_channels(fields: _Fields, channels: Channels, ues: Sites | None) -> Non
         fields.settle_pool(n_ue, channels.origin)
 
 
-def check_data(scenario: "Scenario") -> None:
-    """Refuse data that does not fit the validated scenario, and warn of data that looks wrong."""
+def check_data(scenario: "Scenario", own: Mapping[str, Any]) -> None:
+    """Refuse data that does not fit the validated scenario, and warn of data that looks wrong.
+
+    `own` holds the fields that the user set. A warning names those that the data leaves without effect.
+    """
+    defaults = type(scenario).model_fields
+    chosen = {name for name in own if getattr(scenario, name) != defaults[name].default}
     if scenario.rrh_sites or scenario.ue_sites:
         _check_sites(scenario)
     if scenario.channel_trace:
-        _check_channels(scenario, scenario.channel_trace)
+        _check_channels(scenario, scenario.channel_trace, chosen)
     if scenario.traffic_trace:
-        _check_traffic(scenario, scenario.traffic_trace)
+        _check_traffic(scenario, scenario.traffic_trace, chosen)
+
+
+def _warn_of_replaced(cause: str, replaced: list[str], chosen: set[str]) -> None:
+    if names := [f"`{name}`" for name in replaced if name in chosen]:
+        _warn(f"{cause}, so setting {' and '.join(names)} changes nothing.")
 
 
 def _check_sites(scenario: "Scenario") -> None:
@@ -204,15 +252,15 @@ def _check_sites(scenario: "Scenario") -> None:
         )
 
 
-def _check_channels(scenario: "Scenario", spec: ChannelSpec) -> None:
+def _check_channels(scenario: "Scenario", spec: ChannelSpec, chosen: set[str]) -> None:
     channels = load_channels(spec)
-    if scenario.path_loss != "power-law":
-        _warn("channel_trace holds the path loss, so the field `path_loss` does not change it.")
-    if channels.are_means:
-        if scenario.shadowing_db or (scenario.speed_mps and scenario.fading == "rayleigh"):
-            _warn("channel_trace gives the mean gains, so shadowing_db and speed_mps do not change them.")
-    elif scenario.fading != "rayleigh" or scenario.shadowing_db or scenario.speed_mps:
-        _warn("channel_trace is the whole channel, so fading, shadowing_db and speed_mps do not change it.")
+    replaced = ["path_loss", "path_loss_1km_db", "path_loss_exponent", "shadowing_db"]
+    if not channels.are_means:
+        replaced += ["fading", "coherence_s", "speed_mps"]
+    elif scenario.fading in ("rayleigh", "correlated"):
+        replaced.append("speed_mps")
+    cause = "channel_trace gives the mean gains" if channels.are_means else "channel_trace is the whole channel"
+    _warn_of_replaced(cause, replaced, chosen)
     over_noise_db = spec.gain_db + 30 - scenario.noise_dbm
     best_db = (channels.link_db + 10 * np.log10(scenario.rrh_max_power_w)).max(axis=1)
     snr_db = float(np.median(best_db[np.isfinite(best_db)])) + over_noise_db
@@ -227,10 +275,16 @@ def _check_channels(scenario: "Scenario", spec: ChannelSpec) -> None:
         _warn(message)
 
 
-def _check_traffic(scenario: "Scenario", spec: TrafficSpec) -> None:
-    if scenario.traffic != "poisson":
-        _warn("traffic_trace gives all arrivals, so the field `traffic` does not change them.")
+def _check_traffic(scenario: "Scenario", spec: TrafficSpec, chosen: set[str]) -> None:
     traffic = load_traffic(spec, scenario.slot_s)
+    replaced = ["traffic", "file_mbit", "burst_slots", "idle_slots"]
+    if not traffic.counts_packets:
+        replaced.append("packet_bits")
+    if scenario.xr_ues:
+        _warn(f"xr_ues is {scenario.xr_ues}, so that many of the first UEs get XR frames in place of traffic_trace.")
+    else:
+        replaced.append("frames_per_s")
+    _warn_of_replaced("traffic_trace replaces the traffic model", replaced, chosen)
     for curve, mean_mbit in zip(traffic.curves, scenario.ue_arrival_mbit, strict=False):
         if traffic.mbit_per_unit is None and mean_mbit > 0 and curve.mean_rate < 1e-200:
             raise InputError(f"{traffic.origin}: {curve.name!r} is all zero and cannot be rescaled. Set `unit`.")

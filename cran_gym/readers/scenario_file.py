@@ -6,15 +6,15 @@ from typing import Any
 
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.readers.formats.documents import read_document
-from cran_gym.scenario.data_options import DATA_FIELDS, PLUGIN_FIELDS, as_options, merge_fields, over_preset
+from cran_gym.scenario.data_options import DATA_FIELDS, PLUGIN_FIELDS, as_options, merge_fields
 from cran_gym.scenario.presets import PRESETS
 
 FORMAT_VERSION = 1
 OFTEN_MISPLACED = {"version", "base", "n_rrh", "n_ue", "area_m", "arrival_mbit", "V", *DATA_FIELDS}
 
 
-def read_scenario_file(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The file's fields on top of those of its base preset, with its paths made absolute."""
+def read_scenario_file(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The fields of the file's base preset, and the file's own with their paths made absolute."""
     path = Path(os.path.expanduser(path))
     fields = read_document(path, FORMAT_VERSION, 'scenario fields, such as {"n_ue": 4}')
     # TOML has no null. For a model, "none" could be taken for no fading or no traffic, and is left to be refused.
@@ -24,7 +24,7 @@ def read_scenario_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     if base is not None and preset is None:
         raise InputError(f"{path}: base: {unknown_name('preset', base, PRESETS)}")
     anchored = {name: _anchor(name, value, path) for name, value in merge_fields({}, fields).items()}
-    return over_preset(preset.fields if preset else {}, anchored)
+    return (preset.fields if preset else {}), anchored
 
 
 def _says_none(value: Any) -> bool:

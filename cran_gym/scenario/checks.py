@@ -33,12 +33,13 @@ def _check_lists(scenario: Any) -> None:
 
 
 def _check_all_apply(scenario: Any) -> None:
+    may_have_packets = scenario.traffic not in ("ftp", "xr") or scenario.traffic_trace is not None
     needs = [
         ("ramp_slots ramp_power_w", scenario.has_sleep_levels, "together with sleep_power_w"),
         ("path_loss_1km_db path_loss_exponent", scenario.path_loss == "power-law", 'to path_loss="power-law"'),
         ("coherence_s", scenario.fading == "correlated", 'to fading="correlated"'),
         ("file_mbit", scenario.traffic == "ftp", 'to traffic="ftp"'),
-        ("packet_bits", scenario.traffic not in ("ftp", "xr"), "to traffic other than ftp and xr"),
+        ("packet_bits", may_have_packets, "to traffic other than ftp and xr"),
         ("frames_per_s", scenario.traffic == "xr" or scenario.xr_ues, 'to traffic="xr" and to xr_ues'),
         ("xr_ue_frame_mbit xr_ue_deadline_slots", scenario.xr_ues, "to the UEs that xr_ues counts, and that is 0"),
         ("admission_mbit deadline_slots xr_ues", scenario.queue_model is None, "without a queue_model of your own"),

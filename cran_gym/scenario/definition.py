@@ -15,8 +15,9 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 from cran_gym.errors import InputError
 from cran_gym.scenario import limits
 from cran_gym.scenario.checks import check_fields
-from cran_gym.scenario.data_options import DATA_FIELDS, ChannelSpec, DataSpec, SiteSpec, TrafficSpec, merge_fields
+from cran_gym.scenario.data_options import DATA_FIELDS, ChannelSpec, DataSpec, SiteSpec, TrafficSpec
 from cran_gym.scenario.fields import Number, Whole, explain, model_file, name_or_class, one_for_each, one_or_each
+from cran_gym.scenario.layers import Layers
 from cran_gym.scenario.reading import readers
 
 OneOrEach = float | tuple[float, ...]
@@ -177,19 +178,22 @@ class Scenario(BaseModel):
     channel_trace: ChannelSpec | None = None
     traffic_trace: TrafficSpec | None = None
 
-    # The fields that the user set, without those that were read from data.
-    _given: dict[str, Any] = PrivateAttr()
+    _layers: Layers = PrivateAttr()
 
     def __init__(self, /, **fields: Any) -> None:
+        self._build(Layers({}, fields))
+
+    def _build(self, layers: Layers) -> None:
+        fields = layers.resolved()
         try:
-            super().__init__(**_completed(fields))
+            super().__init__(**fields)
         except ValidationError as error:
             raise explain(error, Scenario.model_fields) from None
-        self._given = {name: getattr(self, name) for name in Scenario.model_fields if name in fields}
+        self._layers = layers.to_keep({name: getattr(self, name) for name in fields})
         limits.check_network_size(*self.channel_shape)
         check_fields(self)
         if any(getattr(self, name) is not None for name in DATA_FIELDS):
-            readers().check_data(self)
+            readers().check_data(self, self._layers.own)
 
     @cached_property
     def channel_shape(self) -> tuple[int, int, int, int]:
@@ -282,8 +286,13 @@ class Scenario(BaseModel):
         return self.sleep_power_w is not None
 
     def replace(self, /, **fields: Any) -> "Scenario":
-        """A scenario with these fields changed."""
-        return Scenario(**merge_fields(self._given, fields)) if fields else self
+        """A scenario with these fields changed. Its files are read again, and beat its preset as before."""
+        return from_layers(self._layers.changed(fields)) if fields else self
+
+    def has_from_preset(self, name: str) -> bool:
+        """Whether a field has the value of the scenario's preset, and the user did not set it."""
+        preset, own = self._layers
+        return name in preset and name not in own and getattr(self, name) == preset[name]
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Scenario":
         """The same as `replace`. Pydantic's own would skip the checks and keep the old scenario's arrays."""
@@ -321,7 +330,8 @@ class Scenario(BaseModel):
         return self._hash
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
-        return list(self._given.items())
+        preset, own = self._layers
+        return [(name, getattr(self, name)) for name in Scenario.model_fields if name in preset or name in own]
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_"):
@@ -335,12 +345,18 @@ class Scenario(BaseModel):
         # Without the cached values: arrays would come back writable, and text hashes differently in another process.
         return super().__getstate__() | {"__dict__": dict(zip(Scenario.model_fields, self._values(), strict=True))}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Up to version 0.2.0, a pickle held the preset's fields among the user's.
+        if "_given" in (private := state["__pydantic_private__"]):
+            state = state | {"__pydantic_private__": {"_layers": Layers({}, private["_given"])}}
+        super().__setstate__(state)
 
-def _completed(fields: dict[str, Any]) -> dict[str, Any]:
-    """`fields` with the sizes, powers and loads that follow from the user's data."""
-    if all(fields.get(name) is None for name in DATA_FIELDS):
-        return fields
-    return readers().fields_from_data(dict(fields))
+
+def from_layers(layers: Layers) -> Scenario:
+    """The scenario that a preset and the user's own fields make, with what their files give."""
+    scenario = Scenario.__new__(Scenario)
+    scenario._build(layers)
+    return scenario
 
 
 def _repeated(values: Any, size: int) -> np.ndarray:

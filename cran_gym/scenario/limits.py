@@ -6,6 +6,8 @@ from cran_gym.errors import InputError
 
 MAX_RRHS = 1024
 MAX_UES = 1024
+# A file with more users than this was probably meant as a pool.
+MANY_UES = 100
 MAX_RRH_ANTENNAS = 256
 MAX_UE_ANTENNAS = 16
 MAX_CSI_DELAY_SLOTS = 100

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.scenario.data_options import DATA_FIELDS, over_preset
-from cran_gym.scenario.definition import Scenario
+from cran_gym.scenario.data_options import DATA_FIELDS
+from cran_gym.scenario.definition import Scenario, from_layers
+from cran_gym.scenario.layers import Layers
 from cran_gym.scenario.presets import PRESETS
 from cran_gym.scenario.reading import readers
 
@@ -25,9 +26,9 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
     """
     if isinstance(scenario, Scenario):
         return scenario.replace(**overrides)
-    fields = _fields_of(scenario)
+    layers = _layers_of(scenario)
     try:
-        return Scenario(**over_preset(fields, overrides))
+        return from_layers(layers.changed(overrides))
     except InputError as error:
         is_file = isinstance(scenario, str | os.PathLike) and scenario not in PRESETS
         if not is_file or str(error).startswith(str(scenario)):
@@ -67,15 +68,16 @@ def _parse_value(text: str) -> Any:
     return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
 
-def _fields_of(source: Any) -> dict[str, Any]:
+def _layers_of(source: Any) -> Layers:
     if source is None:
-        return {}
+        return Layers({}, {})
     if isinstance(source, Mapping):
-        return {str(name): value for name, value in source.items()}
+        return Layers({}, {str(name): value for name, value in source.items()})
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"scenario must be a preset's name, a file or a Scenario, not {type(source).__name__}.")
     if source in PRESETS:
-        return PRESETS[str(source)].fields
+        return Layers(PRESETS[str(source)].fields, {})
     if isinstance(source, str) and not (Path(source).suffix or os.path.isfile(source)):
         raise unknown_name("scenario", source, PRESETS)
-    return readers().read_scenario_file(Path(source))
+    preset, own = readers().read_scenario_file(Path(source))
+    return Layers(preset, own)

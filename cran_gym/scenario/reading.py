@@ -5,19 +5,20 @@ imported, by name, so that a scenario without files never loads a reader.
 """
 
 import importlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol, cast
 
 
 class Readers(Protocol):
-    def read_scenario_file(self, path: Path) -> dict[str, Any]:
-        """The fields in a TOML or JSON file."""
+    def read_scenario_file(self, path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The fields of a TOML or JSON file's base preset, and the file's own."""
 
-    def fields_from_data(self, given: dict[str, Any]) -> dict[str, Any]:
-        """The given fields, with the sizes, powers and loads that follow from their files."""
+    def fields_from_data(self, own: Mapping[str, Any], preset: Mapping[str, Any]) -> dict[str, Any]:
+        """The user's own fields, with what follows from their files, over what is left of the preset's."""
 
-    def check_data(self, scenario: Any) -> None:
-        """Refuse data that does not fit the finished scenario."""
+    def check_data(self, scenario: Any, own: Mapping[str, Any]) -> None:
+        """Refuse data that does not fit the finished scenario, and warn of own fields that the data leaves idle."""
 
     def fingerprint(self, spec: Any) -> str:
         """A hash of a data field's options and of its data."""

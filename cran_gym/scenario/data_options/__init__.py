@@ -2,7 +2,7 @@
 
 from cran_gym.scenario.data_options.channels import ChannelSpec
 from cran_gym.scenario.data_options.common import DataSpec, as_options
-from cran_gym.scenario.data_options.merging import DATA_FIELDS, PLUGIN_FIELDS, merge_fields, over_preset
+from cran_gym.scenario.data_options.merging import DATA_FIELDS, PLUGIN_FIELDS, merge_fields
 from cran_gym.scenario.data_options.sites import SiteSpec
 from cran_gym.scenario.data_options.tables import TableSpec
 from cran_gym.scenario.data_options.traffic import TrafficSpec
@@ -17,5 +17,4 @@ __all__ = [
     "TrafficSpec",
     "as_options",
     "merge_fields",
-    "over_preset",
 ]

@@ -9,12 +9,6 @@ DATA_FIELDS = ("rrh_sites", "ue_sites", "channel_trace", "traffic_trace")
 PLUGIN_FIELDS = ("fading", "traffic", "power_model", "queue_model")
 
 
-def over_preset(preset: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Like `merge_fields`, but None drops the preset's value, so that the default or a file decides."""
-    dropped = {name for name, value in overrides.items() if value is None and name in preset} - {*PLUGIN_FIELDS}
-    return {name: value for name, value in merge_fields(preset, overrides).items() if name not in dropped}
-
-
 def merge_fields(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Scenario fields with `overrides` on top.
 
