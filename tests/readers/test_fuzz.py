@@ -21,6 +21,7 @@ ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
 GAINS = 1e-6 * complex_normal(3, 2, 2)
 SITES = ["lat,lon,max_power_dbm\n48.1,11.5,33\n48.102,11.503,30\n48.104,11.5,36\n", "x;y\n0,5;10\n300;20,25\n"]
 SITES += [(AS_FOUND / name).read_text() for name in ("masts.geojson", "wkt.csv", "pair.csv", "dms.txt")]
+SITES += [(AS_FOUND / "munich" / name).read_text() for name in ("overpass.json", "utm.geojson")]
 TRAFFIC = [
     "load,time_delta\n3,0.5\n1,0.25\n2,0.75\n",
     "3\n4\n4\n9\n",
@@ -58,7 +59,7 @@ ODD_VALUES = [
         "\n",
     ),
     *([], [0], [0, 1], [[1]], [1e308, 1e308], {}, {"a": 1}, np.arange(2), np.ones((2, 2)), 1j, "\ud800", "%", "%Q%d%d"),
-    *("packet_times", "gap_before", "gap_after", "loss", "gain_db", "x,y", "lon,lat", "im"),
+    *("packet_times", "gap_before", "gap_after", "loss", "gain_db", "x,y", "lon,lat", "im", "dBm", 25832, 4326),
     *("hex", "utf-16", "packets", "counter", "time", "sum", "last", "zero", "hold", "ns", "bit/s", ",", '"', "_,_,_"),
 ]
 
@@ -139,3 +140,12 @@ def test_damaged_matlab_file_is_read_or_refused(tmp_path, write, save):
     rng, content = random.Random(0), Path(tmp_path / "whole.mat").read_bytes()
     paths = [write(damaged(content, rng), f"{case}.mat") for case in range(4 * ROUNDS)]
     assert "refused" in {outcome(**fields_for("channel_trace", path, variable="H")) for path in paths}
+
+
+@pytest.mark.parametrize("name", ["sites.xlsx", "sites.xls", "sites.parquet", "masts.kml"])
+def test_damaged_workbook_parquet_file_or_map_is_read_or_refused(write, name):
+    """Few cases, because each starts a process."""
+    rng = random.Random(0)
+    content = (AS_FOUND / "munich" / name).read_bytes()
+    paths = [write(damaged(content, rng), f"{case}-{name}") for case in range(3 * ROUNDS)]
+    assert "refused" in {outcome(rrh_sites=path) for path in paths}

@@ -10,10 +10,14 @@ import zlib
 
 import h5py
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+from data_files import AS_FOUND, save_xlsx, save_zip, sites_in
 from scipy.io import savemat
 
 from cran_gym import InputError, Scenario
+from cran_gym.readers.formats import packed
 from cran_gym.scenario import data_limits as limits
 
 UNDER_A_CAP = """
@@ -97,6 +101,46 @@ def test_files_past_the_limits_are_refused_under_a_memory_cap(tmp_path, write):
     assert done.returncode == 0, done.stderr
     for message, (_, expected) in zip(done.stdout.splitlines(), cases, strict=True):
         assert expected in message
+
+
+@pytest.mark.parametrize("member", ["xl/workbook.xml", "doc.kml", "masts.shp"])
+def test_archive_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch, member):
+    monkeypatch.setattr(limits, "MAX_TABLE_BYTES", limits.MEGABYTE)
+    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
+        sites_in(save_zip(tmp_path / "bomb.zip", {member: bytes(2 * limits.MEGABYTE)}))
+
+
+def test_archive_that_understates_its_size_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", bytes(limits.MEGABYTE))
+        archive.filelist[0].file_size = 100
+    with pytest.raises(InputError, match="not what the archive declares"):
+        sites_in(tmp_path / "bomb.xlsx")
+
+
+@pytest.mark.parametrize(("column", "row"), [("XFD", 1_048_576), ("CV", 1_000_000), ("K", 1_000_000)])
+def test_sheet_with_one_far_away_cell_is_refused(tmp_path, column, row):
+    rows = f'<row r="1"><c r="A1"><v>1</v></c></row><row r="{row}"><c r="{column}{row}"><v>1</v></c></row>'
+    with pytest.raises(InputError, match="limit of 10,000,000 cells"):
+        sites_in(save_xlsx(tmp_path / "far.xlsx", Sites=rows))
+
+
+def test_reader_that_takes_too_much_memory_is_ended_where_no_cap_holds(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKING_MEMORY_BYTES", limits.MEGABYTE)
+    monkeypatch.setattr(packed, "_PROGRAM", "import time; time.sleep(60)")
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
+        sites_in(AS_FOUND / "munich" / "sites.xlsx")
+
+
+def test_parquet_file_that_unpacks_past_the_limits_is_refused(tmp_path):
+    pq.write_table(pa.table({"x": pa.nulls(limits.MAX_TABLE_ROWS + 1, pa.int8())}), tmp_path / "long.parquet")
+    with pytest.raises(InputError, match="limit of 2,000,000 rows"):
+        sites_in(tmp_path / "long.parquet")
+    # One text of 1 MB, which each of 100,000 rows refers to.
+    names = pa.DictionaryArray.from_arrays(np.zeros(100_000, np.int32), ["x" * limits.MEGABYTE])
+    pq.write_table(pa.table({"name": names}), tmp_path / "wide.parquet", write_statistics=False)
+    with pytest.raises(InputError, match=r"unpacks to more than the limit of .*100 MB"):
+        sites_in(tmp_path / "wide.parquet")
 
 
 def test_hdf5_group_that_contains_itself_is_refused(tmp_path):

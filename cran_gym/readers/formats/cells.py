@@ -48,8 +48,16 @@ class Point(NamedTuple):
     srid: int | None = None
 
 
+class StoredNumber(str):
+    """The text of a cell that its file stores as a number, so that no decimal mark is in doubt."""
+
+    __slots__ = ()
+
+
 def tidy(cell: str) -> str:
     """The cell without padding, invisible characters, or the wrapping that keeps a spreadsheet from converting it."""
+    if isinstance(cell, StoredNumber):
+        return cell
     if not cell.isascii():
         visible = (char for char in cell.translate(_SPELLINGS) if unicodedata.category(char) != "Cf")
         cell = unicodedata.normalize("NFKC", "".join(visible))
@@ -83,6 +91,8 @@ def is_value(cell: str) -> bool:
 
 def to_number(cell: str, decimal: str) -> float | None:
     """The cell's value with the given decimal mark, or None if it is no number when read so."""
+    if isinstance(cell, StoredNumber):
+        return float(cell)
     digits = cell.removesuffix("%").rstrip()
     if not is_number(cell) or not _WITH_DECIMAL[decimal].fullmatch(digits):
         return None

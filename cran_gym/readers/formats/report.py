@@ -8,7 +8,12 @@ from cran_gym.errors import InputError
 
 
 class Report:
-    """`origin` names the file or array, and `noun` what its rows are counted in."""
+    """`origin` names the file or array, and `noun` what its rows are counted in.
+
+    `caveat` is something about the whole input that may explain any error in it.
+    """
+
+    caveat = ""
 
     def __init__(self, origin: object, noun: str = "line") -> None:
         self.origin, self.noun = str(origin), noun
@@ -18,7 +23,9 @@ class Report:
         self.notes.append(f"{self.origin}: {text}")
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.origin}{f', {self.noun} {line}' if line else ''}: {cause}")
+        place = f", {self.noun} {line}" if line else ""
+        caveat = f" Note that {self.caveat}" if self.caveat else ""
+        return InputError(f"{self.origin}{place}: {cause}{caveat}")
 
     def listed(self, numbers: Sequence[int] | np.ndarray, noun: str | None = None) -> str:
         """Such as "line 4", or "lines 4, 7, 8, 9, 12 and 30 more"."""

@@ -21,8 +21,10 @@ NOT_TEXT = {
     b"\x93NUMPY": "a NumPy array",
     b"MATLAB ": "a MATLAB file",
     b"PAR1\x15": "a Parquet file",
+    b"SQLite format 3": "a GeoPackage or another database",
 }
 LFS_POINTER = b"version https://git-lfs"
+SHAPEFILE_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _DIGITS = re.compile(r"(\d+)")
 
 
@@ -32,6 +34,8 @@ class Source(NamedTuple):
     path: Path
     size: int
     modified_ns: int
+    # The other files of a Shapefile.
+    sidecars: tuple["Source", ...] = ()
 
 
 def find_source(path: str | Path, max_bytes: int) -> Source:
@@ -49,9 +53,19 @@ def find_source(path: str | Path, max_bytes: int) -> Source:
         raise InputError(f"{path}: {'the file is empty' if is_file else 'this is a folder or a device, not a file'}.")
     if head == LFS_POINTER:
         raise InputError(f"{path}: this is a Git LFS pointer. Fetch the data with `git lfs pull`.")
-    if status.st_size > max_bytes:
-        raise InputError(f"{path}: {status.st_size:,} bytes is past the limit of {max_bytes // MEGABYTE:,} MB.")
-    return Source(Path(path), status.st_size, status.st_mtime_ns)
+    sidecars = _sidecars(Path(path), max_bytes)
+    if (size := status.st_size + sum(sidecar.size for sidecar in sidecars)) > max_bytes:
+        raise InputError(f"{path}: {size:,} bytes is past the limit of {max_bytes // MEGABYTE:,} MB.")
+    return Source(Path(path), status.st_size, status.st_mtime_ns, sidecars)
+
+
+def _sidecars(path: Path, max_bytes: int) -> tuple[Source, ...]:
+    sidecars = []
+    for suffix in SHAPEFILE_SIDECARS if path.suffix.lower() == ".shp" else ():
+        spellings = [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
+        found = [file for file in spellings if file.is_file() and file.stat().st_size]
+        sidecars += [find_source(file, max_bytes) for file in found[:1]]
+    return tuple(sidecars)
 
 
 def sources_of(spec: DataSpec, max_bytes: int) -> tuple[Source, ...]:
@@ -85,7 +99,8 @@ def fingerprint(spec: DataSpec) -> str:
 @functools.lru_cache(maxsize=4 * MAX_TRAFFIC_FILES)
 def _digest(source: Source) -> str:
     with source.path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return digest + "".join(sidecar.path.suffix.lower() + _digest(sidecar) for sidecar in source.sidecars)
 
 
 def read_text(source: Source, encoding: str | None = None) -> str:

@@ -1,6 +1,5 @@
-"""A CSV file as people save it, read into named columns whose errors give the line."""
+"""A CSV file, a sheet or a Parquet file, read into named columns whose errors give the line or row."""
 
-import csv
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +9,7 @@ import numpy as np
 
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.readers.formats.cells import (
+    StoredNumber,
     is_missing,
     is_number,
     is_point,
@@ -19,18 +19,17 @@ from cran_gym.readers.formats.cells import (
     to_degrees,
     to_number,
 )
+from cran_gym.readers.formats.csv_text import CsvText
+from cran_gym.readers.formats.grid import SAMPLE_ROWS, Grid
+from cran_gym.readers.formats.packed import packed_kind
 from cran_gym.readers.formats.report import Report
+from cran_gym.readers.formats.sheets import parquet_grid, sheet_grid
 from cran_gym.readers.formats.sources import Source, read_text
-from cran_gym.readers.formats.table_layout import Row, detect_delimiter, detect_layout, is_comment
-from cran_gym.scenario.data_limits import MAX_LINE_CHARS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
+from cran_gym.readers.formats.table_layout import Row, detect_layout, is_comment, named_layout
+from cran_gym.scenario.data_limits import MAX_TABLE_CELLS
 from cran_gym.scenario.data_options import TableSpec
 
-SAMPLE_LINES = 200
-SAMPLE_CHARS = 200_000
-END_OF_FILE = "\1"
 POSITION = re.compile("[0-9]{1,19}")
-_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.I)
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
 class Cells(NamedTuple):
@@ -44,23 +43,23 @@ class Cells(NamedTuple):
 class Table(Report):
     """The layout is found on opening, and `read` then keeps only the columns asked for."""
 
-    def __init__(self, source: Source, spec: TableSpec, text: str | None = None) -> None:
-        super().__init__(source.path)
+    def __init__(self, source: Source, spec: TableSpec, grid: Grid | None = None) -> None:
+        """`grid` holds the source's rows, if the caller has opened them already."""
+        self.grid = grid = grid or _open_grid(source, spec)
+        super().__init__(grid.origin, grid.noun)
+        self.notes += grid.notes
+        self.caveat = grid.caveat
+        if grid.caveat:
+            self.note(grid.caveat)
         self._decimal = spec.decimal
         self._used: set[int] = set()
-        self._text = read_text(source, spec.encoding) if text is None else text
-        if self._text.count("\n") > MAX_TABLE_ROWS:
-            raise self.error(f"more than the limit of {MAX_TABLE_ROWS:,} lines.")
-        sample = self._first_lines()
-        declared = _DECLARED_DELIMITER.match(self._text)
-        self._delimiter = spec.delimiter or (declared[1] if declared else detect_delimiter([s for _, s in sample]))
-        rows = itertools.takewhile(lambda row: row.line <= sample[-1][0], self._rows()) if sample else ()
-        self._sample = [Row(row.line, [tidy(cell) for cell in row.cells]) for row in rows]
-        layout = detect_layout(self._sample)
+        self._sample = [Row(row.line, [tidy(cell) for cell in row.cells]) for row in grid.first_rows()]
+        layout = detect_layout(self._sample) if grid.names is None else named_layout(grid.names, self._sample)
         if layout is None:
-            raise self.error(f"found no rows of numbers in the first {SAMPLE_LINES} lines.")
+            raise self.error(f"found no rows of numbers in the first {SAMPLE_ROWS} {self.noun}s.")
         self._layout = layout
-        self.names, self.width = layout.names, layout.width
+        self.names = layout.names
+        self.width = layout.width
         self.value_columns = [column for column in layout.value_columns if column < layout.width]
         self.header_line = layout.header.line if layout.header else layout.first_line
 
@@ -83,7 +82,7 @@ class Table(Report):
     def sample(self, column: int) -> list[str]:
         """The column's first cells, without the missing ones."""
         rows = (row.cells for row in self._sample if row.line >= self._layout.first_line)
-        cells = (cells[column] for cells in rows if column < len(cells) and not is_comment(cells[0]))
+        cells = (cells[column] for cells in rows if column < len(cells) and not self._is_comment(cells[0]))
         return [cell for cell in cells if not is_missing(cell)]
 
     def find(self, wanted: int | str) -> int:
@@ -108,7 +107,7 @@ class Table(Report):
         lines: list[int] = []
         kept = {column: Cells(self.name(column), [], lines) for column in columns}
         self._used.update(columns)
-        if len(self._used) * self._text.count("\n") > MAX_TABLE_CELLS:
+        if len(self._used) * self.grid.length > MAX_TABLE_CELLS:
             raise self.error(f"the chosen columns have more than the limit of {MAX_TABLE_CELLS:,} cells.")
         for line, cells in self._data_rows():
             lines.append(line)
@@ -142,7 +141,7 @@ class Table(Report):
         """The first cell that can be read only one way decides, in this column or else in another."""
         if self._decimal:
             return self._decimal
-        if self._delimiter != ";" and not any("," in cell for cell in cells.text):
+        if self.grid.delimiter != ";" and not any("," in cell for cell in cells.text):
             return "."
         others = (cell for column in self.value_columns for cell in self.sample(column))
         for cell in itertools.chain(cells.text, others):
@@ -151,64 +150,23 @@ class Table(Report):
                 if len(marks) == 1:
                     return "," if marks == [","] else "."
         for cell, line in zip(cells.text, cells.lines, strict=True):
-            if ("," in cell or "." in cell) and to_number(cell, ".") is not None:
+            if ("," in cell or "." in cell) and not isinstance(cell, StoredNumber) and to_number(cell, ".") is not None:
                 readings = f"{to_number(cell, '.'):g} or {to_number(cell, ','):g}"
                 raise self.error(f'{cell!r} may mean {readings}. Set the option `decimal` to "." or ",".', line)
         return "."
 
-    def _lines(self) -> Iterator[str]:
-        for number, match in enumerate(_LINE.finditer(self._text), 1):
-            if match.end() - match.start() > MAX_LINE_CHARS:
-                raise self.error(f"longer than the limit of {MAX_LINE_CHARS:,} characters.", number)
-            yield match[0]
-
-    def _first_lines(self) -> list[tuple[int, str]]:
-        sample, chars = [], 0
-        for number, line in enumerate(self._lines(), 1):
-            if line.strip(' \t\n,;|"'):
-                sample.append((number, line))
-                chars += len(line)
-            if len(sample) >= SAMPLE_LINES or (chars > SAMPLE_CHARS and len(sample) > 4):
-                break
-        return sample
-
-    def _rows(self) -> Iterator[Row]:
-        """Every row that is not empty. An open quote would swallow the rows below it, so that is an error."""
-        record: list[str] = []
-
-        def feed() -> Iterator[str]:
-            for line in itertools.chain(self._lines(), [END_OF_FILE]):
-                if self._delimiter == " ":
-                    line = line.replace("\t", " ").strip()
-                # A comment's quotes need not be balanced.
-                record.append(line.replace('"', "") if not record and is_comment(line) else line)
-                yield record[-1]
-
-        line = 1
-        try:
-            for cells in csv.reader(feed(), delimiter=self._delimiter, skipinitialspace=True):
-                if len(record) > 1:
-                    list(csv.reader(record, delimiter=self._delimiter, skipinitialspace=True, strict=True))
-                if len(cells) > MAX_TABLE_COLUMNS:
-                    raise self.error(f"more than the limit of {MAX_TABLE_COLUMNS:,} columns.", line)
-                if record != [END_OF_FILE] and any(map(str.strip, cells)):
-                    yield Row(line, cells)
-                line += len(record)
-                record.clear()
-        except InputError:
-            raise
-        except (csv.Error, ValueError) as error:
-            raise self.error(f"a quote is not closed, or a cell is too long ({error}).", line) from error
+    def _is_comment(self, first_cell: str) -> bool:
+        return self.grid.names is None and is_comment(first_cell)
 
     def _data_rows(self) -> Iterator[Row]:
         header = self._layout.header.cells if self._layout.header else None
         remarks: list[Row] = []
         commented = []
-        for row in self._rows():
+        for row in self.grid.rows():
             first = tidy(row.cells[0])
             if row.line < self._layout.first_line:
                 continue
-            if is_comment(first):
+            if self._is_comment(first):
                 if len(row.cells) == self.width > 1 and any(is_number(tidy(cell)) for cell in row.cells[1:]):
                     commented.append(row.line)
             elif header and first == header[0] and [tidy(cell) for cell in row.cells] == header:
@@ -216,7 +174,9 @@ class Table(Report):
             elif self._is_remark(first, row):
                 remarks.append(row)
             elif any(map(str.strip, row.cells[self.width :])):
-                advice = f"Quote cells that hold {self._delimiter!r}, name every column, or set the option `delimiter`."
+                advice = (
+                    f"Quote cells that hold {self.grid.delimiter!r}, name every column, or set the option `delimiter`."
+                )
                 cause = f"{len(row.cells)} cells, but line {self.header_line} has {self.width}."
                 raise self.error(f"{cause} {advice}", row.line)
             else:
@@ -229,7 +189,9 @@ class Table(Report):
 
     def _is_remark(self, first: str, row: Row) -> bool:
         if first.lower().rstrip(":") in ("total", "totals", "grand total", "sum"):
-            return True
+            return not self.grid.has_geometry
+        if self.grid.names is not None:
+            return False
         if self.width == 1 or is_missing(first) or (first[0].isdigit() and is_value(first)):
             return False
         # Where the first column holds names, a name followed by marks or text is a row like any other.
@@ -237,3 +199,12 @@ class Table(Report):
         if any(map(is_number, others)) or (others and 0 not in self.value_columns):
             return False
         return to_degrees(first) is None and not is_point(first)
+
+
+def _open_grid(source: Source, spec: TableSpec) -> Grid:
+    kind = packed_kind(source)
+    if kind == "workbook":
+        return sheet_grid(source, spec)
+    if kind == "parquet":
+        return parquet_grid(source, spec)
+    return CsvText(source, spec, read_text(source, spec.encoding))

@@ -1,4 +1,4 @@
-"""Working out a CSV file's delimiter and header from its first lines."""
+"""Working out a CSV file's delimiter, and any table's header, from the first rows."""
 
 import csv
 import re
@@ -12,7 +12,11 @@ from cran_gym.readers.formats.cells import is_missing, is_moment, is_number, is_
 DELIMITERS = "\t;|,"
 # A file with one column is split on a character that no text file holds.
 NO_DELIMITER = "\x1f"
-_UNIT = re.compile(r"[(\[].*[)\]]|°|%|deg(rees?)?|[km]?[mw]|dbm|[mun]?s|min|h|utc|[kmg]?(bits?|bytes?|b)(/s|ps)?", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|°|%|deg(rees?)?|k?m|mm|met(er|re)s|ft|feet|[kmuμ]?w|(kilo|milli)?watts?|db[a-zμ]{0,2}(/\w+)?"
+    r"|[kmg]?hz|[mun]?s|min|h|utc|[kmg]?(bits?|bytes?|b)(/s|ps)?",
+    re.I,
+)
 _SRID_PREFIX = re.compile(r"SRID=\d+; ?", re.I)
 _TWO_DECIMALS = re.compile(r"\..*[, ].*\.")
 _MANY_LETTERS = re.compile(r"[^\W\d]{10}|^\D{11}")
@@ -90,14 +94,26 @@ def detect_layout(rows: Sequence[Row]) -> Layout | None:
     commented = [row for row in commented if len(row.cells) == len(first.cells)]
     if not (candidates := [row for row in commented if _count_names(row, columns)] + above):
         return Layout([], None, content[0].line, len(first.cells), columns)
-    are_units = all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in candidates[-1].cells)
-    units = candidates.pop() if len(candidates) > 1 and are_units else None
+    units = candidates.pop() if len(candidates) > 1 and _are_units(*candidates[-2:], columns) else None
     header = max(reversed(candidates), key=lambda row: _count_names(row, columns))
     names = list(header.cells)
     for column, unit in enumerate(units.cells[: len(names)] if units else []):
         if not is_missing(unit) and name_words(names[column])[-1:] != name_words(unit)[-1:]:
             names[column] += f" ({unit.strip('()[]')})"
     return Layout(names, header, (units or header).line + 1, len(names), columns)
+
+
+def named_layout(names: list[str], rows: Sequence[Row]) -> Layout:
+    """The layout of a format that keeps its columns' names apart. It has no header row, so that is row 0."""
+    firsts = [next((row.cells[at] for row in rows if not is_missing(row.cells[at])), "") for at in range(len(names))]
+    columns = [at for at, cell in enumerate(firsts) if is_value(cell)]
+    return Layout([*map(tidy, names)], None, 0, len(names), columns)
+
+
+def _are_units(above: Row, row: Row, columns: Sequence[int]) -> bool:
+    """Whether the row holds units. Below a full header, some of them may be unknown ones."""
+    known = [bool(_UNIT.fullmatch(cell)) for cell in row.cells if not is_missing(cell)]
+    return all(known) or (2 * sum(known) > len(known) and _count_names(above, columns) == len(columns))
 
 
 def _value_columns(rows: Sequence[Row]) -> list[int]:

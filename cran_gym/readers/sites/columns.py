@@ -10,7 +10,8 @@ from cran_gym.scenario.data_options import SiteSpec
 _LENGTH = r"(?:in)?(?:m|km|ft|feet|met(?:er|re)s)?"
 _OWNER = r"(?:site|cell|tower|gps|geo)?"
 _ANGLE = r"(?:wgs84|etrs89|nad83|gda94)?(?:dd|dec|decimal)?(?:deg|degrees?|[nsew])?"
-_POWER = r"(?:in)?(?:w|watts?|mw|kw|dbm|dbw)?"
+_POWER = r"(?:in)?(?:[mkuμ]?w|(?:milli|kilo)?watts?|dbm|dbw)?"
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # Whole names, as `name_key` gives them.
 NAMES = {
     "latitude": rf"{_OWNER}(?:lat|latitude|latitud|latitudine|breite|breitengrad){_ANGLE}",
@@ -50,5 +51,6 @@ def find_role(table: Table, spec: SiteSpec, role: str, skipped: Collection[int] 
 
 
 def metres_per_unit(name: str) -> float | None:
-    """What the unit at the end of a name such as "Y (km)" is worth, if there is one."""
-    return METRES.get((name_words(name) or [""])[-1])
+    """What the unit in a name such as "Y (km)" or "Y (km) north" is worth, if there is one."""
+    words = name_words(name)[-1:] + name_words(" ".join(_BRACKETED.findall(name)))
+    return next((METRES[word] for word in words if word in METRES), None)

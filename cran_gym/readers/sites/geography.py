@@ -6,7 +6,6 @@ import numpy as np
 MAX_RADIUS_M = 250_000.0
 # The mean radius. The ellipsoid's distances differ from this sphere's by up to 0.56 %, north to south at the equator.
 EARTH_RADIUS_M = 6_371_008.8
-WEB_MERCATOR_RADIUS_M = 6_378_137.0
 
 
 def middle(points: np.ndarray, geographic: bool) -> np.ndarray:
@@ -15,12 +14,6 @@ def middle(points: np.ndarray, geographic: bool) -> np.ndarray:
         return np.median(points, axis=0)
     start = points[np.argsort(points[:, 1])[len(points) // 2], 1]
     return np.array([np.median(points[:, 0]), _wrapped(start + np.median(_wrapped(points[:, 1] - start)))])
-
-
-def from_web_mercator(xy: np.ndarray) -> np.ndarray:
-    """Latitude and longitude from a web map's coordinates, which are metres only at the equator."""
-    east, north = xy.T / WEB_MERCATOR_RADIUS_M
-    return np.degrees(np.column_stack([2 * np.arctan(np.tanh(north / 2)), east]))
 
 
 def _wrapped(degrees: np.ndarray) -> np.ndarray:

@@ -5,39 +5,41 @@ import re
 import numpy as np
 
 from cran_gym.readers.formats.cells import is_missing, is_point, name_key, to_point
-from cran_gym.readers.formats.geojson import GEOMETRY, Features
 from cran_gym.readers.formats.table import Cells, Table
-from cran_gym.readers.sites import geography
 from cran_gym.readers.sites.angles import read_degrees
 from cran_gym.readers.sites.columns import GEOGRAPHIC, LISTING_ADVICE, PLANAR, find_role, metres_per_unit
+from cran_gym.readers.sites.placing import Positions, could_be_degrees, in_degrees, in_projection, named_system
+from cran_gym.readers.sites.systems import WGS84, System, UnknownSystemError, epsg_code, find_system, system_name
 from cran_gym.scenario.data_options import SiteSpec
 
 ONE_COLUMN = ("position", "order")
 PAIRS_OF_OPTIONS = "the options `latitude` and `longitude`, or `x` and `y`, or `position` and `order`"
 ORDERS = 'Set the option `order` to "lat,lon", "lon,lat", or "x,y" for metres.'
-# EPSG's codes for systems in degrees: their block, and later national ones.
-SRIDS_IN_DEGREES = {*range(4000, 5000), 6318, 6668, 6706, 7844}
-SRIDS_OF_WEB_MERCATOR = {3857, 3785, 900913, 102100, 102113}
-# UTM on WGS 84, ETRS89 and NAD83. Other projections may be in feet.
-SRIDS_IN_METRES = {*range(32601, 32761), *range(25828, 25839), *range(26901, 26924)}
+# EPSG's codes for systems in degrees, among which are a few projections.
+GEOGRAPHIC_BLOCK = range(4000, 5000)
+CRS_ADVICE = "If they are in a projection, name it in the option `crs`."
 # What a name such as "lon_lat" says of the pairs below it.
 _ORDERS_IN_NAMES = {"lat,lon": re.compile("lat.*(lon|lng)"), "lon,lat": re.compile("(lon|lng).*lat")}
-# The (n, 2) points, whether they are latitude and longitude, and the line of each.
-Positions = tuple[np.ndarray, bool, list[int]]
 
 
 def read_positions(table: Table, spec: SiteSpec) -> Positions:
-    """Options come first, then GeoJSON's geometry, latitude and longitude, x and y, and a column of points."""
+    """Options come first, then a map's geometry, latitude and longitude, x and y, and a column of points."""
     asked = [pair for pair in (GEOGRAPHIC, PLANAR, ONE_COLUMN) if any(getattr(spec, role) is not None for role in pair)]
     if len(asked) > 1:
         raise table.header_error(f"give only one of these: {PAIRS_OF_OPTIONS}.")
     allowed = asked or [GEOGRAPHIC, PLANAR, ONE_COLUMN]
-    if spec.position is not None or (ONE_COLUMN in allowed and isinstance(table, Features) and GEOMETRY in table.names):
-        return _in_one_column(table, table.find(GEOMETRY if spec.position is None else spec.position), spec)
-    if GEOGRAPHIC in allowed and (angles := read_degrees(table, spec)):
-        return _in_degrees(table, *angles, "Are the columns swapped, or in metres?")
+    if spec.position is not None:
+        return _in_one_column(table, table.find(spec.position), spec)
+    if ONE_COLUMN in allowed and table.grid.has_geometry:
+        return _in_one_column(table, table.width - 1, spec)
+    system = named_system(table, spec.crs, "the crs") if spec.crs else None
+    is_projected = bool(system and system.metres_per_unit)
+    if GEOGRAPHIC in allowed and not is_projected and (angles := read_degrees(table, spec)):
+        return in_degrees(table, *angles, "Are the columns swapped, or in metres?", system)
     x, y = (find_role(table, spec, role) if PLANAR in allowed else None for role in PLANAR)
     if x is not None and y is not None and x != y:
+        if spec.crs:
+            return _in_system(table, x, y, system)
         return _in_metres(table, x, y, certain=bool(asked or metres_per_unit(table.name(x))))
     found = [at for at in table.value_columns if ONE_COLUMN in allowed and any(map(is_point, table.sample(at)[:5]))]
     # A point that states its order is the surest.
@@ -47,8 +49,11 @@ def read_positions(table: Table, spec: SiteSpec) -> Positions:
     if found:
         return _in_one_column(table, found[0], spec)
     if not table.names and table.width == 2 and not asked:
-        return _in_metres(table, 0, 1, certain=False)
+        return _in_system(table, 0, 1, system) if spec.crs else _in_metres(table, 0, 1, certain=False)
     columns_are = f"the columns are {table.describe()}" if table.names else "there is no header"
+    if is_projected:
+        advice = "Name them with the options `x` and `y`, or leave out `crs` if they are latitude and longitude."
+        raise table.header_error(f"`crs` is a projection, but found no x and y; {columns_are}. {advice}")
     advice = f"Name them with {PAIRS_OF_OPTIONS} if one column holds both. {LISTING_ADVICE}"
     raise table.header_error(f"found no latitude and longitude, or x and y; {columns_are}. {advice}")
 
@@ -56,27 +61,30 @@ def read_positions(table: Table, spec: SiteSpec) -> Positions:
 def _in_metres(table: Table, x: int, y: int, certain: bool) -> Positions:
     pair = list(table.read([x, y]).values())
     points = np.column_stack([table.numbers(cells) * (metres_per_unit(cells.name) or 1) for cells in pair])
-    if not certain and np.isfinite(points).all(axis=1).sum() > 1 and _could_be_degrees(points):
+    if not certain and np.isfinite(points).all(axis=1).sum() > 1 and could_be_degrees(points):
         advice = "Say which they are with the options `latitude` and `longitude`, or `x` and `y`."
         raise table.error(f"{table.describe([x, y])} look like degrees, not metres. {advice}", pair[0].lines[0])
-    return points, False, pair[0].lines
+    return Positions(points, False, pair[0].lines)
 
 
-def _could_be_degrees(points: np.ndarray) -> bool:
-    """Map programs export longitude as X. Degrees have fractions, and cluster far from their origin."""
-    known = points[np.isfinite(points).all(axis=1)]
-    if not (known % 1).any(axis=0).all():
-        return False
-    smaller, larger = np.sort(np.abs(known).max(axis=0))
-    return bool(smaller <= 90 and 2 * np.ptp(known, axis=0).max() < larger <= 180)
+def _in_system(table: Table, x: int, y: int, system: System | None) -> Positions:
+    """Two columns in the system of the option `crs`. A unit in a column's name beats the system's own."""
+    pair = list(table.read([x, y]).values())
+    if not (system and system.metres_per_unit):
+        degrees = np.column_stack([table.degrees(cells) for cells in pair[::-1]])
+        return in_degrees(table, pair[::-1], degrees, "With this `crs`, x is the longitude and y the latitude.", system)
+    xy = np.column_stack([table.numbers(cells) * _units_of_system(cells.name, system) for cells in pair])
+    return in_projection(table, pair[0], xy, system)
 
 
-def _in_degrees(table: Table, pair: list[Cells], points: np.ndarray, advice: str) -> Positions:
-    for cells, degrees, largest in zip(pair, points.T, (90, 360), strict=True):
-        table.refuse(cells, np.abs(degrees) > largest, f"is beyond ±{largest} degrees. {advice}")
-    # Databases write 0, 0 for a position that they do not know.
-    points[(points == 0).all(axis=1)] = np.nan
-    return points, True, pair[0].lines
+def _units_of_system(name: str, system: System) -> float:
+    """How many of the system's units make one of the unit in a column's name."""
+    named = metres_per_unit(name)
+    if not named or not system.metres_per_unit:
+        return 1.0
+    ratio = named / system.metres_per_unit
+    # "ft" is whichever of the nearly equal feet the system has.
+    return 1.0 if abs(ratio - 1) < 1e-4 else ratio
 
 
 def _in_one_column(table: Table, column: int, spec: SiteSpec) -> Positions:
@@ -88,28 +96,58 @@ def _in_one_column(table: Table, column: int, spec: SiteSpec) -> Positions:
     (stated, srid), *others = {(point.order, point.srid) for point in found if point} or {("lat,lon", None)}
     if others:
         raise table.header_error(f"the points in {cells.name!r} are not all written in one system.")
-    if srid in SRIDS_OF_WEB_MERCATOR and not spec.order:
-        return geography.from_web_mercator(points), True, cells.lines
     if stated == "lat,lon" and spec.order not in (None, stated):
         raise table.header_error(f"{cells.name!r} marks north and east itself. Leave out `order`.")
-    order = spec.order or (stated if stated == "lat,lon" else _order(table, cells, points, bool(stated), srid))
-    if order == "x,y":
-        return points * (metres_per_unit(cells.name) or 1), False, cells.lines
-    return _in_degrees(table, [cells] * 2, points[:, :: 1 if order == "lat,lon" else -1], ORDERS)
+    crs = _crs_of_column(table, column, srid, spec)
+    system = named_system(table, crs, "the crs" if spec.crs else "its crs") if crs else None
+    is_projected = bool(system and system.metres_per_unit)
+    order = spec.order or (stated if stated == "lat,lon" else None)
+    if crs and order and is_projected != (order == "x,y"):
+        raise table.header_error(f"points in the order {order!r} cannot be in the crs {crs[:60]!r}.")
+    if system and is_projected:
+        keep_metres = not spec.crs and bool(srid or table.grid.is_geojson) and _keeps_metres(crs)
+        return in_projection(table, cells, points * _units_of_system(cells.name, system), system, keep_metres)
+    order = order or ("lon,lat" if crs and stated else _order(table, cells, points, bool(stated)))
+    if order != "x,y":
+        degrees = points[:, :: 1 if order == "lat,lon" else -1]
+        return in_degrees(table, [cells] * 2, degrees, f"{ORDERS} {CRS_ADVICE}", system)
+    if crs:
+        raise table.header_error(f"{cells.name!r} holds no degrees, although the option `crs` says so.")
+    return Positions(points * (metres_per_unit(cells.name) or 1), False, cells.lines)
 
 
-def _order(table: Table, cells: Cells, points: np.ndarray, east_first: bool, srid: int | None) -> str:
+def _keeps_metres(crs: str | None) -> bool:
+    """Stored scenarios rely on GeoJSON and WKT in these systems giving their own metres, which degrees would turn."""
+    code = epsg_code(crs)
+    return code is not None and code not in GEOGRAPHIC_BLOCK
+
+
+def _crs_of_column(table: Table, column: int, srid: int | None, spec: SiteSpec) -> str | None:
+    """The option `crs`, or else what the file says, unless the option `order` overrules that."""
+    if spec.crs or spec.order:
+        return spec.crs
+    is_geometry = table.grid.has_geometry and column == table.width - 1
+    crs = f"EPSG:{srid}" if srid else table.grid.crs if is_geometry else None
+    if epsg_code(crs) and (name := system_name(str(crs))) != WGS84:
+        try:
+            find_system(name)
+        except UnknownSystemError as error:
+            # Databases give numbers of their own to local systems.
+            table.note(f"{name} {error}, so the numbers alone decide. The option `crs` names another.")
+            return None
+    return crs
+
+
+def _order(table: Table, cells: Cells, points: np.ndarray, east_first: bool) -> str:
     """What the two numbers are. WKT and GeoJSON put east first; a bare pair is read as on a map service."""
     name, largest = name_key(cells.name), np.nanmax(np.abs(points), axis=0)
     if not east_first and (named := [order for order, pattern in _ORDERS_IN_NAMES.items() if pattern.search(name)]):
         return named[0]
-    if srid in SRIDS_IN_DEGREES:
-        return "lon,lat"
-    if srid in SRIDS_IN_METRES or (not srid and metres_per_unit(cells.name)):
+    if metres_per_unit(cells.name):
         return "x,y"
     if largest.min() > 90 or largest.max() > 360:
-        order, reading = "x,y", "x and y in metres" + (f", if EPSG:{srid} is not in feet" if srid else "")
-    elif not _could_be_degrees(points[points.any(axis=1)] if np.nan_to_num(points).any() else points):
+        order, reading = "x,y", "x and y in metres"
+    elif not could_be_degrees(points[points.any(axis=1)] if np.nan_to_num(points).any() else points):
         raise table.error(f"{cells.name!r} may hold degrees or metres. {ORDERS}", cells.lines[0])
     elif east_first:
         return "lon,lat"
@@ -117,5 +155,5 @@ def _order(table: Table, cells: Cells, points: np.ndarray, east_first: bool, sri
         order, reading = "lon,lat", "longitude, then latitude"
     else:
         order, reading = "lat,lon", "latitude, then longitude"
-    table.note(f"{cells.name!r} is taken as {reading}. {ORDERS}")
+    table.note(f"{cells.name!r} is taken as {reading}. {ORDERS}" + f" {CRS_ADVICE}" * (order == "x,y"))
     return order

@@ -20,12 +20,19 @@ def load_sites(rrh_spec: SiteSpec | None, ue_spec: SiteSpec | None, fresh: bool)
     load = _cached_sites.fresh if fresh else _cached_sites
     rrhs = load(rrh_spec, True) if rrh_spec else None
     ues = load(ue_spec, False) if ue_spec else None
-    if rrhs and ues and rrhs.geographic != ues.geographic:
-        in_degrees, in_metres = (rrhs, ues) if rrhs.geographic else (ues, rrhs)
-        raise InputError(f"{in_degrees.origin} is in degrees and {in_metres.origin} in metres. Give both the same way.")
-    if rrhs and ue_spec and ue_spec.nearest and not ue_spec.near:
+    if not (rrhs and ues and ue_spec):
+        return rrhs, ues
+    in_two_systems = bool(rrhs.system and ues.system and not rrhs.system.same_as(ues.system))
+    needs_degrees = rrhs.geographic or ues.geographic or in_two_systems
+    if needs_degrees:
+        rrhs = rrhs.in_degrees
+        if rrhs.geographic != ues.in_degrees.geographic:
+            in_degrees, in_metres = (rrhs, ues) if rrhs.geographic else (ues, rrhs)
+            advice = "Give both the same way, or name the projection of the metres in the option `crs`."
+            raise InputError(f"{in_degrees.origin} is in degrees and {in_metres.origin} in metres. {advice}")
+    if ue_spec.nearest and not ue_spec.near:
         ues = load(ue_spec, False, tuple(geography.middle(rrhs.points, rrhs.geographic).tolist()))
-    return rrhs, ues
+    return rrhs, ues.in_degrees if needs_degrees else ues
 
 
 class SiteMap(NamedTuple):

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
@@ -78,6 +78,13 @@ def _one_or_more_columns(value: Any) -> int | str | tuple[int | str, ...]:
     return tuple(map(_column, value)) if isinstance(value, list | tuple) and value else _column(value)
 
 
+def _name_or_position(value: Any) -> int | str:
+    try:
+        return _column(value)
+    except ValueError:
+        raise ValueError("expected a name, or a position counted from 0") from None
+
+
 def joined(value: Any) -> Any:
     items = listed(value)
     return ",".join(map(str, items)).lower() if isinstance(items, list | tuple) else value
@@ -94,6 +101,8 @@ Indices = Annotated[tuple[Index, ...], Field(min_length=1), BeforeValidator(_ind
 Positive = Annotated[float, Field(ge=1e-12, le=1e12)]
 # A header's text, or a position counted from 0.
 Column = Annotated[int | str, PlainValidator(_column)]
+# The name of a sheet or a layer, or its position counted from 0.
+PartName = Annotated[int | str, PlainValidator(_name_or_position)]
 # One column, or those of the degrees, minutes, seconds and hemisphere.
 AngleColumns = Annotated[Any, PlainValidator(_one_or_more_columns)]
 # None looks for the column by its usual names, and False does without it.
@@ -104,6 +113,9 @@ class DataSpec(BaseModel):
     """Where data comes from: a file, or an array in memory. Either may stand for the whole spec."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # The options that say how to read a file, and so mean nothing for an array.
+    FILE_OPTIONS: ClassVar[tuple[str, ...]] = ()
 
     array: StoredArray | None = None
 
@@ -116,6 +128,9 @@ class DataSpec(BaseModel):
                 raise unknown_name("option", name, cls.model_fields)
         if (options.get("path") is None) == (options.get("array") is None):
             raise ValueError("give either a file as `path` or an `array`")
+        for name in cls.FILE_OPTIONS if options.get("array") is not None else ():
+            if options.get(name) is not None and options[name] is not False:
+                raise ValueError(f"the option `{name}` applies to a file, not to an array")
         return options
 
     def to_dict(self) -> dict[str, Any]:
