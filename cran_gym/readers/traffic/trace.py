@@ -16,6 +16,7 @@ from cran_gym.readers.traffic.clock import find_times, note_missing_clock, read_
 from cran_gym.readers.traffic.columns import load_columns
 from cran_gym.readers.traffic.load_curves import LoadCurve, Rows, build_curve
 from cran_gym.readers.traffic.timestamps import SECONDS
+from cran_gym.readers.traffic.traffic_table import TrafficTable
 from cran_gym.scenario.data_limits import MAX_TABLE_BYTES, MAX_TRAFFIC_BYTES, MEGABYTE
 from cran_gym.scenario.data_options import TrafficSpec
 from cran_gym.scenario.limits import MAX_UES
@@ -58,8 +59,14 @@ def read_traffic(spec: TrafficSpec, sources: tuple[Source, ...], slot_s: float) 
         with np.errstate(all="ignore"):
             curves.append(build_curve(rows, spec, is_rate, slot_s))
     origin = ", ".join(str(source.path) for source in sources[:3]) + (", …" if len(sources) > 3 else "")
-    doubt, distinct = doubts[0] if doubts else None, tuple(dict.fromkeys(notes))
-    return Traffic(origin or ARRAY, tuple(curves), mbit_per_unit, False in have_sizes, doubt, distinct)
+    return Traffic(
+        origin=origin or ARRAY,
+        curves=tuple(curves),
+        mbit_per_unit=mbit_per_unit,
+        counts_packets=False in have_sizes,
+        doubt=doubts[0] if doubts else None,
+        notes=tuple(dict.fromkeys(notes)),
+    )
 
 
 def _parse_unit(spec: TrafficSpec, slot_s: float) -> tuple[float | None, bool]:
@@ -67,18 +74,20 @@ def _parse_unit(spec: TrafficSpec, slot_s: float) -> tuple[float | None, bool]:
     if spec.unit is None:
         return None, False
     match = _UNIT.fullmatch(spec.unit.replace(" ", ""))
+    prefix, amount, per_time = match.groups() if match else (None, None, None)
     # "mb" could be either, but "mbps" means bits to everyone.
-    if not match or (match[2] == "b" and not match[3]):
+    if prefix is None or amount is None or (amount == "b" and not per_time):
         advice = "Use one such as bit, Mbit, byte or MB for a row's amount, or bit/s, kB/s or Mbit/slot for a rate."
         raise InputError(f"traffic_trace.unit: {spec.unit[:60]!r} is no clear unit. {advice}")
-    if match[2] == "B" and match[3] == "PS":
+    if amount == "B" and per_time == "PS":
         raise InputError(f"traffic_trace.unit: {spec.unit!r} may be bits or bytes. Write bit/s or byte/s.")
-    bits = PREFIXES[match[1].lower()] * (8 if match[2] == "B" or match[2].lower().startswith("byte") else 1)
-    if not match[3]:
+    is_bytes = amount == "B" or amount.lower().startswith("byte")
+    bits = PREFIXES[prefix.lower()] * (8 if is_bytes else 1)
+    if not per_time:
         return bits / 1e6, False
     if spec.kind != "samples":
         raise InputError(f"traffic_trace.unit: with kind {spec.kind!r}, give an amount, not the rate {spec.unit!r}.")
-    period = match[3].lower()[1:]
+    period = per_time.lower()[1:]
     return bits / 1e6 / (slot_s if period == "slot" else SECONDS[period]), True
 
 
@@ -87,64 +96,85 @@ def _all_rows(
 ) -> Iterator[Rows]:
     """Each UE's rows. An input's notes are taken once the caller is done with its rows."""
     if spec.array:
-        yield from _rows_of_array(report := Report(ARRAY), spec.array.values, spec, slot_s)
+        report = Report(ARRAY)
+        yield from _rows_of_array(report, spec.array.values, spec, slot_s)
         notes += report.notes
     for source in sources:
-        yield from _rows_of_table(table := Table(source, spec), spec, slot_s, doubts, len(sources) > 1)
+        table = TrafficTable(source, spec)
+        yield from _rows_of_table(table, spec, slot_s, doubts, one_ue=len(sources) > 1)
         notes += table.notes
 
 
-def _rows_of_table(table: Table, spec: TrafficSpec, slot_s: float, doubts: list[str], one_ue: bool) -> Iterator[Rows]:
-    labels = [] if spec.ue_column is None else [table.find(spec.ue_column)]
-    clocks = find_times(table, spec, labels)
-    loads = load_columns(table, spec, {*clocks, *labels}, doubts, only_one=bool(labels) or one_ue)
-    if not clocks and not loads:
+def _rows_of_table(
+    table: TrafficTable, spec: TrafficSpec, slot_s: float, doubts: list[str], one_ue: bool
+) -> Iterator[Rows]:
+    """The rows of each UE in one file. With `one_ue`, the file may have only one column of load."""
+    label_columns = [] if spec.ue_column is None else [table.find(spec.ue_column)]
+    time_columns = find_times(table, spec, label_columns)
+    taken = {*time_columns, *label_columns}
+    loads = load_columns(table, spec, taken, doubts, only_one=bool(label_columns) or one_ue)
+    if not time_columns and not loads:
         raise table.header_error("found no times of packets. Name their column in the option `time`.")
-    cells = table.read([*clocks, *labels, *loads])
-    lines = np.array(cells[(loads or clocks)[0]].lines)
-    groups = _groups(table, cells[labels[0]], spec) if labels else {"": np.arange(len(lines))}
-    amounts = {at: table.numbers(cells[at]) for at in loads} or {clocks[0]: np.ones(len(lines))}
-    if clocks:
-        seconds, ends_s = read_times(table, [cells[at] for at in clocks], list(groups.values()), spec, slot_s)
-        if (untimed := np.isnan(seconds)).any():
+
+    cells = table.read([*time_columns, *label_columns, *loads])
+    table.note_summaries()
+    lines = np.array(cells[(loads or time_columns)[0]].lines)
+    groups = _groups(table, cells[label_columns[0]], spec) if label_columns else {"": np.arange(len(lines))}
+    # Without a column of load, each row counts as one packet.
+    amounts = {column: table.numbers(cells[column]) for column in loads} or {time_columns[0]: np.ones(len(lines))}
+    if time_columns:
+        time_cells = [cells[column] for column in time_columns]
+        seconds, ends_s = read_times(table, time_cells, list(groups.values()), spec, slot_s)
+        untimed = np.isnan(seconds)
+        if untimed.any():
             table.note(f"left out {table.listed(lines[untimed])}, for want of a time.")
         span_s = float(np.nanmax(seconds))
     elif spec.time is None and spec.interval_s is None:
-        note_missing_clock(table, spec, amounts, labels)
-    for column in loads or clocks[:1]:
+        note_missing_clock(table, spec, amounts, label_columns)
+
+    for column in loads or time_columns[:1]:
+        values = amounts[column]
         for ue, (label, rows) in enumerate(groups.items()):
-            name, values = label or cells[column].name, amounts[column]
-            if not clocks:
-                yield Rows(table, name, values[rows], lines[rows], *_even_times(len(rows), spec, slot_s))
-            elif len(rows := rows[~untimed[rows]]):
-                yield Rows(table, name, values[rows], lines[rows], seconds[rows], span_s, ends_s[ue], bool(loads))
-            else:
+            name = label or cells[column].name
+            if not time_columns:
+                yield _evenly_timed(table, name, values[rows], lines[rows], spec, slot_s)
+                continue
+            timed = rows[~untimed[rows]]
+            if not len(timed):
                 raise table.error(f"no row of {label!r} has a time.")
+            yield Rows(table, name, values[timed], lines[timed], seconds[timed], span_s, ends_s[ue], bool(loads))
 
 
-def _even_times(count: int, spec: TrafficSpec, slot_s: float) -> tuple[np.ndarray, float, float | None]:
-    """The `seconds`, `span_s` and `end_s` of rows without times."""
-    seconds = np.arange(count) * (interval_s := spec.interval_s or slot_s)
-    return seconds, seconds[-1], None if spec.has_packets else seconds[-1] + interval_s
+def _evenly_timed(
+    report: Report, name: str, values: np.ndarray, lines: np.ndarray, spec: TrafficSpec, slot_s: float
+) -> Rows:
+    """Rows without times, each of which lasts `interval_s` or else one slot."""
+    interval_s = spec.interval_s or slot_s
+    seconds = np.arange(len(values)) * interval_s
+    end_s = None if spec.has_packets else seconds[-1] + interval_s
+    return Rows(report, name, values, lines, seconds, span_s=seconds[-1], end_s=end_s)
 
 
 def _rows_of_array(report: Report, array: np.ndarray, spec: TrafficSpec, slot_s: float) -> Iterator[Rows]:
     if array.ndim > 2 or np.iscomplexobj(array) or np.isinf(array).any():
         raise report.error(f"expected finite real numbers, with shape (rows, UEs), not {array.shape}.")
-    array, lines = array.reshape(len(array), -1), np.arange(len(array)) + 1
+    array = array.reshape(len(array), -1)
+    lines = np.arange(len(array)) + 1
     for column in spec.columns or range(array.shape[1]):
         if not POSITION.fullmatch(str(column)) or int(column) >= array.shape[1]:
             raise report.error(f"no column {column!r}: there are {array.shape[1]}, counted from 0.")
-        name, values = f"column {column}", array[:, int(column)]
+        name = f"column {column}"
+        values = array[:, int(column)]
         if spec.kind == "packet_times" or (spec.has_packets and spec.time_unit):
             # NaN may pad the columns of times to one length.
-            seconds = values[known := ~np.isnan(values)] * SECONDS.get(spec.time_unit or "s", slot_s)
+            known = ~np.isnan(values)
+            seconds = values[known] * SECONDS.get(spec.time_unit or "s", slot_s)
             if not known.any() or (np.diff(seconds) < 0).any() or spec.time_kind not in (None, "clock"):
                 raise report.error(f"{name} must hold rising times. For gaps, give their cumulative sum.")
             seconds -= seconds[0]
             yield Rows(report, name, np.ones(len(seconds)), lines[known], seconds, seconds[-1], has_sizes=False)
         else:
-            yield Rows(report, name, values, lines, *_even_times(len(values), spec, slot_s))
+            yield _evenly_timed(report, name, values, lines, spec, slot_s)
 
 
 def _groups(table: Table, labels: Cells, spec: TrafficSpec) -> dict[str, np.ndarray]:

@@ -10,7 +10,9 @@ from cran_gym.scenario.data_options.tables import TableSpec
 
 
 class TrafficSpec(TableSpec):
-    """Offered load over time: CSV files, or a (rows, UEs) array.
+    """Offered load over time: CSV files, spreadsheets, Parquet files, or a (rows, UEs) array.
+
+    Spreadsheets and Parquet need the extra `data`: `pip install "cran-gym[data]"`.
 
     Give a column for each UE, a file for each UE (a list, or a pattern such as `ue*.csv`), or a `ue_column` that says
     whose row it is. A single series serves all `n_ue` UEs, each from a start of its own.
@@ -39,14 +41,19 @@ class TrafficSpec(TableSpec):
     and repeats after its last. Times without a zone count as UTC, and a zone's name such as `CET` must be the same in
     all rows. Without a time column, a warning names any column that may hold times or gaps; `time = false` ends it.
 
-    Packets without a size, as in a Mahimahi trace, have the scenario's `packet_bits` (1,500 bytes). They set
-    `arrival_mbit`, or are rescaled to it if it is given.
+    A trace with a `unit` sets `arrival_mbit`. So does one of packets without a size, such as a Mahimahi trace, whose
+    packets have the scenario's `packet_bits` (1,500 bytes). Both replace a preset's `arrival_mbit`. If you set that
+    field yourself, packets without a size are rescaled to it, and a trace with a unit must agree with it.
 
     - Gap: more than 1.5 intervals to the next row: the row lasts one interval, and the rest is missing.
     - Missing: a gap, a counter's restart, an empty cell, or a mark such as `-`, `NA`, `NaN`, `null`, `?`: `gaps =
       "interpolate"` (default) uses the straight line between its neighbours, at the middle of the span; or `"hold"`,
       `"zero"`, `"error"`. If over half is missing, `gaps` must be set.
     - A repeated time: `repeats = "mean"` (default), `"sum"`, `"last"` or `"error"`. Packets are all kept.
+    - A summary row, such as `Total`, `Average`, `Maximum` or `Std dev`: left out wherever it stands, and a warning
+      gives the lines. Such a label marks a summary if it stands in place of a number or a time. In a column of text,
+      the row's numbers and its place decide, so a UE called Max and a packet marked "peak" are kept. A closing sum is
+      recognised without a label too. A row that remains in doubt is played, and a warning names it.
     - A negative value, or text: an error with the line.
 
     An episode lasts 2 s, so it sees a steady load from a cell counter that is read every few minutes. Set `speedup` to
