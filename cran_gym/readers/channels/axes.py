@@ -27,10 +27,12 @@ _ONE_SITE = ("ue", "ue_antenna", "rrh_antenna")
 # A preset has one form for each number of axes that its tool writes. The transmitters are the RRHs.
 PRESETS = {
     **SIONNA_FORMS,
-    **{
-        name: [("rrh", *_ONE_SITE, last, "time"), ("rrh", *_ONE_SITE, last), (*_ONE_SITE, last)]
-        for name, last in (("deepmimo", "subcarrier"), ("deepmimo-cir", "path"))
-    },
+    "deepmimo": [
+        ("rrh", *_ONE_SITE, "subcarrier", "time"),
+        ("rrh", *_ONE_SITE, "subcarrier"),
+        (*_ONE_SITE, "subcarrier"),
+    ],
+    "deepmimo-cir": [("rrh", *_ONE_SITE, "path", "time"), ("rrh", *_ONE_SITE, "path"), (*_ONE_SITE, "path")],
     "cran-gym": [ORDER, _LINK],
 }
 # A DeepMIMO file seldom has more RRHs than this for a handful of UEs, or more antennas on a UE.
@@ -38,7 +40,10 @@ FEW = 4
 
 
 def arrange(values: np.ndarray, names: list[str], spec: ChannelSpec, report: Report) -> np.ndarray:
-    """(T, U, N, K, M), with length 1 for an absent axis. Axes that share a name merge, the first varying slowest."""
+    """The array with shape (times, UEs, UE antennas, RRHs, RRH antennas), given a name for each of its axes.
+
+    An absent axis has length 1. Axes that share a name merge, the first varying slowest.
+    """
     # Positions are UEs, unless they serve as the time of UEs that have an axis of their own.
     role = "time" if spec.positions == "time" and not walks(names, spec) else "ue"
     names = [role if name == "position" else name for name in names]
@@ -48,16 +53,21 @@ def arrange(values: np.ndarray, names: list[str], spec: ChannelSpec, report: Rep
     for name in REDUCED:
         while name in names:
             axis = names.index(name)
-            values = _reduce(np.moveaxis(values, axis, 0), names.pop(axis), spec, report)
+            values = _reduce(np.moveaxis(values, axis, 0), name, spec, report)
+            del names[axis]
     groups = [[axis for axis, name in enumerate(names) if name == wanted] for wanted in ORDER]
     shape = [math.prod(values.shape[axis] for axis in group) for group in groups]
     values = values.transpose([axis for group in groups for axis in group]).reshape(shape)
-    if not (each := spec.rrh_antennas):
+    if not spec.rrh_antennas:
         return values
     # An RRH never takes antennas from two of the file's own.
-    if (count := shape[-1] if shape[-1] > 1 else shape[-2]) % each:
-        raise report.error(f"its {count} antennas cannot be split into RRHs of `rrh_antennas` = {each}.")
-    return values.reshape(*shape[:3], -1, each)
+    *others, rrhs, antennas = shape
+    to_split = antennas if antennas > 1 else rrhs
+    if to_split % spec.rrh_antennas:
+        raise report.error(
+            f"its {to_split} antennas cannot be split into RRHs of `rrh_antennas` = {spec.rrh_antennas}."
+        )
+    return values.reshape(*others, -1, spec.rrh_antennas)
 
 
 def axis_names(array: LoadedArray, spec: ChannelSpec, report: Report) -> list[str]:
@@ -104,7 +114,8 @@ def _sites_or_series(shape: tuple[int, ...], sites: tuple, series: tuple, report
     """DeepMIMO's shapes do not tell several sites from several times."""
     rrhs, ues, ue_antennas, rrh_antennas, _ = shape
     unlike_sites = ues <= ue_antennas and (max(rrhs, ue_antennas) > FEW or ue_antennas > rrh_antennas)
-    taken, other = (series, sites) if unlike_sites else (sites, series)
+    taken = series if unlike_sites else sites
+    other = sites if unlike_sites else series
     report.note(
         "five axes may be several sites or a time series. They are taken as "
         f'{", ".join(map("{} {}".format, shape, taken))}. Set `axes` to "{",".join(taken)}" to confirm that, '
@@ -135,4 +146,6 @@ def _reduce(values: np.ndarray, name: str, spec: ChannelSpec, report: Report) ->
         if len(values) != 2 or np.iscomplexobj(values):
             raise report.error("the axis `complex` must have length 2, in an array of real numbers.")
         return values[0] + 1j * values[1]
-    return values[int(report.indices(name, spec.subcarrier, len(values))) if name == "subcarrier" else 0, ...]
+    if name == "subcarrier":
+        return values[int(report.indices(name, spec.subcarrier, len(values))), ...]
+    return values[0, ...]

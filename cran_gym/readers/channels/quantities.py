@@ -28,12 +28,13 @@ _NAMES_AMPLITUDE = re.compile("ampl|mag|abs|sqrt")
 
 
 def quantity_of(array: LoadedArray, is_complex: bool, spec: ChannelSpec, report: Report) -> str:
-    """The option `values`, or else a guess, which is noted."""
+    """What the array holds, as a key of `MEANINGS`: the option `values`, or else a guess, which is noted."""
     if is_complex and spec.values not in (None, "amplitude"):
         raise report.error(f"`values` is {spec.values!r}, but complex numbers are amplitudes.")
     if is_complex or spec.values:
         return spec.values or "amplitude"
-    guess = _guess(array.name.lower(), array.values[np.isfinite(array.values) & (array.values != 0)], spec.gain_db)
+    nonzero = array.values[np.isfinite(array.values) & (array.values != 0)]
+    guess = _guess(array.name.lower(), nonzero, spec.gain_db)
     others = ", ".join(f'"{name}" for {meaning}' for name, meaning in MEANINGS.items() if name != guess)
     parts = " For the two parts of complex numbers, name their axis `complex`, or set the option `imaginary`."
     report.note(
@@ -47,7 +48,8 @@ def _guess(name: str, values: np.ndarray, gain_db: float) -> str:
     """Amplitudes, unless the numbers or the name rule that out. A "path loss" is as often a gain, so numbers decide."""
     if not values.size:
         return "amplitude"
-    typical, says_gain = float(np.median(values)), _NAMES_GAIN.search(name) and not _NAMES_LOSS.search(name)
+    typical = float(np.median(values))
+    says_gain = _NAMES_GAIN.search(name) and not _NAMES_LOSS.search(name)
     says_decibels = _NAMES_DECIBELS.search(name) and np.abs(values).max() > 1
     if says_decibels or (values.min() < -DECIBEL_RANGE[0] and (says_gain or values.max() < 0)):
         return "gain_db" if says_gain or typical < 0 else "loss_db"
@@ -62,7 +64,7 @@ def _guess(name: str, values: np.ndarray, gain_db: float) -> str:
 
 
 def power_gains(values: np.ndarray, quantity: str, report: Report) -> np.ndarray:
-    """Linear power gains from any quantity but amplitudes."""
+    """Linear power gains, in the shape of `values`, from any quantity in `MEANINGS` but amplitudes."""
     if not quantity.endswith("_db"):
         if (values < 0).any():
             raise report.error(f"{MEANINGS[quantity]} cannot be negative. Check the option `values`.")

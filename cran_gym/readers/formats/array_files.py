@@ -113,7 +113,8 @@ def _read_npy(file: IO[bytes], stored_bytes: int) -> np.ndarray:
         raise RefusalError("it holds Python objects, which are never unpickled. Save a plain array of numbers")
     if dtype.kind not in "iufc" or not 1 <= len(shape) <= limits.MAX_ARRAY_AXES or min(shape) < 1:
         raise RefusalError(f"expected numbers along 1 to {limits.MAX_ARRAY_AXES} axes, not {dtype} of shape {shape}")
-    if (size := math.prod(shape) * dtype.itemsize) > stored_bytes - start:
+    size = math.prod(shape) * dtype.itemsize
+    if size > stored_bytes - start:
         raise RefusalError(f"cut short: shape {shape} needs {size:,} bytes, and it has {stored_bytes - start:,}")
     containers.check_size(shape, limits.MAX_ARRAY_BYTES, dtype.itemsize)
     file.seek(0)
@@ -127,12 +128,14 @@ def _members(archive: zipfile.ZipFile) -> containers.Struct:
         if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise RefusalError("it is not compressed the way that numpy.savez_compressed does it")
         shape, dtype, _ = _read_header(archive.open(info))
-        leaf = Leaf(shape, dtype.kind == "c", lambda: _read_npy(archive.open(info), info.file_size), dtype.itemsize)
-        return leaf if dtype.kind in "iufc" else None
+        if dtype.kind not in "iufc":
+            return None
+        return Leaf(shape, dtype.kind == "c", lambda: _read_npy(archive.open(info), info.file_size), dtype.itemsize)
 
     if len(archive.filelist) > limits.MAX_VARIABLES:
         raise RefusalError(f"it holds more than the limit of {limits.MAX_VARIABLES:,} arrays")
-    return {info.filename[:-4]: partial(describe, info) for info in archive.filelist if info.filename.endswith(".npy")}
+    arrays = [info for info in archive.filelist if info.filename.endswith(".npy")]
+    return {info.filename.removesuffix(".npy"): partial(describe, info) for info in arrays}
 
 
 def _extract_apart(file_format: str, request: Request, file_bytes: int) -> tuple[np.ndarray, list[str]]:

@@ -31,31 +31,45 @@ def _gap_kind(name: str) -> str | None:
 
 
 def find_times(table: Table, spec: TrafficSpec, labels: list[int]) -> list[int]:
-    """The columns of the time. Packets must have one, so theirs is also looked for under other names, or none."""
+    """The columns of the time: none, one, or a date and its time of day. `labels` holds the UEs' column, if any.
+
+    Packets must have a time, so theirs is also looked for under other names, or none.
+    """
     if spec.time is not None:
         return [] if spec.time is False else [table.find(spec.time)]
     times = time_columns(table)
     times = [columns for columns in times if not _gap_kind(table.name(columns[0]))] or times
     if len(times) > 1:
         raise table.header_error(f"{table.describe([*np.ravel(times)])} could each be the time. Set the option `time`.")
-    if times or spec.interval_s or not spec.has_packets:
-        return times[0] if times else []
+    if times:
+        return times[0]
+    if spec.interval_s or not spec.has_packets:
+        return []
+    return _packet_time_column(table, spec, labels)
+
+
+def _packet_time_column(table: Table, spec: TrafficSpec, labels: list[int]) -> list[int]:
+    """The one column that is named like gaps, or the one that is left over and fits a time. Otherwise none."""
     named = {table.find(wanted) for wanted in spec.columns or () if "*" not in str(wanted)}
-    numbers = [at for at in table.value_columns if at not in labels and not is_row_number(table, at)]
-    free = [at for at in numbers if at not in named]
-    found = [at for at in free if _gap_kind(table.name(at))]
-    free = [at for at in free if not _NAMES_SIZE.search(name_key(table.name(at)))]
-    is_alone = len(numbers) == 1
-    if not found and len(free) == 1:
-        cells = table.sample(free[0])
+    numeric = [at for at in table.value_columns if at not in labels and not is_row_number(table, at)]
+    unnamed = [at for at in numeric if at not in named]
+    found = [at for at in unnamed if _gap_kind(table.name(at))]
+    left_over = [at for at in unnamed if not _NAMES_SIZE.search(name_key(table.name(at)))]
+    is_alone = len(numeric) == 1
+    if not found and len(left_over) == 1:
+        cells = table.sample(left_over[0])
         # Sizes are whole numbers in no order.
         has_fractions = not is_alone and not all(cell.isdecimal() for cell in cells)
-        is_stated = spec.time_unit or spec.time_kind or spec.kind == "packet_times" or names_unit(table.name(free[0]))
+        has_unit = spec.time_unit or names_unit(table.name(left_over[0]))
+        is_stated = has_unit or spec.time_kind or spec.kind == "packet_times"
         is_ordered = is_alone and len(cells) >= ORDERED_ROWS and rises(cells)
-        found = free if is_stated or has_fractions or is_ordered else []
-    if len(found) == 1 and not (is_alone or _gap_kind(table.name(found[0]))):
+        if is_stated or has_fractions or is_ordered:
+            found = left_over
+    if len(found) != 1:
+        return []
+    if not (is_alone or _gap_kind(table.name(found[0]))):
         table.note(f"{table.describe(found)} is taken as the time. The option `time` sets that.")
-    return found if len(found) == 1 else []
+    return found
 
 
 def note_missing_clock(table: Table, spec: TrafficSpec, loads: dict[int, np.ndarray], labels: list[int]) -> None:
@@ -76,10 +90,14 @@ def note_missing_clock(table: Table, spec: TrafficSpec, loads: dict[int, np.ndar
 def read_times(
     table: Table, columns: list[Cells], groups: list[np.ndarray], spec: TrafficSpec, slot_s: float
 ) -> tuple[np.ndarray, list[float | None]]:
-    """Each row's seconds from the earliest, or NaN. Gaps also tell when each UE's rows, one of `groups`, end."""
+    """Each row's seconds from the earliest, or NaN, and the second at which each UE's rows end.
+
+    `groups` holds the indices of each UE's rows. Only gaps tell the ends, which are None for a clock.
+    """
     cells = columns[0]
     seconds, origin_s = read_seconds(table, columns, spec, slot_s)
-    values_s, are_dates = seconds + origin_s, origin_s == np.inf
+    values_s = seconds + origin_s
+    are_dates = origin_s == np.inf
     if are_dates and spec.time_kind not in (None, "clock"):
         raise table.error(f"{cells.name!r} holds dates, not gaps. Leave out `time_kind`.", cells.lines[0])
     kind = "clock" if are_dates else spec.time_kind or _guess_kind(table, cells, [values_s[at] for at in groups], spec)
@@ -91,7 +109,9 @@ def read_times(
             raise table.error(f"the UEs' rows are mixed, so whose gaps {cells.name!r} holds is unclear.")
         # The gap before the first row and the one after the last may be unknown.
         values_s[rows[[0, -1]]] = np.nan_to_num(values_s[rows[[0, -1]]])
-        for row in rows[~(values_s[rows] >= 0)][:1]:
+        faulty = rows[~(values_s[rows] >= 0)]
+        if len(faulty):
+            row = faulty[0]
             raise table.error(f"{cells.text[row]!r} in {cells.name!r} is no gap of 0 or more.", cells.lines[row])
         # The trace repeats, so the first of those two gaps is also the second.
         gaps_s = np.roll(values_s[rows], -1 if kind == "gap_before" else 0)
@@ -103,8 +123,10 @@ def read_times(
 def _guess_kind(table: Table, cells: Cells, series: list[np.ndarray], spec: TrafficSpec) -> str:
     """Go by the order of each UE's values and then by the name. A reading that is in doubt is noted or refused."""
     series = [values[~np.isnan(values)] for values in series]
-    values, steps = max(series, key=len), np.concatenate([np.diff(values) for values in series])
-    rising, falling = int((steps > 0).sum()), int((steps < 0).sum())
+    steps = np.concatenate([np.diff(values) for values in series])
+    rising = int((steps > 0).sum())
+    falling = int((steps < 0).sum())
+    values = max(series, key=len)
     if not len(steps) or not values.any() or values.min() < 0:
         return "clock"
     named = _gap_kind(cells.name)
@@ -130,7 +152,8 @@ def _guess_kind(table: Table, cells: Cells, series: list[np.ndarray], spec: Traf
     may_be_clock = names_clock(cells.name) or spec.time is not None or len(values) > ORDERED_ROWS**2
     are_distinct = 2 * len(np.unique(values)) > len(values)
     if not named and ((may_be_clock and _fills_its_span(values)) or (is_slow and are_distinct)):
-        kind, reading = "clock", "the times of shuffled rows"
+        kind = "clock"
+        reading = "the times of shuffled rows"
     elif not named and names_clock(cells.name):
         raise table.error(f"{cells.name!r} is named like a clock, but does not run like one. {advice}", cells.lines[0])
     else:

@@ -20,7 +20,8 @@ def load_columns(table: Table, spec: TrafficSpec, taken: set[int], doubts: list[
         return []
     if spec.columns:
         columns = [column for wanted in spec.columns for column in _matching(table, wanted, taken)]
-        if both := sorted(taken.intersection(columns)):
+        both = sorted(taken.intersection(columns))
+        if both:
             cause = f"{table.describe(both)} holds times or labels, so it cannot be in `columns` too."
             raise table.header_error(f"{cause} If it is load, set the option `time` to another or to false.")
         return columns
@@ -60,12 +61,13 @@ def _stem(name: str) -> str:
 
 
 def named_alike(table: Table, columns: list[int]) -> bool:
-    """Like ue1 and ue2, or user_a and user_b."""
+    """Whether the columns are named like ue1 and ue2, or like user_a and user_b."""
     stems = [_stem(table.name(column)) for column in columns]
     return len(set(stems)) == 1 or any(all(stem.startswith(word) for stem in stems) for word in UE_WORDS)
 
 
 def is_row_number(table: Table, column: int) -> bool:
+    """Whether the column only numbers the rows, judging by its name and its first cells."""
     if not table.names or name_key(table.names[column]) not in ROW_NUMBER_NAMES:
         return False
     cells = table.sample(column)
@@ -73,6 +75,7 @@ def is_row_number(table: Table, column: int) -> bool:
 
 
 def rises(cells: list[str]) -> bool:
+    """Whether the cells are numbers that never fall, and are not all the same."""
     try:
         values = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:

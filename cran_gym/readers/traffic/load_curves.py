@@ -17,9 +17,13 @@ FILL_WORDS = {"interpolate": "interpolated", "hold": "filled with the value befo
 
 
 class Rows(NamedTuple):
-    """One UE's rows: values with NaN, lines, and seconds from the file's start (`span_s` at its last row).
+    """One UE's rows, under the `name` of its column or label. Each array has shape (rows,).
 
-    Where the file gives gaps or no times, every row's length is known, and the last ends at `end_s`.
+    - `values`: in the file's unit, with NaN where one is missing.
+    - `lines`: where each row stands in the file.
+    - `seconds`: each row's time from the file's start. The file's last row, of any UE, is at `span_s`.
+    - `end_s`: when the last row ends. This is known only if the file gives gaps, or no times.
+    - `has_sizes`: false if the rows are packets without a size, whose values are all 1.
     """
 
     report: Report
@@ -32,11 +36,12 @@ class Rows(NamedTuple):
     has_sizes: bool = True
 
     def take(self, index: np.ndarray) -> "Rows":
+        """The rows that an array of indices or a mask picks."""
         return self._replace(seconds=self.seconds[index], values=self.values[index], lines=self.lines[index])
 
 
 class LoadCurve(NamedTuple):
-    """`totals[j]` is the data that has arrived by `edges_s[j]`. Both start at 0.
+    """`totals[j]` is the data that has arrived by `edges_s[j]`, in the file's unit. Both start at 0.
 
     Between edges, data arrives evenly. If `in_packets`, it arrives at the earlier edge.
     """
@@ -48,10 +53,12 @@ class LoadCurve(NamedTuple):
 
     @property
     def duration_s(self) -> float:
+        """How long the trace plays before it repeats."""
         return float(self.edges_s[-1])
 
     @property
     def mean_rate(self) -> float:
+        """The mean load, in the file's unit per second."""
         return float(self.totals[-1]) / self.duration_s
 
     def arrivals(self, edges_s: np.ndarray) -> np.ndarray:
@@ -66,11 +73,17 @@ class LoadCurve(NamedTuple):
 
 
 def build_curve(rows: Rows, spec: TrafficSpec, is_rate: bool, slot_s: float) -> LoadCurve:
-    """Apply the rules for order, repeats and gaps, and note each use."""
-    report, name = rows.report, rows.name
-    for row in np.flatnonzero(rows.values < 0)[:1]:
-        raise report.error(f"{rows.values[row]:g} in {name!r} is negative.", rows.lines[row])
-    if (missing := np.isnan(rows.values)).all():
+    """One UE's curve, after the rules for order, repeats and gaps. Each use of a rule is noted.
+
+    `is_rate` says that the values are rates rather than each row's amount.
+    """
+    report = rows.report
+    name = rows.name
+    negative = np.flatnonzero(rows.values < 0)
+    if len(negative):
+        raise report.error(f"{rows.values[negative[0]]:g} in {name!r} is negative.", rows.lines[negative[0]])
+    missing = np.isnan(rows.values)
+    if missing.all():
         raise report.error(f"{name!r} holds no number.", rows.lines[0])
     if spec.has_packets and missing.any():
         report.note(f"left out packets without a size on {report.listed(rows.lines[missing])}.")
@@ -81,7 +94,8 @@ def build_curve(rows: Rows, spec: TrafficSpec, is_rate: bool, slot_s: float) -> 
         advice = 'set `kind` to "counter"; if each row is a packet without a size, to "packet_times"'
         report.note(f"{name!r} never falls. If it is a running total, {advice}.")
     if spec.has_packets:
-        edges_s, amounts = np.append(rows.seconds, rows.end_s or rows.span_s + slot_s), np.nan_to_num(rows.values)
+        edges_s = np.append(rows.seconds, rows.end_s or rows.span_s + slot_s)
+        amounts = np.nan_to_num(rows.values)
     else:
         rows = _without_repeats(rows, spec)
         rows = _differences(rows) if spec.kind == "counter" else _with_gap_rows(rows, spec, is_rate)
@@ -116,7 +130,8 @@ def _differences(rows: Rows) -> Rows:
     rates = np.diff(rows.values) / np.diff(rows.seconds)
     if not (rates >= 0).any():
         raise rows.report.error(f"{rows.name!r} never rises from row to row, as a counter would.", rows.lines[0])
-    return rows.take(np.arange(len(rates)))._replace(values=np.where(rates < 0, np.nan, rates), end_s=rows.seconds[-1])
+    all_but_last = rows.take(np.arange(len(rates)))
+    return all_but_last._replace(values=np.where(rates < 0, np.nan, rates), end_s=rows.seconds[-1])
 
 
 def _with_gap_rows(rows: Rows, spec: TrafficSpec, is_rate: bool) -> Rows:
@@ -127,31 +142,47 @@ def _with_gap_rows(rows: Rows, spec: TrafficSpec, is_rate: bool) -> Rows:
     end_s = rows.end_s or rows.span_s + step_s
     lengths_s = np.diff(rows.seconds, append=end_s)
     late = lengths_s > GAP_FACTOR * step_s
-    rates, after = rows.values if is_rate else rows.values / np.where(late, step_s, lengths_s), np.flatnonzero(late) + 1
-    seconds, lines = np.insert(rows.seconds, after, rows.seconds[late] + step_s), np.repeat(rows.lines, 1 + late)
-    return rows._replace(seconds=seconds, values=np.insert(rates, after, np.nan), lines=lines, end_s=end_s)
+    rates = rows.values if is_rate else rows.values / np.where(late, step_s, lengths_s)
+    after_late = np.flatnonzero(late) + 1
+    return rows._replace(
+        seconds=np.insert(rows.seconds, after_late, rows.seconds[late] + step_s),
+        values=np.insert(rates, after_late, np.nan),
+        lines=np.repeat(rows.lines, 1 + late),
+        end_s=end_s,
+    )
 
 
 def _filled(rows: Rows, spec: TrafficSpec) -> tuple[np.ndarray, np.ndarray]:
     """Edges from time 0, and the rate between each two."""
-    report, edges_s, rates, lines = rows.report, np.r_[rows.seconds, rows.end_s], rows.values, rows.lines
+    report = rows.report
+    edges_s = np.r_[rows.seconds, rows.end_s]
+    rates = rows.values
+    lines = rows.lines
     if edges_s[0] > 0:
-        edges_s, rates, lines = np.append(0, edges_s), np.append(np.nan, rates), np.append(lines[0], lines)
+        # This UE starts later than the file does.
+        edges_s = np.append(0, edges_s)
+        rates = np.append(np.nan, rates)
+        lines = np.append(lines[0], lines)
     missing = np.isnan(rates)
     if not missing.any():
         return edges_s, rates
     lengths_s = np.diff(edges_s)
-    share, longest = lengths_s[missing].sum() / edges_s[-1], (lengths_s * missing).argmax()
+    share = lengths_s[missing].sum() / edges_s[-1]
+    longest = (lengths_s * missing).argmax()
     if spec.gaps == "error":
         raise report.error(f"{rows.name!r} has no value here, or a gap follows.", lines[missing][0])
     if spec.gaps is None and share > MAX_FILLED_SHARE:
         cause = f"gaps make up {share:.0%} of {rows.name!r}, with {lengths_s[longest]:,.6g} s at this line."
         advice = 'Mend the time, set the option `gaps`, or set `kind` to "packets" if each row is a packet.'
         raise report.error(f"{cause} {advice}", lines[longest])
-    rule, where = spec.gaps or "interpolate", report.listed(np.unique(lines[missing]))
+    rule = spec.gaps or "interpolate"
+    where = report.listed(np.unique(lines[missing]))
     report.note(f"{share * 100:.2g} % of {rows.name!r} is missing and {FILL_WORDS[rule]}, at or after {where}.")
     if rule == "hold":
-        return edges_s, rates[np.maximum.accumulate(np.where(missing, missing.argmin(), np.arange(len(rates))))]
+        # A gap at the very start takes the first known value.
+        first_known = missing.argmin()
+        last_known = np.maximum.accumulate(np.where(missing, first_known, np.arange(len(rates))))
+        return edges_s, rates[last_known]
     middles_s = edges_s[:-1] + lengths_s / 2
     fill = 0 if rule == "zero" else np.interp(middles_s, middles_s[~missing], rates[~missing])
     return edges_s, np.where(missing, fill, rates)

@@ -51,6 +51,7 @@ def time_columns(table: Table) -> list[list[int]]:
 
 
 def names_time(name: str) -> bool:
+    """Whether a column's name speaks of a time, as "Timestamp", "t_ms" and "seconds" do."""
     words = name_words(name)
     if name_key(name).startswith(("timestamp", "unixtime")) or TIME_WORDS & set(words):
         return True
@@ -66,6 +67,7 @@ def names_clock(name: str) -> bool:
 
 
 def names_unit(name: str) -> str | None:
+    """The unit of time that a column's name ends in: a key of `SECONDS`, "slot", or None."""
     return _unit_word((name_words(name) or [""])[-1])
 
 
@@ -74,7 +76,10 @@ def _unit_word(word: str) -> str | None:
 
 
 def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: float) -> tuple[np.ndarray, float]:
-    """Seconds from the earliest row, with NaN where the time is missing, and that row's own: infinite for a date."""
+    """Each row's seconds from the earliest, with NaN where the time is missing, and the earliest row's own seconds.
+
+    `columns` is one column, or a date and its time of day. For dates, the earliest row's seconds are infinite.
+    """
     clocks = ([f"{cell}:00" if cell.isdigit() else cell for cell in column.text] for column in columns[1:])
     parts = zip(columns[0].text, *clocks, strict=True)
     cells = columns[0]._replace(text=["" if any(map(is_missing, row)) else " ".join(row) for row in parts])
@@ -96,10 +101,13 @@ def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: 
 
 def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) -> tuple[np.ndarray, float]:
     values = table.numbers(cells)
-    low, middle, high = np.nanmin(values), np.nanmedian(values), np.nanmax(values)
+    low = np.nanmin(values)
+    middle = np.nanmedian(values)
+    high = np.nanmax(values)
     unit = spec.time_unit or names_unit(cells.name)
-    if unit is None and (pattern := COMPACT_FORMATS.get(len(f"{low:.0f}"))) and f"{low:.0f}"[:2] in ("19", "20"):
-        seconds = _parse(cells.text, pattern)
+    digits = f"{low:.0f}"
+    if unit is None and len(digits) in COMPACT_FORMATS and digits.startswith(("19", "20")):
+        seconds = _parse(cells.text, COMPACT_FORMATS[len(digits)])
         if (np.isnan(seconds) == np.isnan(values)).all():
             return seconds, np.inf
     sized = (each for each in ("s", "ms", "us", "ns") if EPOCH_RANGE_S[0] < middle * SECONDS[each] < EPOCH_RANGE_S[1])
@@ -108,7 +116,8 @@ def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) 
         cause = f"{cells.name!r} may hold seconds or a spreadsheet's days."
         raise table.error(f'{cause} Set the option `time_unit` to "s" or "d".', cells.lines[0])
     unit_s = slot_s if unit == "slot" else SECONDS[unit or "s"]
-    return (values - low) * unit_s, low * unit_s if low * unit_s < EPOCH_RANGE_S[0] else np.inf
+    origin_s = low * unit_s
+    return (values - low) * unit_s, origin_s if origin_s < EPOCH_RANGE_S[0] else np.inf
 
 
 def _from_clock(table: Table, cells: Cells, period_s: float) -> np.ndarray:
@@ -125,11 +134,16 @@ def _clock_seconds(cell: str) -> float | None:
     if match := _MINUTES.fullmatch(cell):
         return int(match[1]) * 60 + float(match[2].replace(",", "."))
     elapsed = _ELAPSED.fullmatch(cell)
-    if not (match := _CLOCK.fullmatch(elapsed[2] if elapsed else cell)):
+    match = _CLOCK.fullmatch(elapsed[2] if elapsed else cell)
+    if not match:
         return None
-    hours = int(match[1]) if not match[4] else int(match[1]) % 12 + 12 * (match[4].upper() == "PM")
-    hours += 24 * int(elapsed[1]) if elapsed else 0
-    return hours * 3600 + int(match[2]) * 60 + float((match[3] or "0").replace(",", "."))
+    hour, minute, second, half_of_day = match.groups()
+    hours = int(hour)
+    if half_of_day:
+        hours = hours % 12 + 12 * (half_of_day.upper() == "PM")
+    if elapsed:
+        hours += 24 * int(elapsed[1])
+    return hours * 3600 + int(minute) * 60 + float((second or "0").replace(",", "."))
 
 
 def _from_dates(table: Table, cells: Cells, first: str) -> np.ndarray:
@@ -153,15 +167,18 @@ def _from_dates(table: Table, cells: Cells, first: str) -> np.ndarray:
 def _as_iso(cell: str, day_first: bool) -> str:
     if match := _YEAR_LAST.fullmatch(cell):
         first, _, second, year, rest = match.groups()
-        day, month = (first, second) if day_first else (second, first)
+        day = first if day_first else second
+        month = second if day_first else first
         cell = f"{'20' * (len(year) == 2)}{year}-{month}-{day}{rest}"
-    if not (match := _YEAR_FIRST.fullmatch(cell)):
+    match = _YEAR_FIRST.fullmatch(cell)
+    if not match:
         # Only a date with its month's name, or in compact form, is left to pandas, which also reads "now" and "1:2.5".
         return cell if (is_moment(cell) and _MONTH.search(cell)) or cell[:8].isdigit() else ""
     year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
     rest = match[7].replace(",", ".").strip().upper()
     if rest.endswith(("AM", "PM")):
-        hour, rest = hour % 12 + 12 * rest.endswith("PM"), rest[:-2].strip()
+        hour = hour % 12 + 12 * rest.endswith("PM")
+        rest = rest[:-2].strip()
     return f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{_UTC.sub('', rest)}"
 
 
