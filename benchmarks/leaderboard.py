@@ -50,11 +50,11 @@ def main() -> None:
     scores = score(agents, out=args.out)
     scores.print()
     decision_us, rows = scores.runs.groupby("group")["decision_us"].median(), []
-    for name, overall, *cells in scores.table().rows:
+    for name, overall, *cells, training_seeds in scores.table().rows:
         by_task = [cell.partition(" ")[0].rstrip("*") + "†" * cell.endswith("*") for cell in cells]
-        facts = interface(name), f"{decision_us[name]:,.0f}", training_minutes(name, scores)
+        facts = training_seeds, interface(name), f"{decision_us[name]:,.0f}", training_minutes(name, scores)
         rows.append([f"`{name}`", overall, *by_task, *facts])
-    header = ["Agent", "Overall", *TASKS]
+    header = ["Agent", "Overall", *TASKS, "Training seeds"]
     paste(
         ROOT / "docs/leaderboard.md", "leaderboard", markdown([*header, "Env", "Decision, µs", "Training, min"], rows)
     )

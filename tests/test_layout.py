@@ -30,6 +30,7 @@ FLOORS = [
     "cran_gym",
     "cran_agents.differentiable",
     "cran_agents.reference",
+    "cran_agents.episodes",
     "cran_agents.learned",
     "cran_agents.registry",
     "cran_agents.benchmark.statistics",

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from cran_agents.episodes.player import agent_seed
+
 
 class AllOn:
     """Serves every backlog with every RRH."""
@@ -51,13 +53,13 @@ class Slow(AllOn):
 
 class HangsOnSeedOne(AllOn):
     def reset(self, seed):
-        if seed == 1:
+        if seed == agent_seed(1):
             time.sleep(600)
 
 
 class RaisesOnSeedOne(AllOn):
     def reset(self, seed):
-        if seed == 1:
+        if seed == agent_seed(1):
             raise RuntimeError("no luck")
 
 
@@ -70,7 +72,7 @@ class AllOnInABatch(AllOn):
 
 class ExitsInABatch(AllOnInABatch):
     def reset(self, seeds):
-        if 1 in seeds:
+        if agent_seed(1) in seeds:
             os._exit(3)
 
 

@@ -7,6 +7,7 @@ from toy_agents import AllOn, AllOnInABatch
 from cran_agents import evaluate, make_agent
 from cran_agents.benchmark.running.plan import make_plan
 from cran_agents.benchmark.running.simulation import Runs
+from cran_agents.episodes.player import agent_seed
 from cran_gym import InputError, Scenario
 
 SIZE = {"seeds": 5, "slots": 16, "warmup": 4, "jobs": 1, "progress": False}
@@ -79,7 +80,7 @@ def test_decision_time_is_that_of_one_observation_and_no_share_of_the_batch():
 
 class RaisesInABatch(AllOnInABatch):
     def reset(self, seeds):
-        if 1 in seeds:
+        if agent_seed(1) in seeds:
             raise RuntimeError("no luck")
 
 

@@ -66,7 +66,7 @@ def test_an_agent_that_never_serves_is_all_late_and_neither_unstable_nor_filling
     assert np.isnan(row["saving_pct"])
     assert row["cost_saving_pct"] < -100
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(text in page for text in ("Cost, W", "Late, %", "99 % on time", "Ramps, J/s", "with the ramps apart"))
+    assert all(text in page for text in ("Cost, W", "Late, %", "on time by bits", "Ramps, J/s", "with the ramps apart"))
     assert pd.read_csv(tmp_path / "tables/level-time.csv")["time_deep_pct"][0] == 100
 
 
@@ -134,3 +134,10 @@ def test_a_plain_sb3_model_runs_on_the_sleep_env():
     model = sb3.PPO("MultiInputPolicy", gym.make("CRAN-Sleep-v0", scenario=SMALL), seed=0, device="cpu")
     runs = evaluate([model], SMALL, seeds=1, slots=10, warmup=2, **QUIET).runs
     assert runs[[f"time_{name}_pct" for name in LEVELS]].sum(axis=1).item() == pytest.approx(100)
+
+
+def test_the_share_of_ues_on_time_says_that_it_counts_bits(capsys):
+    evaluate(["fjp"], "xr", seeds=1, slots=20, warmup=0, jobs=1, progress=False).print()
+    printed = capsys.readouterr().out
+    assert "UEs on time by bits" in printed
+    assert "not 3GPP's XR criterion" in printed

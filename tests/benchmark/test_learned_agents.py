@@ -210,3 +210,23 @@ def test_vec_frame_stack_gives_what_sb3_gives(flatten):
 def test_a_copy_of_a_run_is_not_another_training_seed(tmp_path):
     folders = [run_folder(tmp_path / name, seed=1) for name in ("a", "copy")]
     assert len({each.group for each in resolve_agents(folders, NETWORK)}) == 2
+
+
+def only_the_first_rrh(env):
+    """For each RRH, whether it may be off and whether it may be on."""
+    return np.array([False, True] + [True, False] * (NETWORK.n_rrh - 1))
+
+
+def test_maskable_model_gets_the_masks_of_its_wrapper_and_is_refused_without():
+    contrib = pytest.importorskip("sb3_contrib")
+    from sb3_contrib.common.wrappers import ActionMasker
+
+    def masked(env):
+        return ActionMasker(env, only_the_first_rrh)
+
+    model = contrib.MaskablePPO("MultiInputPolicy", masked(gym.make("CRAN-Activation-v0", scenario=NETWORK)), seed=1)
+    assert evaluate(model, NETWORK, wrappers=[masked], **SMALL).runs["active_rrhs"].tolist() == [1]
+    with pytest.raises(InputError, match="takes action masks"):
+        evaluate(model, NETWORK, **SMALL)
+    with pytest.warns(ScenarioWarning, match="runs without any"):
+        assert evaluate(model, NETWORK, wrappers=[], **SMALL).runs["active_rrhs"].tolist() != [1]

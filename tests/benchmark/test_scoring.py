@@ -1,3 +1,4 @@
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -8,7 +9,9 @@ import pytest
 import toy_agents
 
 from cran_agents import load_results, make_agent, score
+from cran_agents.benchmark.running.store import Store
 from cran_agents.benchmark.scoring import scores as scoring
+from cran_agents.benchmark.scoring.charges import charged_cost
 from cran_agents.benchmark.scoring.entries import score_plans
 from cran_agents.benchmark.scoring.tasks import TASKS, tuned_V
 from cran_agents.cli.main import main
@@ -78,11 +81,34 @@ def made_up_runs(**changes):
         ({"served_mbit": [4.5, 4.5]}, 10 + 300 * 0.09),
         ({"stable": [True, False], "cost_w": [10, 0], "served_mbit": [5, 0]}, 155),
         ({"stable": [True, False], "cost_w": [10, np.nan], "error": ["", "no luck"]}, np.inf),
-        ({"seed": [0]}, np.inf),
     ],
 )
-def test_an_unstable_failed_or_missing_run_never_lowers_the_cost(few, changes, cost_w):
-    assert scoring.charged_cost_w("paper", made_up_runs(**changes), 300)[0][0] == pytest.approx(cost_w)
+def test_an_unstable_or_failed_run_never_lowers_the_cost(changes, cost_w):
+    assert charged_cost([made_up_runs(**changes)], 2, 300, 0.01).draws_w[0] == pytest.approx(cost_w)
+
+
+def test_with_a_missing_run_the_cost_is_unknown():
+    cost = charged_cost([made_up_runs(), made_up_runs(seed=[0])], 2, 300, 0.01)
+    assert np.isnan(cost.draws_w).all()
+    assert "1 of 4 runs are missing" in cost.remark
+
+
+def test_remark_names_the_seeds_that_were_charged():
+    runs = made_up_runs(seed=[7, 8, 9], stable=[True, False, True], served_mbit=[5, 0, 4])
+    remark = charged_cost([runs], 3, 300, 0.01).remark
+    assert "unstable (seed 8)" in remark
+    assert "left queued at the end (seed 9)" in remark
+
+
+def test_a_training_seed_that_holds_data_back_cannot_hide_behind_the_others():
+    pool = [made_up_runs(served_mbit=4.9), made_up_runs(), made_up_runs()]
+    assert charged_cost(pool, 2, 300, 0.01).draws_w[0] == pytest.approx(10 + 300 * 0.01 / 3)
+
+
+def test_slow_but_stable_queues_are_not_charged():
+    (row,) = score({"slow": {"agent": "exact-drift", "V": 5}}, tasks="bursty", **QUIET).scores.to_dict("records")
+    assert row["remark"] == ""
+    assert row["score"] == pytest.approx(64, abs=1)
 
 
 def test_overall_is_the_geometric_mean_and_needs_every_task(short):
@@ -154,6 +180,58 @@ def test_pooled_training_seeds_are_averaged(short):
     scores = score({"a": "gsb", "b": "fjp", "both": {"paper": ["gsb", "fjp"]}}, tasks="paper", **QUIET)
     a, b, both = scores.scores["cost_w"]
     assert both == pytest.approx((a + b) / 2)
+
+
+def test_scores_count_the_different_training_seeds_in_a_pool(short):
+    pool = [toy_agents.AllOn, toy_agents.Dice, toy_agents.Threshold]
+    entries = {"three": {"agent": pool, "xr": "timers"}, "copies": [toy_agents.AllOn] * 3, "rule": "greedy-zf"}
+    scores = score(entries, tasks=["paper", "xr"], **QUIET)
+    assert by_task(scores, "training_seeds").to_dict() == {
+        ("three", "paper"): 3,
+        ("three", "xr"): 0,
+        ("copies", "paper"): 1,
+        ("copies", "xr"): 1,
+        ("rule", "paper"): 0,
+        ("rule", "xr"): 0,
+    }
+    assert {row[0]: row[-1] for row in scores.table().rows} == {"three": "3", "copies": "1", "rule": "–"}
+
+
+def test_checking_builds_each_agent_once_for_each_task(monkeypatch):
+    built = []
+    monkeypatch.setattr("cran_agents.benchmark.running.contenders.make_agent", lambda name, _: built.append(name))
+    score_plans(["gsb", "fjp"], ["paper", "xr"], tuning=False)
+    assert sorted(built) == ["fjp", "fjp", "gsb", "gsb"]
+
+
+def test_report_on_a_killed_score_gives_no_false_score_and_the_next_command_resumes(short, monkeypatch, capsys):
+    shutil.copy(toy_agents.__file__, "agents.py")
+    flags = ["score", "--agents", "agents.py:AllOn", "--tasks", "paper", "bursty", "wakeup", "--jobs", "1"]
+    add, calls = Store.add, itertools.count(1)
+
+    def add_until_killed(store, rows):
+        if next(calls) == 12:
+            raise KeyboardInterrupt
+        add(store, rows)
+
+    monkeypatch.setattr(Store, "add", add_until_killed)
+    assert main(flags) == 130
+    (folder,) = Path("results").iterdir()
+    assert main(["report", str(folder)]) == 0
+    assert "No run has finished on wakeup" in capsys.readouterr().out
+    assert pd.read_csv(folder / "scores.csv")["score"].isna().tolist() == [False, True]
+    assert main(flags) == 0
+    assert "Reusing 11 stored runs; 13 to compute" in capsys.readouterr().err
+
+
+def test_trace_keeps_the_first_seed_of_each_task_or_those_named(short, capsys):
+    assert main(["score", "--agents", "fjp", "--tasks", "paper", "xr", "--trace", "--jobs", "1", "--out", "a"]) == 0
+    traces = load_results("a").traces
+    assert traces.groupby(["part", "seed"]).size().to_dict() == {("paper", 100_000): 12, ("xr", 106_000): 12}
+    assert Path("a/figures/timeline-xr-1.png").exists()
+    assert set(score("fjp", tasks=["paper", "xr"], trace=106_003, **QUIET).traces["seed"]) == {106_003}
+    assert main(["score", "--agents", "fjp", "--tasks", "paper", "--trace", "0"]) == 2
+    assert "paper has 100000 to 100007" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

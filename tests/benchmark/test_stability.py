@@ -6,7 +6,7 @@ from cran_agents import evaluate
 from cran_agents.benchmark.statistics.stability import GrowthTest, default_warmup
 from cran_gym import Scenario
 
-WARMUP, LENGTH, HORIZON, UES, RUNS = 50, 350, 1400, 6, 200
+WARMUP, LENGTH, HORIZON, UES, RUNS = 50, 350, 44_800, 6, 100
 
 
 def poisson(rng):
@@ -52,6 +52,19 @@ def test_one_overloaded_ue_among_stable_ones_is_caught(traffic, capacity, least)
 def test_queue_that_fills_to_a_high_level_and_stays_is_stable():
     backlog = np.minimum(np.arange(HORIZON), 400.0)[:, None] * np.ones(UES)
     assert verdict(np.ones_like(backlog), backlog) == (True, HORIZON)
+
+
+def test_slow_queue_with_long_busy_periods_is_stable():
+    assert share_flagged(bursts, 1.05) <= 0.005
+
+
+def test_growth_of_two_percent_is_usually_caught():
+    assert share_flagged(poisson, np.array([0.98] + [2.5] * (UES - 1))) >= 0.8
+
+
+def test_fast_growth_is_called_early():
+    load = poisson(np.random.default_rng(0))
+    assert verdict(load, backlog_of(load, 0.5)) == (False, 4 * LENGTH)
 
 
 def test_run_without_a_suspect_queue_is_not_prolonged():

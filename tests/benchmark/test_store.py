@@ -159,18 +159,21 @@ def test_two_sweeps_cannot_share_a_folder_at_once(tmp_path):
 
 def test_default_folder_differs_with_every_flag():
     changes = [{}, {"seeds": 4}, {"first_seed": 1}, {"slots": 9}, {"V": 1}, {"fields": "wakeup"}, {"agents": ["gsb"]}]
-    folders = [default_folder("evaluate", [plan_of(**{"agents": ["fjp"]} | change)]) for change in changes]
+    folders = [default_folder("evaluate", plan_of(**{"agents": ["fjp"]} | change)) for change in changes]
     assert len(set(folders)) == len(changes)
-    assert folders[0] == default_folder("evaluate", [plan_of(["fjp"])])
+    assert folders[0] == default_folder("evaluate", plan_of(["fjp"]))
 
 
 def test_default_folder_never_reuses_finished_results_of_a_users_agent(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    first = default_folder("evaluate", [plan_of()])
+    first = default_folder("evaluate", plan_of())
     first.mkdir(parents=True)
-    assert default_folder("evaluate", [plan_of()]) == first
+    assert default_folder("evaluate", plan_of()) == first
     (first / "report.html").touch()
-    assert default_folder("evaluate", [plan_of()]) != first
+    assert default_folder("evaluate", plan_of()) == first
+    sweep({first / "done": plan_of()}, jobs=1, progress=False)
+    shutil.copy(first / "done" / store.JOURNAL, first)
+    assert default_folder("evaluate", plan_of()) != first
 
 
 def test_results_of_format_1_still_open(tmp_path):

@@ -3,6 +3,7 @@ import pytest
 import toy_agents
 
 from cran_agents import evaluate, load_results
+from cran_agents.benchmark.reporting.timeline import timeline_pictures
 from cran_agents.cli.main import main
 from cran_gym import InputError
 
@@ -46,3 +47,10 @@ def test_finished_folder_gains_a_trace_and_its_report_a_timeline(tmp_path, capsy
 def test_trace_that_cannot_be_made_is_refused(more, message):
     with pytest.raises(InputError, match=message):
         evaluate(["gsb"], **SIZE | more)
+
+
+@pytest.mark.parametrize(("late_mbit", "is_marked"), [(1e-20, False), (1e-6, True)])
+def test_timeline_marks_a_late_bit_but_no_rounding_error(late_mbit, is_marked):
+    traces = evaluate(["fjp"], trace=True, **SIZE).traces.assign(late_mbit_0=late_mbit)
+    (picture,) = timeline_pictures(traces, has_levels=False)
+    assert ("Late data" in [text.get_text() for text in picture.figure.legends[0].get_texts()]) == is_marked

@@ -14,12 +14,13 @@ from pathlib import Path
 
 import cloudpickle
 import pandas as pd
+import psutil
 import pytest
 import toy_agents
 
 from cran_agents import evaluate
 from cran_agents.benchmark.results import stored_runs
-from cran_agents.benchmark.running import cluster, progress
+from cran_agents.benchmark.running import cluster, progress, workers
 from cran_agents.benchmark.running.plan import make_plan
 from cran_agents.benchmark.running.workers import Job, Worker, as_finished
 from cran_gym import InputError, Scenario
@@ -40,8 +41,10 @@ def wait_for(condition):
 
 
 def is_alive(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
-    return state[:1] not in ("", "Z")
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def worker_pids():
@@ -120,9 +123,19 @@ def assert_only_the_hanging_run_failed(agent, **how):
     assert list(runs["stable"]) == [True, False, True]
 
 
-def test_a_timeout_fails_only_the_hanging_run_even_with_one_job(capsys):
+def test_a_timeout_fails_only_the_hanging_run_even_with_one_job_and_without_pgrep(capsys, monkeypatch):
+    monkeypatch.setenv("PATH", "")
     assert_only_the_hanging_run_failed(toy_agents.HangsOnSeedOne, jobs=1)
     assert "HangsOnSeedOne at V = 0.2 on seed 1 failed: The run timed out" in capsys.readouterr().err
+
+
+def test_a_worker_ends_with_its_parent_where_getppid_never_changes_as_on_windows(monkeypatch):
+    exits = []
+    monkeypatch.setattr(os, "getppid", lambda: 7)
+    monkeypatch.setattr(os, "_exit", exits.append)
+    with started("time") as parent:
+        workers._exit_with_parent(parent.pid)
+    assert exits == [1]
 
 
 def test_a_slow_run_is_named(monkeypatch, capsys):
@@ -143,12 +156,12 @@ def test_dask_with_two_workers_gives_the_same_results_although_one_is_killed(ass
             wait_for(lambda: file.exists() and file.read_text().strip().endswith("}") and file.read_text())
         )["address"]
         options = [*local, "--nthreads", "1", "--local-directory", str(tmp_path)]
-        workers = [stack.enter_context(started("dask", "worker", address, *options)) for _ in range(2)]
+        nodes = [stack.enter_context(started("dask", "worker", address, *options)) for _ in range(2)]
         with cluster.connect(address) as client:
             client.wait_for_workers(2, timeout=PATIENCE_S)
         sweep = stack.enter_context(ThreadPoolExecutor(1)).submit(evaluate, AGENTS, scheduler=address, **SIZE)
         victim = os.getpgid(a_busy_worker(sweep))
-        assert victim in [worker.pid for worker in workers]
+        assert victim in [node.pid for node in nodes]
         os.killpg(victim, signal.SIGKILL)
         assert_as_in_one_process(sweep.result().runs)
         assert_only_the_hanging_run_failed("agents.py:HangsOnSeedOne", scheduler=address)

@@ -148,7 +148,7 @@ def test_shipped_policy_is_small_and_repeats_its_recorded_validation(name):
     scenario = make_scenario(**record.scenario)
     agent = make_agent(name, scenario)
     recorded = next(result for result in record.history if result.steps == record.best.steps)
-    result = validate(agent, scenario, agent.env_id, agent.env_kwargs, recorded.steps)
+    result = validate(agent, scenario, recorded.steps)
     assert record.finished
     assert record.cpu_s < 30 * 60
     assert recorded.steps > 0

@@ -45,7 +45,7 @@ def test_every_method_saves_the_policy_that_it_validated_best(tmp_path, algo, en
     record = train(tmp_path, scenario, steps=128, **method)
     agent = make_agent(str(tmp_path), scenario)
     best = min(record.history, key=lambda result: score(result, record.reference))
-    result = validate(agent, scenario, agent.env_id, agent.env_kwargs, best.steps)
+    result = validate(agent, scenario, best.steps)
     figures = {"exclude": {"also_cost_w"}}
     assert result.model_dump(**figures) == pytest.approx(best.model_dump(**figures), rel=1e-4)
     assert len(list(tmp_path.glob("*.safetensors"))) == 2

@@ -34,7 +34,7 @@ def load_results(
     if scoring := read_scoring(folder):
         if baseline is not None or delay_budgets is not None:
             raise InputError(f"{folder} holds scores, which take no baseline and no delay budget.")
-        return Scores({task: _scored(folder, task, scoring) for task in scoring["asked"]}, scoring)
+        return _scores(folder, scoring)
     names = [] if (folder / MANIFEST).exists() else part_names(folder)
     if not names and not (folder / MANIFEST).exists():
         raise InputError(f"{folder} is not a results folder: it has no {MANIFEST}.")
@@ -49,13 +49,22 @@ def load_results(
     return Parts(parts) if names else parts[""]
 
 
-def _scored(folder: Path, task: str, scoring: Mapping[str, Any]) -> Results:
-    home, first = part_folder(folder, task), first_seed(task, scoring["tuning"])
-    runs = stored_runs(home)
-    is_asked = runs["V"] == runs["agent"].map(scoring["asked"][task])
-    if (runs := runs[is_asked & runs["seed"].between(first, first + TASKS[task].layouts - 1)]).empty:
-        raise InputError(f"{home} holds no finished run. Repeat the command that scored it.")
-    return _results(home, runs.reset_index(drop=True), None, ())
+def _scores(folder: Path, scoring: Mapping[str, Any]) -> Scores:
+    """The runs that the latest `score` asked for, as far as it got."""
+    parts = {}
+    for task, values_of_V in scoring["asked"].items():
+        home = part_folder(folder, task)
+        first = first_seed(task, scoring["tuning"])
+        runs = stored_runs(home)
+        is_asked = runs["V"] == runs["agent"].map(values_of_V)
+        runs = runs[is_asked & runs["seed"].between(first, first + TASKS[task].layouts - 1)]
+        if len(runs):
+            parts[task] = _results(home, runs.reset_index(drop=True), None, ())
+            if not values_of_V.keys() <= parts[task].manifest["agents"].keys():
+                raise InputError(f"{home} lacks an agent that was scored. Repeat the command; its runs are kept.")
+    if not parts:
+        raise InputError(f"{folder} holds no finished run. Repeat the command that began it.")
+    return Scores(parts, scoring)
 
 
 def _results(folder: Path, runs: pd.DataFrame, baseline: str | None, budgets: tuple[float, ...]) -> Results:

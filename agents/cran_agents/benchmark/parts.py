@@ -18,7 +18,7 @@ class Parts(Results):
     def __init__(self, parts: Mapping[str, Results]) -> None:
         self.parts = dict(parts)
         self._is_suite = self.parts.keys() <= PRESETS.keys()
-        super().__init__(next(iter(parts.values())).manifest, self._joined("runs"))
+        super().__init__(next(iter(parts.values())).manifest, self._joined("runs"), traces=self._joined("traces"))
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -64,8 +64,8 @@ class Results:
       it has a deadline. Dropped data is never served, so over 5 % or 1 % of it makes them infinite. They are blank
       if a queue model of your own dropped any.
     - `late_pct`: late data, as a share of all that was served, late or refused.
-    - `on_time_ues_pct`: of the UEs that had such data, the share that got at least 99 % of it served. It is blank
-      where nothing can be late.
+    - `on_time_ues_pct`: of the UEs that had such data, the share that got at least 99 % of its *bits* served. It is
+      blank where nothing can be late. 3GPP's XR criterion counts whole *frames*, and far fewer UEs meet that.
     - `time_transmit_pct`, `time_micro_pct`, `time_light_pct`, `time_deep_pct`, `time_ramp_pct`: with sleep levels,
       the RRHs' time at each level and in ramps. They add up to 100.
     - `power_transmit_w`, `power_micro_w`, `power_light_w`, `power_deep_w`, `power_ramp_w`: the energy spent there
@@ -129,7 +129,7 @@ class Results:
     def _write_report(self, folder: Path) -> None:
         from cran_agents.benchmark.reporting.figures import comparison_pictures  # Matplotlib is slow to import.
         from cran_agents.benchmark.reporting.report import write_report
-        from cran_agents.benchmark.reporting.timeline import timeline_pictures
+        from cran_agents.benchmark.reporting.timeline import remove_timelines, timeline_pictures
 
         tables = self._tables()
         drawn = ("agents",) if self.summary["V"].nunique() == 1 else ("power", "delay", "cost")
@@ -140,8 +140,7 @@ class Results:
         is_late = can_be_late(self.runs)
         title, how = (_LATE_TITLE, _HOW_TO_READ_LATE.format(**scenario)) if is_late else (_TITLE, _HOW_TO_READ)
         method = [str(self), how, *(f"Warning: {text}" for text in self.manifest.get("data_warnings", ()))]
-        for earlier in folder.glob("figures/timeline-*"):
-            remove_or_warn(earlier)
+        remove_timelines(folder)
 
         def draw() -> list[Any]:
             return comparison_pictures(self.summary) + timeline_pictures(self.traces, views.has_levels(self.summary))
@@ -153,7 +152,7 @@ class Results:
         least, most = runs["warmup_slots"].min(), runs["warmup_slots"].max()
         warmup = f"{least} slots" if least == most else f"{least} to {most} slots, growing with V"
         values = ", ".join(f"{V:g}" for V in sorted(set(runs["V"])))
-        seeds = f"{'Seeds' if len(self.seeds) > 1 else 'Seed'} {_ranges(self.seeds)}"
+        seeds = f"{'Seeds' if len(self.seeds) > 1 else 'Seed'} {ranges_in_words(self.seeds)}"
         sentences = [
             f"{scenario.get('n_rrh')} RRHs, {scenario.get('n_ue')} UEs, V = {values}.",
             f"{seeds}, {self.slots} slots each after a warm-up of {warmup}.",
@@ -181,7 +180,7 @@ class Results:
 
     def _notes(self) -> list[str]:
         uneven = [
-            f"{point.agent} at V = {point.V:g} has seeds {_ranges(point.seeds) or 'none in common'}"
+            f"{point.agent} at V = {point.V:g} has seeds {ranges_in_words(point.seeds) or 'none in common'}"
             for point in self._points
             if len(point.seeds) < len(self.seeds)
         ]
@@ -237,7 +236,7 @@ def cautions(runs: pd.DataFrame) -> list[str]:
     return [f"{', '.join(unique(agents))}: {text}." for text, agents in warned]
 
 
-def _ranges(numbers: Iterable[int]) -> str:
+def ranges_in_words(numbers: Iterable[int]) -> str:
     """Such as "0 to 3, 8"."""
     steps = itertools.groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
     spans = ([number for _, number in pairs] for _, pairs in steps)

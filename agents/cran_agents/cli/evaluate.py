@@ -7,9 +7,11 @@ from cran_agents.cli.options import (
     add_reading_arguments,
     add_scenario_arguments,
     add_sweep_arguments,
+    add_trace_argument,
     add_wrapper_arguments,
     scenario_from,
     sweep_options,
+    traced_seeds,
     wrappers_from,
 )
 
@@ -42,13 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="slots played before those (default: 50, or 250 with deadlines; more for a large V)",
     )
-    parser.add_argument(
-        "--trace",
-        nargs="*",
-        type=int,
-        metavar="SEED",
-        help="save every slot of the runs on these seeds (default: the first), and draw their timelines",
-    )
+    add_trace_argument(parser)
     add_reading_arguments(parser)
     add_sweep_arguments(parser)
 
@@ -68,9 +64,9 @@ def run(args: argparse.Namespace) -> int:
         delay_budgets=args.delay_budget,
         wrappers=wrappers_from(args.wrappers),
         own_V=args.own_V,
-        trace=args.trace or args.trace is not None,
+        trace=traced_seeds(args),
     )
-    out = args.out or default_folder("evaluate", [plan])
+    out = args.out or default_folder("evaluate", plan)
     sweep({out: plan}, **sweep_options(args))
 
     from cran_agents.benchmark.evaluation import collect

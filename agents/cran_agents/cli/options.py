@@ -69,6 +69,22 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_trace_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--trace`."""
+    parser.add_argument(
+        "--trace",
+        nargs="*",
+        type=int,
+        metavar="SEED",
+        help="save every slot of the runs on these seeds (default: the first), and draw their timelines",
+    )
+
+
+def traced_seeds(args: argparse.Namespace) -> bool | list[int]:
+    """What `--trace` asks for: its seeds, True if it names none, or False without it."""
+    return args.trace or args.trace is not None
+
+
 def add_wrapper_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--wrappers",

@@ -4,7 +4,14 @@ import argparse
 import shlex
 
 from cran_agents.benchmark.scoring.tasks import TASKS
-from cran_agents.cli.options import add_sweep_arguments, add_wrapper_arguments, sweep_options, wrappers_from
+from cran_agents.cli.options import (
+    add_sweep_arguments,
+    add_trace_argument,
+    add_wrapper_arguments,
+    sweep_options,
+    traced_seeds,
+    wrappers_from,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,14 +26,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_wrapper_arguments(parser)
     parser.add_argument("--tasks", action="extend", nargs="+", metavar="TASK", help=f"some of: {', '.join(TASKS)}")
     parser.add_argument("--tuning", action="store_true", help="use the tuning seeds, which are not for reporting")
+    add_trace_argument(parser)
     add_sweep_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from cran_agents.benchmark.scoring.running import score_into
 
-    command, wrappers = shlex.join(["cran-gym", *args.typed]), wrappers_from(args.wrappers)
-    scores, out = score_into(args.out, command, args.agents, args.tasks, args.tuning, wrappers, **sweep_options(args))
+    command = shlex.join(["cran-gym", *args.typed])
+    wrappers = wrappers_from(args.wrappers)
+    scores, out = score_into(
+        args.out, command, args.agents, args.tasks, args.tuning, wrappers, traced_seeds(args), **sweep_options(args)
+    )
     scores._write_report(out)
     scores.print()
     print(f"\nScores: {out / 'scores.csv'}\nReport: {out / 'report.html'}")

@@ -32,8 +32,12 @@ ACTIVE, DECISION = Column("active_rrhs", "Active RRHs", 1), Column("decision_us"
 P99, REFUSED = Column("delay_p99_slots", "99th percentile, slots", 1), Column("refused_pct", "Refused, %", 1)
 EFFICIENCY = Column("mbit_per_joule", "Efficiency, Mbit/J", 1)
 COST, LATE = Column("cost_w", "Cost, W", 1), Column("late_pct", "Late, %", 2)
-ON_TIME = Column("on_time_ues_pct", "UEs 99 % on time, %", 1)
+ON_TIME = Column("on_time_ues_pct", "UEs on time by bits, %", 1)
 LEVEL_NAMES = dict(zip(LEVELS, ("Transmit", "Micro sleep", "Light sleep", "Deep sleep", "Ramps"), strict=True))
+_ON_TIME_BY_BITS = (
+    "A UE is on time by bits if 99 % of its bits are served by their deadline. This is not 3GPP's XR criterion, which "
+    "asks for 99 % of whole frames, and which far fewer UEs meet."
+)
 _ON_LATE_DATA = (
     "In a mean delay, late data counts until it is dropped. A percentile is ∞ if on any layout too much data is late "
     "for it. Delays are blank if on any layout no data left, and percentiles also if your own queue model drops data."
@@ -98,6 +102,8 @@ def summary_tables(summary: pd.DataFrame, baseline: str, warnings: Sequence[str]
     pooled = summary[summary["training_seeds"] > 1].to_dict("records")
     notes = [*remarks(summary, "{agent} at V = {V:g}" if is_sweep else "{agent}"), *warnings]
     notes += unique(f"{row['agent']} pools {row['training_seeds']} training seeds." for row in pooled)
+    if is_late:
+        notes.append(_ON_TIME_BY_BITS)
     tables = [
         tabulate("summary", "Cost, power and late data" if is_late else "Power and delay", summary, main, notes),
         _excerpt("tails", "Delay of the data, and efficiency", summary, tails, [_ON_LATE_DATA] * is_late),

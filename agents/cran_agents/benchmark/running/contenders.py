@@ -16,6 +16,7 @@ from cran_agents.benchmark.running.defaults import default_agents
 from cran_agents.benchmark.running.digests import digest_of, name_of, object_digest, pickled, source_digest
 from cran_agents.benchmark.running.sb3_models import Sb3Agent, is_sb3
 from cran_agents.benchmark.running.wrappers import Wrapping, resolve_wrappers
+from cran_agents.episodes.interface import interface_of, is_built_in, refuse_scenario_fields
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.learned.checkpoints.run_folder import describe_changes, read_record
 from cran_agents.registry import REFERENCE_AGENTS, make_agent
@@ -95,6 +96,9 @@ class Contender:
             if self.is_ours or isinstance(agent, Sb3Agent):
                 raise InputError(f"It acts on {agent.env_id} alone, so env_id cannot be {self.env_id}.")
             agent.env_id = self.env_id
+        env_id, _ = interface_of(agent)
+        if not is_built_in(env_id):
+            remarks.append(f"plays in {env_id}, whose code is not cran-gym's, so its figures rest on trust")
         return agent, ". ".join(filter(None, [*remarks, self._other_scenario(agent, scenario)]))
 
     def check_fit(self, scenario: Scenario) -> None:
@@ -165,6 +169,7 @@ def named(name: str, **options: Any) -> Contender:
         maker = load_object(name)
         if not callable(maker) or (isinstance(maker, type) and not hasattr(maker, "predict")):
             raise InputError(f"{name} is not an agent: it must be a class with a predict method.")
+        _check_env_kwargs(name, maker)
         kind, content = "plugin", name.rpartition(":")[2] + source_digest(maker)
     elif name.endswith(".py"):
         raise InputError(f"Name the class too, as in {name}:MyAgent.")
@@ -197,6 +202,7 @@ def _resolve(given: Any) -> Contender:
 
 def _from_object(given: Any) -> Contender:
     label = name_of(given)
+    _check_env_kwargs(label, given)
     if is_sb3(given):
         model = Sb3Agent(given)
         return Contender(label, label, "model", pickled(model), model.digest())
@@ -205,6 +211,14 @@ def _from_object(given: Any) -> Contender:
         raise InputError(f"agents: a {type(given).__name__} is not an agent, for it has no predict method.")
     source = pickled(given)
     return Contender(label, label, kind, source, object_digest(given, source), asks_for_batches=_asks(given))
+
+
+def _check_env_kwargs(label: str, given: Any) -> None:
+    """Refuse at once what can be seen without building the agent. Each run checks the agent that was built."""
+    try:
+        refuse_scenario_fields(given)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
 
 
 def _asks(given: Any) -> bool:

@@ -20,8 +20,6 @@ _GYM, _AGENTS = Path(cran_gym.__file__).resolve().parent, Path(__file__).resolve
 _MEASURING = (
     *("statistics/fifo.py", "statistics/metrics.py", "statistics/stability.py", "running/simulation.py"),
     *(
-        "running/player.py",
-        "running/batches.py",
         "running/wrappers.py",
         "running/normalization.py",
         "running/sb3_models.py",
@@ -38,7 +36,8 @@ def digest_of(value: Any) -> str:
 @functools.cache
 def code_digest() -> str:
     """A hash of the project's code that a run's figures depend on: the model, the agents and the measuring."""
-    files = [file for folder in (_GYM, _AGENTS / "reference", _AGENTS / "learned") for file in folder.rglob("*.py")]
+    folders = [_GYM, *(_AGENTS / name for name in ("reference", "episodes", "learned"))]
+    files = [file for folder in folders for file in folder.rglob("*.py")]
     return _files_digest([*files, *(_AGENTS / "benchmark" / name for name in _MEASURING)])
 
 

@@ -121,8 +121,12 @@ def make_plan(
     wrappers: Any = None,
     own_V: bool = False,
     trace: bool | int | Iterable[int] = False,
+    check_fit: bool = True,
 ) -> Plan:
-    """The plan for the arguments of `evaluate`, or an InputError."""
+    """The plan for the arguments of `evaluate`, or an InputError.
+
+    `check_fit` builds the agents to see that they suit the scenario. A caller that has done so can leave it out.
+    """
     first_seed = whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
     layouts = range(first_seed, first_seed + whole_number("seeds", seeds, 1, MAX_SEEDS))
     usual_slots = DEADLINE_SLOTS if scenario.has_deadlines else DEFAULT_SLOTS
@@ -141,8 +145,9 @@ def make_plan(
         raise InputError(f"trace: that is {cells:,} numbers for an agent, and the limit is {MAX_CELLS:,}.")
     if plan.size() > MAX_RUNS:
         raise InputError(f"That is {plan.size():,} runs, and a sweep may have {MAX_RUNS:,}.")
-    for contender in contenders:
-        contender.check_fit(plan.runs(contender).scenario)
+    if check_fit:
+        for contender in contenders:
+            contender.check_fit(plan.runs(contender).scenario)
     return plan
 
 
@@ -153,11 +158,15 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     return int(value)
 
 
+def listed(given: Any) -> list[Any]:
+    """The values of an argument that takes one or several."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def _traced(trace: Any, layouts: range) -> tuple[int, ...]:
     if isinstance(trace, bool):
         return tuple(layouts[: int(trace)])
-    seeds = trace if isinstance(trace, Iterable) and not isinstance(trace, str) else [trace]
-    return tuple(sorted({whole_number("A seed of trace", seed, layouts[0], layouts[-1]) for seed in seeds}))
+    return tuple(sorted({whole_number("A seed of trace", seed, layouts[0], layouts[-1]) for seed in listed(trace)}))
 
 
 def _abridged(value: Any) -> Any:
@@ -169,7 +178,7 @@ def _abridged(value: Any) -> Any:
 
 
 def _ascending(name: str, given: Any, least: float) -> tuple[float, ...]:
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    values = listed(given)
     if not 1 <= len(values) <= MAX_VALUES:
         raise InputError(f"{name} takes from 1 to {MAX_VALUES} values, not {len(values)}.")
     for value in values:

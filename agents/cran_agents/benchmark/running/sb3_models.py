@@ -10,6 +10,7 @@ import numpy as np
 from cran_agents.benchmark.running.digests import digest_of
 from cran_agents.benchmark.running.normalization import Normalization, Normalized
 from cran_agents.benchmark.running.wrappers import VecFrameStack, Wrapping, layers, wrap
+from cran_agents.episodes.player import takes_masks
 from cran_gym import Scenario
 from cran_gym.errors import InputError
 
@@ -26,6 +27,10 @@ _INTERFACES: tuple[Interface, ...] = (
 _NORMALISED_RMS, _RMS_RATIO = 0.7, 1.5
 _NAME_WRAPPERS = "Name the wrappers of its training, innermost first, with wrappers= or --wrappers"
 _NAME_STATISTICS = "Name its statistics: wrappers=[the trained normalising env], or --wrappers normalize:FILE"
+_NAME_MASKER = (
+    "Name the wrapper that gave the masks in training, as in wrappers=[lambda env: ActionMasker(env, mask_function)]. "
+    "If it was trained without masks, say so with wrappers=[] or --wrappers none"
+)
 _IF_RAW = "If it saw raw observations, say so with wrappers=[] or --wrappers none"
 
 
@@ -85,6 +90,18 @@ class Sb3Agent:
     def fit(self, scenario: Scenario, wrappers: Sequence[Wrapping] | None) -> str:
         """Find the model's interface, or raise if it would not see what it saw in training. Returns any doubt."""
         (self.env_id, self.env_kwargs), env = self._interface(scenario, wrappers or ())
+        doubts = [self._check_masks(env, wrappers), self._check_observations(env, wrappers)]
+        return ". ".join(filter(None, doubts))
+
+    def _check_masks(self, env: gym.Env, wrappers: Sequence[Wrapping] | None) -> str:
+        """A maskable model never learned to avoid the actions that its masks forbade."""
+        if not takes_masks(self._policy) or env.has_wrapper_attr("action_masks"):
+            return ""
+        if wrappers != ():
+            raise InputError(f"The model takes action masks, but nothing here has action_masks(). {_NAME_MASKER}.")
+        return "takes action masks, and runs without any"
+
+    def _check_observations(self, env: gym.Env, wrappers: Sequence[Wrapping] | None) -> str:
         self._space, trained = env.observation_space, self._policy.observation_space
         self._flatten = isinstance(self._space, gym.spaces.Dict) and not isinstance(trained, gym.spaces.Dict)
         env = gym.wrappers.FlattenObservation(env) if self._flatten else env
@@ -160,7 +177,9 @@ class Sb3Agent:
             f"{scenario.n_ue} UEs. Pass the scenario that it was trained on. {_NAME_WRAPPERS}, if it had any."
         )
 
-    def predict(self, observation: Any, **options: Any) -> Any:
+    def predict(self, observation: Any, action_masks: Any = None, **options: Any) -> Any:
+        if action_masks is not None and takes_masks(self._policy):
+            options["action_masks"] = action_masks
         if self._flatten:
             observation = gym.spaces.flatten(self._space, observation)
         if self._normalization is not None:

@@ -1,6 +1,7 @@
 """Runs: one agent on the layouts, fading and arrivals of some seeds."""
 
 import contextlib
+import functools
 import random
 import sys
 import traceback
@@ -11,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from cran_agents.benchmark.running.batches import BatchPlayer
 from cran_agents.benchmark.running.contenders import Contender
 from cran_agents.benchmark.running.digests import is_users_file
-from cran_agents.benchmark.running.player import Player
 from cran_agents.benchmark.running.traces import trace_text
-from cran_agents.benchmark.statistics.metrics import Block, Meter
-from cran_agents.benchmark.statistics.stability import GrowthTest, can_grow
+from cran_agents.benchmark.running.wrappers import wrap
+from cran_agents.benchmark.statistics.metrics import Meter
+from cran_agents.benchmark.statistics.stability import GrowthTest, can_grow, default_warmup
+from cran_agents.episodes.envs import BatchedEnvs, Envs, SingleEnv
+from cran_agents.episodes.player import Block, Player, agent_seed
 from cran_gym import Scenario
 
 Row = dict[str, Any]
@@ -51,17 +53,26 @@ class Runs:
         place = {"agent": self.contender.label, "V": self.scenario.V, "seed": seed, "warmup_slots": self.warmup}
         return place | {"stable": False, "error": ""} | outcome
 
-    def player(self, seeds: Sequence[int]) -> Player | BatchPlayer:
+    def player(self, seeds: Sequence[int]) -> tuple[Player, str]:
+        """A fresh agent at the start of its episodes on these seeds, and any warning about its use here."""
+        agent, warning = self.contender.build(self.scenario)
+        envs: Envs
         if self.contender.takes_batches:
-            return BatchPlayer(self.contender, self.scenario, seeds)
-        (seed,) = seeds
-        return Player(self.contender, self.scenario, seed)
+            envs = BatchedEnvs(agent, self.scenario, seeds)
+        else:
+            (seed,) = seeds
+            wrappers = self.contender.wrappers
+            envs = SingleEnv(
+                agent, self.scenario, seed, functools.partial(wrap, wrappings=wrappers) if wrappers else None
+            )
+        return Player(agent, envs, build_copy=lambda: self.contender.build(self.scenario)[0]), warning
 
 
 def rehearse(runs: Runs) -> None:
     """Play a few slots and throw them away, so that compiling and loading are never timed as decisions."""
     with _seeded_globals(runs.seeds[0]):
-        list(runs.player(runs.seeds[:1]).play(_REHEARSAL_SLOTS))
+        player, _ = runs.player(runs.seeds[:1])
+        list(player.play(_REHEARSAL_SLOTS))
 
 
 def simulate(runs: Runs) -> list[Row]:
@@ -78,9 +89,11 @@ def simulate(runs: Runs) -> list[Row]:
 
 
 def _measure(runs: Runs) -> list[Row]:
-    player, length = runs.player(runs.seeds), runs.warmup + runs.slots
+    player, caution = runs.player(runs.seeds)
+    length = runs.warmup + runs.slots
+    fill_slots = default_warmup(runs.scenario)
     meters = {seed: Meter(runs.scenario) for seed in runs.seeds}
-    tests = {seed: GrowthTest(can_grow(runs.scenario), runs.warmup, length) for seed in runs.seeds}
+    tests = {seed: GrowthTest(can_grow(runs.scenario), runs.warmup, length, fill_slots) for seed in runs.seeds}
     kept: dict[int, list[Block]] = {seed: [] for seed in runs.seeds if seed in runs.traced}
     for slots, measured in ((runs.warmup, False), (runs.slots, True)):
         for blocks in player.play(slots, timed=measured):
@@ -88,7 +101,7 @@ def _measure(runs: Runs) -> list[Row]:
                 meters[seed].add(block, measured=measured)
                 kept.get(seed, []).append(block)
                 tests[seed].add(block["admitted_mbit"], block["backlog_mbit"])
-    warning = {"warning": _one_line(player.warning)} if player.warning else {}
+    warning = {"warning": _one_line(caution)} if caution else {}
     _play_on(runs, player, tests)
     rows = {
         seed: runs.row(seed, stable=tests[seed].is_stable(), **meters[seed].metrics(), **warning) for seed in meters
@@ -98,14 +111,15 @@ def _measure(runs: Runs) -> list[Row]:
     return list(rows.values())
 
 
-def _play_on(runs: Runs, player: Player | BatchPlayer, tests: dict[int, GrowthTest]) -> None:
+def _play_on(runs: Runs, player: Player, tests: dict[int, GrowthTest]) -> None:
     """Give each test the slots that it needs for a verdict."""
     playing, played = list(runs.seeds), runs.warmup + runs.slots
     while suspects := [seed for seed in playing if tests[seed].slots_needed()]:
         slots = tests[suspects[0]].slots_needed()
         # A batch cannot shrink, so a few suspects are quicker to play again from the start than all the others on.
         if len(suspects) * (played + slots) < len(playing) * slots:
-            playing, player = suspects, runs.player(suspects)
+            playing = suspects
+            player, _ = runs.player(suspects)
             for _ in player.play(played):
                 pass
         for blocks in player.play(slots):
@@ -127,12 +141,13 @@ def _one_line(text: str) -> str:
 
 
 @contextlib.contextmanager
-def _seeded_globals(seed: int) -> Iterator[None]:
+def _seeded_globals(env_seed: int) -> Iterator[None]:
     """Make an agent that draws from the global generators repeat, whichever process it lands in."""
+    seed = agent_seed(env_seed)  # A generator can be asked for its seed.
     python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
     torch = sys.modules.get("torch")
     random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
+    np.random.seed(seed)  # noqa: NPY002
     try:
         with torch.random.fork_rng(devices=[]) if torch else contextlib.nullcontext():
             if torch:

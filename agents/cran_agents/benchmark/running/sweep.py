@@ -13,7 +13,7 @@ from cran_agents.benchmark.running.digests import digest_of
 from cran_agents.benchmark.running.plan import Plan, whole_number
 from cran_agents.benchmark.running.progress import Reporter
 from cran_agents.benchmark.running.simulation import Runs, rehearse
-from cran_agents.benchmark.running.store import MANIFEST, Store, refuse_strangers
+from cran_agents.benchmark.running.store import MANIFEST, Store, read_rows, refuse_strangers
 from cran_agents.benchmark.running.workers import Job, run_here, run_in_processes
 from cran_gym.compiled.threads import usable_cores
 from cran_gym.errors import InputError
@@ -21,19 +21,31 @@ from cran_gym.errors import InputError
 MAX_JOBS, MAX_TIMEOUT_S = 1024, 1_000_000
 
 
-def default_folder(command: str, plans: Sequence[Plan]) -> Path:
-    """A folder under `results/` that only these very plans lead to, so that no command disturbs another's results."""
+def default_folder(command: str, plans: Plan | Mapping[str, Plan]) -> Path:
+    """A folder under `results/` that only this plan, or these parts, lead to, so that commands never meet."""
+    parts = {"": plans} if isinstance(plans, Plan) else plans
     identity = [
         [plan.settings, plan.scenario.V, plan.V, plan.seeds.start, plan.seeds.stop, plan.baseline, plan.delay_budgets]
         + [[contender.label, contender.identity, contender.V] for contender in plan.contenders]
-        for plan in plans
+        for plan in parts.values()
     ]
     first = Path("results", f"{command}-{digest_of(identity)[:8]}")
-    if all(contender.is_ours for plan in plans for contender in plan.contenders):
+    if all(contender.is_ours for plan in parts.values() for contender in plan.contenders):
         return first
     # A user's agent may load files that no digest covers, so its finished results are never taken for current ones.
     folders = itertools.chain([first], (Path(f"{first}-{number}") for number in itertools.count(2)))
-    return next(folder for folder in folders if not (folder / "report.html").exists())
+    return next(folder for folder in folders if not _is_finished(folder, parts))
+
+
+def _is_finished(folder: Path, parts: Mapping[str, Plan]) -> bool:
+    """A report alone does not tell, because `cran-gym report` also draws one of a sweep that was killed."""
+    if not (folder / "report.html").exists():
+        return False
+    for name, plan in parts.items():
+        rows = read_rows(part_folder(folder, name) if name else folder)
+        if len({(row["agent"], row["V"], row["seed"]) for row in rows}) < plan.size():
+            return False
+    return True
 
 
 def sweep(
@@ -43,11 +55,13 @@ def sweep(
     scheduler: str | None = None,
     timeout: float | None = None,
     progress: bool = True,
+    on_begin: Callable[[], object] = lambda: None,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> None:
     """Bring each folder up to its plan, storing every run as it finishes. Runs that failed are tried again.
 
-    `meanwhile` is called once if this process has to wait for local workers.
+    `on_begin` is called when every folder has accepted its plan, before the first run. `meanwhile` is called once if
+    this process has to wait for local workers.
     """
     processes = usable_cores() if jobs is None else whole_number("jobs", jobs, 1, MAX_JOBS)
     if jobs is not None and scheduler is not None:
@@ -62,6 +76,7 @@ def sweep(
         stores = [stack.enter_context(Store(folder, plan)) for folder, plan in plans.items()]
         for store in stores:
             store.begin()
+        on_begin()
         work = list(zip(plans.values(), stores, strict=True))
         missing = sum(len(job.runs.seeds) for job in _missing(work, 1))
         if reused := sum(plan.size() for plan in plans.values()) - missing:
@@ -99,7 +114,7 @@ def sweep(
 
 def sweep_parts(command: str, plans: Mapping[str, Plan], out: Path | None, **how: Any) -> Path:
     """Sweep the plans of one report, each into its `part_folder`, and return the report's folder."""
-    out = out or default_folder(command, list(plans.values()))
+    out = out or default_folder(command, plans)
     if not part_names(out):
         refuse_strangers(out)
     sweep({part_folder(out, name): plan for name, plan in plans.items()}, **how)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cran_agents.benchmark.running.digests import digest_of
-from cran_agents.benchmark.statistics.metrics import Block
+from cran_agents.episodes.player import Block
 
 FOLDER = "traces"
 MAX_CELLS = 20_000_000

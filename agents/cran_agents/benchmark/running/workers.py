@@ -13,10 +13,11 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from queue import SimpleQueue
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
+import psutil
 from joblib.externals import loky
 from threadpoolctl import threadpool_limits
 
@@ -35,6 +36,8 @@ _WORKER_ENVIRONMENT["PYTHONSAFEPATH"] = "1"  # A user's random.py in the current
 # The first death may have come from outside, from a user or for want of memory.
 _ATTEMPTS = 2
 _IDLE_S = 60
+# On Windows, Ctrl-C does not interrupt a wait for a lock, so no wait of the main thread is longer than this.
+_POLL_S = 0.5
 # For starting a process, importing and compiling, none of which counts towards a run's time limit.
 _STARTING_S = 900
 
@@ -93,7 +96,7 @@ def run_in_processes(
 
     def compile_agents() -> None:
         with borrowed() as worker:
-            worker.process().submit(_compile, to_compile).result()  # If it fails, the runs will say why.
+            worker.submit(_compile, to_compile).result()  # If it fails, the runs will say why.
 
     def compute(job: Job) -> Answer:
         with borrowed() as worker, watching(functools.partial(on_slow, *job.names), len(job.runs.seeds)):
@@ -127,7 +130,7 @@ def as_finished(
     top_up()
     meanwhile()
     while pending:
-        for future in wait(pending, return_when=FIRST_COMPLETED).done:
+        for future in wait(pending, timeout=_POLL_S, return_when=FIRST_COMPLETED).done:
             job, answer = pending.pop(future), future.result()
             if not isinstance(answer, str):
                 yield job, answer
@@ -135,7 +138,7 @@ def as_finished(
                 yield job, [job.runs.row(job.runs.seeds[0], error=answer)]
             else:
                 pending.update({submit(each): each for each in (job._replace(runs=run) for run in job.runs.alone())})
-        top_up()
+            top_up()
 
 
 class Worker:
@@ -144,38 +147,56 @@ class Worker:
     def __init__(self, folder: str) -> None:
         self._folder = folder
         self._process: loky.ProcessPoolExecutor | None = None
+        self._latest: Future | None = None
         self._closed = False
         self._lock = threading.Lock()
 
-    def process(self) -> loky.ProcessPoolExecutor:
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+        """Call `function` in the process, which is started if there is none."""
         with self._lock:
             if self._closed:
                 raise CancelledError
-            self._process = self._process or loky.ProcessPoolExecutor(
-                1, timeout=_IDLE_S, initializer=_start, initargs=(self._folder,), env=_WORKER_ENVIRONMENT
-            )
-            return self._process
+            if self._process is None:
+                self._process = loky.ProcessPoolExecutor(
+                    1,
+                    timeout=_IDLE_S,
+                    initializer=_start,
+                    initargs=(self._folder, os.getpid()),
+                    env=_WORKER_ENVIRONMENT,
+                )
+            self._latest = self._process.submit(function, *arguments)
+            return self._latest
 
     def compute(self, pickled_job: bytes, timeout: float | None = None) -> Answer:
+        """The job's rows, or what went wrong. `timeout` is in seconds, and leaves out starting and compiling."""
         for _ in range(_ATTEMPTS):
-            process = self.process()
             try:
                 if timeout is not None:
-                    process.submit(_warm_up, pickled_job).result(_STARTING_S + timeout)
-                return process.submit(_compute, pickled_job).result(timeout)
+                    self.submit(_warm_up, pickled_job).result(_STARTING_S + timeout)
+                return self.submit(_compute, pickled_job).result(timeout)
             except TimeoutError:
-                process.shutdown(kill_workers=True)
-                self._process = None
+                self._kill()
                 return f"The run timed out: it took more than {timeout:g} s."
             except loky.BrokenProcessPool:
-                self._process = None
+                self._kill()
         return f"The run's process died in each of {_ATTEMPTS} attempts: a crash, an exit or no memory."
 
     def close(self) -> None:
+        """End the process, also in mid-run, and refuse further work."""
         with self._lock:
             self._closed = True
-            if self._process is not None:
-                self._process.shutdown(kill_workers=True)
+        self._kill()
+
+    def _kill(self) -> None:
+        """End the process and its children. Loky does that with psutil, which works alike on all systems."""
+        with self._lock:
+            if self._process is None:
+                return
+            # Loky prints a traceback if it is shut down before it has taken up a call.
+            while self._latest is not None and not (self._latest.running() or self._latest.done()):
+                time.sleep(0.001)
+            self._process.shutdown(kill_workers=True)
+            self._process = None
 
 
 # The plans and agents that this worker process has compared with its own files.
@@ -183,7 +204,7 @@ _checked: set[tuple[int, str]] = set()
 _warm: set[tuple[int, str]] = set()
 
 
-def _start(folder: str) -> None:
+def _start(folder: str, parent_pid: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
     warnings.simplefilter("ignore", DataWarning)  # The parent has read the same files and has warned.
     with contextlib.suppress(OSError):  # A cluster's node may lack the folder, and built-in agents do not need it.
@@ -192,12 +213,15 @@ def _start(folder: str) -> None:
     gc.freeze()  # What was imported stays, and loky has the collector look through everything once a second.
     # Loky would take the import of torch for a memory leak, and start the worker again and again.
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
-    threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent_pid,), daemon=True).start()
 
 
-def _exit_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+def _exit_with_parent(parent_pid: int) -> None:
+    """End this process when its parent is gone. `os.getppid` cannot tell, since on Windows it never changes."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_S)
     os._exit(1)
 
 

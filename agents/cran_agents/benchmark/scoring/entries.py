@@ -11,7 +11,7 @@ from typing import Any
 import gymnasium as gym
 
 from cran_agents.benchmark.running.contenders import Contender, resolve_agents, wrapped
-from cran_agents.benchmark.running.plan import Plan, make_plan
+from cran_agents.benchmark.running.plan import Plan, listed, make_plan
 from cran_agents.benchmark.scoring.tasks import TASKS, first_seed, tuned_V
 from cran_agents.learned.checkpoints import catalog
 from cran_gym import make_scenario
@@ -24,13 +24,14 @@ Entry = Mapping[str, Any]
 
 
 def score_plans(
-    agents: Any, tasks: Sequence[str] | str | None, tuning: bool, wrappers: Any = None
+    agents: Any, tasks: Sequence[str] | str | None, tuning: bool, wrappers: Any = None, trace: Any = False
 ) -> tuple[dict[str, Plan], list[str]]:
     """A plan for each task that has an agent, and a note on each agent that cannot act on a task."""
     chosen = [tasks] if isinstance(tasks, str) else list(TASKS if tasks is None else tasks)
     for name in chosen:
         if name not in TASKS:
             raise unknown_name("task", name, TASKS)
+    traced = _traced_by_task(trace, chosen, tuning)
     plain, entries = _sorted_out(agents)
     fields = {task: list(_contenders(plain, entries, task)) for task in TASKS if task in chosen}
     everyone = [each for field in fields.values() for each, _ in field]
@@ -42,7 +43,7 @@ def score_plans(
             if each.kind == "learned":  # A missing package says nothing about this task.
                 catalog.require_rl(each.group)
             try:
-                each.check_fit(scenario)
+                each.check_fit(scenario.replace(V=each.V))
                 fit.append(each)
             except InputError as error:
                 if is_named:
@@ -50,10 +51,25 @@ def score_plans(
                 notes.append(f"{each.group} cannot act on {name}: {error}")
         size: Any = {"seeds": task.layouts, "slots": task.slots, "warmup": task.warmup}
         if fit:
-            plans[name] = make_plan(fit, scenario, first_seed=first_seed(name, tuning), **size)
+            plans[name] = make_plan(
+                fit, scenario, first_seed=first_seed(name, tuning), trace=traced[name], check_fit=False, **size
+            )
     if not plans:
         raise InputError(f"There is nothing to score. {' '.join(notes[:1])}".strip())
     return plans, notes
+
+
+def _traced_by_task(trace: Any, tasks: Sequence[str], tuning: bool) -> dict[str, Any]:
+    """Each task's `trace`. Every seed belongs to one task."""
+    if isinstance(trace, bool):
+        return dict.fromkeys(tasks, trace)
+    seeds = {task: range(first_seed(task, tuning), first_seed(task, tuning) + TASKS[task].layouts) for task in tasks}
+    wanted = listed(trace)
+    for seed in wanted:
+        if not any(seed in own for own in seeds.values()):
+            known = "; ".join(f"{task} has {own[0]} to {own[-1]}" for task, own in seeds.items())
+            raise InputError(f"trace: {seed!r:.40} is not a seed of these tasks. {known}.")
+    return {task: [seed for seed in wanted if seed in own] for task, own in seeds.items()}
 
 
 def _sorted_out(agents: Any) -> tuple[Any, dict[str, Entry]]:

@@ -1,10 +1,11 @@
 """`score`: run agents on the frozen suite."""
 
+import functools
 import json
 import os
 import reprlib
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ def score(
     tasks: Sequence[str] | str | None = None,
     tuning: bool = False,
     wrappers: Any = None,
+    trace: bool | int | Iterable[int] = False,
     timeout: float | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -36,39 +38,47 @@ def score(
             dict with any of `agent`, `V` and `env_id`, and for any task an agent or a dict of the same three.
         tasks: only these tasks, which gives no overall score.
         tuning: use the tuning seeds. Choose your settings on those, and report the others.
+        trace: the seeds whose runs are kept slot by slot, in `traces`. True means the first of each task.
         wrappers: as for `evaluate`, and so are `timeout`, `jobs`, `scheduler` and `progress`.
         out: a folder for the runs, `scores.csv` and the report. Runs stored there are reused. None saves nothing.
     """
     show = reprlib.Repr()
     show.maxstring = show.maxother = 200
     show.maxlist = show.maxdict = 50
-    given = {"tasks": tasks, "tuning": tuning, "wrappers": wrappers}
-    command = ", ".join([show.repr(agents), *(f"{name}={show.repr(value)}" for name, value in given.items() if value)])
+    given = {"tasks": tasks, "tuning": tuning, "wrappers": wrappers, "trace": trace}
+    command = ", ".join(
+        [show.repr(agents), *(f"{name}={show.repr(value)}" for name, value in given.items() if _is_set(value))]
+    )
     how = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "progress": progress}
     with tempfile.TemporaryDirectory(prefix="cran-gym-") as scratch:
         folder = Path(scratch if out is None else out)
-        scores, _ = score_into(folder, f"cran_agents.score({command})", agents, tasks, tuning, wrappers, **how)
+        scores, _ = score_into(folder, f"cran_agents.score({command})", agents, tasks, tuning, wrappers, trace, **how)
     if out is not None:
         scores._write_report(folder)
     return scores
 
 
+def _is_set(argument: Any) -> bool:
+    return argument is not None and argument is not False
+
+
 def score_into(
-    out: Path | None, command: str, agents: Any, tasks: Any, tuning: bool, wrappers: Any, **how: Any
+    out: Path | None, command: str, agents: Any, tasks: Any, tuning: bool, wrappers: Any, trace: Any, **how: Any
 ) -> tuple[Scores, Path]:
     """Compute what `out` lacks. Returns the scores, and the folder, which by default is named after the request."""
     if not isinstance(tuning, bool):
         raise InputError(f"tuning must be True or False, not {tuning!r}.")
-    plans, notes = score_plans(agents, tasks, tuning, wrappers)
-    out = out or default_folder("score", list(plans.values()))
+    plans, notes = score_plans(agents, tasks, tuning, wrappers, trace)
+    out = out or default_folder("score", plans)
     earlier = read_scoring(out)
     if earlier and earlier["tuning"] != tuning:
         raise InputError(f"{out} holds scores on the other set of seeds. Choose another folder with --out.")
     if (out / "scores.csv").exists() and not part_names(out):
         raise InputError(f"{out} already holds scores.csv, from something else. Choose another folder with --out.")
-    sweep_parts("score", plans, out, **how)
     asked = {task: {each.label: each.V for each in plan.contenders} for task, plan in plans.items()}
     scoring = {"format_version": FORMAT_VERSION, "suite": VERSION, "tuning": tuning, "command": command}
     scoring |= {"notes": notes, "asked": asked}
-    write_atomically(out / SCORING_FILE, json.dumps(scoring, indent=2) + "\n")
+    # Written before the first run, so that the folder of a killed command can be told for what it is.
+    record = functools.partial(write_atomically, out / SCORING_FILE, json.dumps(scoring, indent=2) + "\n")
+    sweep_parts("score", plans, out, on_begin=record, **how)
     return Scores({task: collect(plan, part_folder(out, task)) for task, plan in plans.items()}, scoring), out

@@ -1,9 +1,7 @@
 """From runs to scores, and their report."""
 
 import json
-import math
-import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +13,7 @@ from cran_agents.benchmark.parts import Parts
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.reporting.tables import MISSING, Table, plus_minus, unique, write_csv
 from cran_agents.benchmark.results import Results, failures
+from cran_agents.benchmark.scoring.charges import charged_cost
 from cran_agents.benchmark.scoring.tasks import TASKS, check_version, reference_costs_w, tuned_V
 from cran_agents.benchmark.statistics.bootstrap import interval, resample_mean
 from cran_agents.benchmark.statistics.summary import columns, estimate_in
@@ -25,8 +24,13 @@ SCORING_FILE, FORMAT_VERSION = "scoring.json", 1
 OVERALL = "overall"
 _HOW = (
     "A task's score is 100 times the cost of its reference agent over the agent's cost, so more is better. The overall "
-    "score is the geometric mean of all eight. ± is a 95 % interval, paired by layout."
+    "score is the geometric mean of all eight. ± is a 95 % interval, paired by layout. With one training seed it is "
+    "about that one policy, and only with several about the method that trained them."
 )
+_COLUMNS = [
+    *("agent", "task", "score", "score_low", "score_high", "cost_w", "cost_w_low", "cost_w_high"),
+    *("reference_cost_w", "V", "remark", "training_seeds"),
+]
 
 
 class Scores(Parts):
@@ -36,6 +40,8 @@ class Scores(Parts):
         scores: as in `scores.csv`, a row for each agent and task, and one with the task "overall" if it has all eight.
             `cost_w` includes any charge, which `remark` names, and `score` is 100 × `reference_cost_w` / `cost_w`.
             The columns that end in `_low` and `_high` hold the 95 % intervals. `V` is the one that the agent ran at.
+            `training_seeds` counts the different agents that are pooled, and is 0 for a built-in hand-made one. Overall
+            it is the fewest of any task that has some. A task whose runs are not all finished has a blank score.
     """
 
     def __init__(self, parts: Mapping[str, Results], scoring: Mapping[str, Any]) -> None:
@@ -44,22 +50,53 @@ class Scores(Parts):
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        return pd.DataFrame([row for agent in self.runs["group"].unique() for row in self._rows(agent)])
+        agents = unique(each["group"] for task in self.parts for each in self._asked(task).values())
+        return pd.DataFrame([row for agent in agents for row in self._rows(agent)], columns=_COLUMNS)
 
-    def _rows(self, agent: str) -> Iterator[dict[str, Any]]:
+    def _asked(self, task: str) -> dict[str, dict[str, Any]]:
+        """The manifest's entries of the agents that were to be scored on the task, by label."""
+        agents = self.parts[task].manifest["agents"]
+        return {label: agents[label] for label in self.scoring["asked"][task]}
+
+    def _rows(self, agent: str) -> list[dict[str, Any]]:
+        """The agent's row for each task on which it plays, and its overall row if that is all of them."""
+        rows = []
         logarithms = []
+        places: dict[str, int] = {}
         for task, results in self.parts.items():
-            if len(runs := results.runs[results.runs["group"] == agent]):
-                reference_w = resample_mean(reference_costs_w(task, self.scoring["tuning"])[None])
-                cost_w, remark = charged_cost_w(task, runs, results.manifest["scenario"]["loss_price_w"])
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    logarithms.append(np.log(100 * reference_w / cost_w))
-                figures = columns({"score": interval(np.exp(logarithms[-1])), "cost_w": interval(cost_w)})
-                more = {"reference_cost_w": reference_w[0], "V": runs["V"].iloc[0], "remark": remark}
-                yield {"agent": agent, "task": task} | figures | more
-        if len(logarithms) == len(TASKS):
-            figures = columns({"score": interval(np.exp(np.mean(logarithms, axis=0)))})
-            yield {"agent": agent, "task": OVERALL} | figures | {"remark": ""}
+            pool = {label: each for label, each in self._asked(task).items() if each["group"] == agent}
+            if not pool:
+                continue
+            # The same weights keep their place in the pool, in whatever order an entry names them for each task.
+            for each in pool.values():
+                places.setdefault(each["digest"], len(places))
+            labels = sorted(pool, key=lambda label: places[pool[label]["digest"]])
+            cost = charged_cost(
+                [results.runs[results.runs["agent"] == label] for label in labels],
+                TASKS[task].layouts,
+                results.manifest["scenario"]["loss_price_w"],
+                TASKS[task].free_growth,
+            )
+            reference_w = resample_mean(reference_costs_w(task, self.scoring["tuning"])[None])
+            score = 100 * reference_w / cost.draws_w
+            with np.errstate(divide="ignore", invalid="ignore"):
+                logarithms.append(np.log(score))
+            rows.append(
+                {
+                    "agent": agent,
+                    "task": task,
+                    **columns({"score": interval(score), "cost_w": interval(cost.draws_w)}),
+                    "reference_cost_w": reference_w[0],
+                    "V": self.scoring["asked"][task][labels[0]],
+                    "remark": cost.remark,
+                    "training_seeds": len({each["digest"] for each in pool.values() if each["kind"] != "reference"}),
+                }
+            )
+        if len(rows) == len(TASKS):
+            overall = columns({"score": interval(np.exp(np.mean(logarithms, axis=0)))})
+            seeds = _fewest_training_seeds(row["training_seeds"] for row in rows)
+            rows.append({"agent": agent, "task": OVERALL, **overall, "remark": "", "training_seeds": seeds})
+        return rows
 
     def __str__(self) -> str:
         seeds = "the TUNING seeds, which are not for reporting" if self.scoring["tuning"] else "the scoring seeds"
@@ -73,22 +110,33 @@ class Scores(Parts):
         shown = [OVERALL] * (OVERALL in set(self.scores["task"])) + list(self.parts)
 
         def rank(agent: str) -> tuple[float, float]:
-            own = self.scores[self.scores["agent"] == agent]
-            return -len(own), -np.log(own["score"].clip(1e-9)).mean()
+            own = self.scores.loc[self.scores["agent"] == agent, "score"].dropna()
+            return -len(own), -np.log(own.clip(1e-9)).sum()
 
         def cell(row: dict[str, Any] | None) -> str:
-            return (
-                MISSING if row is None else plus_minus(estimate_in(row, "score"), 1, True) + "*" * bool(row["remark"])
+            if row is None:
+                return MISSING
+            mark = "*" if row["remark"] else ""
+            return plus_minus(estimate_in(row, "score"), 1, keep_decimals=True) + mark
+
+        def training_seeds(agent: str) -> str:
+            return str(
+                _fewest_training_seeds(self.scores.loc[self.scores["agent"] == agent, "training_seeds"]) or MISSING
             )
 
         agents = sorted(self.scores["agent"].unique(), key=rank)
-        rows = [[agent, *(cell(by_place.get((agent, task))) for task in shown)] for agent in agents]
+        rows = [
+            [agent, *(cell(by_place.get((agent, task))) for task in shown), training_seeds(agent)] for agent in agents
+        ]
         notes = [*views.remarks(self.scores, "*{agent} on {task}"), *self.scoring["notes"]]
         notes += [f"{task}: {line}" for task, results in self.parts.items() for line in failures(results.runs)]
+        if unstarted := [task for task in self.scoring["asked"] if task not in self.parts]:
+            notes.append(f"No run has finished on {', '.join(unstarted)}, so repeat the command that began them.")
         if not all((agent, OVERALL) in by_place for agent in agents):
             notes.append("An overall score needs all eight tasks.")
         figures = range(1, len(shown) + 1)
-        return Table("scores", "Scores", ["Agent", *shown], rows, self.scores, notes=notes, figure_columns=figures)
+        header = ["Agent", *shown, "Training seeds"]
+        return Table("scores", "Scores", header, rows, self.scores, notes=notes, figure_columns=figures)
 
     def print(self) -> None:
         """Print the method and the scores."""
@@ -97,6 +145,7 @@ class Scores(Parts):
 
     def _write_report(self, folder: Path) -> None:
         from cran_agents.benchmark.reporting.report import write_report  # Matplotlib is slow to import.
+        from cran_agents.benchmark.reporting.timeline import remove_timelines, timeline_pictures
         from cran_agents.benchmark.scoring.figure import score_picture
 
         write_csv(self.scores, folder / "scores.csv")
@@ -107,9 +156,15 @@ class Scores(Parts):
         notes = [f"{run.group} on {run.part}: {run.warning:.200}" for run in warned.itertuples()]
         costs = views.tabulate("costs", "Behind the scores, before any charge", summary, shown, notes)
         tables = [self.table(), costs, self._tasks()]
-        write_report(
-            folder, "cran-gym scores", str(self).splitlines(), tables, lambda: [score_picture(self.scores)], {}
-        )
+
+        def draw() -> list[Any]:
+            pictures = [score_picture(self.scores)]
+            for task, results in self.parts.items():
+                pictures += timeline_pictures(results.traces, views.has_levels(results.summary), task)
+            return pictures
+
+        remove_timelines(folder)
+        write_report(folder, "cran-gym scores", str(self).splitlines(), tables, draw, {})
 
     def _tasks(self) -> Table:
         rows = [
@@ -123,26 +178,9 @@ class Scores(Parts):
         return views.tabulate("tasks", "The tasks", pd.DataFrame(rows), list(map(views.Column, rows[0], headings)))
 
 
-def charged_cost_w(task: str, runs: pd.DataFrame, loss_price_w: float) -> tuple[np.ndarray, str]:
-    """An agent's mean cost and its bootstrap draws, and a remark on whatever was charged beyond the runs' own cost.
-
-    Data that a run never sends would lower its cost, so it is charged as lost: all of it in an unstable run, and
-    otherwise what the queues keep back beyond chance. A run that failed or is missing costs without limit.
-    """
-    shape = runs["agent"].nunique(), TASKS[task].layouts
-    runs = runs.sort_values(["agent", "seed"])
-    if missing := math.prod(shape) - int((runs["error"] == "").sum()):
-        return resample_mean(
-            np.ones((1, shape[1]))
-        ) * np.inf, f"{missing} of {math.prod(shape)} runs failed or are missing"
-    cost_w, remarks = runs["cost_w"] + loss_price_w * ~runs["stable"], []
-    if unstable := int((~runs["stable"]).sum()):
-        remarks.append(f"{unstable} of {len(runs)} runs are unstable, and are charged {loss_price_w:g} W each")
-    growth_mbit = (runs["admitted_mbit"] - runs["served_mbit"] - runs["late_mbit"])[runs["stable"]].sum()
-    if (excess := growth_mbit / runs["offered_mbit"].sum() - TASKS[task].free_growth) > 0:
-        cost_w += loss_price_w * excess
-        remarks.append(f"{loss_price_w * excess:.2f} W is charged for data that is left queued at the end")
-    return resample_mean(cost_w.to_numpy().reshape(shape), zlib.crc32(task.encode())), "; ".join(remarks)
+def _fewest_training_seeds(counts: Iterable[int]) -> int:
+    """The least count among the tasks on which something trained plays, or 0 if there is none."""
+    return min((count for count in counts if count), default=0)
 
 
 def read_scoring(folder: Path) -> dict[str, Any] | None:

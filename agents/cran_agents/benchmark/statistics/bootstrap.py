@@ -4,6 +4,7 @@ Every call with the same number of layouts resamples them in the same way. So a 
 agents' draws is paired, and what a layout does to both cancels.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ from scipy import special
 DRAWS = 2000
 _TAIL = 0.025
 _DRAWS_AT_ONCE = 100  # Keeps memory small with thousands of layouts.
-_LAYOUT_STREAM, _TRAINING_STREAM = 0, 1
+_LAYOUT_STREAM = 0
+_TRAINING_STREAM = 1
 
 
 class Estimate(NamedTuple):
@@ -31,9 +33,9 @@ def resample_mean(values: np.ndarray, stream: int = 0) -> np.ndarray:
     """
     with np.errstate(invalid="ignore"):
         mean = values.mean(axis=(0, 1))
-        draws = mean + _deviations(values.mean(axis=0) - mean, [_LAYOUT_STREAM])
+        draws = mean + _deviations(values.mean(axis=0) - mean, (_LAYOUT_STREAM,))
         if len(values) > 1:
-            draws += _deviations(values.mean(axis=1) - mean, [_TRAINING_STREAM, stream])
+            draws += _deviations(values.mean(axis=1) - mean, (_TRAINING_STREAM, stream))
     return np.concatenate([mean[None], draws])
 
 
@@ -52,16 +54,38 @@ def change_pct(draws: np.ndarray, base: np.ndarray) -> np.ndarray:
         return np.where(base > 0, 100 * (draws / base - 1), np.nan)
 
 
-def _deviations(centred: np.ndarray, seed: list[int]) -> np.ndarray:
-    """Means of resamples along the first axis.
+def student_deviations(centred: np.ndarray) -> np.ndarray:
+    """(DRAWS, ...): by how much the mean of n training seeds may be off, given their (n, ...) deviations from it.
 
-    The plain bootstrap is too narrow for few samples: it divides the variance by n, and takes it as known.
-    Stretching by √(n/(n−1)) · t/z mends both.
+    Three seeds have only ten different resamples, which is too coarse for a score. So each draw weighs the seeds by
+    normal numbers, scaled so that 95 % of the draws lie within Student's interval. All calls with the same n use the
+    same weights. A training seed that is good on every task therefore moves the overall score by all that it gains.
     """
+    n = len(centred)
+    weights = np.random.default_rng([_TRAINING_STREAM, n]).standard_normal((DRAWS, n))
+    return np.tensordot(weights, centred, 1) * (_student_stretch(n) / n)
+
+
+def _student_stretch(n: int) -> float:
+    """√(n/(n−1)) · t/z. A plain bootstrap is too narrow by this factor.
+
+    It divides the variance by n where n − 1 is right, and then takes that variance as known.
+    """
+    return math.sqrt(n / (n - 1)) * special.stdtrit(n - 1, _TAIL) / special.ndtri(_TAIL)
+
+
+def _deviations(centred: np.ndarray, seed: tuple[int, ...]) -> np.ndarray:
+    """(DRAWS, ...): the means of resamples along the first axis, stretched for a small sample."""
     n = len(centred)
     if n < 2:
         return np.full((DRAWS, *centred.shape[1:]), np.nan)
-    stretch = math.sqrt(n / (n - 1)) * special.stdtrit(n - 1, _TAIL) / special.ndtri(_TAIL)
+    sums = [np.tensordot(counts, centred, 1) for counts in _resample_counts(n, seed)]
+    return np.concatenate(sums) * (_student_stretch(n) / n)
+
+
+@functools.lru_cache(maxsize=4)
+def _resample_counts(n: int, seed: tuple[int, ...]) -> list[np.ndarray]:
+    """How often each of n samples is in each resample, as arrays (_DRAWS_AT_ONCE, n)."""
     rng = np.random.default_rng(seed)
-    counts = (rng.multinomial(n, np.full(n, 1 / n), _DRAWS_AT_ONCE) for _ in range(DRAWS // _DRAWS_AT_ONCE))
-    return np.concatenate([np.tensordot(chunk, centred, 1) for chunk in counts]) * (stretch / n)
+    chances = np.full(n, 1 / n)
+    return [rng.multinomial(n, chances, _DRAWS_AT_ONCE).astype(np.uint8) for _ in range(DRAWS // _DRAWS_AT_ONCE)]

@@ -8,22 +8,14 @@ from typing import Any
 import numpy as np
 
 from cran_agents.benchmark.statistics.fifo import CRUMB_MBIT, FifoDelays
+from cran_agents.episodes.player import Block
 from cran_gym import Scenario
 
-# Arrays with a leading axis of slots, by the names of the env's `info`, and `reward`, `decision_s`, `iterations`.
-Block = dict[str, np.ndarray]
-
-_DATA = ("served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbit", "backlog_mbit", "late_mbit")
 # The four levels in the env's order, and then the ramps to and from any of them.
 LEVELS = ("transmit", "micro", "light", "deep", "ramp")
-# A UE is on time if this share of its data is served, as in 3GPP's studies of XR.
+# A UE is on time if this share of its bits is served. 3GPP's studies of XR ask the same share of whole frames, which is
+# much harder.
 ON_TIME_SHARE = 0.99
-
-
-def measured_keys(scenario: Scenario) -> tuple[str, ...]:
-    """The keys of the env's `info` that a `Meter` reads."""
-    levels = ("level", "ramp_slots", "rrh_power_w") if scenario.has_sleep_levels else ()
-    return ("power_w", "cost_w", "n_active", "n_woken", "active", *_DATA, *levels)
 
 
 def _at_level(name: str, level: int, run: "Meter") -> float:

@@ -2,7 +2,8 @@
 
 A burst raises a queue's peaks, but the queue comes back down. A large V raises its floor, but only for a while.
 So the test watches each UE's *floor*, its least backlog over the latest quarter of the run, and when a floor has
-risen it plays on to see whether the rise lasts.
+risen it plays on to see whether the rise lasts. The run is doubled in length again and again, until the floor has
+come down, or has risen too far for chance, or the longest test is over.
 """
 
 import math
@@ -13,8 +14,13 @@ from cran_gym import Scenario
 
 # A queue grows if it keeps back more than this share of what enters it.
 GROWTH_SHARE = 0.01
-# A suspect run is doubled in length until it is this many times as long, and has at least this many slots.
-_LEAST_STRETCH, _LEAST_SLOTS = 4, 1000
+# No run is called unstable before it has this many slots, and this many times its own length and its filling time.
+_LEAST_SLOTS = 1000
+_LEAST_STRETCH = 4
+# A slow queue under bursty traffic can stay high for thousands of slots. The longest test is this many times the
+# shortest, within a limit that bounds its cost.
+_LONGEST_OVER_SHORTEST = 32
+_MAX_TEST_SLOTS = 128_000
 
 _WARMUP_STEP_SLOTS, _MAX_WARMUP_SLOTS = 50, 20_000
 _DEADLINE_WARMUP_SLOTS = 250
@@ -56,41 +62,65 @@ def _fill_slots(scenario: Scenario) -> float:
 
 
 class GrowthTest:
-    """Follows the queues of one run, whose measured slots are `warmup` to `length`. Only those `watched` can fail."""
+    """Follows the queues of one run. It looks at their floors at *marks*: after the warm-up, at the run's end, and then
+    after each doubling of its length.
 
-    def __init__(self, watched: np.ndarray, warmup: int, length: int) -> None:
-        self._slot, self._watched, n_ue = 0, watched, len(watched)
+    Args:
+        watched: bool (I,), the queues that can fail.
+        warmup, length: the measured slots are those from `warmup` up to `length`.
+        fill_slots: how long a stable queue may take to fill from empty, as `default_warmup` estimates it.
+    """
+
+    def __init__(self, watched: np.ndarray, warmup: int, length: int, fill_slots: int = 0) -> None:
+        self._watched = watched
+        self._slot = 0
+        shortest = max(_LEAST_SLOTS, _LEAST_STRETCH * fill_slots)
+        self._first_verdict_slot = max(shortest, _LEAST_STRETCH * length)
+        longest = max(self._first_verdict_slot, min(_LONGEST_OVER_SHORTEST * shortest, _MAX_TEST_SLOTS))
         self._marks = [warmup, length]
-        while self._marks[-1] < max(_LEAST_STRETCH * length, _LEAST_SLOTS):
+        while self._marks[-1] < longest:
             self._marks.append(2 * self._marks[-1])
-        self._floor_mbit = np.full((len(self._marks), n_ue), np.inf)
-        self._admitted_mbit = np.zeros((len(self._marks), n_ue))
+        self._floor_mbit = np.full((len(self._marks), len(watched)), np.inf)
+        self._admitted_mbit = np.zeros((len(self._marks), len(watched)))
         if warmup == 0:
             self._floor_mbit[0] = 0.0
 
     def add(self, admitted_mbit: np.ndarray, backlog_mbit: np.ndarray) -> None:
         """Take in the next slots, both arrays (slots, I)."""
-        slots = self._slot + np.arange(len(backlog_mbit))
-        self._slot += len(slots)
+        start = self._slot
+        self._slot += len(backlog_mbit)
         for index, mark in enumerate(self._marks):
-            last_quarter = backlog_mbit[(slots >= 3 * mark // 4) & (slots < mark)]
-            self._floor_mbit[index] = np.minimum(self._floor_mbit[index], last_quarter.min(axis=0, initial=np.inf))
-            self._admitted_mbit[index] += admitted_mbit[slots < mark].sum(axis=0)
+            stop = max(mark - start, 0)
+            last_quarter = backlog_mbit[max(3 * mark // 4 - start, 0) : stop]
+            if len(last_quarter):
+                self._floor_mbit[index] = np.minimum(self._floor_mbit[index], last_quarter.min(axis=0))
+            self._admitted_mbit[index] += admitted_mbit[:stop].sum(axis=0)
 
     def slots_needed(self) -> int:
         """How many more slots of the same run it must be given before it can say more. 0 once it has a verdict."""
-        return next((mark - self._slot for mark in self._marks if mark > self._slot and self._suspects().any()), 0)
+        coming = [mark for mark in self._marks if mark > self._slot]
+        if coming and self._suspects().any() and self.is_stable():
+            return coming[0] - self._slot
+        return 0
 
     def is_stable(self) -> bool:
-        """The verdict, once no more slots are needed."""
-        suspects = self._suspects()
-        return not (suspects.any() and (suspects & self._rose(-2, -1)).any())
+        """The verdict, once no more slots are needed.
+
+        A suspect is unstable if its floor rose, in the latest doubling, by more than the longest test allows in its
+        last doubling. So a fast rise is called early, and a slow one only after it has lasted.
+        """
+        latest = sum(mark <= self._slot for mark in self._marks) - 1
+        if latest < 1 or self._marks[latest] < self._first_verdict_slot:
+            return True
+        share = GROWTH_SHARE * self._marks[-1] / self._marks[latest]
+        return not (self._suspects() & self._rose(latest - 1, latest, share)).any()
 
     def _suspects(self) -> np.ndarray:
-        """The queues whose floor has been up at every mark so far."""
+        """bool (I,): the queues whose floor has been above that of the warm-up at every mark so far."""
         passed = [index for index, mark in enumerate(self._marks) if index and mark <= self._slot]
-        return np.all([self._watched, *(self._rose(0, index) for index in passed)], axis=0)
+        return np.all([self._watched, *(self._rose(0, index, GROWTH_SHARE) for index in passed)], axis=0)
 
-    def _rose(self, earlier: int, later: int) -> np.ndarray:
+    def _rose(self, earlier: int, later: int, share: float) -> np.ndarray:
+        """bool (I,): the floors that rose between two marks by more than this share of the data admitted meanwhile."""
         rise_mbit = self._floor_mbit[later] - self._floor_mbit[earlier]
-        return rise_mbit > GROWTH_SHARE * (self._admitted_mbit[later] - self._admitted_mbit[earlier])
+        return rise_mbit > share * (self._admitted_mbit[later] - self._admitted_mbit[earlier])

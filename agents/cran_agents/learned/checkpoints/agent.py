@@ -23,5 +23,5 @@ class LearnedAgent(Actor):
         with torch.random.fork_rng(devices=[]):
             policy = settings.method.build_policy(settings, seen).eval()
         unpack(policy, weights, folder / checkpoint.file_name)
-        super().__init__(policy, settings.method.task(settings, seen))
-        self.scenario, self.env_id, self.env_kwargs = scenario, settings.env, dict(settings.method.env_kwargs)
+        super().__init__(policy, settings.method.task(settings, seen), settings.method.env_kwargs)
+        self.scenario = scenario

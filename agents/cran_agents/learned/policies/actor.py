@@ -26,7 +26,9 @@ class Actor:
     itself seeds the draw, so a run repeats exactly, alone or in any batch.
     """
 
-    def __init__(self, policy: Any, task: Task) -> None:
+    def __init__(self, policy: Any, task: Task, env_kwargs: dict[str, Any] | None = None) -> None:
+        self.env_id = task.env_id
+        self.env_kwargs = dict(env_kwargs or {})
         self.policy, self.scenario, self._task = policy, task.scenario, task
         self._network = network = network_in(policy)
         self._lens = network.lens if network else Lens(task)

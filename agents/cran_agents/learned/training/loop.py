@@ -17,7 +17,6 @@ from threadpoolctl import threadpool_limits
 from cran_agents.learned.checkpoints.run_folder import RunRecord, Validation, read_weights, write_record, write_weights
 from cran_agents.learned.checkpoints.weights import pack, unpack
 from cran_agents.learned.policies.actor import Actor
-from cran_agents.learned.settings import RAW
 from cran_agents.learned.training.curve import draw_curve
 from cran_agents.learned.training.imitation import imitate, record_lessons
 from cran_agents.learned.training.method import Method
@@ -77,8 +76,7 @@ class Training:
 
     def _start(self, references: list[Any], teacher: Any, listener: Listener) -> None:
         listener.begin(f"Validating {self.settings.reference} (its first use compiles for a minute)")
-        interface = getattr(references[0], "env_id", RAW), getattr(references[0], "env_kwargs", {})
-        self.record.reference = self._validate(references, *interface)
+        self.record.reference = self._validate(references)
         if teacher is not None:
             name = self.settings.warm_start
             lessons = record_lessons(teacher, self.method, listener.begin(f"Recording {name}"))
@@ -112,18 +110,18 @@ class Training:
         for scenario in (*self.scenarios, self.scenario):
             if self.settings.also:
                 self.method.enter(scenario)
-            yield Actor(self.method.policy, self.method.task(self.settings, scenario))
+            yield Actor(self.method.policy, self.method.task(self.settings, scenario), self.method.env_kwargs)
 
-    def _validate(self, agents: Iterable[Any], env_id: str, env_kwargs: dict[str, Any]) -> Validation:
+    def _validate(self, agents: Iterable[Any]) -> Validation:
         pairs = zip(agents, self.scenarios, strict=False)
-        own, *others = (validate(agent, scenario, env_id, env_kwargs, self.method.steps) for agent, scenario in pairs)
+        own, *others = (validate(agent, scenario, self.method.steps) for agent, scenario in pairs)
         return own.model_copy(update={"also_cost_w": tuple(each.cost_w for each in others)})
 
     def _checkpoint(self, listener: Listener) -> None:
         record, policy, steps = self.record, self.method.policy, self.method.steps
         if not all(weight.isfinite().all() for weight in policy.parameters()):
             raise InputError(f"Training diverged by step {steps:,}. Start a new run with a lower --learning-rate.")
-        result = self._validate(self._actors(), self.settings.env, self.method.env_kwargs)
+        result = self._validate(self._actors())
         reference = record.reference or result
         now, *earlier = (score(each, reference, self.settings.by_cost) for each in (result, *record.history))
         if now < min(earlier, default=math.inf):

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
+from cran_agents.episodes.envs import BatchedEnvs
+from cran_agents.episodes.player import Player
 from cran_agents.learned.checkpoints.run_folder import Validation
 from cran_gym import Scenario
 
@@ -20,26 +21,31 @@ DEADLINE_SLOTS = 250, 1250
 DELAY_PENALTY = 3.0
 
 
-def validate(agent: Any, scenario: Scenario, env_id: str, env_kwargs: dict[str, Any], steps: int) -> Validation:
+def validate(agent: Any, scenario: Scenario, steps: int) -> Validation:
+    """The agent's means on the validation layouts. `steps` is how long it has been trained."""
     warm_up, slots = DEADLINE_SLOTS if scenario.has_deadlines else (WARM_UP_SLOTS, SLOTS)
-    envs = gym.make_vec(env_id, LAYOUTS, scenario=scenario, max_episode_steps=slots, **env_kwargs)
-    observation, _ = envs.reset(seed=FIRST_VALIDATION_SEED)
-    rows, state = [], None
-    for _ in range(slots):
-        actions, state = agent.predict(observation, state=state, deterministic=True)
-        observation, reward, _, _, info = envs.step(actions)
-        data_mbit = (info[name].sum(axis=1) for name in ("backlog_mbit", "admitted_mbit", "late_mbit"))
-        rows.append([info["power_w"], info["cost_w"], info["n_active"], reward, *data_mbit])
-    power_w, cost_w, active_rrhs, reward, backlog, admitted, late = np.mean(rows[warm_up:], axis=0)
+    seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + LAYOUTS)
+    player = Player(agent, BatchedEnvs(agent, scenario, seeds))
+    for _ in player.play(warm_up):
+        pass
+    blocks = list(player.play(slots - warm_up))
+
+    def mean(name: str) -> np.ndarray:
+        """(LAYOUTS,) the mean per slot, summed over the UEs."""
+        totals = [[block[name].sum() for block in of_each_layout] for of_each_layout in blocks]
+        return np.sum(totals, axis=0) / (slots - warm_up)
+
+    backlog = mean("backlog_mbit")
+    admitted = mean("admitted_mbit")
     delay_slots = np.divide(backlog, admitted, out=np.ones(LAYOUTS), where=admitted > 0)
     return Validation(
         steps=steps,
-        power_w=power_w.mean(),
+        power_w=mean("power_w").mean(),
         delay_slots=delay_slots.mean(),
-        active_rrhs=active_rrhs.mean(),
-        reward=reward.mean(),
-        cost_w=cost_w.mean(),
-        late_pct=100 * late.sum() / max(admitted.sum(), 1e-9),
+        active_rrhs=mean("n_active").mean(),
+        reward=mean("reward").mean(),
+        cost_w=mean("cost_w").mean(),
+        late_pct=100 * mean("late_mbit").sum() / max(admitted.sum(), 1e-9),
     )
 
 
