@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from data_files import save_xlsx
 
 from cran_gym import Scenario
 from cran_gym.errors import DataWarning
@@ -67,6 +68,8 @@ def assert_same_curves(found, expected):
         ("bare", 11, ["Total", "5000"]),
         ("bare", 11, ["Average: 500"]),
         ("bare", 11, ["5000"]),
+        ("bare", 11, ["500", "770", "5000", "10"]),
+        ("frames", 11, [",500,0.5", ",770,0.5", ",5000,0.5"]),
         ("counter", 11, ["Maximum,9000"]),
         ("times", 11, ["Count", "10"]),
         ("ues", 11, ["anna,Total,5000", "anna Average,,500", "Grand Total,,5000"]),
@@ -93,10 +96,14 @@ def test_summaries_that_outnumber_the_data_do_not_hide_the_columns(write):
 
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
 def test_summary_rows_are_left_out_of_other_formats(tmp_path, suffix):
-    pytest.importorskip("pyarrow" if suffix == "parquet" else "openpyxl")
-    frame = pd.DataFrame({"frame": [*map(str, range(10)), "Average"], "size": [*SIZES, 500], "gap_s": 0.5})
+    pytest.importorskip("pyarrow" if suffix == "parquet" else "python_calamine")
+    header = ["frame", "size", "gap_s"]
+    rows = [*([str(at), size, 0.5] for at, size in enumerate(SIZES)), ["Average", 500, 0.5]]
     path = tmp_path / f"frames.{suffix}"
-    (frame.to_parquet if suffix == "parquet" else frame.to_excel)(path, index=False)
+    if suffix == "parquet":
+        pd.DataFrame(rows, columns=header).to_parquet(path)
+    else:
+        save_xlsx(path, frames=[header, *rows])
     found = read(path, **FRAMES)
     assert found.curves[0].totals[-1] == sum(SIZES)
     assert "summary rows on row" in found.notes[0]

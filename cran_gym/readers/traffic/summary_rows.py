@@ -6,26 +6,21 @@ decide: whether some are absent, whether they are the statistic that is named, a
 """
 
 import itertools
-from array import array
-from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from cran_gym.readers.formats.cells import is_missing, is_number, is_value, tidy, to_number
-from cran_gym.readers.formats.table_layout import Row, is_comment
-from cran_gym.readers.traffic.summary_labels import Label, summary_label
+from cran_gym.readers.formats.table_layout import Row
+from cran_gym.readers.traffic.row_outline import PROFILE_ROWS, Outline, outline_of
+from cran_gym.readers.traffic.summary_labels import Label
 
-# The first rows show which columns hold values, and the first few such columns are enough to judge a row by.
-PROFILE_ROWS = 200
-JUDGED_COLUMNS = 12
 # Rows with an unknown label are suspected only this near the end, and rows with none only among the very last.
 CLOSING_ROWS = 20
-MAX_UNLABELLED_ROWS = 3
+MAX_UNLABELLED_ROWS = 6
 # A label that comes back is judged once for all its rows, by this many of them.
 JUDGED_REPEATS = 20
-# What "nearly all" means, for the steps of a clock, the cells of a column and the rows of a label.
+# What "nearly all" means, for the steps of a clock and the rows of a label.
 NEARLY_ALL = 0.8
 # A value may equal the sum of fewer rows than this by chance.
 MIN_SUMMED_ROWS = 8
@@ -38,8 +33,6 @@ STATISTICS: dict[str, Callable[[np.ndarray], float]] = {
     "min": np.min,
     "count": len,
 }
-# Most cells have nothing else, and need not be searched for a label.
-_NUMERALS = "0123456789.,:/+- T"
 
 
 class Summaries(NamedTuple):
@@ -49,157 +42,37 @@ class Summaries(NamedTuple):
     doubtful: list[int]
 
 
-class _Columns(NamedTuple):
-    """The columns of `values`, and among them those of `dates`, the nearly `filled` ones and those of `percentages`."""
-
-    values: list[int]
-    dates: set[int]
-    filled: set[int]
-    percentages: set[int]
-
-
 def find_summaries(rows: Iterable[Row]) -> Summaries:
     """Judge a table's rows, which are those that are not empty, from its title or header on."""
-    content = (row for row in rows if not is_comment(row.cells[0].lstrip()))
-    first_rows = [Row(row.line, [*map(tidy, row.cells)]) for row in itertools.islice(content, PROFILE_ROWS)]
-    columns = _profile(first_rows)
-    if not columns.values:
-        return Summaries([], [])
-    body = _Body(itertools.chain(_below_header(first_rows, columns), content), columns)
-    return _Judge(body).summaries() if len(body.lines) else Summaries([], [])
-
-
-def _has_label(row: Row) -> bool:
-    return any(map(summary_label, row.cells))
-
-
-def _profile(rows: list[Row]) -> _Columns:
-    """What the columns hold in rows without a label, unless nearly every row has one."""
-    with_values = [row for row in rows if any(map(is_value, row.cells))]
-    usual = [row for row in with_values if not _has_label(row)]
-    if len(usual) < max(2, len(with_values) / 10):
-        usual = with_values
-    cells = [(at, cell) for row in usual for at, cell in enumerate(row.cells) if is_value(cell)]
-    counts = Counter(at for at, _ in cells)
-    dates = Counter(at for at, cell in cells if not is_number(cell))
-    percentages = Counter(at for at, cell in cells if cell.endswith("%"))
-    values = sorted(at for at in counts if 2 * counts[at] > len(usual))
-    return _Columns(
-        values=values,
-        dates={at for at in values if 2 * dates[at] > counts[at]},
-        filled={at for at in values if counts[at] >= NEARLY_ALL * len(usual)},
-        percentages={at for at in values if 2 * percentages[at] > counts[at]},
-    )
-
-
-def _below_header(rows: list[Row], columns: _Columns) -> list[Row]:
-    """A header may hold a word such as "Total" too. It is the row above the data with the most names."""
-
-    def is_data(row: Row) -> bool:
-        values = [at for at in columns.values if at < len(row.cells) and is_value(row.cells[at])]
-        return bool(values) and columns.filled <= set(values)
-
-    def count_names(at: int) -> int:
-        return sum(not is_value(cell) and not is_missing(cell) for cell in rows[at].cells)
-
-    start = next((at for at, row in enumerate(rows) if is_data(row)), 0)
-    return rows[max(range(start), key=count_names) + 1 :] if start else rows
-
-
-class _Body:
-    """The rows below the header, as arrays with an entry for each row.
-
-    - `lines`: its line in the file.
-    - `numbers`: (rows, judged columns), with NaN for all that is no value. Dates are numbered as they change.
-    - `is_date`: for each judged column, whether it holds dates or times of day.
-    - `has_text`: whether it has text where nearly all rows have a value.
-    - `is_incomplete`: whether it lacks a value that nearly all rows have.
-    - `labels`: for each label and its column, the rows that bear it.
-    """
-
-    def __init__(self, rows: Iterable[Row], columns: _Columns) -> None:
-        self.columns = columns
-        self.labels: dict[tuple[Label, int], list[int]] = defaultdict(list)
-        self._last_dates: dict[int, tuple[str, int]] = {}
-        judged = columns.values[:JUDGED_COLUMNS]
-        lines = array("q")
-        numbers = array("d")
-        for row in rows:
-            self._note_label(row.cells, len(lines))
-            lines.append(row.line)
-            try:
-                numbers.extend([float(row.cells[at]) for at in judged])
-            except (ValueError, IndexError):
-                numbers.extend([self._number(row.cells, at) for at in judged])
-        self.lines = np.array(lines)
-        found = np.array(numbers).reshape(len(lines), len(judged))
-        is_filled = [at in columns.filled for at in judged]
-        self.has_text = np.isinf(found[:, is_filled]).any(axis=1)
-        self.numbers = np.where(np.abs(found) < 1e100, found, np.nan)
-        self.is_date = np.array([at in columns.dates for at in judged])
-        self.is_incomplete = np.isnan(self.numbers[:, is_filled]).any(axis=1)
-
-    def _note_label(self, cells: list[str], row: int) -> None:
-        found = [
-            (label, at) for at, cell in enumerate(cells) if cell.strip(_NUMERALS) and (label := summary_label(cell))
-        ]
-        if not found:
-            return
-        # A label in place of a value tells the most.
-        label, column = next((each for each in found if each[1] in self.columns.values), found[0])
-        beside = column + 1
-        # Statistics may also stand in cells of their own to the right of the data.
-        is_in_margin = column > self.columns.values[-1] and beside < len(cells) and is_number(tidy(cells[beside]))
-        if not (is_in_margin and any(is_value(tidy(cells[at])) for at in self.columns.values)):
-            self.labels[label, column].append(row)
-
-    def _number(self, cells: list[str], column: int) -> float:
-        """The cell's value, NaN if it is empty, or infinity if it is text."""
-        cell = tidy(cells[column]) if column < len(cells) else ""
-        if is_missing(cell):
-            return np.nan
-        if column in self.columns.dates:
-            last, count = self._last_dates.get(column, ("", 0))
-            if not cell[0].isdigit() and not is_value(cell):
-                return np.inf
-            count += cell != last
-            self._last_dates[column] = (cell, count)
-            return count
-        # pandas labels its quartiles "25%".
-        if cell.endswith("%") and column not in self.columns.percentages:
-            return np.inf
-        for decimal in ".,":
-            if (number := to_number(cell, decimal)) is not None:
-                return number
-        # An address such as 10.1.12.3 is no label either.
-        return 0.0 if is_value(cell) else np.inf
+    outline = outline_of(rows)
+    return _Judge(outline).summaries() if outline else Summaries([], [])
 
 
 class _Judge:
-    """Marks the summary rows of a body, going from the surest signs to the weakest."""
+    """Marks the summary rows of a table, going from the surest signs to the weakest."""
 
-    def __init__(self, body: _Body) -> None:
-        self.body = body
-        count = len(body.lines)
+    def __init__(self, outline: Outline) -> None:
+        self.outline = outline
+        count = len(outline.lines)
         self.is_labelled = np.zeros(count, bool)
-        for rows in body.labels.values():
+        for rows in outline.labels.values():
             self.is_labelled[rows] = True
         self.is_summary = np.zeros(count, bool)
         self.is_doubtful = np.zeros(count, bool)
-        self.has_values = ~np.isnan(body.numbers).all(axis=1)
-        self.follows_empty_row = np.diff(body.lines, prepend=body.lines[:1]) > 1
+        self.has_values = ~np.isnan(outline.numbers).all(axis=1)
+        self.follows_empty_row = np.diff(outline.lines, prepend=outline.lines[:1]) > 1
         # Some programs write an empty line after every row.
         if self.follows_empty_row.mean() > 0.5:
             self.follows_empty_row[:] = False
-        self.usual_rows = np.flatnonzero(~self.is_labelled & ~body.has_text & ~body.is_incomplete)
+        self.usual_rows = np.flatnonzero(~self.is_labelled & ~outline.has_text & ~outline.is_incomplete)
         self.clocks = self._find_clocks()
 
     def summaries(self) -> Summaries:
-        labels = sorted(self.body.labels.items(), key=lambda item: item[1][0])
+        labels = sorted(self.outline.labels.items(), key=lambda item: item[1][0])
         undecided = []
         for (label, column), rows in labels:
             with_values = [row for row in rows if self.has_values[row]]
-            if column in self.body.columns.values:
+            if column in self.outline.columns.values:
                 self.is_summary[[row for row in with_values if not self._stands_for_a_row_number(row, column)]] = True
             elif with_values:
                 undecided.append((label, with_values))
@@ -214,14 +87,15 @@ class _Judge:
             else:
                 self._judge_single_label(label, rows[0])
         self._mark_unknown_labels_among_summaries()
+        self._mark_rows_outside_a_sum()
         self._mark_closing_rows()
-        lines = self.body.lines
+        lines = self.outline.lines
         return Summaries(lines[self.is_summary].tolist(), lines[self.is_doubtful & ~self.is_summary].tolist())
 
     def _find_clocks(self) -> dict[int, float]:
         """The columns that rise, as times and row numbers do, each with its largest step."""
         clocks = {}
-        for column, values in enumerate(self.body.numbers.T):
+        for column, values in enumerate(self.outline.numbers.T):
             steps = np.diff(values[self.usual_rows])
             if (steps > 0).any() and (steps > 0).sum() >= NEARLY_ALL * (steps != 0).sum():
                 # The last steps may lead to summaries without a label.
@@ -231,7 +105,7 @@ class _Judge:
 
     def _carries_on_clock(self, row: int, strictly: bool = False) -> bool:
         """Whether the row has a time, and each of its times lies a usual step from that of a row of data beside it."""
-        values = self.body.numbers
+        values = self.outline.numbers
         clocks = [column for column in self.clocks if not np.isnan(values[row, column])]
         following = np.searchsorted(self.usual_rows, row, side="right")
         preceding = np.searchsorted(self.usual_rows, row) - 1
@@ -244,17 +118,17 @@ class _Judge:
 
     def _stands_for_a_row_number(self, row: int, column: int) -> bool:
         """Whether the rows above and below leave out just the number that this row would have."""
-        at = self.body.columns.values.index(column)
-        if at not in self.clocks or not 0 < row < len(self.body.lines) - 1:
+        at = self.outline.columns.values.index(column)
+        if at not in self.clocks or not 0 < row < len(self.outline.lines) - 1:
             return False
-        above, _, below = self.body.numbers[row - 1 : row + 2, at]
-        usual_step = np.median(np.diff(self.body.numbers[self.usual_rows[:PROFILE_ROWS], at]))
+        above, _, below = self.outline.numbers[row - 1 : row + 2, at]
+        usual_step = np.median(np.diff(self.outline.numbers[self.usual_rows[:PROFILE_ROWS], at]))
         return bool(usual_step == 1 and below - above == 2)
 
     def _is_statistic(self, shown: np.ndarray, statistic: str, rows: np.ndarray, min_rows: int = 2) -> bool:
         """Whether a number in `shown`, which has one for each column, is that statistic of these rows."""
-        for column in np.flatnonzero(~self.body.is_date & (np.abs(shown) > 0)):
-            values = self.body.numbers[rows, column]
+        for column in np.flatnonzero(~self.outline.is_date & (np.abs(shown) > 0)):
+            values = self.outline.numbers[rows, column]
             values = values[~np.isnan(values)]
             if np.count_nonzero(values) < min_rows:
                 continue
@@ -270,11 +144,11 @@ class _Judge:
 
     def _shows_statistic(self, label: Label, rows: list[int]) -> bool:
         """Whether the rows of a label lack values, or hold its statistic of the rows above them or of all."""
-        if self.body.is_incomplete[rows].mean() >= NEARLY_ALL:
+        if self.outline.is_incomplete[rows].mean() >= NEARLY_ALL:
             return True
         if label.statistic not in STATISTICS:
             return False
-        numbers = self.body.numbers
+        numbers = self.outline.numbers
         is_single = len(rows) == 1
         is_on_time = is_single and self._carries_on_clock(rows[0], strictly=True)
         # The largest row of the data may well equal the largest of the others.
@@ -318,7 +192,8 @@ class _Judge:
         follows_summary = row > 0 and self.is_summary[row - 1]
         is_beside_label = self.is_labelled[max(row - 1, 0) : row + 2].sum() > 1
         is_at_an_end = len(self.usual_rows) > 0 and not self.usual_rows[0] < row < self.usual_rows[-1]
-        if (label.is_plain and follows_summary) or (is_beside_label and not may_mark_data):
+        opens_a_block = is_beside_label and self.follows_empty_row[row]
+        if (label.is_plain and (follows_summary or opens_a_block)) or (is_beside_label and not may_mark_data):
             self.is_summary[row] = True
         elif self._carries_on_clock(row, strictly=is_beside_label):
             self.is_doubtful[row] = not may_mark_data or (label.is_plain and is_beside_label)
@@ -332,7 +207,7 @@ class _Judge:
 
     def _mark_unknown_labels_among_summaries(self) -> None:
         """Rows with text for a value, such as "P95", that follow a summary and lead to another or to the end."""
-        has_unknown_label = self.body.has_text & self.has_values & ~self.is_labelled
+        has_unknown_label = self.outline.has_text & self.has_values & ~self.is_labelled
         count = len(has_unknown_label)
         for start in np.flatnonzero(self.is_summary[:-1] & has_unknown_label[1:]) + 1:
             end = start
@@ -341,25 +216,38 @@ class _Judge:
             if end == count or self.is_summary[end] or not self.has_values[end]:
                 self.is_summary[start:end] = True
 
+    def _mark_rows_outside_a_sum(self) -> None:
+        """If one of the last rows is exactly the sum of the data, the rows that it leaves out are summaries too."""
+        numbers = self.outline.numbers
+        count = len(numbers)
+        columns = [at for at in range(numbers.shape[1]) if at not in self.clocks and not self.outline.is_date[at]]
+        for start in range(count - 1, max(0, count - MAX_UNLABELLED_ROWS - 1), -1):
+            data = np.nan_to_num(numbers[:start, columns][~self.is_summary[:start]])
+            is_sum = np.isclose(numbers[start:, columns], data.sum(axis=0), rtol=1e-9, atol=0)
+            if (is_sum & (np.count_nonzero(data, axis=0) >= MIN_SUMMED_ROWS)).any():
+                closing = [row for row in range(start, count) if self.has_values[row]]
+                self.is_summary[[row for row in closing if not self._carries_on_clock(row, strictly=True)]] = True
+                return
+
     def _mark_closing_rows(self) -> None:
         """Sums and means at the end that have no label, or one that is not known."""
-        body = self.body
-        count = len(body.lines)
-        is_unusual = self.is_summary | body.has_text | body.is_incomplete
+        outline = self.outline
+        count = len(outline.lines)
+        is_unusual = self.is_summary | outline.has_text | outline.is_incomplete
         for row in range(max(1, count - CLOSING_ROWS), count):
             if self.is_labelled[row] or self.is_summary[row] or not self.has_values[row]:
                 continue
-            if self._carries_on_clock(row, strictly=True) and not body.has_text[row]:
+            if self._carries_on_clock(row, strictly=True) and not outline.has_text[row]:
                 continue
-            above = np.flatnonzero(~self.is_summary[:row])
             is_closing = is_unusual[row + 1 :].all()
             if not is_closing and row < count - MAX_UNLABELLED_ROWS:
                 continue
+            above = np.flatnonzero(~self.is_summary[:row])
             is_set_apart = self.follows_empty_row[row] or self.is_summary[row - 1]
             if is_set_apart or (is_closing and is_unusual[row]):
-                found = any(self._is_statistic(body.numbers[row], each, above, 3) for each in ("sum", "mean"))
+                found = any(self._is_statistic(outline.numbers[row], each, above, 3) for each in ("sum", "mean"))
             else:
-                found = self._is_statistic(body.numbers[row], "sum", above, MIN_SUMMED_ROWS)
-            has_unknown_label = is_closing and body.has_text[row]
+                found = self._is_statistic(outline.numbers[row], "sum", above, MIN_SUMMED_ROWS)
+            has_unknown_label = is_closing and outline.has_text[row]
             self.is_summary[row] = found or (has_unknown_label and is_set_apart)
             self.is_doubtful[row] = has_unknown_label
