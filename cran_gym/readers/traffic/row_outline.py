@@ -105,10 +105,10 @@ class Outline:
         self.lines = np.array(lines)
         found = np.array(numbers).reshape(len(lines), len(judged))
         is_filled = [at in columns.filled for at in judged]
-        self.has_text = np.isinf(found[:, is_filled]).any(axis=1)
+        self.has_text = np.asarray(np.isinf(found[:, is_filled]).any(axis=1))
         self.numbers = np.where(np.abs(found) < 1e100, found, np.nan)
         self.is_date = np.array([at in columns.dates for at in judged])
-        self.is_incomplete = np.isnan(self.numbers[:, is_filled]).any(axis=1)
+        self.is_incomplete = np.asarray(np.isnan(self.numbers[:, is_filled]).any(axis=1))
 
     def _note_label(self, cells: list[str], row: int) -> None:
         found = [

@@ -59,7 +59,7 @@ class _Judge:
             self.is_labelled[rows] = True
         self.is_summary = np.zeros(count, bool)
         self.is_doubtful = np.zeros(count, bool)
-        self.has_values = ~np.isnan(outline.numbers).all(axis=1)
+        self.has_values = np.asarray(~np.isnan(outline.numbers).all(axis=1))
         self.follows_empty_row = np.diff(outline.lines, prepend=outline.lines[:1]) > 1
         # Some programs write an empty line after every row.
         if self.follows_empty_row.mean() > 0.5:
@@ -127,7 +127,7 @@ class _Judge:
 
     def _is_statistic(self, shown: np.ndarray, statistic: str, rows: np.ndarray, min_rows: int = 2) -> bool:
         """Whether a number in `shown`, which has one for each column, is that statistic of these rows."""
-        for column in np.flatnonzero(~self.outline.is_date & (np.abs(shown) > 0)):
+        for column in np.flatnonzero(~self.outline.is_date & (np.abs(shown) > 0)).tolist():
             values = self.outline.numbers[rows, column]
             values = values[~np.isnan(values)]
             if np.count_nonzero(values) < min_rows:
@@ -169,7 +169,7 @@ class _Judge:
 
     def _mark_headings(self) -> None:
         """Labels without a number, and the one row of numbers that may stand below them."""
-        for row in np.flatnonzero(self.is_labelled & ~self.has_values):
+        for row in np.flatnonzero(self.is_labelled & ~self.has_values).tolist():
             is_below_data = np.searchsorted(self.usual_rows, row) >= 2
             below = self.is_labelled[row + 1 : row + 3]
             if not is_below_data or (len(below) == 2 and not below.any()):
