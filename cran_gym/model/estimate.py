@@ -8,26 +8,33 @@ import numpy as np
 
 from cran_gym.model.fading import Fading
 from cran_gym.model.streams import Streams
+from cran_gym.state import optional_shapes
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
+# The estimate, complex (B, I·N·K·M), and the links' mean gains (B, I, K) in the same slot if observations show them.
+Measurement = tuple[np.ndarray, np.ndarray | None]
+
 
 class Estimator:
-    """Measures the channel in each slot and reports it late. Until the delay has passed, it reports slot 0."""
+    """Measures the channel in each slot and reports it late. Until the delay has passed, it reports slot 0.
+
+    All that agents learn of the channel passes through here.
+    """
 
     def __init__(self, scenario: "Scenario", streams: Streams) -> None:
         self._streams = streams
-        self._error_amplitude = math.sqrt(scenario.csi_error)
-        self._measurements: deque[np.ndarray] = deque(maxlen=scenario.csi_delay_slots + 1)
-        self._perfect = not (scenario.csi_error or scenario.csi_delay_slots)
+        self._error = scenario.csi_error
+        self._is_perfect = not (scenario.csi_error or scenario.csi_delay_slots)
+        self._shows_mean_gain = "mean_gain" in optional_shapes(scenario)
+        self._measurements: deque[Measurement] = deque(maxlen=scenario.csi_delay_slots + 1)
 
-    def report(self, fading: Fading) -> np.ndarray:
-        """Measure the present slot, and return the estimate that is due now."""
-        if self._perfect:
-            return fading.channel
-        measurement = fading.channel.copy()
-        if self._error_amplitude:
-            self._streams.blend_normal(measurement, 1.0, self._error_amplitude, fading.amplitude())
-        self._measurements.append(measurement)
+    def report(self, fading: Fading) -> Measurement:
+        """Measure the present slot, and return the measurement that is due now."""
+        channel = fading.channel if self._is_perfect else fading.channel.copy()
+        if self._error:
+            self._streams.blend_normal(channel, 1.0, math.sqrt(self._error), fading.amplitude())
+        mean_gain = fading.measured_mean_gain(channel, self._error) if self._shows_mean_gain else None
+        self._measurements.append((channel, mean_gain))
         return self._measurements[0]

@@ -34,6 +34,13 @@ class Fading(ABC):
         """(B, I, K) each link's mean power gain, over its antennas."""
         return self._layout.mean_gain
 
+    def measured_mean_gain(self, estimate: np.ndarray, error: float) -> np.ndarray:
+        """(B, I, K) the mean gains as known to one who has this slot's `estimate`, whose `csi_error` is `error`.
+
+        They are long-term averages, so the error of one slot's estimate does not touch them.
+        """
+        return self._layout.mean_gain
+
 
 class Rayleigh(Fading):
     """CN(0, 1), independent between slots and antennas."""
@@ -90,7 +97,14 @@ class RecordedChannel(PluginFading):
         return (np.sqrt(self.mean_gain())[:, :, None, :, None] + np.zeros(self._shape)).reshape(self.channel.shape)
 
     def mean_gain(self) -> np.ndarray:
-        return (np.abs(self.channel.reshape(-1, *self._shape)) ** 2).mean(axis=(2, 4))
+        return self._link_gains(self.channel)
+
+    def measured_mean_gain(self, estimate: np.ndarray, error: float) -> np.ndarray:
+        """Here the true gains would give the channel away. The estimate's stand in, less the error's share."""
+        return self._link_gains(estimate) / (1 + error)
+
+    def _link_gains(self, channel: np.ndarray) -> np.ndarray:
+        return (np.abs(channel.reshape(-1, *self._shape)) ** 2).mean(axis=(2, 4))
 
 
 def slot_correlation(scenario: "Scenario") -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -52,17 +52,19 @@ class Simulator:
         return self.rrhs.level == TRANSMIT
 
     def optional_state(self) -> dict[str, np.ndarray]:
-        """The fields of `State` after `active` that this scenario has. They are valid until the next step."""
+        """The fields of `State` after `active` that this scenario has, as agents see them, until the next step."""
         if not self._optional:
             return {}
         power = {"level": self.rrhs.level, "ramp_slots": self.rrhs.ramp_slots, "idle_slots": self.rrhs.idle_slots}
-        known = power | self.queues.describe() | {"mean_gain": self._fading.mean_gain()}
+        known: dict[str, Any] = power | self.queues.describe() | {"mean_gain": self._measured_mean_gain}
         return {name: known[name] for name in self._optional}
 
     def state(self) -> State:
         """A copy of the true states."""
         channel = self.channel.reshape(-1, *self.scenario.channel_shape).copy()
         more = {name: value.copy() for name, value in self.optional_state().items()}
+        if "mean_gain" in more:
+            more["mean_gain"] = self._fading.mean_gain().copy()
         return State(self.queues.backlog.copy(), channel, self.active, **more)
 
     @property
@@ -106,7 +108,7 @@ class Simulator:
 
     def _draw_slot(self) -> None:
         self._fading.draw()
-        self.estimate = self._estimator.report(self._fading)
+        self.estimate, self._measured_mean_gain = self._estimator.report(self._fading)
         self._arrivals = self._traffic.draw()
         self.running = True
 
