@@ -72,6 +72,35 @@ def test_results_follow_the_beams_precision_and_device():
     assert {each.device.type for each in play(scenario, *rest, beams.to("meta"))} == {"meta"}
 
 
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda array: array.tolist(),
+        lambda array: list(array),
+        lambda array: [torch.tensor(array[0]), array[1].tolist()],
+        lambda array: array[::-1].copy()[::-1],
+        lambda array: array.astype(array.dtype.newbyteorder()),
+    ],
+    ids=["lists", "list of arrays", "tensor beside a list", "reversed strides", "other byte order"],
+)
+@pytest.mark.parametrize("name", ["queues", "channel", "active", "arrivals_mbit", "was_active", "due_mbit"])
+def test_an_argument_keeps_every_digit_in_any_form(name, convert):
+    scenario = Scenario(**SMALL, wakeup_power_w=2, deadline_slots=3)
+    queues, channel, on, beams = (each.detach() for each in problem(scenario))
+    arguments = {"queues": queues, "channel": channel, "active": on, "beamformers": beams}
+    arguments |= {"arrivals_mbit": queues / 3, "was_active": on / 3, "due_mbit": queues * 0.9}
+    converted = play(scenario, **arguments | {name: convert(arguments[name].numpy())})
+    assert all(map(torch.equal, converted, play(scenario, **arguments)))
+
+
+def test_gradients_reach_the_tensors_in_a_list():
+    scenario = Scenario(**SMALL)
+    queues, channel, _, beams = problem(scenario)
+    switch = torch.tensor(0.5, requires_grad=True)
+    power_w = play(scenario, queues, channel, [switch, 0.1, True], beams).power_w
+    assert torch.autograd.grad(power_w.sum(), switch)[0] > 0
+
+
 def test_bad_arguments_are_named():
     scenario = Scenario(**SMALL)
     queues, channel, on, beams = problem(scenario)
@@ -79,6 +108,9 @@ def test_bad_arguments_are_named():
         ((scenario, queues, channel, on, beams.real), "beamformers must be a complex tensor"),
         ((scenario, queues, channel[:, :, 0], on, beams), "channel must end in the shape"),
         ((scenario, queues, channel, on[:, :1], beams), r"active must end in the shape \(3,\)"),
+        ((scenario, [1j, 2], channel, on, beams), "queues must hold real numbers"),
+        ((scenario, ["1", "2"], channel, on, beams), "queues must hold numbers"),
+        ((scenario, queues, [[1], [1, 2]], on, beams), "channel is not an array of numbers"),
         ((make_scenario(scenario, deadline_slots=3), queues, channel, on, beams), "give due_mbit"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -1,11 +1,13 @@
 """One slot's physics in torch, for training by back-propagating through the rates. docs/model.md has the equations.
 
-Every argument may have any leading batch axes. Results follow the beamformers' device and precision.
+Every argument may have any leading batch axes. The beamformers are a tensor, and results follow their device and
+precision. The other arguments may also be arrays or lists.
 """
 
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -38,7 +40,7 @@ def rates(scenario: Scenario, channel: Tensor, beamformers: Tensor) -> Tensor:
     """(I,) bit/s/Hz with MMSE receivers, for a complex `channel` (I, N, K, M) over the noise amplitude."""
     _check_beams(scenario, beamformers)
     I, N, _, M = scenario.channel_shape
-    channel = _copied(channel).to(beamformers)
+    channel = _tensor(channel, "channel").to(beamformers)
     if tuple(channel.shape[-4:]) != scenario.channel_shape:
         raise InputError(f"channel must end in the shape {scenario.channel_shape}, not {tuple(channel.shape)}.")
     heard = torch.einsum("...inkm,...jkm->...inj", channel, beamformers)
@@ -123,12 +125,30 @@ def _check_beams(scenario: Scenario, beams: Any) -> None:
         raise InputError(f"beamformers must be a complex tensor that ends in the shape {shape}.")
 
 
-def _copied(value: Any) -> Tensor:
-    return value if isinstance(value, Tensor) else torch.tensor(value)
+def _tensor(value: Any, name: str) -> Tensor:
+    """`value` with all its digits and gradients. Left to itself, torch would round Python's numbers to float32."""
+    if isinstance(value, Tensor):
+        return value
+    try:
+        if _holds_tensor(value):
+            return torch.stack([_tensor(part, name) for part in value])
+        array = np.asarray(value)
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must hold numbers, not {array.dtype.name}.")
+    return torch.from_numpy(np.array(array, np.complex128 if array.dtype.kind == "c" else np.float64, order="C"))
+
+
+def _holds_tensor(value: Any) -> bool:
+    return isinstance(value, Tensor) or (isinstance(value, list | tuple) and any(map(_holds_tensor, value)))
 
 
 def _real(value: Any, like: Tensor, name: str = "", size: int | None = None) -> Tensor:
-    real = _copied(value).to(like.device, like.real.dtype)
+    given = _tensor(value, name)
+    if given.is_complex():
+        raise InputError(f"{name} must hold real numbers, not complex ones.")
+    real = given.to(like.device, like.real.dtype)
     if size is not None and real.shape[-1:] != (size,):
         raise InputError(f"{name} must end in the shape ({size},), not {tuple(real.shape)}.")
     return real
