@@ -4,6 +4,7 @@ From Python, call `solve_beams` and `assess`. A compiled agent is a kernel that 
 calls `load_slot`, works with the points and beams of `work.search`, and ends with `store_answer`:
 
     the fast solver     solve_afresh, or solve_and_schedule or solve_to_beat from a nearby point; then finish
+    its floor           floor_by_single_ue on the finished beams, and then perhaps floor_on_other_sets
     its estimates       describe a point, or take_round; then estimate_drops, or estimate_with and estimate_drop
     the paper's loops   solve_by_wmmse, or start_cold and run_wmmse
     the structured map  structured_rates, in a structured_room
@@ -26,6 +27,7 @@ from cran_gym.beamforming.duality.scheduling import solve_afresh, solve_and_sche
 from cran_gym.beamforming.duality.screening import NO_RRH, estimate_drop, estimate_drops, estimate_with, least_surplus
 from cran_gym.beamforming.linalg import assign, energy, fill, total
 from cran_gym.beamforming.objective import score_beams, value_ceiling
+from cran_gym.beamforming.single_ue import floor_by_single_ue, floor_on_other_sets, needs_floor
 from cran_gym.beamforming.structured import StructuredRoom, structured_beamformers, structured_rates, structured_room
 from cran_gym.beamforming.wmmse.loop import BY_ADMM, BY_DUAL_DECOMPOSITION, Loops, run_wmmse, solve_by_wmmse
 from cran_gym.beamforming.wmmse.starts import DUALITY, STARTS, start_cold
@@ -67,11 +69,14 @@ __all__ = [
     "estimate_with",
     "fill",
     "finish",
+    "floor_by_single_ue",
+    "floor_on_other_sets",
     "is_exact",
     "least_price",
     "least_surplus",
     "load_slot",
     "make_batch",
+    "needs_floor",
     "run_batch",
     "run_wmmse",
     "score_beams",

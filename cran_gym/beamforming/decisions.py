@@ -45,7 +45,8 @@ def solve_beams(scenario: Scenario, state: State, active: Any, objective: str = 
 
     `objective` is "drift" or "bound", as in `Assessment`. `state` may be a batch, and so may `active` (K,): several
     active sets for one state, one set for several states, or a set for each. The result then has that leading axis.
-    It allows for a limited fronthaul's quantisation noise, and takes `state.channel` for the truth.
+    It allows for a limited fronthaul's quantisation noise, and takes `state.channel` for the truth. The answer is a
+    local optimum, and no worse than serving the best UE alone.
 
     >>> from cran_gym import Scenario, State
     >>> scenario, state = Scenario(n_rrh=2, n_ue=1), State(np.array([0.6]), np.full((1, 1, 2, 2), 10.0))
@@ -138,5 +139,5 @@ def _solve_all(batch: Batch, start: int, stop: int, work: Workspace) -> None:
     point, beams = work.search.best, work.search.best_beams
     for b in range(start, stop):
         load_slot(batch, b, work)
-        solve_fully(work, work.costs, point, beams)
+        solve_fully(work, point, beams)
         store_answer(batch, b, work, point.active, beams)

@@ -46,6 +46,17 @@ def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> 
 
 
 @routine
+def score_capped(work: Workspace, active: Mask, beams: Complex) -> float:
+    """`score_beams` at the slot's own costs, with the rate cap under the bound too, as `assess` has it."""
+    demand = work.slot.demand
+    value = score_beams(work, work.costs, active, beams)
+    for i in range(0 if demand.exact else len(demand.queues)):
+        if 1.0 + work.referee.sinrs[i] > demand.most_growth[i]:
+            value -= demand.queues[i] * (math.log1p(work.referee.sinrs[i]) - demand.most_nats[i])
+    return value
+
+
+@routine
 def value_ceiling(work: Workspace, costs: Costs, active: Mask) -> float:
     """More than any beams on these RRHs can score: the best value without interference or power limits.
 

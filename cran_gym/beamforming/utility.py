@@ -24,7 +24,8 @@ def set_demand(demand: Demand, i: int, backlog: float, price: float, curvature: 
     """`price` is a, and `curvature` c."""
     demand.declines[i] = curvature * demand.mbit_per_nat
     demand.queues[i] = demand.first_weights[i] = demand.last_weights[i] = backlog
-    demand.most_nats[i] = min(backlog / demand.mbit_per_nat, cap_nats, _MOST_NATS)
+    emptying_nats = backlog / demand.mbit_per_nat if demand.exact else math.inf
+    demand.most_nats[i] = min(emptying_nats, cap_nats, _MOST_NATS)
     demand.most_growth[i] = math.exp(demand.most_nats[i])
     if demand.exact and backlog > 0.0:
         demand.first_weights[i] = curvature * backlog + price
@@ -33,10 +34,25 @@ def set_demand(demand: Demand, i: int, backlog: float, price: float, curvature: 
 
 @routine
 def utility(demand: Demand, i: int, nats: float) -> float:
+    """What this rate is worth to UE i. The bound's is the paper's, which knows no rate cap."""
     if not demand.exact:
         return demand.queues[i] * nats
     nats = min(nats, demand.most_nats[i])
     return (demand.first_weights[i] - 0.5 * demand.declines[i] * nats) * nats
+
+
+@routine
+def capped_utility(demand: Demand, i: int, nats: float) -> float:
+    """The same, but rate beyond the cap is worth nothing under the bound either."""
+    return utility(demand, i, min(nats, demand.most_nats[i]))
+
+
+@routine
+def next_nats_worth(demand: Demand, i: int, sinr: float) -> float:
+    """The slope of `capped_utility` at this SINR."""
+    if 1.0 + sinr >= demand.most_growth[i]:
+        return 0.0
+    return demand.first_weights[i] - (demand.declines[i] * math.log1p(sinr) if demand.exact else 0.0)
 
 
 @routine

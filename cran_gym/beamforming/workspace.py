@@ -42,7 +42,7 @@ class Demand(Bundle):
     first_weights: Real  # (I,) the worth of the first nat
     last_weights: Real  # (I,) and of the last that is worth anything
     declines: Real  # (I,) how much less each nat is worth than the one before
-    most_nats: Real  # (I,) the rate that empties the queue or meets the cap
+    most_nats: Real  # (I,) the rate that meets the cap or, under the exact drift, empties the queue
     most_growth: Real  # (I,) its exponential, 1 + SINR
     mbit_per_nat: float
     exact: bool  # the exact drift, where rate beyond the backlog is worthless, or else its bound Σ Q·μ
@@ -174,6 +174,21 @@ class Inner(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
+class SingleUe(Bundle):
+    """One UE served alone, in the symbols of `single_ue`."""
+
+    active: Mask  # (K,) a set that is tried
+    merits: Real  # (K,) each RRH's gain for a watt's price
+    ranking: NDArray[np.int64]  # (K,) the RRHs by falling merit
+    receiver: Complex  # (N,) of unit norm
+    heard: Complex  # (K, M) the channel behind it
+    links: Real  # (K,) a
+    coupling: Real  # (K,) d
+    amplitudes: Real  # (K,) x
+    beams: Complex  # (K, M, I)
+
+
+@dataclass(frozen=True, eq=False)
 class Search(Bundle):
     """Room for an agent's own search over active sets. No solver touches it unless it is handed a part."""
 
@@ -205,6 +220,7 @@ class Workspace(Bundle):
     reception: Reception
     referee: Referee
     inner: Inner
+    single: SingleUe
 
 
 _local = threading.local()
@@ -264,6 +280,7 @@ def _allocate(kind: Kind, I: int) -> Workspace:
         | real("sinrs", I)
         | real("antenna_noise", K * M * kind.noisy)
     )
+    single = cx("receiver", N) | cx("heard", K, M) | real("merits links coupling amplitudes", K) | cx("beams", K, M, I)
     return Workspace(
         Slot(demand, noise, float(network_ues), np.zeros(I, np.int64), **slot),
         costs(),
@@ -274,4 +291,5 @@ def _allocate(kind: Kind, I: int) -> Workspace:
         Reception(**cx("received", N, I, I), **cx("quantisation covariance", N, N), **cx("column direction", N)),
         Referee(**referee, has_channel=np.zeros(1, np.bool_), noise=np.ones(I), scratch=rate_scratch(I, N, K * M)),
         Inner(**inner),
+        SingleUe(active=np.zeros(K, np.bool_), ranking=np.zeros(K, np.int64), **single),
     )

@@ -3,7 +3,14 @@
 import math
 
 from cran_agents.reference.base import SolverAgent, checked_flag
-from cran_agents.reference.steps import keep_if_better, most_promising, past_the_peak, submit_search, try_set
+from cran_agents.reference.steps import (
+    finish_best,
+    keep_if_better,
+    most_promising,
+    past_the_peak,
+    submit_search,
+    try_set,
+)
 from cran_gym import Scenario
 from cran_gym.beamforming import (
     NO_RRH,
@@ -45,6 +52,7 @@ def _decide(batch: Batch, start: int, stop: int, work: Workspace, screening: boo
     for b in range(start, stop):
         load_slot(batch, b, work)
         select_backward(work, screening)
+        finish_best(work)
         submit_search(batch, b, work)
 
 

@@ -10,13 +10,11 @@ import numpy as np
 
 from cran_agents.reference.agent import Decision
 from cran_agents.reference.base import SolverAgent
-from cran_agents.reference.steps import keep_if_better, most_promising, submit_or_sleep
+from cran_agents.reference.steps import keep_if_better, most_promising, submit_search
 from cran_gym import State
 from cran_gym.beamforming import (
-    INNER,
     NO_RRH,
     OUTER,
-    ROUNDS,
     Batch,
     Mask,
     Point,
@@ -31,6 +29,8 @@ from cran_gym.beamforming import (
     estimate_with,
     fill,
     finish,
+    floor_by_single_ue,
+    floor_on_other_sets,
     least_surplus,
     load_slot,
     score_beams,
@@ -83,8 +83,9 @@ def _decide(batch: Batch, start: int, stop: int, work: Workspace) -> None:
         _descend(work, work.search.best)
         _walk(work)
         _finish_best(work)
-        work.counts[INNER] = work.counts[ROUNDS]
-        submit_or_sleep(batch, b, work, work.search.best.active, work.search.best_beams)
+        floor_by_single_ue(work, work.search.best, work.search.best_beams)
+        floor_on_other_sets(work, work.search.best, work.search.best_beams)
+        submit_search(batch, b, work)
 
 
 @routine

@@ -1,9 +1,9 @@
 """A search over every active set."""
 
 from cran_agents.reference.base import SolverAgent, checked_flag
-from cran_agents.reference.steps import keep_if_better, submit_search, try_set
+from cran_agents.reference.steps import finish_best, keep_if_better, submit_search, try_set
 from cran_gym import Scenario
-from cran_gym.beamforming import OUTER, Batch, Workspace, is_exact, load_slot, value_ceiling
+from cran_gym.beamforming import OUTER, Batch, Workspace, floor_on_other_sets, is_exact, load_slot, value_ceiling
 from cran_gym.compiled.jit import kernel
 from cran_gym.errors import InputError
 
@@ -51,4 +51,6 @@ def _decide(batch: Batch, start: int, stop: int, work: Workspace, screening: boo
             else:
                 try_set(work, candidate, True)
                 keep_if_better(best, candidate)
+        finish_best(work)
+        floor_on_other_sets(work, best, work.search.best_beams)
         submit_search(batch, b, work)

@@ -4,10 +4,13 @@ from cran_agents.reference.base import WmmseAgent
 from cran_agents.reference.steps import start_wmmse
 from cran_gym.beamforming import (
     BY_DUAL_DECOMPOSITION,
+    DUALITY,
     Batch,
     Loops,
     Workspace,
+    floor_by_single_ue,
     load_slot,
+    needs_floor,
     run_wmmse,
     store_answer,
 )
@@ -28,4 +31,6 @@ def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) 
         load_slot(batch, b, work)
         start_wmmse(work, work.costs, point, loops.start, beams)
         run_wmmse(work, work.costs, point.active, beams, loops, BY_DUAL_DECOMPOSITION)
+        if loops.start == DUALITY and needs_floor(work, point):
+            floor_by_single_ue(work, point, beams)
         store_answer(batch, b, work, point.active, beams)

@@ -4,7 +4,7 @@ import math
 
 from cran_agents.reference.base import WmmseAgent
 from cran_agents.reference.gsb_wmmse import REWEIGHTINGS, price_norms_only, read_support, reweight
-from cran_agents.reference.steps import keep_if_better, start_wmmse, submit_best, submit_or_sleep
+from cran_agents.reference.steps import finish_best, keep_if_better, start_wmmse, submit_best, submit_or_sleep
 from cran_gym.beamforming import (
     BY_ADMM,
     DUALITY,
@@ -15,6 +15,7 @@ from cran_gym.beamforming import (
     assign,
     copy_point,
     downlink_beams,
+    floor_by_single_ue,
     load_slot,
     run_wmmse,
     solve,
@@ -47,6 +48,7 @@ def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) 
     for b in range(start, stop):
         load_slot(batch, b, work)
         _select_by_reweighting(work, loops)
+        finish_best(work)
         submit_best(batch, b, work)
 
 
@@ -87,4 +89,8 @@ def _decide_plain(batch: Batch, start: int, stop: int, work: Workspace, loops: L
         start_wmmse(work, surrogate, search.current, loops.start, beams)
         run_wmmse(work, surrogate, active, beams, loops, BY_ADMM)
         read_support(beams, active)
-        submit_or_sleep(batch, b, work, active, beams)
+        if loops.start == DUALITY:
+            floor_by_single_ue(work, search.best, beams)
+            submit_best(batch, b, work)
+        else:
+            submit_or_sleep(batch, b, work, active, beams)

@@ -2,7 +2,7 @@
 
 from cran_agents.reference.base import WmmseAgent
 from cran_agents.reference.rip_wmmse import least_loaded, relax
-from cran_agents.reference.steps import keep_if_better, past_the_peak, start_wmmse, submit_best
+from cran_agents.reference.steps import finish_best, keep_if_better, past_the_peak, start_wmmse, submit_best
 from cran_gym.beamforming import (
     BY_DUAL_DECOMPOSITION,
     Batch,
@@ -31,6 +31,7 @@ def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) 
     for b in range(start, stop):
         load_slot(batch, b, work)
         _relax_and_round(work, loops)
+        finish_best(work)
         submit_best(batch, b, work)
 
 

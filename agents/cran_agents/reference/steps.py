@@ -17,6 +17,7 @@ from cran_gym.beamforming import (
     copy_point,
     fill,
     finish,
+    floor_by_single_ue,
     score_beams,
     solve_afresh,
     solve_and_schedule,
@@ -73,26 +74,38 @@ def start_wmmse(work: Workspace, costs: Costs, point: Point, start: int, beams: 
 
 
 @routine
-def submit_best(batch: Batch, b: int, work: Workspace) -> None:
-    """Finish the best point with the fast solver and make it slot b's answer, unless sleeping is better."""
+def finish_best(work: Workspace) -> None:
+    """Finish the best point with the fast solver. Its beams are no worse than serving one UE from its RRHs."""
     finish(work, work.costs, work.search.best, work.search.best_beams)
-    submit_or_sleep(batch, b, work, work.search.best.active, work.search.best_beams)
+    floor_by_single_ue(work, work.search.best, work.search.best_beams)
 
 
 @routine
-def submit_or_sleep(batch: Batch, b: int, work: Workspace, active: Mask, beams: Complex) -> None:
-    if not score_beams(work, work.costs, active, beams) > 0.0:
-        fill(active, False)
-        fill(beams, 0j)
-    store_answer(batch, b, work, active, beams)
+def submit_best(batch: Batch, b: int, work: Workspace) -> None:
+    """Make the best point, once it is finished, slot b's answer, unless sleeping is better."""
+    best = work.search.best
+    _submit(batch, b, work, best.active, work.search.best_beams, best.value[0])
 
 
 @routine
 def submit_search(batch: Batch, b: int, work: Workspace) -> None:
     """As `submit_best`, for a search without WMMSE, whose inner iterations are the solver's rounds."""
-    finish(work, work.costs, work.search.best, work.search.best_beams)
     work.counts[INNER] = work.counts[ROUNDS]
-    submit_or_sleep(batch, b, work, work.search.best.active, work.search.best_beams)
+    submit_best(batch, b, work)
+
+
+@routine
+def submit_or_sleep(batch: Batch, b: int, work: Workspace, active: Mask, beams: Complex) -> None:
+    """Make `active` and `beams` (K, M, I) slot b's answer as they are, unless sleeping is better."""
+    _submit(batch, b, work, active, beams, score_beams(work, work.costs, active, beams))
+
+
+@routine
+def _submit(batch: Batch, b: int, work: Workspace, active: Mask, beams: Complex, value: float) -> None:
+    if not value > 0.0:
+        fill(active, False)
+        fill(beams, 0j)
+    store_answer(batch, b, work, active, beams)
 
 
 @routine

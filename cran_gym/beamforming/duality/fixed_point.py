@@ -213,6 +213,7 @@ def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -
 def _price_error(costs: Costs, point: Point, scratch: Scratch) -> float:
     """The worst excess over a limit, or the mean error of the prices weighted by what is spent at them."""
     excess, error, spent = 0.0, 0.0, 1e-300
+    is_overpriced = False
     for k in range(len(point.active)):
         if point.active[k]:
             power, price = scratch.powers[k], point.prices[k]
@@ -220,6 +221,10 @@ def _price_error(costs: Costs, point: Point, scratch: Scratch) -> float:
             excess = max(excess, load - 1.0)
             error += power * max(slope - price, min(price - slope, price * (1.0 - load)))
             spent += power * price
+            is_overpriced |= price > slope
+    # A price that has overshot can drive every UE away. Nothing is spent then, but that is no fixed point.
+    if is_overpriced and total(scratch.powers) == 0.0:
+        return 1.0
     return max(excess, error / spent)
 
 

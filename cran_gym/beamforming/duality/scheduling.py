@@ -17,6 +17,7 @@ from cran_gym.beamforming.duality.fixed_point import (
 )
 from cran_gym.beamforming.duality.uplink import LEAST_GAIN
 from cran_gym.beamforming.linalg import abs2, scaled, total
+from cran_gym.beamforming.single_ue import floor_by_single_ue, needs_floor
 from cran_gym.beamforming.utility import marginal_weight, surplus_at
 from cran_gym.beamforming.workspace import Complex, Costs, Demand, Point, Scratch, Workspace
 from cran_gym.compiled.jit import routine
@@ -42,12 +43,15 @@ def solve_afresh(work: Workspace, costs: Costs, point: Point) -> None:
 
 
 @shared
-def solve_fully(work: Workspace, costs: Costs, point: Point, beams: Complex) -> None:
-    """`solve_afresh` and `finish`, without measuring the same point twice between them."""
+def solve_fully(work: Workspace, point: Point, beams: Complex) -> None:
+    """`solve_afresh` and `finish`, without measuring the same point twice between them, and then the floor."""
+    costs = work.costs
     start_afresh(work, costs, point)
     if solve_to_beat(work, costs, point, -math.inf):
         advance(work, costs, point)
     finish(work, costs, point, beams)
+    if needs_floor(work, point):
+        floor_by_single_ue(work, point, beams)
 
 
 @shared

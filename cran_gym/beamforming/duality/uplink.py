@@ -148,7 +148,7 @@ def improve_receivers(work: Workspace, point: Point) -> float:
             for n in range(N if j != i else 0):
                 moved = received[n, i, j] - received[n, i, i] * scaled(E[i, j], 1.0 / E[i, i].real)
                 received[n, i, j] = scaled(moved, amplitude)
-        white = _split_noise(work, i) if slot.noise.grows else 1.0
+        white = split_noise(work, i) if slot.noise.grows else 1.0
         whiten(reception, i, white / E[i, i].real)
         angle = turn(point.receivers[i], reception.direction)
         if point.uplink[i] > 0.0:
@@ -157,7 +157,7 @@ def improve_receivers(work: Workspace, point: Point) -> float:
 
 
 @routine
-def _split_noise(work: Workspace, i: int) -> float:
+def split_noise(work: Workspace, i: int) -> float:
     """Return the power of UE i's white noise, and set `reception.quantisation` to the rest of R_i over that."""
     channel, noise, powers, rest = work.slot.channel, work.slot.noise, work.scratch.powers, work.reception.quantisation
     N, K, M, _ = channel.shape
