@@ -18,6 +18,9 @@ def power_of(write, name, value, **options):
         ("maxTxDbmSector", 40),
         ("EIRP [dBW] total", 10),
         ("P/mW nominal", 10_000),
+        ("Power (D Bm)", 40),
+        ("EIRP dB(W)", 10),
+        ("power_k_w", 0.01),
         ("powermW", 10_000),
         ("Power (µW)", 1e7),
         ("kilowatts per sector", 0.01),
@@ -38,7 +41,19 @@ def test_unit_is_found_in_a_row_of_units(write, units, value):
 
 @pytest.mark.parametrize(
     "name",
-    ["Power (dB)", "power_dbuv", "Power (hp)", "P [furlongs]", "Power (%)", "P (dBm/MHz)", "dBm per RE", "W or dBm"],
+    [
+        "Power (dB)",
+        "power_dbuv",
+        "P (dB re 1 mW)",
+        "P (0.1 dBm)",
+        "pw",
+        "Power (hp)",
+        "P [furlongs]",
+        "Power (%)",
+        "P (dBm/MHz)",
+        "dBm per RE",
+        "W or dBm",
+    ],
 )
 def test_unknown_unit_or_density_is_refused(write, name):
     with pytest.raises(InputError, match=r"no known unit|a density|2 units"):

@@ -14,7 +14,7 @@ from cran_gym.readers.formats.grid import Grid, refuse_other_options
 from cran_gym.readers.formats.osm import elements_of_xml, osm_features
 from cran_gym.readers.formats.packed import packed_kind, unpack
 from cran_gym.readers.formats.sheets import parquet_grid, sheet_grid
-from cran_gym.readers.formats.sources import Source, read_text
+from cran_gym.readers.formats.sources import SHAPEFILE_SIDECARS, Source, read_text
 from cran_gym.scenario.data_options import SiteSpec
 
 _JSON_START = re.compile(r'[\s\x1e]*(?:\[\s*)?\{\s*["“]')
@@ -24,6 +24,8 @@ _XML_ROOT = re.compile(r"<(?:\w{1,20}:)?(kml|gpx|osm)[\s>]")
 
 def open_site_grid(source: Source, spec: SiteSpec, fits: Callable[[Grid], bool]) -> Grid:
     """The rows of a site list. Among several sheets, the one that `fits` is taken."""
+    if source.path.suffix.lower() in SHAPEFILE_SIDECARS:
+        raise InputError(f"{source.path}: this is one part of a Shapefile. Name its .shp file.")
     kind = packed_kind(source)
     if kind == "workbook":
         return sheet_grid(source, spec, fits)

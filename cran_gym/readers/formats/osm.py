@@ -8,6 +8,8 @@ from cran_gym.readers.formats.features import WGS84, Feature
 
 Element = dict[str, Any]
 KINDS = ("node", "way", "relation")
+# What else Overpass may list.
+WITHOUT_PLACE = ("count", "area")
 
 
 def elements_of_xml(text: str) -> dict[str, Any]:
@@ -34,7 +36,7 @@ def osm_features(elements: list[Element]) -> Iterator[Feature]:
     nodes = {element.get("id"): element for element in elements if element["type"] == "node"}
     for element in elements:
         is_part = (element["type"], element.get("id")) in parts and not element.get("tags")
-        if element["type"] in KINDS and not is_part:
+        if element["type"] not in WITHOUT_PLACE and not is_part:
             properties = {"type": element["type"], "id": element.get("id"), **element.get("tags", {})}
             yield Feature(properties, _points(element, nodes), WGS84)
 
@@ -44,6 +46,7 @@ def _points(element: Element, nodes: dict[Any, Element]) -> list[list]:
     place = element.get("center", element)
     if "lat" in place:
         return [[place["lon"], place["lat"]]]
+    corners: list[Element | None]
     if bounds := element.get("bounds"):
         corners = [{"lon": bounds[f"{end}lon"], "lat": bounds[f"{end}lat"]} for end in ("min", "max")]
     else:

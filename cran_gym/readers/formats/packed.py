@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from cran_gym.errors import InputError, install_hint
 from cran_gym.readers.formats.cells import StoredNumber
 from cran_gym.readers.formats.sources import Source
-from cran_gym.readers.formats.unpacking.protocol import LIBRARY_MISSING, REFUSED, TOO_LARGE, Request
+from cran_gym.readers.formats.unpacking.protocol import LIBRARY_MISSING, REFUSED, TOO_LARGE, WORKBOOK_MEMBERS, Request
 from cran_gym.scenario import data_limits as limits
 
 SIGNATURES = {
@@ -25,7 +25,6 @@ SIGNATURES = {
     b"SQLite format 3\0": "gpkg",
     b"\0\0\x27\x0a\0\0\0\0": "shp",
 }
-WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 # A damaged file can send a library round in circles. A large one gets time to unpack, on a busy machine too.
 BASE_SECONDS = 120
 BYTES_PER_SECOND = 50_000
@@ -54,7 +53,7 @@ def packed_kind(source: Source) -> str | None:
         return kind
     try:
         with zipfile.ZipFile(source.path) as archive:
-            return "workbook" if WORKBOOK_MEMBERS.intersection(archive.namelist()) else kind
+            return "workbook" if WORKBOOK_MEMBERS.keys() & archive.namelist() else kind
     except (zipfile.BadZipFile, ValueError, OSError, NotImplementedError) as error:
         raise InputError(f"{source.path}: a damaged Excel workbook or zip archive ({error}).") from None
 
@@ -87,7 +86,12 @@ def unpack(source: Source, kind: str, choice: int | str | None = None, encoding:
 
 def _run(request: Request, source: Source) -> bytes:
     environment = {name: value for name, value in os.environ.items() if not name.startswith(_GDAL_SETTINGS)}
-    environment |= {"PROJ_NETWORK": "OFF", "OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+    environment |= {
+        "PROJ_NETWORK": "OFF",
+        "PYTHONUNBUFFERED": "",
+        "OPENBLAS_NUM_THREADS": "1",
+        "ARROW_DEFAULT_MEMORY_POOL": "system",
+    }
     command = [sys.executable, "-P", "-c", _PROGRAM, json.dumps(request), str(Path(__file__).parent)]
     seconds = BASE_SECONDS + source.size // BYTES_PER_SECOND
     too_large = InputError(
@@ -96,14 +100,20 @@ def _run(request: Request, source: Source) -> bytes:
         + " A sheet counts up to its furthest cell, so delete any stray one."
         * (request.kind == "workbook")
     )
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=environment) as process:
+    with tempfile.TemporaryFile() as printed, tempfile.TemporaryFile() as complained:
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=printed, stderr=complained, env=environment
+        )
         try:
-            output, complaints = _watch(process, seconds)
+            _watch(process, seconds)
         except MemoryError:
             raise too_large from None
         except TimeoutError:
             raise InputError(f"{source.path}: reading it took over {seconds} s, so it is likely damaged.") from None
+        printed.seek(0)
+        complained.seek(0)
+        output = printed.read()
+        complaints = complained.read()
     if process.returncode == LIBRARY_MISSING:
         raise InputError(f"{source.path}: reading this format needs {install_hint('data')}")
     if process.returncode == REFUSED:
@@ -116,8 +126,8 @@ def _run(request: Request, source: Source) -> bytes:
     return output
 
 
-def _watch(process: subprocess.Popen, seconds: float) -> tuple[bytes, bytes]:
-    """The process's output and errors. It is killed if it takes too much memory or time."""
+def _watch(process: subprocess.Popen, seconds: float) -> None:
+    """Wait for the process, and kill it if it takes too much memory or time."""
     import psutil
 
     deadline = time.monotonic() + seconds
@@ -125,7 +135,8 @@ def _watch(process: subprocess.Popen, seconds: float) -> tuple[bytes, bytes]:
     try:
         while time.monotonic() < deadline:
             with contextlib.suppress(subprocess.TimeoutExpired):
-                return process.communicate(timeout=WATCH_SECONDS)
+                process.wait(WATCH_SECONDS)
+                return
             with contextlib.suppress(psutil.Error):
                 if sys.platform == "win32":
                     # A virtual environment's python.exe only launches the real one.
@@ -137,3 +148,4 @@ def _watch(process: subprocess.Popen, seconds: float) -> tuple[bytes, bytes]:
         for member in family if process.poll() is None else ():
             with contextlib.suppress(psutil.Error):
                 member.kill()
+        process.wait()

@@ -94,7 +94,7 @@ def detect_layout(rows: Sequence[Row]) -> Layout | None:
     commented = [row for row in commented if len(row.cells) == len(first.cells)]
     if not (candidates := [row for row in commented if _count_names(row, columns)] + above):
         return Layout([], None, content[0].line, len(first.cells), columns)
-    units = candidates.pop() if len(candidates) > 1 and _are_units(*candidates[-2:], columns) else None
+    units = candidates.pop() if len(candidates) > 1 and _are_units(candidates[-2], candidates[-1], columns) else None
     header = max(reversed(candidates), key=lambda row: _count_names(row, columns))
     names = list(header.cells)
     for column, unit in enumerate(units.cells[: len(names)] if units else []):

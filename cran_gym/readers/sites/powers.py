@@ -15,9 +15,15 @@ SPELLINGS = {"watt": "w", "milliwatt": "mw", "microwatt": "uw", "μw": "uw", "ki
 _UNIT = "|".join(sorted([*WATTS, *SPELLINGS], key=len, reverse=True))
 _LETTERS = re.compile(r"[^\W\d_]+")
 # A unit is a word of its own, or is joined to a word for the power, as in "txpowerdbm" or "PmaxInW".
-_UNIT_WORD = re.compile(rf"(?:\w*?(?:power|pwr|pow|max|static|eirp|erp|leistung|puissance|tx)|p)?(?:in)?({_UNIT})s?")
+_UNIT_WORD = re.compile(
+    rf"(?:\w*?(?:power|pwr|pow|max|static|eirp|erp|leistung|puissance|tx)|p(?!w$))?(?:in)?({_UNIT})s?"
+)
 _OTHER_UNIT = re.compile(r"db\w{0,3}|[gnp]w|[km]?(?:va|wh|v)|hp|(?:mega|nano)watts?")
 _DENSITY = re.compile(r"(?:/|(?<![a-z])per)[ _]?[\d.]* ?(?:[kmg]?hz|re|p?rb|subcarrier|sc|c?m2)(?![a-z])")
+# Such as "dB(W)", "d_bm" or "k W".
+_SPLIT_UNIT = re.compile(r"(?<![a-z])(?:d[ _]?b[ _(-]?(?:mw?|w)|[mkuμ][ _]w)(?![a-z])")
+# Such as "(0.1 dBm)" or "[x10 W]".
+_SCALED = re.compile(rf"[(\[] *x? ?\d[\d.,/]* ?(?:{_UNIT}) *[)\]]")
 _BRACKETED_WORD = re.compile(r"[(\[] *([^\W\d_]+|%) *[)\]]")
 # What brackets may hold that is no unit.
 QUALIFIERS = {"max", "maximum", "peak", "mean", "avg", "total", "nominal", "rated", "static", "tx", "eirp", "erp", "dl"}
@@ -64,11 +70,13 @@ def _fractions(table: Table, cells: Cells, name: str) -> np.ndarray:
 
 def _unit(table: Table, spec: SiteSpec, field: str, cells: Cells, name: str) -> str:
     """The key of `WATTS` that stands anywhere in the column's name, or else in the option `power_unit`."""
-    text = tidy(name).lower()
+    text = _SPLIT_UNIT.sub(lambda match: "".join(_LETTERS.findall(match[0])), tidy(name).lower())
     words = _LETTERS.findall(text)
     found = _units_among(words) or _units_among(name_words(name))
     if _DENSITY.search(text):
         raise table.header_error(f"{cells.name!r} is a density. Give each RRH's whole power.")
+    if found and ("db" in words or _SCALED.search(text)):
+        raise table.header_error(f"{cells.name!r} is in no known unit of power. Convert it to W or dBm.")
     if len(found) > 1:
         raise table.header_error(f"{cells.name!r} names {len(found)} units. Leave one in its name.")
     if found:

@@ -45,7 +45,7 @@ def _is_row_number(field: Any) -> bool:
     return field.name.startswith(UNNAMED_INDEX) and "int" in str(field.type)
 
 
-def _geometry(schema: Any) -> tuple[str | None, dict[str, str | None]]:
+def _geometry(schema: Any) -> tuple[str | None, dict[str, Any]]:
     """The column of points, if there is one, and then its `crs`."""
     if b"geo" not in (schema.metadata or {}):
         found = [field.name for field in schema if field.name.lower() in GEOMETRY_NAMES and "binary" in str(field.type)]

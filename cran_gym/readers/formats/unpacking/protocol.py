@@ -4,6 +4,7 @@ It prints a JSON value on each line: an object starts a sheet or a layer, and ea
 """
 
 import json
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ from typing import Any, NamedTuple
 REFUSED = 3
 LIBRARY_MISSING = 4
 TOO_LARGE = 5
+# The member by which a zip archive is known as a workbook, and that format's suffix.
+WORKBOOK_MEMBERS = {"xl/workbook.xml": ".xlsx", "xl/workbook.bin": ".xlsb", "content.xml": ".ods"}
+_ENCODER = json.JSONEncoder(default=str)
 
 
 class Request(NamedTuple):
@@ -64,7 +68,7 @@ class Output:
         """Print a row. Dates and times become text in ISO's form."""
         self._characters += sum(len(value) for value in values if isinstance(value, str))
         self.check_bytes(self._characters)
-        print(json.dumps([_plain(value) for value in values], default=str))
+        sys.stdout.write(_ENCODER.encode([_plain(value) for value in values]) + "\n")
 
 
 def _plain(value: Any) -> Any:

@@ -1,11 +1,14 @@
 """The sheets of an Excel or OpenDocument workbook. A formula gives its stored result, and is never computed."""
 
 import re
+import shutil
 import zipfile
+from pathlib import Path
 
 from .archives import open_archive
-from .protocol import Output, Request, chosen
+from .protocol import WORKBOOK_MEMBERS, Output, RefusalError, Request, chosen
 
+ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _FORMULA_END = rb"(?:</f>|<f\b[^<>]{0,200}/>)"
 _FORMULA = re.compile(_FORMULA_END)
 # Libraries that write formulas leave their results out, or store 0.
@@ -18,11 +21,17 @@ def print_workbook(request: Request, output: Output) -> None:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     notes = []
+    suffix = ".xls"
     with open(request.paths[0], "rb") as file:
-        if file.read(2) == b"PK" and _lacks_results(open_archive(request.paths[0], output)):
-            notes.append(NOT_COMPUTED)
-        file.seek(0)
-        workbook = CalamineWorkbook.from_filelike(file)
+        is_zip = file.read(2) == b"PK"
+    if is_zip:
+        archive = open_archive(request.paths[0], output)
+        suffix = next(suffix for member, suffix in WORKBOOK_MEMBERS.items() if member in archive.namelist())
+        notes = [NOT_COMPUTED] if _lacks_results(archive) else []
+    elif ENCRYPTED in Path(request.paths[0]).read_bytes():
+        raise RefusalError("it has a password. Save a copy without one")
+    # Only with the right suffix does the library say what is wrong with a file.
+    workbook = CalamineWorkbook.from_path(shutil.copyfile(request.paths[0], f"{request.scratch}/workbook{suffix}"))
     sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if request.choice is None:
         titles = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
