@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib
+import importlib.util
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,10 @@ def part_of(module):
     return max((part for part in HEIGHTS if f"{module}.".startswith(f"{part}.")), key=len)
 
 
+def package_of(module):
+    return module if FILES[module].name == "__init__.py" else module.rpartition(".")[0]
+
+
 def imports_of(module):
     """Every import counts, also one inside a function or for type checking only."""
     found = set()
@@ -54,9 +59,9 @@ def imports_of(module):
         if isinstance(node, ast.Import):
             found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{module} has a relative import"
-            inner = (f"{node.module}.{alias.name}" for alias in node.names)
-            found |= {name if name in FILES else node.module for name in inner}
+            source = importlib.util.resolve_name("." * node.level + (node.module or ""), package_of(module))
+            inner = (f"{source}.{alias.name}" for alias in node.names)
+            found |= {name if name in FILES else source for name in inner}
     return found
 
 
@@ -89,13 +94,26 @@ RELEASED_NAMES = {
     "cran_gym.jit": "inlined kernel routine",
     "cran_gym.threads": "run_in_chunks",
     "cran_gym.presets": "PRESETS",
+    "cran_gym.beamforming": "Assessment",
     "cran_gym.beamforming.bundle": "Bundle",
-    "cran_gym.envs.single": "ActivationEnv CranEnv StructuredEnv",
-    "cran_gym.envs.vector": "ActivationVectorEnv CranVectorEnv StructuredVectorEnv",
-    "cran_agents": "Decision evaluate make_agent",
-    "cran_agents.benchmark": "Results evaluate",
+    "cran_gym.compiled.bundle": "Bundle",
+    "cran_gym.compiled.jit": "kernel routine",
+    "cran_gym.envs.single": "ActivationEnv CranEnv SleepEnv StructuredEnv",
+    "cran_gym.envs.vector": "ActivationVectorEnv CranVectorEnv SleepVectorEnv StructuredVectorEnv",
+    "cran_gym.scenario.data_options": "ChannelSpec SiteSpec TableSpec TrafficSpec",
+    "cran_agents": "Agent Decision evaluate load_results make_agent save_normalization score",
+    "cran_agents.benchmark": "Results Scores evaluate",
+    "cran_agents.differentiable": "play power_w rates within_limits",
     "cran_agents.registry": "REFERENCE_AGENTS",
-    "cran_agents.reference.base": "Decision ReferenceAgent SolverAgent",
+    "cran_agents.reference.base": "Decision ReferenceAgent SolverAgent WmmseAgent",
+    "cran_agents.reference.bgs": "Bgs",
+    "cran_agents.reference.exhaustive": "Exhaustive",
+    "cran_agents.reference.hysteresis": "Hysteresis",
+    "cran_agents.reference.robust_drift": "RobustDrift",
+    "cran_agents.reference.timers.agent": "Timers",
+    "cran_agents.reference.uniform": "Random",
+    "cran_agents.learned.policies.network": "Lens Network",
+    "cran_agents.learned.training.method": "Method",
     "cran_agents.learned.vec_env": "CranVecEnv",
 }
 

@@ -7,7 +7,8 @@ makes compiling several times slower, and costs more at each call than a small s
 import dataclasses
 import math
 import zlib
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numba
 import numpy as np
@@ -24,8 +25,19 @@ from numba.extending import (
     type_callable,
     unbox,
 )
+from numpy.typing import DTypeLike
 
 _WORD = ir.IntType(64)
+
+
+def array(*axes: str | int, dtype: DTypeLike = np.float64) -> Any:
+    """Declare an array field of a `Bundle`, for `Bundle.allocate`.
+
+    Args:
+        axes: The length of each axis, as the name of a size such as "K", or as a number.
+        dtype: The type of the entries.
+    """
+    return dataclasses.field(metadata={"axes": axes, "dtype": np.dtype(dtype)})
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,7 +45,36 @@ class Bundle:
     """Base of frozen dataclasses whose fields are C-contiguous arrays, floats, bools or other bundles.
 
     Kernels read the fields by name, from a table of each array's address and shape.
+
+    Example:
+        >>> @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+        ... class Links(Bundle):
+        ...     gains: np.ndarray = array("K", "I")
+        ...     noise_w: float
+        >>> Links.allocate({"K": 3, "I": 2}, noise_w=1e-9).gains.shape
+        (3, 2)
     """
+
+    @classmethod
+    def allocate(cls, sizes: Mapping[str, int], /, **given: Any) -> Self:
+        """Make a bundle whose arrays are zeros of the shapes that its fields declare.
+
+        Args:
+            sizes: The value of each size that `array` names.
+            **given: Fields to take as they are. Floats and bools must be given. A bundle inside this one is
+                allocated with the same sizes, unless it is given.
+
+        Raises:
+            ValueError: A given array has another shape or type than its field declares. Kernels check no bounds,
+                so this is where such a mistake is caught.
+        """
+        values = dict(given)
+        for field in dataclasses.fields(cls):
+            if "axes" in field.metadata:
+                values[field.name] = _declared_array(cls, field, sizes, given.get(field.name))
+            elif field.name not in given and isinstance(field.type, type) and issubclass(field.type, Bundle):
+                values[field.name] = field.type.allocate(sizes)
+        return cls(**values)
 
     def __post_init__(self) -> None:
         words: list[int] = []
@@ -49,7 +90,27 @@ class Bundle:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy has other addresses, so it must build its own table.
-        return type(self), tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return _rebuild, (type(self), values)
+
+
+def _rebuild(bundle: type[Bundle], values: dict[str, Any]) -> Bundle:
+    return bundle(**values)
+
+
+def _declared_array(
+    bundle: type[Bundle], field: dataclasses.Field[Any], sizes: Mapping[str, int], given: np.ndarray | None
+) -> np.ndarray:
+    """Zeros as the field declares them, or `given` after a check that it fits the declaration."""
+    shape = tuple(sizes[axis] if isinstance(axis, str) else axis for axis in field.metadata["axes"])
+    dtype = field.metadata["dtype"]
+    if given is None:
+        return np.zeros(shape, dtype)
+    if given.shape != shape or given.dtype != dtype:
+        raise ValueError(
+            f"{bundle.__name__}.{field.name} must be {dtype} of shape {shape}, not {given.dtype} of shape {given.shape}"
+        )
+    return given
 
 
 def _words(value: Any) -> list[int]:
