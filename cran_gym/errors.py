@@ -19,16 +19,26 @@ class DataWarning(UserWarning):
 
 
 def install_hint(extra: str) -> str:
-    """How to add an extra. It names the packages, so that it holds in a clone and after a wheel or git install."""
+    """The end of a message that says how to install an extra, to follow words such as "this needs".
+
+    The command lists the extra's packages, so it works in a clone as well as after an install from a wheel or from git.
+    """
+    # The metadata has a line such as `pyarrow>=14; extra == "data"` for each of the extra's packages.
     marker = re.compile(f"""; *extra *== *['"]{extra}['"]""")
     lines = importlib.metadata.requires("cran-gym") or ()
-    packages = " ".join(f'"{marker.sub("", line).strip()}"' for line in lines if marker.search(line))
+    requirements = [marker.sub("", line).strip() for line in lines if marker.search(line)]
+    packages = " ".join(f'"{requirement}"' for requirement in requirements)
     return f"the extra cran-gym[{extra}]. Add it with: python -m pip install {packages}"
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one as a suggestion."""
-    names = {candidate.lower(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(str(name)[:100].lower(), names, n=1, cutoff=0.5)
-    hint = f"Did you mean {names[nearest[0]]!r}?" if nearest else f"Choose from: {', '.join(names.values())}."
-    return InputError(f"Unknown {kind} {str(name)[:100]!r}. {hint}")
+    """The error for a name that is not among `known`. It suggests the most similar name, or else lists them all.
+
+    >>> unknown_name("preset", "bursti", ["paper", "bursty"])
+    InputError("Unknown preset 'bursti'. Did you mean 'bursty'?")
+    """
+    given = str(name)[:100]
+    spellings = {candidate.lower(): candidate for candidate in known}
+    similar = difflib.get_close_matches(given.lower(), spellings, n=1, cutoff=0.5)
+    hint = f"Did you mean {spellings[similar[0]]!r}?" if similar else f"Choose from: {', '.join(spellings.values())}."
+    return InputError(f"Unknown {kind} {given!r}. {hint}")

@@ -9,9 +9,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-# A virus scanner or a syncing client lets go of a file within moments. A viewer does not.
+# The waits between attempts to change a file that is in use. A virus scanner or a syncing client lets go of a file
+# within moments. A viewer does not, so waiting longer would not help.
 _PAUSES_S = (0.01, 0.04, 0.15)
-_IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
+# The error codes by which the operating systems say that another program holds a file.
+_IN_USE_CODES = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
 
 
 class FileInUse(PermissionError):
@@ -19,18 +21,23 @@ class FileInUse(PermissionError):
 
 
 class FileWarning(UserWarning):
-    """A file that can be made again was left as it was."""
+    """A report, table or figure could not be replaced or removed, so the file on disk is out of date."""
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
-    """Replace `path` with `content` (text as UTF-8) in one step, or leave it as it was."""
+    """Replace `path` with `content` in one step, or leave it as it was. Text is written as UTF-8.
+
+    Raises:
+        FileInUse: if another program holds the file.
+        OSError: for any other failure. The error names `path`, and not the temporary file that was being written.
+    """
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        _patiently(lambda: draft.replace(path), path)
+        _retry_while_in_use(lambda: draft.replace(path), path)
     except FileInUse:
         raise
     except OSError as error:
@@ -48,16 +55,18 @@ def write_or_warn(path: Path, content: bytes | str) -> None:
 def remove_or_warn(path: Path) -> None:
     """Remove `path` if it exists. If another program holds it open, warn and go on."""
     with _warning_if_in_use():
-        _patiently(lambda: path.unlink(missing_ok=True), path)
+        _retry_while_in_use(lambda: path.unlink(missing_ok=True), path)
 
 
-def _patiently(change: Callable[[], object], path: Path) -> None:
+def _retry_while_in_use(change: Callable[[], object], path: Path) -> None:
+    """Call `change`, which replaces or removes `path`. Raise `FileInUse` if the file is still held after each pause."""
     for pause_s in (*_PAUSES_S, None):
         try:
             change()
             return
         except OSError as error:
-            if not (isinstance(error, PermissionError) or error.errno in _IN_USE):
+            is_in_use = isinstance(error, PermissionError) or error.errno in _IN_USE_CODES
+            if not is_in_use:
                 raise
             if pause_s is None:
                 raise FileInUse(error.errno, "Another program has it open, or it is read-only", str(path)) from error
@@ -66,6 +75,7 @@ def _patiently(change: Callable[[], object], path: Path) -> None:
 
 @contextlib.contextmanager
 def _warning_if_in_use() -> Iterator[None]:
+    """Turn a `FileInUse` that the block raises into a `FileWarning`."""
     try:
         yield
     except FileInUse as error:
