@@ -37,7 +37,7 @@ docs: $(VENV)/.docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.dev
-	$(BIN)/python benchmarks/run_all.py $(ARGS)
+	$(BIN)/python -m benchmarks performance_tables $(ARGS)
 
 # The recipes in examples/trainers. Their libraries need other versions than constraints.txt has, and so their own venv.
 trainers: $(TRAINERS_VENV)/.trainers

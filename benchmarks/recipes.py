@@ -1,73 +1,10 @@
-"""The commands that train the shipped policies and the rivals of docs/learned-results.md.
+"""The released spelling of `python -m benchmarks train_policies`."""
 
-    python benchmarks/recipes.py NAME ... [--ship]
-
-Finished runs in --runs are reused. `--ship` also copies each into the package.
-"""
-
-import argparse
-import shutil
+import sys
 from pathlib import Path
 
-from cran_agents.cli.main import main as command_line
-from cran_agents.learned.checkpoints.catalog import SHIPPED, SHIPPED_FOLDER, is_run_folder
-from cran_agents.learned.checkpoints.run_folder import read_record, write_record
-
-RUNS = Path("runs/docs")
-DOUBLE_NETWORK = {"n_rrh": 18, "n_ue": 12, "area_m": 1414}
-_PATHWISE = "--algo pathwise --also imperfect-csi bursty --steps 1e5"
-_MLP = "--policy mlp --steps 3e5"
-RECIPES = {
-    "ppo-structured": "--env structured --warm-start exact-drift --warm-start-slots 20000 --also bursty overload "
-    "--steps 3e5",
-    "sac-structured": "--algo sac --env structured --steps 40000",
-    "ppo-activation": "--env activation --warm-start exact-drift --steps 300000",
-    "ppo-wakeup": "--scenario wakeup --env activation --warm-start hysteresis --warm-start-slots 12000 "
-    "--reference exact-drift --delay-weight 0.1 --steps 440000 --learning-rate 3e-3",
-    "pathwise-raw": _PATHWISE,
-    "learned-drift": "--algo margins --also bursty imperfect-csi bursty fronthaul --steps 1.5e6",
-    "ppo-ftp": "--scenario ftp",
-    "ppo-xr": "--scenario xr --steps 1e7",
-    "ppo-mixed": "--scenario mixed --steps 1e7",
-    # These are not shipped.
-    **{f"pathwise-seed{seed}": f"{_PATHWISE} --seed {seed}" for seed in (1, 2)},
-    "pathwise-paper": "--algo pathwise",
-    "mlp-raw": f"--env raw {_MLP}",
-    "mlp-paper": f"--env activation {_MLP}",
-    "mlp-double": f"--env activation {_MLP} --set " + " ".join(f"{k}={v}" for k, v in DOUBLE_NETWORK.items()),
-    **{f"mlp-{task}": f"--scenario {task} --env activation {_MLP}" for task in ("bursty", "imperfect-csi", "wakeup")},
-    **{f"mlp-{task}": f"--scenario {task} --policy mlp --steps 2e6" for task in ("ftp", "xr", "mixed")},
-}
-
-
-def trained(name: str, runs: Path = RUNS) -> Path:
-    folder = runs / name
-    is_done = is_run_folder(folder) and read_record(folder).finished
-    if not is_done and command_line(["train", *RECIPES[name].split(), "--seeds", "0", "--out", str(folder)]):
-        raise SystemExit(f"Training {name} failed.")
-    return folder
-
-
-def ship(folder: Path, name: str) -> None:
-    target = SHIPPED_FOLDER / name
-    shutil.rmtree(target, ignore_errors=True)
-    shutil.copytree(folder, target, ignore=lambda _, names: [file for file in names if "safetensors" not in file])
-    write_record(target, read_record(folder).model_copy(update={"latest": None}))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("names", nargs="+", choices=RECIPES, metavar="NAME", help=", ".join(RECIPES))
-    parser.add_argument("--runs", type=Path, default=RUNS, metavar="DIR")
-    parser.add_argument("--ship", action="store_true")
-    args = parser.parse_args()
-    if args.ship and (others := set(args.names) - set(SHIPPED)):
-        parser.error(f"not a shipped policy: {', '.join(others)}")
-    for name in args.names:
-        folder = trained(name, args.runs)
-        if args.ship:
-            ship(folder, name)
-
-
 if __name__ == "__main__":
-    main()
+    sys.path[0] = str(Path(__file__).resolve().parents[1])
+    from benchmarks.__main__ import main
+
+    sys.exit(main(["train_policies", *sys.argv[1:]]))

@@ -1,8 +1,8 @@
-import make_slots
 import numpy as np
 import pytest
-from textbook import REFERENCE_SLOTS, objective
 
+from benchmarks.helpers.textbook import REFERENCE_SLOTS, objective
+from benchmarks.quality import make_slots
 from cran_agents import make_agent
 from cran_gym import Scenario, State
 

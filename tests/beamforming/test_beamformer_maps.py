@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from random_slots import random_slots, rrh_power_w
-from textbook import objective, rates
 
+from benchmarks.helpers.textbook import objective, rates
 from cran_gym import Scenario, State
 from cran_gym.beamforming import best_beamformers, structured_beamformers
 

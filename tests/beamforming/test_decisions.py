@@ -5,8 +5,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from random_slots import random_slots
-from textbook import objective, rates, reference_slots
 
+from benchmarks.helpers.textbook import objective, rates, reference_slots
 from cran_agents.reference import agent
 from cran_gym import InputError, Scenario, State, assess, encode_action, solve_beams
 from cran_gym.beamforming import decisions

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from random_slots import random_slots, rrh_power_w
-from textbook import inner_problem, linearise, norm_weights, objective, one_by_one, rates, watt_price
 
+from benchmarks.helpers.textbook import inner_problem, linearise, norm_weights, objective, one_by_one, rates, watt_price
 from cran_agents import make_agent
 from cran_gym import Scenario
 

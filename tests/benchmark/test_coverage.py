@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from interval_coverage import Population, coverage
 
+from benchmarks.quality.interval_coverage import Population, coverage
 from cran_agents.benchmark.scoring.tasks import TASKS
 
 LAYOUTS = 2000

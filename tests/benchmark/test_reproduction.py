@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from made_up_runs import LAYOUT_FACTOR, runs_of
-from textbook import objective, reference_slots
 
+from benchmarks.helpers.textbook import objective, reference_slots
 from cran_agents import make_agent
 from cran_agents.benchmark.reproduction import claims, least_power, theory
 from cran_agents.benchmark.reproduction.experiments import (

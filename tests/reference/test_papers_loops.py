@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from random_slots import random_slots
-from rollouts import roll_out
-from solver_quality import gap_w, numpy_agreement, plain_agent
-from textbook import objective, reference_slots
 
+from benchmarks.helpers.rollouts import roll_out
+from benchmarks.helpers.textbook import objective, reference_slots
+from benchmarks.quality.solver_quality import gap_w, numpy_agreement, plain_agent
 from cran_agents import make_agent
 from cran_gym import Scenario
 

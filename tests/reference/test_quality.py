@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from random_slots import random_slots
-from rollouts import roll_out
-from solver_quality import exact_drift_gap_w, gap_w, published_sum_rate, screening_agreement
 
+from benchmarks.helpers.rollouts import roll_out
+from benchmarks.quality.solver_quality import exact_drift_gap_w, gap_w, published_sum_rate, screening_agreement
 from cran_agents import make_agent
 from cran_gym import Scenario, State, make_scenario
 

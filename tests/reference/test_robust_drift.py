@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from random_slots import random_slots
-from rollouts import roll_out
 
+from benchmarks.helpers.rollouts import roll_out
 from cran_agents import make_agent
 from cran_gym import InputError, Scenario, State, make_scenario
 from cran_gym.model.simulator import Simulator

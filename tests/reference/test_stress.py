@@ -3,8 +3,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from random_slots import random_slots, rrh_power_w
-from textbook import objective
 
+from benchmarks.helpers.textbook import objective
 from cran_agents import make_agent
 from cran_agents.reference.base import ReferenceAgent
 from cran_agents.registry import REFERENCE_AGENTS

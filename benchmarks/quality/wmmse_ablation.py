@@ -7,13 +7,14 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from rows import Row, show
-from solver_quality import EXAMPLES, gap_w
-from textbook import objective, reference_slots
 
+from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.textbook import objective, reference_slots
+from benchmarks.quality.solver_quality import EXAMPLES, gap_w
 from cran_agents import make_agent
 
-PAGE = Path(__file__).parents[1] / "docs" / "departures.md"
+PAGE = Path(__file__).parents[2] / "docs" / "departures.md"
 ALGORITHMS = ("gsb", "rip")
 _PARTS_OF_THE_LOOPS: dict[str, dict[str, Any]] = {
     "whole": {},
@@ -88,5 +89,6 @@ def markdown(rows: list[Row]) -> str:
     return "\n".join(["| | GSB | RIP |", "|---|---:|---:|", *lines])
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     show("What the loops earn", measure())

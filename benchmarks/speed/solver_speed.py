@@ -9,11 +9,12 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from rollouts import roll_out
-from rows import Row, interleaved_seconds, show
-from textbook import inner_problem, objective, one_by_one, reference_slots, wmmse
 from threadpoolctl import threadpool_limits
 
+from benchmarks.helpers.measurements import Row, interleaved_seconds, show
+from benchmarks.helpers.rollouts import roll_out
+from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.textbook import inner_problem, objective, one_by_one, reference_slots, wmmse
 from cran_agents import make_agent
 from cran_gym import Scenario, encode_observation, set_num_threads
 from cran_gym.compiled.threads import run_in_chunks
@@ -110,5 +111,6 @@ def measure() -> list[Row]:
         return against_clarabel() + against_textbook() + on_two_threads()
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     show("Solver speed", measure())

@@ -9,10 +9,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from rollouts import roll_out
-from rows import Row, show
-from rows import markdown as plain_markdown
 
+from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.measurements import markdown as plain_markdown
+from benchmarks.helpers.rollouts import roll_out
+from benchmarks.helpers.scripts import script_parser
 from cran_agents import make_agent
 from cran_agents.learned.checkpoints.catalog import SHIPPED, ScenarioWarning
 from cran_agents.registry import REFERENCE_AGENTS
@@ -149,5 +150,6 @@ def measure() -> list[Row]:
     return rows
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     show("Scaling", measure())

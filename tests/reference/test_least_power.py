@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 from random_slots import random_slots
-from yardstick import gaps_w, least_power_w, lower_bounds_w, set_power_w
 
+from benchmarks.quality.least_power import gaps_w, least_power_w, lower_bounds_w, set_power_w
 from cran_gym import Scenario
 
 

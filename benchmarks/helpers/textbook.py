@@ -8,7 +8,7 @@ import numpy as np
 
 from cran_gym import Scenario, State
 
-REFERENCE_SLOTS = Path(__file__).parents[1] / "tests" / "data" / "slots.npz"
+REFERENCE_SLOTS = Path(__file__).parents[2] / "tests" / "data" / "slots.npz"
 
 
 class SlotSet(NamedTuple):

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 RELEASE = "5b009c8"
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def unpacked_release() -> Path:

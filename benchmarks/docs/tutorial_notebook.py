@@ -7,7 +7,9 @@ from typing import Any
 import nbformat
 from nbformat import v4
 
-ROOT = Path(__file__).resolve().parents[1]
+from benchmarks.helpers.scripts import script_parser
+
+ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOK = ROOT / "examples" / "tutorial.ipynb"
 _PYTHON_BLOCK, _PAGE_LINK = re.compile(r"```python\n(.*?)```", re.DOTALL), re.compile(r"\]\((?=[\w-]+\.md)")
 
@@ -22,6 +24,7 @@ def cells() -> list[Any]:
     return made
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     nbformat.write(v4.new_notebook(cells=cells(), metadata={"kernelspec": kernel}), NOTEBOOK)

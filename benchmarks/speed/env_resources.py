@@ -6,7 +6,8 @@ import sys
 import tempfile
 import time
 
-from rows import Row, interleaved_seconds
+from benchmarks.helpers.measurements import Row, interleaved_seconds, show
+from benchmarks.helpers.scripts import script_parser
 
 BARE_IMPORTS = "import gymnasium, numba"
 FIRST_STEP = """
@@ -60,3 +61,8 @@ def _memory() -> Row:
 
 def _run(code: str, **variables: str) -> str:
     return subprocess.check_output([sys.executable, "-c", code], env=os.environ | variables, text=True)
+
+
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
+    show("Start-up and memory", measure())

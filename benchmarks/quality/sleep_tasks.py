@@ -3,24 +3,24 @@
 Finished rows are kept in sleep_tasks.json. Name a part to measure it again; with none, what is missing is measured.
 """
 
-import argparse
 import functools
 import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pages import paste
-from tune_timers import tune
-from tuning import V_GRID, at_V, play, tuned
 
+from benchmarks.helpers.grid_search import V_GRID, at_V, play, tuned
+from benchmarks.helpers.pages import paste
+from benchmarks.helpers.scripts import script_parser
+from benchmarks.tuning.tune_timers import tune
 from cran_agents import make_agent
 from cran_agents.benchmark.reporting.tables import plus_minus
 from cran_agents.benchmark.statistics.bootstrap import interval, resample_mean
 from cran_gym import Scenario, make_scenario
 from cran_gym.files import write_atomically
 
-STORE, PAGE = Path(__file__).with_suffix(".json"), Path(__file__).parents[1] / "docs" / "sleep-tasks.md"
+STORE, PAGE = Path(__file__).with_suffix(".json"), Path(__file__).parents[2] / "docs" / "sleep-tasks.md"
 PRESETS = ("ftp", "mixed", "xr")
 PER_SLOT_AGENTS = ("exact-drift", "bgs", "gsb", "rip", "fjp")
 PARTS = ("timers", *PER_SLOT_AGENTS, "ablation")
@@ -85,11 +85,11 @@ def markdown(rows: list[dict[str, str]]) -> str:
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(arguments: list[str]) -> None:
+    parser = script_parser(__name__, __doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}")
     parser.add_argument("--presets", nargs="+", choices=PRESETS, default=PRESETS)
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
     stored = json.loads(STORE.read_text(encoding="utf-8")) if STORE.exists() else {preset: {} for preset in PRESETS}
@@ -108,7 +108,3 @@ def main() -> None:
     columns = {f"`{preset}`": stored[preset]["ablation"] for preset in PRESETS}
     rows = [{"Without": part} | {task: cells[part] for task, cells in columns.items()} for part in columns["`xr`"]]
     paste(PAGE, "ablation", markdown(rows))
-
-
-if __name__ == "__main__":
-    main()

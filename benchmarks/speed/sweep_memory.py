@@ -3,7 +3,8 @@
 import subprocess
 import sys
 
-from rows import Row, show
+from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.scripts import script_parser
 
 # One process does the bookkeeping and the runs, so its peak covers both. The report's size does depend on the runs.
 SWEEP = """
@@ -38,5 +39,6 @@ def _peak_mb(seeds: int, slots: int) -> float:
     return int(subprocess.check_output([sys.executable, "-c", SWEEP.format(seeds=seeds, slots=slots)])) / 1e6
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     show("A sweep's memory", measure())

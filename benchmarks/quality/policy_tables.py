@@ -1,11 +1,10 @@
 """Make the tables of docs/learned-results.md, training whatever rivals they need.
 
-    python benchmarks/policy_tables.py [PART ...]
+    python -m benchmarks policy_tables [PART ...]
 
 Each hand-made agent is tuned for the cost on seeds from 10,000. The tables are of seeds that nothing else uses.
 """
 
-import argparse
 import functools
 import warnings
 from collections.abc import Callable
@@ -13,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pages import paste
-from recipes import DOUBLE_NETWORK, RECIPES, RUNS, trained
-from tuning import V_GRID, at_V, tuned
-from weightless import FlatPrices, FollowTheSets
 
+from benchmarks.helpers.fixed_rules import FlatPrices, FollowTheSets
+from benchmarks.helpers.grid_search import V_GRID, at_V, tuned
+from benchmarks.helpers.pages import paste
+from benchmarks.helpers.scripts import script_parser
+from benchmarks.tuning.train_policies import DOUBLE_NETWORK, RECIPES, RUNS, trained
 from cran_agents import evaluate, make_agent
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.statistics.summary import operating_points, summarise
@@ -25,7 +25,7 @@ from cran_agents.learned.checkpoints.catalog import SHIPPED, ScenarioWarning, re
 from cran_gym import Scenario, make_scenario
 from cran_gym.state import LIGHT, MICRO
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "learned-results.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "learned-results.md"
 FIRST_SEED, LAYOUTS, SLEEP_LAYOUTS = 3000, 64, 256
 WARM_UP = 100
 RULE, MLP = "the rule without weights", "SB3's MLP"
@@ -151,20 +151,16 @@ class Tables:
         return views.tabulate("policies", "", summary, shown).markdown()
 
 
-def main() -> None:
+def main(arguments: list[str]) -> None:
     plain, sleep = ("recipes", "paper", "bursty", "error", "wakeup", "double"), ("ftp", "mixed", "xr")
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = script_parser(__name__, __doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(plain + sleep)} (default: all)")
     parser.add_argument("--runs", type=Path, default=RUNS, metavar="DIR", help="where the rivals' runs are kept")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes for the comparisons")
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
     if unknown := set(args.parts) - {*plain, *sleep}:
         parser.error(f"unknown part: {', '.join(unknown)}")
     warnings.simplefilter("ignore", ScenarioWarning)
     tables = Tables(args.runs, args.jobs)
     for name in args.parts or plain + sleep:
         paste(PAGE, name, tables.sleep(name) if name in sleep else getattr(tables, name)())
-
-
-if __name__ == "__main__":
-    main()

@@ -2,7 +2,7 @@
 
 Each side runs in a process of its own, on one thread of the same core, and they take turns. A ratio is the median
 over the turns, of processor time. To add a figure, add a `Part`. Unless parts are picked by name, the whole commands
-of against_release_commands.py follow.
+of compare_commands.py follow.
 """
 
 import argparse
@@ -17,13 +17,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import against_release_commands
 import gymnasium as gym
 import numpy as np
-from release import RELEASE, ROOT, unpacked_release
-from rows import Row, show
 
 import cran_gym
+from benchmarks.helpers.checkouts import RELEASE, ROOT, unpacked_release
+from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.scripts import script_parser
+from benchmarks.speed import compare_commands
 from cran_agents import make_agent
 
 PAGE = None  # The manual is of today's code alone.
@@ -115,6 +116,12 @@ PARTS = [
     _step_part("CRAN-Activation-v0", 1.5),
     *map(_loop_part, ("fjp", "gsb", "rip", "bgs")),
 ]
+_SERVE = f"""
+import sys, cran_gym, cran_agents
+sys.path.insert(0, {str(ROOT)!r})
+from benchmarks.speed.compare_speed import serve
+serve()
+"""
 _PER_SECOND = {"µs": 1e6, "ms": 1e3, "s": 1}
 
 
@@ -122,7 +129,7 @@ _PER_SECOND = {"µs": 1e6, "ms": 1e3, "s": 1}
 def side(tree: Path) -> Iterator[Callable[[Part], Turn]]:
     """A function that has a process on this tree do a part's job once."""
     variables = {"PYTHONPATH": os.pathsep.join(map(str, (tree, tree / "agents"))), "OMP_NUM_THREADS": "1"}
-    command, pipe = [sys.executable, str(Path(__file__).resolve()), "--serve"], subprocess.PIPE
+    command, pipe = [sys.executable, "-P", "-c", _SERVE], subprocess.PIPE
     with subprocess.Popen(command, cwd=tree, env=os.environ | variables, stdin=pipe, stdout=pipe, text=True) as process:
 
         def take_turn(part: Part) -> Turn:
@@ -160,7 +167,7 @@ def measure(release: Path | None = None, words: str = "") -> list[Row]:
             # A first turn compiles and warms up, unless it is the only one.
             turns = [(old(part), new(part)) for _ in range(part.turns + (part.turns > 1))][-part.turns :]
             rows += _rows(part, turns)
-    return rows if words else rows + against_release_commands.measure(release=release)
+    return rows if words else rows + compare_commands.measure(release=release)
 
 
 def _rows(part: Part, turns: list[tuple[Turn, Turn]]) -> Iterator[Row]:
@@ -179,12 +186,12 @@ def _amount(values: np.ndarray, unit: str) -> str:
     return Row("", float(np.median(values)), unit).cells()[1]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(arguments: list[str]) -> None:
+    parser = script_parser(__name__, __doc__)
     parser.add_argument("words", nargs="?", default="", help="only the parts with these words in their name")
     parser.add_argument("--release", type=Path, metavar="DIR", help=f"the files of {RELEASE} (default: from git)")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
     if args.serve:
         serve()
     elif args.release and not (args.release / "cran_gym").is_dir():
@@ -193,7 +200,3 @@ def main() -> None:
         parser.error(f"no part has {args.words!r} in its name.")
     else:
         show(f"Against {RELEASE}", measure(args.release and args.release.resolve(), args.words))
-
-
-if __name__ == "__main__":
-    main()

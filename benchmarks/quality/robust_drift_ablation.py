@@ -4,18 +4,18 @@ Every agent's V is tuned for `cost_w` on seeds from 10,000. The table is of seed
 by seed, with Student's 95 % interval. It is written into docs/agents.md.
 """
 
-import argparse
 import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pages import paste
-from rollouts import roll_out
 from scipy import stats
-from tuning import tuned
 
+from benchmarks.helpers.grid_search import tuned
+from benchmarks.helpers.pages import paste
+from benchmarks.helpers.rollouts import roll_out
+from benchmarks.helpers.scripts import script_parser
 from cran_agents import Agent, Decision
 from cran_agents.benchmark.reporting.tables import plus_minus
 from cran_agents.benchmark.statistics.bootstrap import Estimate
@@ -24,7 +24,7 @@ from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym import Scenario, State, make_scenario
 from cran_gym.beamforming import Batch, Real, best_beamformers
 
-PAGE = Path(__file__).parents[1] / "docs" / "agents.md"
+PAGE = Path(__file__).parents[2] / "docs" / "agents.md"
 LAYOUTS, TUNING_LAYOUTS, SLOTS, WARM_UP = 64, 24, 100, 20
 GRID_OF_V = [round(0.1 * 2 ** (step / 2), 2) for step in range(11)]
 
@@ -88,6 +88,6 @@ def table() -> str:
     return "\n".join(lines) + "\n"
 
 
-if __name__ == "__main__":
-    argparse.ArgumentParser(description=__doc__).parse_args()
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     paste(PAGE, "robust", table())

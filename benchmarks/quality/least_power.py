@@ -4,14 +4,14 @@ For one active set that is a second-order cone program. Leaving out the RRHs' li
 uplink's power iteration approaches from below. Only sets whose bound is under the least power so far need the program.
 """
 
-import argparse
 import itertools
 import math
 
 import numpy as np
-from rollouts import roll_out
-from rows import Row, show
 
+from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.rollouts import roll_out
+from benchmarks.helpers.scripts import script_parser
 from cran_agents import make_agent
 from cran_gym import Scenario, State, assess
 
@@ -103,8 +103,8 @@ def measure(layouts: int = 500, first_seed: int = 0) -> list[Row]:
     ]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(arguments: list[str]) -> None:
+    parser = script_parser(__name__, __doc__)
     parser.add_argument("--layouts", type=int, default=500)
     parser.add_argument("--first-seed", type=int, default=0)
-    show("Yardstick", measure(**vars(parser.parse_args())))
+    show("Yardstick", measure(**vars(parser.parse_args(arguments))))

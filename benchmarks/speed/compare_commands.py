@@ -1,11 +1,10 @@
 """Whole commands, side by side with release 5b009c8. Each is a new process, timed from its start to its exit.
 
-    python benchmarks/against_release_commands.py [comparison] [first_step] [first_comparison]
+    python -m benchmarks compare_commands [comparison] [first_step] [first_comparison]
 
 Run it on an idle machine. The last part compiles both versions from nothing, and takes some minutes.
 """
 
-import argparse
 import os
 import statistics
 import subprocess
@@ -14,8 +13,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from release import RELEASE, ROOT, unpacked_release
-from rows import Row, show
+from benchmarks.helpers.checkouts import RELEASE, ROOT, unpacked_release
+from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.scripts import script_parser
 
 RELEASED_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift", "random")
 # As after `make run`, which installs no torch, so that the default comparison has no shipped policy.
@@ -83,11 +83,11 @@ def measure(parts: tuple[str, ...] = tuple(PARTS), repeats: int = 3, release: Pa
     return [row for part in parts for row in PARTS[part](release, repeats)]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def main(arguments: list[str]) -> None:
+    parser = script_parser(__name__, __doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--repeats", type=int, default=3, help="turns of which the median counts (default: 3)")
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
     show(f"Commands against {RELEASE}", measure(tuple(args.parts or PARTS), args.repeats))

@@ -7,8 +7,8 @@ import functools
 import json
 from typing import Any
 
-from tuning import V_GRID, at_V, play, tuned
-
+from benchmarks.helpers.grid_search import V_GRID, at_V, play, tuned
+from benchmarks.helpers.scripts import script_parser
 from cran_agents.benchmark.scoring.tasks import TASKS, first_seed
 from cran_gym import make_scenario
 
@@ -43,7 +43,8 @@ def costs_w(name: str, V: float, tuning: bool) -> list[float]:
     return [float(f"{cost_w:.9g}") for cost_w in run[:, 0]]
 
 
-def main() -> None:
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     frozen: dict[str, Any] = {"V": {name: best_Vs(name) for name in TASKS}}
     for seeds in ("scoring", "tuning"):
         frozen[seeds] = {
@@ -52,7 +53,3 @@ def main() -> None:
         }
     parts = (",\n".join(f'  "{name}": {json.dumps(row)}' for name, row in part.items()) for part in frozen.values())
     print("{\n" + ",\n".join(f' "{key}": {{\n{text}\n }}' for key, text in zip(frozen, parts, strict=True)) + "\n}")
-
-
-if __name__ == "__main__":
-    main()

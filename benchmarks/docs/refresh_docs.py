@@ -1,11 +1,10 @@
 """Run the public commands, and paste their tables and figures into the docs.
 
-    python benchmarks/refresh_docs.py [frontier] [suite] [reproduction]
+    python -m benchmarks refresh_docs [frontier] [suite] [reproduction]
 
 A table goes between the comments <!-- NAME --> and <!-- /NAME --> of its page, with the command that made it.
 """
 
-import argparse
 import shlex
 import shutil
 import subprocess
@@ -16,15 +15,16 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
-from pages import paste
 
+from benchmarks.helpers.pages import paste
+from benchmarks.helpers.scripts import script_parser
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.running.defaults import shipped_policies
 from cran_agents.benchmark.scoring.tasks import TASKS
 from cran_gym import Scenario
 from cran_gym.scenario.presets import PRESETS
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 FRONTIER_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift")
 FRONTIER_V = ("0.05", "0.1", "0.2", "0.3", "0.6", "1")
 SUITE_AGENTS = ("fjp", "gsb", "exact-drift", "ppo-structured", "pathwise-raw", "learned-drift")
@@ -83,20 +83,16 @@ PARTS: dict[str, Callable[[Refresher], None]] = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def main(arguments: list[str]) -> None:
+    parser = script_parser(__name__, __doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
     parser.add_argument("--root", type=Path, default=ROOT, help="the folder that holds docs/")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="store the runs here, and reuse those already there")
     parser.add_argument("--flags", default="", help='added to every command, as in --flags="--seeds 2"')
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as scratch:
         refresher = Refresher(args.root, args.keep or Path(scratch), shlex.split(args.flags))
         for part in args.parts or PARTS:
             PARTS[part](refresher)
-
-
-if __name__ == "__main__":
-    main()

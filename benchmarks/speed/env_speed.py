@@ -10,8 +10,9 @@ import gymnasium as gym
 import numba
 import numpy as np
 from numba.core.caching import NullCache
-from rows import Row, interleaved_seconds, show
 
+from benchmarks.helpers.measurements import Row, interleaved_seconds, show
+from benchmarks.helpers.scripts import script_parser
 from cran_gym import set_num_threads
 from cran_gym.compiled.jit import kernel
 from cran_gym.envs.observations import _compress
@@ -169,5 +170,6 @@ def _widest(assembly: str, operation: str) -> int:
     return max((count for form, count in lanes.items() if re.search(f"({operation}){form}", assembly)), default=1)
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     show("Env speed", measure())

@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rollouts import roll_out, stacked
-from rows import Row, show
-from textbook import objective, rates, reference_slots
 
+from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.rollouts import roll_out, stacked
+from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.textbook import objective, rates, reference_slots
 from cran_agents import make_agent
 from cran_gym import Scenario, State, make_scenario
 
 GAP_TARGETS_W = {"exhaustive": 0.1, "bgs": 0.3, "gsb": 0.8, "rip": 1.1, "gsb-wmmse": 1.3, "rip-wmmse": 1.6}
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def gap_w(name: str, all_on: bool = False, **options: object) -> float:
@@ -85,5 +86,6 @@ def measure() -> list[Row]:
     return rows
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     show("Solver quality", measure())

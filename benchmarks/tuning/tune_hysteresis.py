@@ -6,8 +6,8 @@ grid for as long as that lowers the cost.
 
 import functools
 
-from tuning import tuned
-
+from benchmarks.helpers.grid_search import tuned
+from benchmarks.helpers.scripts import script_parser
 from cran_agents import make_agent
 from cran_gym import Scenario
 
@@ -20,13 +20,10 @@ GRIDS = {
 }
 
 
-def main() -> None:
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     options = {"on_margin_w": 1.5, "off_margin_w": 1.5, "off_share": 0.8}
     for wakeup_power_w in WAKEUP_POWERS_W:
         scenario = Scenario(wakeup_power_w=wakeup_power_w)
         options = tuned(functools.partial(make_agent, "hysteresis"), scenario, GRIDS, options, SIZE)
         print(f"{wakeup_power_w} W to wake: {options}", flush=True)
-
-
-if __name__ == "__main__":
-    main()

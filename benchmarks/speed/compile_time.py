@@ -6,7 +6,8 @@ import subprocess
 import sys
 import tempfile
 
-from rows import Row, show
+from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.scripts import script_parser
 
 FIRST_USES = """
 import json, time, gymnasium
@@ -36,5 +37,6 @@ def measure() -> list[Row]:
     return [Row(name, value, "s") for name, value in seconds.items()]
 
 
-if __name__ == "__main__":
+def main(arguments: list[str]) -> None:
+    script_parser(__name__, __doc__).parse_args(arguments)
     show("Compile time", measure())

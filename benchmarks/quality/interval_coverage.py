@@ -1,13 +1,12 @@
 """How often the 95 % intervals of a score hold the true score, with one training seed and with three.
 
-    python benchmarks/interval_coverage.py [--trials N] [--out DIR]
+    python -m benchmarks interval_coverage [--trials N] [--out DIR]
 
 An agent and each task's reference play many layouts, which then stand for all layouts. A trial draws as many of them
 as the task has, and scores them as `score` would. Training seeds are simulated: each multiplies the agent's cost by
 a random factor on all tasks, and by a smaller one on each task.
 """
 
-import argparse
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -15,6 +14,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+from benchmarks.helpers.scripts import script_parser
 from cran_agents import evaluate
 from cran_agents.benchmark import Results, Scores
 from cran_agents.benchmark.scoring.charges import charged_cost
@@ -94,15 +94,11 @@ def _played(task: str, out: Path) -> Population:
     return Population(runs.loc[runs["group"] == "agent", kept], reference_w)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def main(arguments: list[str]) -> None:
+    parser = script_parser(__name__, __doc__)
     parser.add_argument("--trials", type=int, default=1000, metavar="N")
     parser.add_argument("--out", type=Path, default=Path("results/interval-coverage"), metavar="DIR")
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
     populations = {task: _played(task, args.out) for task in TASKS}
     shares = {f"{count} training seeds": coverage(populations, count, args.trials, seed=count) for count in (1, 3)}
     print((100 * pd.DataFrame(shares)).round(1).to_string())
-
-
-if __name__ == "__main__":
-    main()

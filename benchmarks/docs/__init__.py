@@ -1,0 +1,1 @@
+"""Scripts that write the tables, pictures and notebook of the manual."""

@@ -1,0 +1,1 @@
+"""The searches and training runs from which the shipped settings and weights come."""

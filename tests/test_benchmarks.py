@@ -1,0 +1,56 @@
+"""The command `python -m benchmarks`, and what the docs say of it."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.__main__ import main
+from benchmarks.helpers.scripts import ROOT, find_scripts, summary_of
+
+SCRIPTS = find_scripts()
+RELEASED_FILES = {
+    "animation.py": "animation",
+    "leaderboard.py": "leaderboard",
+    "make_slots.py": "make_slots",
+    "recipes.py": "train_policies",
+    "tune_timers.py": "tune_timers",
+}
+
+
+def test_every_file_with_a_main_function_is_listed_with_a_summary(capsys):
+    assert main([]) == 0
+    listed = re.findall(r"^  (\w+) +\S", capsys.readouterr().out, re.MULTILINE)
+    files = (ROOT / "benchmarks").glob("*/**/[!_]*.py")
+    assert sorted(listed) == sorted(file.stem for file in files if b"\ndef main(" in file.read_bytes())
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_a_script_imports_and_answers_help(name, capsys):
+    with pytest.raises(SystemExit) as stop:
+        main([name, "--help"])
+    assert stop.value.code == 0
+    printed = capsys.readouterr().out
+    assert printed.startswith(f"usage: python -m benchmarks {name}")
+    assert summary_of(SCRIPTS[name].path) in printed
+
+
+def test_a_mistyped_name_gets_a_hint(capsys):
+    assert main(["env_sped"]) == 2
+    assert "Did you mean env_speed?" in capsys.readouterr().err
+
+
+def test_every_script_that_the_docs_name_exists():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    text = "\n".join(page.read_text(encoding="utf-8") for page in pages)
+    named = set(re.findall(r"python\s+-m\s+benchmarks\s+([a-z]\w*)", text))
+    assert named
+    assert named <= SCRIPTS.keys()
+
+
+@pytest.mark.parametrize("file", RELEASED_FILES)
+def test_a_released_command_still_reaches_its_script(file, tmp_path):
+    command = [sys.executable, ROOT / "benchmarks" / file, "--help"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert printed.startswith(f"usage: python -m benchmarks {RELEASED_FILES[file]}")
