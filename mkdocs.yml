@@ -31,6 +31,7 @@ plugins:
             show_source: false
 nav:
   - Overview: index.md
+  - primer.md
   - tutorial.md
   - How to:
       - scoring.md
