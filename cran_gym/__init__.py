@@ -8,7 +8,10 @@ import gymnasium
 
 from cran_gym.compiled.threads import set_num_threads
 from cran_gym.envs.actions import encode_action
+from cran_gym.envs.interfaces import ActivationInterface, Interface, RawInterface, SleepInterface, StructuredInterface
 from cran_gym.envs.observations import decode_observation, encode_observation
+from cran_gym.envs.registration import interface_of_env, register_interface, register_with_classes
+from cran_gym.envs.slot_view import SlotView
 from cran_gym.errors import InputError, install_hint
 from cran_gym.moved import OldPaths
 from cran_gym.scenario import Scenario, make_scenario
@@ -21,21 +24,25 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "InputError",
+    "Interface",
     "Scenario",
+    "SlotView",
     "State",
     "assess",
     "decode_observation",
     "encode_action",
     "encode_observation",
+    "interface_of_env",
     "make_scenario",
     "parallel_env",
+    "register_interface",
     "set_num_threads",
     "solve_beams",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    # The solvers are imported on first use, because `CRAN-v0` itself needs none.
+    """Import the solvers on first use, because `CRAN-v0` itself needs none."""
     if name not in ("assess", "solve_beams"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module("cran_gym.beamforming"), name)
@@ -50,19 +57,10 @@ def parallel_env(env_id: str = "CRAN-Sleep-v0", **keywords: Any) -> Any:
     return CranParallelEnv(env_id, **keywords)
 
 
-def _register(env_id: str, name: str, max_episode_steps: int = 200, **defaults: Any) -> None:
-    gymnasium.register(
-        env_id,
-        entry_point=f"cran_gym.envs.single:{name}Env",
-        vector_entry_point=f"cran_gym.envs.vector:{name}VectorEnv",
-        max_episode_steps=max_episode_steps,
-        kwargs=defaults,
-    )
-
-
 sys.meta_path.append(OldPaths())
 use_readers("cran_gym.readers.for_scenarios")
-_register("CRAN-v0", "Cran")
-_register("CRAN-Structured-v0", "Structured")
-_register("CRAN-Activation-v0", "Activation")
-_register("CRAN-Sleep-v0", "Sleep", 1250, scenario="ftp")
+# These four ids have env classes that users can subclass. A new id needs none, and calls `register_interface`.
+register_with_classes(RawInterface, "CranEnv", "CranVectorEnv")
+register_with_classes(StructuredInterface, "StructuredEnv", "StructuredVectorEnv")
+register_with_classes(ActivationInterface, "ActivationEnv", "ActivationVectorEnv")
+register_with_classes(SleepInterface, "SleepEnv", "SleepVectorEnv")

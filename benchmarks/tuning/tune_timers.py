@@ -13,8 +13,8 @@ from benchmarks.helpers.grid_search import FIRST_TUNING_SEED
 from benchmarks.helpers.scripts import script_parser
 from cran_agents.reference.timers.agent import Timers
 from cran_agents.reference.timers.settings import OPTIONS
-from cran_gym import Scenario, State, make_scenario
-from cran_gym.envs.interfaces import Sleep
+from cran_gym import Scenario, SlotView, State, make_scenario
+from cran_gym.envs.interfaces import SleepInterface
 from cran_gym.model.outcome import COST
 from cran_gym.model.simulator import Simulator
 
@@ -32,11 +32,14 @@ def costs_w(scenario: Scenario, tunings: np.ndarray, seeds: np.ndarray, warm_up:
     """Each network's mean cost under its own options. It leaves out the observations, which would double the time."""
     agent, simulator = Timers(scenario), Simulator(scenario, len(seeds))
     simulator.reset([np.random.default_rng(seed) for seed in seeds])
-    interface, total_w = Sleep(simulator, seeds.shape), np.zeros(len(seeds))
+    interface = SleepInterface(scenario)
+    view = SlotView(simulator)
+    total_w = np.zeros(len(seeds))
     for slot in range(warm_up + slots):
         channel = simulator.estimate.reshape(-1, *scenario.channel_shape)
         states = State(simulator.queues.backlog, channel, **simulator.optional_state())
-        outcome = simulator.step(*interface.decide(agent.levels(states, tunings)))
+        levels, beams = interface.decode(interface.check_actions(agent.levels(states, tunings), seeds.shape), view)
+        outcome = simulator.step(levels, beams.reshape(len(seeds), scenario.n_ue, -1))
         total_w += outcome.totals[COST] * (slot >= warm_up)
     return total_w / slots
 

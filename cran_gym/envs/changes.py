@@ -1,39 +1,44 @@
 """The ways to give an env its scenario, at the start and between episodes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cran_gym.errors import InputError, UnknownKeywordError, unknown_name
 from cran_gym.scenario import Scenario, ScenarioLike, make_scenario
 
+# The names by which an env's task can be changed: the whole scenario, or one of its fields.
 SETTINGS = frozenset({"scenario", *Scenario.model_fields})
 
 
-def first_scenario(scenario: ScenarioLike, fields: dict[str, Any]) -> Scenario:
-    """The scenario that an env's keywords describe."""
+def first_scenario(scenario: ScenarioLike, fields: dict[str, Any], interface_keywords: Sequence[str]) -> Scenario:
+    """The scenario that an env is made with: `scenario`, with `fields` changed.
+
+    A name in `fields` may reach into a field, as "traffic_trace.unit" does. An unknown name is refused, with the
+    nearest field or the nearest of `interface_keywords` as a suggestion.
+    """
     for name in fields:
         if name.partition(".")[0] not in SETTINGS:
-            hint = unknown_name("scenario field", name, Scenario.model_fields)
+            hint = unknown_name("scenario field", name, [*Scenario.model_fields, *interface_keywords])
             raise UnknownKeywordError(f"The env got an unexpected keyword argument {name!r}. {hint}")
     return make_scenario(scenario, **fields)
 
 
 def changed(scenario: Scenario, options: Mapping[str, Any] | None) -> Scenario:
-    """`scenario` after `options`, which hold fields, or a `scenario` that replaces it, or both."""
+    """`scenario` after `options`, which hold fields, or a "scenario" that replaces it, or both."""
     if options is None:
         return scenario
     if not (isinstance(options, Mapping) and all(isinstance(name, str) for name in options)):
         raise InputError("options must be a dict of scenario fields, such as {'V': 2} or {'scenario': 'bursty'}.")
     new = make_scenario(**{"scenario": scenario, **options})
-    sets_n_ue = {"scenario", "n_ue", "traffic_trace"} & options.keys()
-    if new.n_ue > scenario.n_ue and scenario.has_from_preset("n_ue") and not sets_n_ue:
-        # An env's spaces are fixed, so its UEs are drawn from a file that has more.
+    asks_for_n_ue = any(name in options for name in ("scenario", "n_ue", "traffic_trace"))
+    if new.n_ue > scenario.n_ue and scenario.has_from_preset("n_ue") and not asks_for_n_ue:
+        # A new data file has more UEs than the env. The spaces are fixed, so the env draws its UEs from the file.
         return new.replace(n_ue=scenario.n_ue)
     return new
 
 
 def shared(scenarios: list[Scenario]) -> Scenario:
-    """The one scenario that all envs of a batch are to play."""
+    """The one scenario that all envs of a batch are to play. Raises `InputError` if `scenarios` differ."""
     if len(set(scenarios)) != 1:
         raise InputError(
             "The envs of a native batch share one scenario, so give all of them the same change. For a scenario "
@@ -43,15 +48,23 @@ def shared(scenarios: list[Scenario]) -> Scenario:
 
 
 class ScenarioFields:
-    """Makes each field of `self.scenario` an attribute, so that `env.V = 2` and `set_attr("V", 2)` change it."""
+    """Makes each field of `self.scenario` an attribute, so that `env.V = 2` and `set_attr("V", 2)` change it.
+
+    The loop at the end of this module adds the properties.
+    """
 
 
-def _field(name: str) -> property:
+def _field_property(name: str) -> property:
+    """A property that reads the field `name` of an env's scenario, and sets it by giving the env a new scenario."""
+
+    def read(env: Any) -> Any:
+        return getattr(env.scenario, name)
+
     def assign(env: Any, value: Any) -> None:
         env.scenario = changed(env.scenario, {name: value})
 
-    return property(lambda env: getattr(env.scenario, name), assign)
+    return property(read, assign)
 
 
 for _name in Scenario.model_fields:
-    setattr(ScenarioFields, _name, _field(_name))
+    setattr(ScenarioFields, _name, _field_property(_name))

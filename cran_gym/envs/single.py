@@ -4,14 +4,15 @@ from typing import Any
 
 import gymnasium
 
-from cran_gym.envs.changes import first_scenario
-from cran_gym.envs.core import METADATA, Core, Network, checked_seed
-from cran_gym.envs.interfaces import Interface, Raw, Sleep, Structured, activation_interface
+from cran_gym.envs.base import EnvBase, checked_seed, observation_of
+from cran_gym.envs.core import METADATA, Core
+from cran_gym.envs.interfaces import ActivationInterface, Interface, SleepInterface, StructuredInterface
 from cran_gym.envs.observations import Observation
+from cran_gym.envs.registration import load_interface
 from cran_gym.scenario import ScenarioLike
 
 
-class CranEnv(Network, gymnasium.Env):
+class CranEnv(EnvBase, gymnasium.Env):
     """`CRAN-v0`: K RRHs with M antennas serve the queues of I UEs with N antennas. Keep power and delay low.
 
     ## Observation
@@ -86,29 +87,45 @@ class CranEnv(Network, gymnasium.Env):
     """
 
     metadata = METADATA
-    _interface: type[Interface] = Raw
 
     def __init__(
-        self, scenario: ScenarioLike = None, render_mode: str | None = None, *, array_info: bool = False, **fields: Any
+        self,
+        scenario: ScenarioLike = None,
+        render_mode: str | None = None,
+        *,
+        array_info: bool = False,
+        interface_type: type[Interface] | str | None = None,
+        **fields: Any,
     ) -> None:
-        self._core = Core(first_scenario(scenario, fields), self._interface, None, render_mode, array_info)
+        self._core = Core(
+            load_interface(interface_type or self.interface_type),
+            scenario,
+            fields,
+            num_envs=None,
+            render_mode=render_mode,
+            array_info=array_info,
+        )
         self.render_mode = render_mode
-        # Gymnasium's vector envs write into the metadata of the env that they wrap.
+        # Gymnasium's vector envs write into the metadata of the env that they wrap, so each env needs its own copy.
         self.metadata = dict(METADATA)
-        self.observation_space, self.action_space = self._core.observation_space, self._core.action_space
+        self.observation_space = self._core.interface.observation_space
+        self.action_space = self._core.interface.action_space
+        self._offer_masks()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start an episode. `options` may hold "scenario" and any of its fields, which hold from this episode on."""
         seed = checked_seed(seed)
         self._plan_reset(options)
         super().reset(seed=seed)
         info = self._core.reset([self.np_random])
-        return self._observe(), info
+        return observation_of(self._core.observe(), 0), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Play one slot. The env itself never ends an episode: the `TimeLimit` of `gymnasium.make` truncates it."""
         reward, info = self._core.step(action)
-        return self._observe(), reward, False, False, info
+        return observation_of(self._core.observe(), 0), reward, False, False, info
 
     def simulate(self, action: Any) -> tuple[float, dict[str, Any]]:
         """The reward and `info` that `step(action)` would give now. Nothing changes.
@@ -118,15 +135,13 @@ class CranEnv(Network, gymnasium.Env):
         return self._core.try_out(action)
 
     def render(self) -> Any:
+        """A frame of the last slot as (height, width, 3) bytes with "rgb_array". With "human" it goes to a window."""
         if self.render_mode is None:
             gymnasium.logger.warn("render() draws nothing without a render_mode. Give one to make().")
         return self._core.render([0])[0]
 
     def close(self) -> None:
         self._core.close()
-
-    def _observe(self) -> Observation:
-        return {name: part[0] for name, part in self._core.observe().items()}
 
 
 class StructuredEnv(CranEnv):
@@ -145,7 +160,7 @@ class StructuredEnv(CranEnv):
     or the costs. A UE with several antennas is planned for with a fixed receiver, and may get more than its target.
     """
 
-    _interface = Structured
+    interface_type = StructuredInterface
 
 
 class ActivationEnv(CranEnv):
@@ -155,11 +170,13 @@ class ActivationEnv(CranEnv):
     With sleep levels, off means micro sleep.
     """
 
+    interface_type = ActivationInterface
+
     def __init__(
         self, scenario: ScenarioLike = None, render_mode: str | None = None, discrete: bool = False, **fields: Any
     ) -> None:
-        self._interface = activation_interface(discrete)
-        super().__init__(scenario, render_mode, **fields)
+        # This constructor exists so that `discrete` can also be given by position.
+        super().__init__(scenario, render_mode, discrete=discrete, **fields)
 
 
 class SleepEnv(CranEnv):
@@ -198,4 +215,4 @@ class SleepEnv(CranEnv):
         [2.0, 2.0, 2.0, 1.25]
     """
 
-    _interface = Sleep
+    interface_type = SleepInterface

@@ -8,25 +8,33 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from cran_gym.envs.changes import SETTINGS, changed, first_scenario, shared
-from cran_gym.envs.core import METADATA, Core, Network, checked_seed
-from cran_gym.envs.interfaces import Interface, Raw, Sleep, Structured, activation_interface
+from cran_gym.envs.base import EnvBase, checked_seed
+from cran_gym.envs.changes import SETTINGS, changed, shared
+from cran_gym.envs.core import METADATA, Core
+from cran_gym.envs.interfaces import ActivationInterface, Interface, SleepInterface, StructuredInterface
 from cran_gym.envs.observations import Observation
+from cran_gym.envs.registration import load_interface
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.scenario import Scenario, ScenarioLike
 from cran_gym.state import State, as_switches
 
-# The attributes that have a row for each env, and those of one env that the batch keeps under another name.
-_ROWS = ("rrh_positions_m", "ue_positions_m")
-_SINGLE = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
+# The array attributes that have a row for each env.
+_PER_ENV_ARRAYS = ("rrh_positions_m", "ue_positions_m")
+# The attributes of a single env that a batch keeps under another name.
+_NAMES_IN_BATCH = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 
 
-class CranVectorEnv(Network, VectorEnv):
-    """Many `CRAN-v0` envs, stepped together in compiled code.
+class CranVectorEnv(EnvBase, VectorEnv):
+    """Many `CRAN-v0` envs, stepped together in compiled code. It takes the keywords of `CranEnv` too.
 
-    All play one scenario, and are truncated together. The next step ignores its actions and starts new episodes, with
-    zero reward and the `info` of a reset. `max_episode_steps=-1` means that episodes never end. None means the limit
-    that the env's id was registered with, and no limit for an env that was made without an id.
+    All envs play one scenario, and are truncated together. The step after that ignores its actions and starts new
+    episodes, with zero reward and the `info` of a reset.
+
+    Args:
+        num_envs: The number of envs.
+        max_episode_steps: The length of an episode, where -1 means that episodes never end. None means the limit that
+            the env's id was registered with, and no limit for an env that was made without an id.
+        disable_env_checker: Ignored, because Gymnasium has no checker for a batch.
 
     Examples:
         >>> import gymnasium
@@ -36,7 +44,6 @@ class CranVectorEnv(Network, VectorEnv):
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
-    _interface: type[Interface] = Raw
 
     def __init__(
         self,
@@ -46,48 +53,62 @@ class CranVectorEnv(Network, VectorEnv):
         render_mode: str | None = None,
         *,
         array_info: bool = False,
-        disable_env_checker: bool | None = None,  # Gymnasium has no checker for a batch, so there is none to disable.
+        disable_env_checker: bool | None = None,
+        interface_type: type[Interface] | str | None = None,
         **fields: Any,
     ) -> None:
-        if not (max_episode_steps in (None, -1) or (isinstance(max_episode_steps, Integral) and max_episode_steps > 0)):
+        is_length = isinstance(max_episode_steps, Integral) and max_episode_steps > 0
+        if not (is_length or max_episode_steps in (None, -1)):
             raise InputError(f"max_episode_steps must be a whole number of at least 1, not {max_episode_steps!r}.")
         if num_envs is None:
             raise InputError("num_envs must be a whole number of at least 1, not None.")
-        self._core = Core(first_scenario(scenario, fields), self._interface, num_envs, render_mode, array_info)
-        self.num_envs, self.max_episode_steps, self.render_mode = int(num_envs), max_episode_steps, render_mode
+        self._core = Core(
+            load_interface(interface_type or self.interface_type),
+            scenario,
+            fields,
+            num_envs=num_envs,
+            render_mode=render_mode,
+            array_info=array_info,
+        )
+        self.num_envs = int(num_envs)
+        self.max_episode_steps = max_episode_steps
+        self.render_mode = render_mode
         self.array_info = array_info
         self.metadata = dict(self.metadata)
-        self.single_observation_space = self._core.observation_space
-        self.single_action_space = self._core.action_space
+        self.single_observation_space = self._core.interface.observation_space
+        self.single_action_space = self._core.interface.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._offer_masks()
         self._rngs: list[np.random.Generator] = []
         self._elapsed_steps = 0
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start new episodes. A number s gives env i the seed s + i, and a list gives each env its own."""
+        """Start new episodes. A number s gives env i the seed s + i, and a list gives each env its own seed."""
         seeds = self._seed_of_each(seed)
-        self._plan_reset(self._without_mask(options))
+        self._plan_reset(self._without_reset_mask(options))
         if isinstance(seed, Integral):
             super().reset(seed=seeds[0])
-        self._rngs = [
-            self._rngs[i] if own is None and self._rngs else np.random.default_rng(own) for i, own in enumerate(seeds)
-        ]
+        self._rngs = [self._generator(index, env_seed) for index, env_seed in enumerate(seeds)]
         self._elapsed_steps = 0
         info = self._core.reset(self._rngs)
         return self._core.observe(), info
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        terminated = np.zeros(self.num_envs, bool)
-        limit = self.max_episode_steps or (self.spec and self.spec.max_episode_steps)
-        if self._elapsed_steps == limit:
+        """Play one slot in every env, or start new episodes if the last step truncated them."""
+        episode_steps = self._episode_steps()
+        if self._elapsed_steps == episode_steps:
             observations, info = self.reset()
-            return observations, np.zeros(self.num_envs), terminated, terminated.copy(), info
-        rewards, info = self._core.step(actions)
-        self._elapsed_steps += 1
-        return self._core.observe(), rewards, terminated, np.full(self.num_envs, self._elapsed_steps == limit), info
+            rewards = np.zeros(self.num_envs)
+        else:
+            rewards, info = self._core.step(actions)
+            self._elapsed_steps += 1
+            observations = self._core.observe()
+        terminated = np.zeros(self.num_envs, bool)
+        truncated = np.full(self.num_envs, self._elapsed_steps == episode_steps)
+        return observations, rewards, terminated, truncated, info
 
     def simulate(self, actions: Any) -> tuple[np.ndarray, dict[str, Any]]:
         """The rewards and `info` of playing `actions` in the present slot. Nothing changes."""
@@ -95,17 +116,21 @@ class CranVectorEnv(Network, VectorEnv):
 
     def render(self, indices: Sequence[int] | None = None) -> tuple[Any, ...] | None:
         """What each env's `render` gives, for all or for those of `indices`. None if the mode gives no frames."""
-        frames = tuple(self._core.render(range(self.num_envs) if indices is None else indices))
+        if indices is None:
+            indices = range(self.num_envs)
+        frames = tuple(self._core.render(indices))
         return None if self.render_mode in (None, "human") else frames
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute as each single env would have it."""
-        value = getattr(self, _SINGLE.get(name, name))
+        """The attribute `name` of each env, as a single env would have it."""
+        value = getattr(self, _NAMES_IN_BATCH.get(name, name))
         if isinstance(value, State):
-            return tuple(map(value.select, range(self.num_envs)))
+            return tuple(value.select(index) for index in range(self.num_envs))
         if name == "np_random" and self._rngs:
             return tuple(self._rngs)
-        return tuple(value) if name in _ROWS and value is not None else (value,) * self.num_envs
+        if name in _PER_ENV_ARRAYS and value is not None:
+            return tuple(value)
+        return (value,) * self.num_envs
 
     def set_attr(self, name: str, values: Any) -> None:
         """Assign `scenario` or a field of it. As in Gymnasium, a list or a tuple holds one value for each env."""
@@ -119,7 +144,7 @@ class CranVectorEnv(Network, VectorEnv):
         """The scenario that these options, one set for each env, would lead to. Nothing changes."""
         if len(options) != self.num_envs:
             raise InputError(f"A list must hold one value for each of the {self.num_envs} envs, not {len(options)}.")
-        scenario = shared([changed(self.scenario, own) for own in options])
+        scenario = shared([changed(self.scenario, env_options) for env_options in options])
         self._core.check_fits(scenario)
         return scenario
 
@@ -128,7 +153,20 @@ class CranVectorEnv(Network, VectorEnv):
         if hasattr(self, "_core"):
             self._core.close()
 
-    def _without_mask(self, options: Any) -> Any:
+    def _episode_steps(self) -> int | None:
+        """The number of steps after which the envs are truncated. Both -1 and None mean never."""
+        if self.max_episode_steps is None and self.spec is not None:
+            return self.spec.max_episode_steps
+        return self.max_episode_steps
+
+    def _generator(self, index: int, seed: int | None) -> np.random.Generator:
+        """The generator for the next episode of env `index`. Without a seed, the env keeps the one that it has."""
+        if seed is None and self._rngs:
+            return self._rngs[index]
+        return np.random.default_rng(seed)
+
+    def _without_reset_mask(self, options: Any) -> Any:
+        """`options` without Gymnasium's "reset_mask", which is refused unless it asks to reset every env."""
         if not (isinstance(options, Mapping) and "reset_mask" in options):
             return options
         if not as_switches("reset_mask", options["reset_mask"], (self.num_envs,)).all():
@@ -139,29 +177,34 @@ class CranVectorEnv(Network, VectorEnv):
         return {name: value for name, value in options.items() if name != "reset_mask"}
 
     def _seed_of_each(self, seed: Any) -> list[int | None]:
+        """Each env's seed, from the `seed` that `reset` was given."""
         if isinstance(seed, list | tuple | range) or np.ndim(seed) > 0:
             if len(seed) != self.num_envs:
                 raise InputError(f"seed must be one number or {self.num_envs}, one for each env.")
-            return [checked_seed(own) for own in seed]
+            return [checked_seed(env_seed) for env_seed in seed]
         first = checked_seed(seed)
-        return [None if first is None else first + i for i in range(self.num_envs)]
+        if first is None:
+            return [None] * self.num_envs
+        return [first + index for index in range(self.num_envs)]
 
 
 class StructuredVectorEnv(CranVectorEnv):
     """Many `CRAN-Structured-v0` envs."""
 
-    _interface = Structured
+    interface_type = StructuredInterface
 
 
 class ActivationVectorEnv(CranVectorEnv):
     """Many `CRAN-Activation-v0` envs. Their solvers share the threads set by `cran_gym.set_num_threads`."""
 
+    interface_type = ActivationInterface
+
     def __init__(self, num_envs: int = 1, scenario: ScenarioLike = None, discrete: bool = False, **more: Any) -> None:
-        self._interface = activation_interface(discrete)
-        super().__init__(num_envs, scenario, **more)
+        # This constructor exists so that `discrete` can also be given by position.
+        super().__init__(num_envs, scenario, discrete=discrete, **more)
 
 
 class SleepVectorEnv(CranVectorEnv):
     """Many `CRAN-Sleep-v0` envs."""
 
-    _interface = Sleep
+    interface_type = SleepInterface

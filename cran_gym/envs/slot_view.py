@@ -1,0 +1,94 @@
+"""An interface's view of the simulator: what is known at the start of a slot, and two ways to form beams from it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cran_gym.envs.observations import Observation, observe
+from cran_gym.state import TRANSMIT, State, as_array
+
+if TYPE_CHECKING:
+    from cran_gym.model.simulator import Simulator
+
+
+class SlotView:
+    """The coming slot of B networks, as far as an agent may know it. The true channel and the arrivals stay hidden.
+
+    The properties give the simulator's own arrays, which must not be changed and hold only until the next step.
+    `state()` gives copies.
+
+    Attributes:
+        scenario: The scenario that all B networks play.
+        num_envs: B, which is 1 for a single env.
+    """
+
+    def __init__(self, simulator: "Simulator") -> None:
+        self._simulator = simulator
+        self.scenario = simulator.scenario
+        self.num_envs = simulator.size
+        I, N, K, M = self.scenario.channel_shape
+        self._channel_shape = (self.num_envs, I, N, K, M)
+        self._per_ue_shape = (self.num_envs, I)
+        self._per_rrh_shape = (self.num_envs, K)
+        self._beams = np.zeros((self.num_envs, I, K, M), np.complex128)
+
+    @property
+    def backlog_mbit(self) -> np.ndarray:
+        """(B, I) the data that waits in each UE's queue."""
+        return self._simulator.queues.backlog
+
+    @property
+    def deadline_slots(self) -> np.ndarray:
+        """(B, I) the slots that each UE's oldest data has left, this one included. Infinite without a deadline."""
+        return self._simulator.queues.slots_left
+
+    @property
+    def channel(self) -> np.ndarray:
+        """Complex (B, I, N, K, M): the estimate of the channel, divided by the noise amplitude."""
+        return self._simulator.estimate.reshape(self._channel_shape)
+
+    @property
+    def ready(self) -> np.ndarray:
+        """Bool (B, K): the RRHs that can transmit in this slot. One in light or deep sleep, or in a ramp, cannot."""
+        return self._simulator.rrhs.ready
+
+    def state(self) -> State:
+        """A copy of all that is known, as a batch of states whose channel is the estimate."""
+        optional_fields = {name: value.copy() for name, value in self._simulator.optional_state().items()}
+        return State(self.backlog_mbit.copy(), self.channel.copy(), self._simulator.active, **optional_fields)
+
+    def observation(self) -> Observation:
+        """The standard observations of all B networks, in new arrays."""
+        simulator = self._simulator
+        active = simulator.active if self.scenario.wakeup_power_w > 0 else None
+        return observe(simulator.queues.backlog, simulator.estimate, active, simulator.optional_state())
+
+    def transmitting(self, levels: np.ndarray) -> np.ndarray:
+        """Bool (B, K): the RRHs that will transmit if they are told to go to `levels` (B, K)."""
+        return (levels == TRANSMIT) & self._simulator.rrhs.ready
+
+    def zero_forcing_beams(self, transmitting: np.ndarray, target_mbit: np.ndarray) -> np.ndarray:
+        """Beams by regularised zero-forcing that aim to serve `target_mbit` (B, I), within the power limits.
+
+        Only the RRHs in bool `transmitting` (B, K) take part. The result is complex (B, I, K, M) in √W, and the next
+        call for beams overwrites it.
+        """
+        # The solvers are imported on first use, because `CRAN-v0` needs none.
+        from cran_gym.beamforming import structured_beamformers
+
+        transmitting = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
+        target_mbit = as_array("target_mbit", target_mbit, np.float64, self._per_ue_shape)
+        structured_beamformers(self.scenario, target_mbit, self.channel, transmitting, self._beams)
+        return self._beams
+
+    def exact_drift_beams(self, transmitting: np.ndarray) -> np.ndarray:
+        """The solver's beams, which minimise the exact drift plus V times the power.
+
+        Only the RRHs in bool `transmitting` (B, K) take part. The result is complex (B, I, K, M) in √W, and the next
+        call for beams overwrites it.
+        """
+        from cran_gym.beamforming import best_beamformers
+
+        transmitting = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
+        best_beamformers(self.scenario, self.backlog_mbit, self.channel, transmitting, out=self._beams)
+        return self._beams
