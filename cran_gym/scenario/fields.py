@@ -15,6 +15,7 @@ from cran_gym.scenario.limits import MAX_RRHS, MAX_UES
 
 
 def _plain_number(value: Any) -> Any:
+    """Turn a NumPy scalar into a Python one. Refuse booleans, infinity and NaN, which pydantic would accept."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool):
         raise ValueError("should be a number")
@@ -28,7 +29,10 @@ Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=Fa
 
 
 def one_or_each(least: float, most: float, whole: bool = False) -> PlainValidator:
-    """One number for all, or a list with one for each, which is kept as a tuple."""
+    """A validator for one number that holds for all RRHs or UEs, or for a list with a number for each.
+
+    Every number must lie from `least` to `most`, and be an integer if `whole` is set. A list becomes a tuple.
+    """
 
     def number(value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
@@ -41,6 +45,7 @@ def one_or_each(least: float, most: float, whole: bool = False) -> PlainValidato
 
     def validate(value: Any) -> float | tuple[float, ...]:
         if hasattr(value, "__array__"):
+            # Indexing with () turns an array without axes into a number, and leaves any other array as it is.
             value = np.asarray(value)[()]
         if not isinstance(value, list | tuple | np.ndarray):
             return number(value)
@@ -51,8 +56,11 @@ def one_or_each(least: float, most: float, whole: bool = False) -> PlainValidato
     return PlainValidator(validate)
 
 
-def one_for_each(levels: str, count: int, least: float, most: float, whole: bool = False) -> PlainValidator:
-    """A list of exactly `count` numbers, one for each of these sleep `levels`."""
+def per_sleep_level(levels: str, count: int, least: float, most: float, whole: bool = False) -> PlainValidator:
+    """A validator for a list of exactly `count` numbers, each as in `one_or_each`.
+
+    `levels` names the sleep levels that the numbers are for, such as "light and deep", in the error's message.
+    """
 
     def validate(value: Any) -> tuple[float, ...]:
         numbers = one_or_each(least, most, whole).func(value)  # type: ignore[call-arg]
@@ -64,29 +72,37 @@ def one_for_each(levels: str, count: int, least: float, most: float, whole: bool
 
 
 def model_file(model: str | type) -> str | None:
-    """The file of a model that is given as `file.py:Class`."""
+    """The file of a model that is given as "file.py:Class", or None for a model that is given in any other way."""
     source = model.rpartition(":")[0] if isinstance(model, str) else ""
     return source if source.endswith(".py") else None
 
 
 def name_or_class(kind: str, *names: str) -> PlainValidator:
-    """A built-in model's name, a user's class, or a reference to one. Nothing is imported here."""
+    """A validator for a model: one of the built-in `names`, a class, "file.py:Class" or "package.module:Class".
+
+    `kind` says what is modelled, such as "fading", in the error's message. The validator imports nothing.
+    """
 
     def validate(value: Any) -> str | Callable[..., Any]:
-        if isinstance(value, str) and (file := model_file(value)):
-            # Fixed at once, so that a worker in another folder finds the same file.
-            return os.path.abspath(os.path.expanduser(file)) + value.removeprefix(file)
-        if isinstance(value, type) or (isinstance(value, str) and (value in names or ":" in value)):
+        if isinstance(value, type):
             return value
-        if isinstance(value, str) and names:
-            raise unknown_name(f"{kind} model", value, names)
-        raise ValueError(f"should be {''.join(f'{name!r}, ' for name in names)}a class or 'file.py:Class'")
+        if isinstance(value, str):
+            file = model_file(value)
+            if file:
+                # The path is made absolute at once, so that a worker in another folder finds the same file.
+                return os.path.abspath(os.path.expanduser(file)) + value.removeprefix(file)
+            if value in names or ":" in value:
+                return value
+            if names:
+                raise unknown_name(f"{kind} model", value, names)
+        built_in = "".join(f"{name!r}, " for name in names)
+        raise ValueError(f"should be {built_in}a class or 'file.py:Class'")
 
     return PlainValidator(validate)
 
 
-def explain(error: ValidationError, known_fields: Iterable[str]) -> InputError:
-    """The first fault in a scenario's fields, as one sentence that names the field."""
+def as_input_error(error: ValidationError, known_fields: Iterable[str]) -> InputError:
+    """Turn the first fault that pydantic found into one sentence, such as "n_ue should be a number; got True."."""
     fault = error.errors(include_url=False)[0]
     field = ".".join(str(part) for part in fault["loc"])
     cause = fault.get("ctx", {}).get("error")
@@ -97,4 +113,6 @@ def explain(error: ValidationError, known_fields: Iterable[str]) -> InputError:
     if fault["type"] == "missing":
         return InputError(f"{field} is missing.")
     rule = str(cause or fault["msg"]).removeprefix("Input ").rstrip(".")
-    return InputError(f"{field}{' ' if rule[0].islower() else ': '}{rule}; got {reprlib.repr(fault['input'])}.")
+    # A rule such as "should be a number" continues the sentence that the field's name starts.
+    separator = " " if rule[0].islower() else ": "
+    return InputError(f"{field}{separator}{rule}; got {reprlib.repr(fault['input'])}.")

@@ -1,7 +1,7 @@
-"""Who decides a field: the user, a data file, a preset or the default.
+"""Which source decides a field's value: the user, a data file, a preset or the default.
 
-A file's value beats a preset's, and only the user's own value can contradict a file. A scenario therefore remembers its
-preset and the user's fields apart, and works out the rest from them afresh after every change.
+A file's value overrides a preset's, and only the user's own value can contradict a file. A scenario therefore keeps
+its preset and the user's fields apart, and works out all other values from those two after every change.
 """
 
 from collections.abc import Mapping
@@ -24,17 +24,22 @@ class Layers(NamedTuple):
     own: Mapping[str, Any]
 
     def changed(self, overrides: Mapping[str, Any]) -> "Layers":
-        """These layers with more fields of the user's own. None takes back an earlier value."""
+        """These layers with `overrides` added to the user's own fields.
+
+        An override of None removes the user's earlier value. If the preset has the field too, the None is kept, so
+        that the preset's value is dropped as well.
+        """
         own = merge_fields(self.own, overrides)
-        for name in _set_to_none(overrides):
+        for name in _fields_set_to_none(overrides):
             if name in self.own and name not in self.preset and own[name] is None:
                 del own[name]
         return Layers(self.preset, own)
 
     def resolved(self) -> dict[str, Any]:
-        """Every field that the user, a file or the preset decides, before validation."""
-        # A None that drops nothing stays, to be refused: `noise_dbm=none` must not mean the default noise.
-        dropped = _set_to_none(self.own) & self.preset.keys()
+        """The value of every field that the user, a file or the preset decides. The values are not yet validated."""
+        # A None that drops no value of the preset stays among the fields, and validation refuses it. Otherwise
+        # `noise_dbm=none` would silently mean the default noise.
+        dropped = _fields_set_to_none(self.own) & self.preset.keys()
         preset = {name: value for name, value in self.preset.items() if name not in dropped}
         own = {name: value for name, value in self.own.items() if name not in dropped}
         if all(own.get(name) is None for name in DATA_FIELDS):
@@ -42,19 +47,26 @@ class Layers(NamedTuple):
         return readers().fields_from_data(own, preset)
 
     def to_keep(self, validated: Mapping[str, Any]) -> "Layers":
-        """These layers with the user's values as they were validated, given the fields that `resolved` named.
+        """The layers that the finished scenario remembers, in which the user's values are the validated ones.
 
-        A None that only made way for a file is forgotten, so that the preset's value is back when the file is gone.
+        If the user set a field to None and a file then gave it a value, the None is forgotten. The preset's value
+        thus returns when the file is removed.
+
+        Args:
+            validated: the scenario's value of each field that `resolved` returned.
         """
         own = {name: None if value is None else validated[name] for name, value in self.own.items()}
-        for name in _set_to_none(own):
-            # Without its None, so large a pool would leave the number of UEs to the preset.
+        for name in _fields_set_to_none(own):
+            # `n_ue=None` is what makes a long list of UEs count in full. Without it, the preset's n_ue would be drawn.
             takes_whole_pool = name == "n_ue" and validated.get(name, 0) > limits.MANY_UES
             if validated.get(name) is not None and not takes_whole_pool:
                 del own[name]
         return Layers(self.preset, own)
 
 
-def _set_to_none(fields: Mapping[str, Any]) -> set[str]:
-    # For a model, None could be taken for no fading or no traffic, and is left to be refused.
+def _fields_set_to_none(fields: Mapping[str, Any]) -> set[str]:
+    """The fields whose value is None, apart from the models.
+
+    A user could mean "no fading" by `fading=None`, so a model's None is left for validation to judge.
+    """
     return {name for name, value in fields.items() if value is None and name not in PLUGIN_FIELDS}

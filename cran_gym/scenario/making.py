@@ -13,6 +13,7 @@ from cran_gym.scenario.layers import Layers
 from cran_gym.scenario.presets import PRESETS
 from cran_gym.scenario.reading import readers
 
+# The data options whose values are always text, even if they look like a number or hold a comma.
 _TEXT_OPTIONS = (".path", ".decimal", ".delimiter", ".time_format", ".variable", ".imaginary")
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any] | None
@@ -30,6 +31,7 @@ def make_scenario(scenario: ScenarioLike = None, **overrides: Any) -> Scenario:
     try:
         return from_layers(layers.changed(overrides))
     except InputError as error:
+        # An error in a scenario file should name that file, once.
         is_file = isinstance(scenario, str | os.PathLike) and scenario not in PRESETS
         if not is_file or str(error).startswith(str(scenario)):
             raise
@@ -48,27 +50,28 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not (name and equals and text):
             raise InputError(f"{assignment[:100]!r} is not of the form field=value.")
-        # A file's name or a separator is never a list or a number, whatever it looks like.
-        is_text = (
-            (name in DATA_FIELDS or name.endswith(_TEXT_OPTIONS)) and text[0] not in "[{" and text.lower() != "none"
-        )
-        overrides[name] = text if is_text else _parse_value(text)
+        takes_text = name in DATA_FIELDS or name.endswith(_TEXT_OPTIONS)
+        is_json_or_none = text[0] in "[{" or text.lower() == "none"
+        overrides[name] = text if takes_text and not is_json_or_none else _parse_value(text)
     return overrides
 
 
 def _parse_value(text: str) -> Any:
+    """Read JSON, a number, a list such as "1,2" or "(1, 2)", or none, true or false. Other text stays as it is."""
     for parse in (json.loads, int, float):
         try:
             return parse(text)
         except (ValueError, RecursionError):
             continue
     items = text.strip("[]()")
-    if (items != text or "," in text) and text[0] != "{":
+    is_list = (items != text or "," in text) and text[0] != "{"
+    if is_list:
         return [_parse_value(item.strip(" []()'")) for item in items.split(",") if item.strip()]
     return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
 
 def _layers_of(source: Any) -> Layers:
+    """The preset's fields and the user's own, from None, a dict of fields, a preset's name or a scenario file."""
     if source is None:
         return Layers({}, {})
     if isinstance(source, Mapping):

@@ -1,4 +1,4 @@
-"""The named scenarios of the task suite. Each is a few `Scenario` fields over the paper's defaults."""
+"""The named scenarios. Each sets a few fields of `Scenario`, and leaves the others at the paper's defaults."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ class Preset(NamedTuple):
     fields: dict[str, Any]
 
 
-# The other tasks with real sleep differ from it only in their traffic.
+# The fields of `ftp`. The presets `xr` and `mixed` share its network and its sleep levels, and change the traffic.
 # docs/model.md says which values come from a standard.
 _FTP = {
     "n_ue": 12,

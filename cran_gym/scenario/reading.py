@@ -1,7 +1,7 @@
-"""What a scenario asks of whoever can open files.
+"""How a scenario reaches the readers of data files without importing them.
 
-The readers know the scenario, and the scenario knows only this protocol. `cran_gym` joins the two when it is
-imported, by name, so that a scenario without files never loads a reader.
+The readers import the scenario's options, so the scenario cannot import the readers. Instead, `cran_gym/__init__.py`
+names their module with `use_readers`. That module is imported on first use, so a scenario without files never loads it.
 """
 
 import importlib
@@ -11,14 +11,16 @@ from typing import Any, Protocol, cast
 
 
 class Readers(Protocol):
+    """The functions that the readers' module must have."""
+
     def read_scenario_file(self, path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The fields of a TOML or JSON file's base preset, and the file's own."""
+        """The fields of a TOML or JSON file's base preset, and the fields that the file itself sets."""
 
     def fields_from_data(self, own: Mapping[str, Any], preset: Mapping[str, Any]) -> dict[str, Any]:
-        """The user's own fields, with what follows from their files, over what is left of the preset's."""
+        """The preset's fields, overridden by the user's own and by the values that follow from the user's files."""
 
     def check_data(self, scenario: Any, own: Mapping[str, Any]) -> None:
-        """Refuse data that does not fit the finished scenario, and warn of own fields that the data leaves idle."""
+        """Refuse data that does not fit the finished scenario. Warn of fields in `own` that the data makes useless."""
 
     def fingerprint(self, spec: Any) -> str:
         """A hash of a data field's options and of its data."""
@@ -34,4 +36,5 @@ def use_readers(module: str) -> None:
 
 
 def readers() -> Readers:
+    """The module that `use_readers` named."""
     return cast(Readers, importlib.import_module(_module))

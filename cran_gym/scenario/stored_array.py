@@ -12,7 +12,14 @@ from cran_gym.scenario.data_limits import MAX_ARRAY_AXES, MAX_ARRAY_BYTES, MEGAB
 
 
 class StoredArray:
-    """A private, read-only copy of a user's array, as float64 or complex128."""
+    """A read-only copy of a user's array, as float64 or complex128. Masked entries become NaN.
+
+    The constructor takes anything that NumPy turns into an array of numbers, or the dict that `to_plain` returns.
+
+    Attributes:
+        values: the copy.
+        digest: a hash of its type, shape and content.
+    """
 
     def __init__(self, values: Any) -> None:
         array = np.asarray(_decode(values) if isinstance(values, Mapping) else values)
@@ -51,6 +58,7 @@ class StoredArray:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
+        """Tell pydantic to build such a field with the constructor, and to serialise it with `to_plain`."""
         return core_schema.no_info_plain_validator_function(
             lambda value: value if isinstance(value, cls) else cls(value),
             serialization=core_schema.plain_serializer_function_ser_schema(cls.to_plain),
@@ -58,6 +66,7 @@ class StoredArray:
 
 
 def _decode(plain: Mapping[str, Any]) -> np.ndarray:
+    """The array that `StoredArray.to_plain` turned into this dict."""
     try:
         flat = np.frombuffer(base64.b64decode(plain["base64"]), "<c16" if plain["complex"] else "<f8")
         return flat.reshape(plain["shape"])

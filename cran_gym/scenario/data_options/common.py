@@ -15,11 +15,12 @@ from cran_gym.scenario.reading import readers
 from cran_gym.scenario.stored_array import StoredArray
 
 _CONTROL_CHARACTER = re.compile(r"[\0-\x1f]")
+# "start:stop" or "start:stop:step", as in a Python slice. Numbers of up to 18 digits fit into 64 bits.
 _RANGE = re.compile(r"\d{1,18}:\d{1,18}(:[1-9]\d{0,17})?")
 
 
-def _absolute(path: Any) -> Any:
-    """Paths are fixed at once, so that a later change of folder, or a worker in another, finds the same file."""
+def _absolute_path(path: Any) -> Any:
+    """Make a path absolute, so that a later change of folder, or a worker in another folder, finds the same file."""
     if not isinstance(path, str | os.PathLike):
         return path
     text = os.fspath(path)
@@ -30,8 +31,8 @@ def _absolute(path: Any) -> Any:
     return os.path.abspath(os.path.expanduser(text))
 
 
-def listed(value: Any) -> Any:
-    """A list may be typed as "a,b,c", and one item stands for a list of one."""
+def as_list(value: Any) -> Any:
+    """Turn "a,b,c", a NumPy array or a single number into a list. Other values are left for validation."""
     if isinstance(value, str):
         return [item.strip() for item in value.split(",")]
     if isinstance(value, np.ndarray | np.generic):
@@ -39,9 +40,9 @@ def listed(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
-def _indices(value: Any) -> Any:
-    """Expand the ranges in "0:4,7" or ["0:4", 7]."""
-    items = [value] if isinstance(value, range) else listed(value)
+def _expand_ranges(value: Any) -> Any:
+    """The list of indices that "0:4,7", ["0:4", 7] or a `range` stands for. The first two give [0, 1, 2, 3, 7]."""
+    items = [value] if isinstance(value, range) else as_list(value)
     if not isinstance(items, list | tuple):
         return items
     expanded: list[Any] = []
@@ -57,16 +58,19 @@ def _indices(value: Any) -> Any:
 
 
 def _distinct(items: tuple) -> tuple:
+    """Refuse a list of indices in which one comes twice."""
     if len(set(items)) < len(items):
         raise ValueError("an index is given twice")
     return items
 
 
-def one_or_many(value: Any) -> Any:
+def as_path_list(value: Any) -> Any:
+    """Turn a single path into a list of one path."""
     return [value] if isinstance(value, str | os.PathLike) else value
 
 
 def _column(value: Any) -> int | str:
+    """Validate the name of a column, or its position counted from 0."""
     if isinstance(value, str):
         return value
     if isinstance(value, Integral) and not isinstance(value, bool) and 0 <= int(value) < 2**62:
@@ -75,29 +79,35 @@ def _column(value: Any) -> int | str:
 
 
 def _one_or_more_columns(value: Any) -> int | str | tuple[int | str, ...]:
+    """Validate one column or a list of columns. A list becomes a tuple."""
     return tuple(map(_column, value)) if isinstance(value, list | tuple) and value else _column(value)
 
 
 def _name_or_position(value: Any) -> int | str:
+    """Validate the name or the position of a sheet or a layer."""
     try:
         return _column(value)
     except ValueError:
         raise ValueError("expected a name, or a position counted from 0") from None
 
 
-def joined(value: Any) -> Any:
-    items = listed(value)
+def as_comma_text(value: Any) -> Any:
+    """Turn ["lat", "lon"] or "Lat, Lon" into the one spelling "lat,lon"."""
+    items = as_list(value)
     return ",".join(map(str, items)).lower() if isinstance(items, list | tuple) else value
 
 
 def _optional_column(value: Any) -> bool | str | None:
-    # As text, because False == 0 would make the specs for no column and for the first column equal.
-    return value if value is None or value is False else str(_column(value))
+    """Validate a column, or None (find the column by its usual names), or False (use no column)."""
+    if value is None or value is False:
+        return value
+    # A position is kept as text. Since False == 0, the specs for no column and for column 0 would otherwise be equal.
+    return str(_column(value))
 
 
-FileName = Annotated[str, BeforeValidator(_absolute)]
+FileName = Annotated[str, BeforeValidator(_absolute_path)]
 Index = Annotated[int, Field(ge=0, lt=2**62)]
-Indices = Annotated[tuple[Index, ...], Field(min_length=1), BeforeValidator(_indices), AfterValidator(_distinct)]
+Indices = Annotated[tuple[Index, ...], Field(min_length=1), BeforeValidator(_expand_ranges), AfterValidator(_distinct)]
 Positive = Annotated[float, Field(ge=1e-12, le=1e12)]
 # A header's text, or a position counted from 0.
 Column = Annotated[int | str, PlainValidator(_column)]
@@ -110,7 +120,10 @@ OptionalColumn = Annotated[bool | str | None, PlainValidator(_optional_column)]
 
 
 class DataSpec(BaseModel):
-    """Where data comes from: a file, or an array in memory. Either may stand for the whole spec."""
+    """The options of one data field, which are called its "spec". The data comes from a `path` or from an `array`.
+
+    A bare path or array may be given in place of the spec, and then all other options have their defaults.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -122,15 +135,19 @@ class DataSpec(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _from_shorthand(cls, value: Any) -> Any:
+        """Turn whatever the user gave into a dict of known options, with exactly one of `path` and `array`."""
         options = as_options(value)
         for name in options:
             if name not in cls.model_fields:
                 raise unknown_name("option", name, cls.model_fields)
-        if (options.get("path") is None) == (options.get("array") is None):
+        has_path = options.get("path") is not None
+        has_array = options.get("array") is not None
+        if has_path == has_array:
             raise ValueError("give either a file as `path` or an `array`")
-        for name in cls.FILE_OPTIONS if options.get("array") is not None else ():
-            if options.get(name) is not None and options[name] is not False:
-                raise ValueError(f"the option `{name}` applies to a file, not to an array")
+        if has_array:
+            for name in cls.FILE_OPTIONS:
+                if options.get(name) is not None and options[name] is not False:
+                    raise ValueError(f"the option `{name}` applies to a file, not to an array")
         return options
 
     def to_dict(self) -> dict[str, Any]:
@@ -139,7 +156,7 @@ class DataSpec(BaseModel):
         return {name: list(value) if isinstance(value, tuple) else value for name, value in options.items()}
 
     def fingerprint(self) -> str:
-        """A hash of the options and of the data's content, wherever its files lie."""
+        """A hash of the options and of the data's content. Moving a file does not change it."""
         return readers().fingerprint(self)
 
 

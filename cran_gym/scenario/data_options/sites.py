@@ -12,61 +12,106 @@ from cran_gym.scenario.data_options.common import (
     Indices,
     OptionalColumn,
     PartName,
-    joined,
-    listed,
+    as_comma_text,
+    as_list,
 )
 from cran_gym.scenario.data_options.tables import TableSpec
 
 
 def _code_as_text(value: Any) -> Any:
+    """Turn a bare number such as 25832 into "EPSG:25832"."""
     return f"EPSG:{value}" if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
 class SiteSpec(TableSpec):
-    """Positions of RRHs or UEs: a table, a map, or an (n, 2) array of x and y in metres.
+    """The positions of RRHs or UEs come from a table, a map or an array. A small site list looks like this:
 
-    - `nearest`: keep this many sites, those nearest to `near`.
-    - `near`: `[latitude, longitude]`, or `[x, y]` in metres. Default: the median site; for UEs, the median of the
-      chosen RRHs.
-    - `rows`: keep these data rows, in this order.
-    - `merge`: keep only the first of the rows that share a position, as a mast's sectors do.
-    - `latitude`, `longitude`, or `x`, `y`: the columns, by name or position, if their names are not recognised. An
-      angle in several columns is a list: degrees, minutes, seconds, hemisphere.
-    - `position`, `order`: the one column that holds both numbers, and what they are: `"lat,lon"`, `"lon,lat"`, or
-      `"x,y"` in metres.
-    - `max_power_w`, `static_power_w`, `efficiency`: the same for the RRHs' powers; `false` ignores a column.
-    - `power_unit`: `"W"`, `"mW"`, `"kW"`, `"dBm"` or `"dBW"`, for power columns whose names give no unit.
-    - `crs`: the coordinate system of the positions, such as `25832` or `"EPSG:2263"`, as a code, a URN, WKT or a PROJ
-      string. It replaces the one that the file names.
-    - `layer`: the layer or KML folder of a map, by name or position.
+    ```text
+    site,latitude,longitude,max_power_dbm
+    S00,48.1012,11.4969,33
+    S01,48.0959,11.4935,30
+    ```
 
-    - **Positions** are found under names such as `lat`, `LONGITUDE`, `site_lng`, `x_m`, `Y (km)` and `easting`. Angles
-      may read `-37.815`, `37.815 S` or `37°48'54"S`, or lie in columns such as `lat_deg`, `lat_min`, `lat_sec` and
-      `lat_ns`. A file of two columns without a header is x and y. A row without a position, or at latitude and
-      longitude 0, 0, is left out.
-    - **One column** may hold WKT (`POINT(144.97 -37.81)`, east first) or a pair (`-37.81, 144.97`). A pair has the
-      latitude first, unless its name, its range or square brackets say otherwise.
-    - **A map** gives a row for each point, with its properties as columns. Other shapes are left out, and heights are
-      ignored. It may be GeoJSON, GeoParquet, KML or KMZ, GPX, a GeoPackage, or a Shapefile, which may be zipped. By
-      default all folders of a KML file are read, the waypoints of a GPX file, and otherwise the only layer of points.
-    - **OpenStreetMap's** XML and Overpass JSON give a row for each node and way, with its tags as columns. A way stands
-      at its `center`, the middle of the box around it. Nodes without tags that only outline a way are no sites.
-    - **A coordinate system** comes from the map, from WKT's `SRID` or from `crs`. Its coordinates are turned into
-      degrees, and `near` may be in either. x is east. Where a system puts north first and only that order lies in its
-      area, that order is taken, with a warning.
-    - **Projected metres stay as they are** in one case, on which stored scenarios rely: GeoJSON or an `SRID` names an
-      EPSG code outside 4000 to 4999, whose metres are true within 0.5 % at the sites, as UTM's are.
-    - **Powers** are found under names such as `max_power_w`, `tx_power_dbm`, `static_power_w` and `efficiency`. The
-      unit may stand anywhere in the name, or in a row below it: W, mW, µW, kW, dBm, dBW or %. An unknown unit or a
-      density is refused. A column that an option names and that has no unit is taken as watts, with a warning.
-    - **Degrees** become metres by an azimuthal equidistant projection about the RRHs' median. Sites may lie up to 250
-      km from it, where distances are still within 0.03 % of great-circle ones. RRHs and UEs may be in different
-      systems, but metres in no known system cannot be combined with degrees.
-    - **The area** is the smallest square around the sites. With `area_m` set, the sites are centred in that square; x
-      and y that already lie between 0 and `area_m` stay as they are. UEs without sites of their own are uniform in the
-      square.
-    - **A pool of UEs:** with `n_ue` below the number of rows, each episode draws that many. `layout_seed` pins the
-      draw.
+    These are the options of `rrh_sites` and `ue_sites`. The options of a table apply too. A column is given by its
+    name, or by its position counted from 0.
+
+    - `path`: The file. Give either this or `array`. Default: None.
+    - `array` (m): An (n, 2) array of x and y. Default: None.
+    - `rows`: The data rows to keep, in this order. Default: all.
+    - `merge`: Whether to keep only the first of the rows that share a position, as the sectors of a mast do.
+      Default: False.
+    - `nearest`: The number of sites to keep. The sites nearest to `near` are kept. Default: all.
+    - `near` (degrees or m): The point for `nearest`, as `[latitude, longitude]` or `[x, y]`. By default, it is the
+      median of the RRHs, or of the UEs if there are no RRH sites. Default: the median.
+    - `latitude` (degrees): The column of the latitude. If the angle is spread over several columns, list those of the
+      degrees, minutes, seconds and hemisphere. Default: detected.
+    - `longitude` (degrees): The column or columns of the longitude, in the same way. Default: detected.
+    - `x` (m): The column of the east coordinate. A unit in its name, or the unit of `crs`, replaces the metre.
+      Default: detected.
+    - `y` (m): The column of the north coordinate, in the same way. Default: detected.
+    - `position`: The one column that holds both numbers of a position. Default: detected.
+    - `order`: What those two numbers are, which is `"lat,lon"`, `"lon,lat"`, or `"x,y"` in metres. Default: detected.
+    - `crs`: The coordinate system, such as `25832` or `"EPSG:2263"`. It may be a code, a URN, WKT or a PROJ string, and
+      it replaces the system that the file names. Default: the file's.
+    - `layer`: The name or position of a map's layer or of a KML folder. Default: detected.
+    - `max_power_w`: The column of the RRHs' power limits, or `false` to ignore such a column. Default: detected.
+    - `static_power_w`: The column of the RRHs' static powers, or `false`. Default: detected.
+    - `efficiency`: The column of the RRHs' efficiencies, or `false`. Default: detected.
+    - `power_unit`: The unit of a power column whose name gives none, which is `"W"`, `"mW"`, `"kW"`, `"dBm"` or
+      `"dBW"`. Default: None.
+
+    ### Positions in a table
+
+    Positions are found under names such as `lat`, `LONGITUDE`, `site_lng`, `x_m`, `Y (km)` and `easting`. A file of two
+    columns without a header holds x and y. An angle may read `-37.815`, `37.815 S` or `37°48'54"S`. It may also be
+    spread over columns such as `lat_deg`, `lat_min`, `lat_sec` and `lat_ns`.
+
+    A single column may hold points in WKT, such as `POINT(144.97 -37.81)`, which puts east first. It may also hold
+    pairs such as `-37.81, 144.97`. A pair has the latitude first, unless the column's name, the range of the numbers or
+    square brackets say otherwise.
+
+    A row is left out if it has no position, or if its latitude and longitude are both 0.
+
+    ### Maps
+
+    A map may be GeoJSON, GeoParquet, KML, KMZ, GPX, a GeoPackage or a Shapefile, which may be zipped. Each point
+    becomes a row, and the point's properties become columns. Other shapes are left out, and heights are ignored.
+    Without `layer`, the reader takes all folders of a KML file, the waypoints of a GPX file, and otherwise the only
+    layer of points.
+
+    OpenStreetMap's XML and Overpass JSON give a row for each node and each way, with the tags as columns. A way stands
+    at the middle of the box around it, which Overpass calls its `center`. A node is no site if it has no tags and only
+    outlines a way.
+
+    ### Coordinate systems
+
+    The system comes from the map, from the `SRID` of a WKT point, or from `crs`. The coordinates are turned into
+    degrees, and `near` may be given either in degrees or in the system. The first coordinate, x, is east. Some systems
+    put north first. If only that order puts the sites into the system's area, that order is taken, with a warning.
+
+    In one case, projected metres are used as they are, because stored scenarios rely on it. The system must be named by
+    GeoJSON or by an `SRID`, with an EPSG code outside 4000 to 4999. Its metres must also be true within 0.5 % at the
+    sites, as those of UTM are.
+
+    Degrees become metres by an azimuthal equidistant projection about the median of the RRHs. Sites may lie up to
+    250 km from that point, where distances are still within 0.03 % of those along a great circle. The RRHs and the UEs
+    may be in different systems. However, metres in no known system cannot be combined with degrees.
+
+    ### Powers
+
+    Powers are found under names such as `max_power_w`, `tx_power_dbm`, `static_power_w` and `efficiency`. The unit may
+    be W, mW, µW, kW, dBm, dBW or %. It may stand anywhere in the name, or in a row below the name. An unknown unit is
+    refused, and so is a density such as dBm/MHz. If an option names a column that has no unit, the column is taken as
+    watts, with a warning.
+
+    ### The area and the UEs
+
+    The area is the smallest square around the sites. If you set `area_m`, the sites are centred in that square instead,
+    but x and y that already lie between 0 and `area_m` stay as they are. UEs without sites of their own are placed
+    uniformly in the square.
+
+    If `n_ue` is below the number of rows of `ue_sites`, the rows are a pool, and each episode draws `n_ue` of them. Set
+    `layout_seed` to draw the same ones each time.
     """
 
     FILE_OPTIONS: ClassVar[tuple[str, ...]] = (
@@ -81,7 +126,7 @@ class SiteSpec(TableSpec):
     x: Column | None = None
     y: Column | None = None
     position: Column | None = None
-    order: Annotated[Literal["lat,lon", "lon,lat", "x,y"], BeforeValidator(joined)] | None = None
+    order: Annotated[Literal["lat,lon", "lon,lat", "x,y"], BeforeValidator(as_comma_text)] | None = None
     max_power_w: OptionalColumn = None
     static_power_w: OptionalColumn = None
     efficiency: OptionalColumn = None
@@ -91,4 +136,4 @@ class SiteSpec(TableSpec):
     rows: Indices | None = None
     merge: bool = False
     nearest: Annotated[int, Field(ge=1)] | None = None
-    near: Annotated[tuple[float, float], BeforeValidator(listed)] | None = None
+    near: Annotated[tuple[float, float], BeforeValidator(as_list)] | None = None
