@@ -10,6 +10,7 @@ RECIPES = {path.stem.removeprefix("with_"): path for path in sorted(Path(__file_
 
 
 def succeeds(recipe: Path) -> bool:
+    """Run a recipe, and tell whether it ended without an error."""
     with tempfile.TemporaryDirectory() as folder:
         return subprocess.run([sys.executable, recipe], cwd=folder, check=False).returncode == 0
 
@@ -18,7 +19,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", type=str.lower, help=f"any of {', '.join(RECIPES)} (default: all)")
     names = parser.parse_args().names or list(RECIPES)
-    if unknown := [name for name in names if name not in RECIPES]:
+    unknown = [name for name in names if name not in RECIPES]
+    if unknown:
         parser.error(f"There is no recipe {unknown[0]!r}. Choose from: {', '.join(RECIPES)}.")
     failed = []
     for name in names:

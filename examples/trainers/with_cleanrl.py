@@ -5,32 +5,57 @@ import torch
 from common import ACTIONS, ENV_ID, SCENARIO, SEED, flatten, mlp, score
 from torch.distributions import Categorical
 
-envs = gym.make_vec(ENV_ID, 64, discrete=True, **SCENARIO)
-actor, critic = mlp(ACTIONS), mlp(1)
-optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], 3e-3)
+UPDATES = 40
+ROLLOUT_STEPS = 16
+EPOCHS = 4
+MINIBATCH_SIZE = 256
+CLIP_RANGE = 0.2
+
+envs = gym.make_vec(ENV_ID, num_envs=64, discrete=True, **SCENARIO)
+actor = mlp(ACTIONS)
+critic = mlp(1)
+optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], lr=3e-3)
 observation, _ = envs.reset(seed=SEED)
-ended = False
+episode_ended = False
 
-for _ in range(40):
+for _ in range(UPDATES):
+    # Play.
     rollout = []
-    for _ in range(16):
-        seen = flatten(observation)
+    for _ in range(ROLLOUT_STEPS):
+        inputs = flatten(observation)
         with torch.no_grad():
-            choice = Categorical(logits=actor(seen))
-            action, value = choice.sample(), critic(seen)[:, 0]
+            policy = Categorical(logits=actor(inputs))
+            action = policy.sample()
+            value = critic(inputs)[:, 0]
         observation, reward, _, truncated, _ = envs.step(action.numpy())
-        if not ended:
-            rollout.append((seen, action, choice.log_prob(action), value, torch.as_tensor(reward).float()))
-        ended = truncated.all()
+        if not episode_ended:  # The step after an episode's end only resets the envs.
+            step = {
+                "inputs": inputs,
+                "action": action,
+                "log_prob": policy.log_prob(action),
+                "value": value,
+                "reward": torch.as_tensor(reward).float(),
+            }
+            rollout.append(step)
+        episode_ended = truncated.all()
 
-    seen, action, log_prob, value, reward = map(torch.cat, zip(*rollout, strict=True))
-    advantage = (reward - value) / (reward - value).std()
-    for _ in range(4):
-        for rows in torch.randperm(len(seen)).split(256):
-            ratio = (Categorical(logits=actor(seen[rows])).log_prob(action[rows]) - log_prob[rows]).exp()
-            gain = torch.min(ratio * advantage[rows], ratio.clamp(0.8, 1.2) * advantage[rows])
-            error = critic(seen[rows])[:, 0] - reward[rows]
+    # With a discount of 0, an action's return is just its reward.
+    samples = {key: torch.cat([step[key] for step in rollout]) for key in rollout[0]}
+    advantage = samples["reward"] - samples["value"]
+    samples["advantage"] = advantage / advantage.std()
+
+    # Learn.
+    for _ in range(EPOCHS):
+        for rows in torch.randperm(len(advantage)).split(MINIBATCH_SIZE):
+            minibatch = {key: values[rows] for key, values in samples.items()}
+            policy = Categorical(logits=actor(minibatch["inputs"]))
+            ratio = (policy.log_prob(minibatch["action"]) - minibatch["log_prob"]).exp()
+            clipped_ratio = ratio.clamp(1 - CLIP_RANGE, 1 + CLIP_RANGE)
+            policy_loss = -torch.min(ratio * minibatch["advantage"], clipped_ratio * minibatch["advantage"])
+            value_error = critic(minibatch["inputs"])[:, 0] - minibatch["reward"]
+            loss = (policy_loss + value_error.square() / 2).mean()
             optimizer.zero_grad()
-            (error.square() / 2 - gain).mean().backward()
+            loss.backward()
             optimizer.step()
+
 score("cleanrl", actor)

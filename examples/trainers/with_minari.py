@@ -10,26 +10,39 @@ from common import ACTIONS, SCENARIO, SEED, flatten, mlp, score
 
 from cran_agents import make_agent
 
+DATASET = "cran/exact-drift-v0"
+EPISODES = 100
+UPDATES = 500
+
 os.environ["MINARI_DATASETS_PATH"] = os.path.abspath("datasets")  # Minari fails on a relative path.
-env = minari.DataCollector(gym.make("CRAN-v0", array_info=True, max_episode_steps=25, **SCENARIO), record_infos=True)
+
+# Record the teacher.
+env = gym.make("CRAN-v0", array_info=True, max_episode_steps=25, **SCENARIO)
+env = minari.DataCollector(env, record_infos=True)
 teacher = make_agent("exact-drift", env)
-for episode in range(100):
+for episode in range(EPISODES):
     observation, _ = env.reset(seed=SEED + episode)
     truncated = False
     while not truncated:
-        observation, _, _, truncated, _ = env.step(teacher.predict(observation)[0])
-env.create_dataset("cran/exact-drift-v0", algorithm_name="exact-drift")
+        action, _ = teacher.predict(observation)
+        observation, _, _, truncated, _ = env.step(action)
+env.create_dataset(DATASET, algorithm_name="exact-drift")
 env.close()
 
-episodes = list(minari.load_dataset("cran/exact-drift-v0"))
-seen = torch.cat([flatten(episode.observations)[:-1] for episode in episodes])
+# Pair each observation with the RRHs that the teacher switched on next.
+episodes = list(minari.load_dataset(DATASET))
+inputs = torch.cat([flatten(episode.observations)[:-1] for episode in episodes])
 active = np.concatenate([episode.infos["active"][1:] for episode in episodes])
-chosen = torch.as_tensor(active @ 2 ** np.arange(active.shape[1]))  # Bit k is RRH k.
+bit_values = 2 ** np.arange(SCENARIO["n_rrh"])  # Bit k of a discrete action is RRH k.
+actions = torch.as_tensor(active @ bit_values)
 
+# Learn to choose the same.
 network = mlp(ACTIONS)
-optimizer = torch.optim.Adam(network.parameters(), 3e-3)
-for _ in range(500):
+optimizer = torch.optim.Adam(network.parameters(), lr=3e-3)
+for _ in range(UPDATES):
+    loss = torch.nn.functional.cross_entropy(network(inputs), actions)
     optimizer.zero_grad()
-    torch.nn.functional.cross_entropy(network(seen), chosen).backward()
+    loss.backward()
     optimizer.step()
+
 score("minari", network)

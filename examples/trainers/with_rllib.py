@@ -9,6 +9,9 @@ from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 from ray.tune import register_env
 
+UPDATES = 16
+STEPS_PER_UPDATE = 1000
+
 register_env("cran", lambda _: make_env())
 config = (
     PPOConfig()
@@ -20,13 +23,13 @@ config = (
 )
 runner = SingleAgentEnvRunner(config=config)
 learner = config.build_learner(spaces=runner.get_spaces())
+module = learner.module["default_policy"]
 
-for update in range(16):
-    runner.module.set_state(learner.module["default_policy"].get_state(inference_only=True))
-    episodes = runner.sample(num_timesteps=1000)
-    timesteps = {"num_env_steps_sampled_lifetime": 1000 * (update + 1)}
+for update in range(UPDATES):
+    runner.module.set_state(module.get_state(inference_only=True))
+    episodes = runner.sample(num_timesteps=STEPS_PER_UPDATE)
+    timesteps = {"num_env_steps_sampled_lifetime": STEPS_PER_UPDATE * (update + 1)}
     learner.update(episodes=episodes, timesteps=timesteps, num_epochs=4, minibatch_size=250)
 runner.stop()
 
-module = learner.module["default_policy"]
 score("rllib", lambda observation: module.forward_inference({"obs": observation})["action_dist_inputs"])
