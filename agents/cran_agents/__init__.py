@@ -7,25 +7,25 @@ import cran_gym  # noqa: F401  It registers the envs and the old import paths.
 
 if TYPE_CHECKING:
     from cran_agents.benchmark import evaluate, load_results, score
-    from cran_agents.benchmark.running.normalization import save_normalization
+    from cran_agents.benchmark.contenders.normalization import save_normalization
     from cran_agents.reference.agent import Agent, Decision
     from cran_agents.registry import make_agent
 
 __all__ = ["Agent", "Decision", "evaluate", "load_results", "make_agent", "save_normalization", "score"]
 
 # Imported on first use, so that `cran-gym --help` and a lone agent need not load data frames and plots.
-_HOMES = {
+_MODULES = {
     "Agent": "reference.agent",
     "Decision": "reference.agent",
     "evaluate": "benchmark",
     "load_results": "benchmark",
     "make_agent": "registry",
-    "save_normalization": "benchmark.running.normalization",
+    "save_normalization": "benchmark.contenders.normalization",
     "score": "benchmark",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

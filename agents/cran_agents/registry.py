@@ -40,6 +40,8 @@ REFERENCE_AGENTS: dict[str, type[Agent] | type[Timers]] = {
     "random": Random,
 }
 
+_HOW_TO_TRAIN = "`cran-gym train --out DIR` makes one."
+
 
 def make_agent(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
     """Build an agent, which has Stable-Baselines3's `predict`.
@@ -52,25 +54,44 @@ def make_agent(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
     """
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"An agent's name must be text or a path, not {type(name).__name__}.")
-    name, scenario = os.fspath(name), _scenario_of(env)
+    name = os.fspath(name)
+    scenario = _scenario_of(env)
     if name in REFERENCE_AGENTS:
         return _build(name, REFERENCE_AGENTS[name], scenario, options)
-    if name in catalog.SHIPPED or catalog.is_run_folder(name):
+    if is_trained_policy(name):
         if options:
             raise InputError(f"{name} is a trained policy and takes no options, but got {', '.join(options)}.")
         return catalog.load_policy(name, scenario)
-    if os.path.isdir(name):
-        raise InputError(f"{name} is a folder, but holds no training run.")
-    if ":" in name:
+    if ":" in name and not os.path.isdir(name):  # A folder's path on Windows has a colon too.
         return _build(name, load_object(name), scenario, options)
+    raise refusal_of(name)
+
+
+def is_trained_policy(name: str) -> bool:
+    """Whether `name` is a shipped policy or a run folder."""
+    return name in catalog.SHIPPED or catalog.is_run_folder(name)
+
+
+def refusal_of(name: str) -> InputError:
+    """The error for a name that is no agent. It says what the user probably meant."""
     if name.endswith(".py"):
-        raise InputError(f"Name the class too, as in {name}:MyAgent.")
-    if os.sep in name:
-        raise InputError(f"{name}: no such run folder.")
-    raise unknown_name("agent", name, [*REFERENCE_AGENTS, *catalog.SHIPPED])
+        return InputError(f"Name the class too, as in {name}:MyAgent.")
+    if name.endswith((".zip", ".pkl", ".pt", ".pth")):
+        return InputError(
+            f"{name} is not loaded, since such files hold pickles. "
+            "Load it in a function of the scenario, and name that, as in my.py:load."
+        )
+    if os.path.isdir(name):
+        return InputError(f"{name} is not a run folder, for it holds no training run. {_HOW_TO_TRAIN}")
+    if os.path.exists(name):
+        return InputError(f"{name} is not a run folder. {_HOW_TO_TRAIN}")
+    if os.path.dirname(name):
+        return InputError(f"{name}: no such run folder. {_HOW_TO_TRAIN}")
+    return unknown_name("agent", name, [*REFERENCE_AGENTS, *catalog.SHIPPED])
 
 
 def _build(name: str, factory: Any, scenario: Scenario, options: dict[str, Any]) -> Any:
+    """`factory(scenario, **options)`, with a clear error if it takes other arguments or makes no agent."""
     if not callable(factory):
         raise InputError(f"{name} is not a class.")
     signature = inspect.signature(factory)
@@ -91,12 +112,16 @@ def _build(name: str, factory: Any, scenario: Scenario, options: dict[str, Any])
 
 
 def _scenario_of(env: Any) -> Scenario:
+    """The scenario of an env, of Gymnasium's or SB3's vector env, or `env` itself if it is one."""
+    if isinstance(env, Scenario):
+        return env
     inner = getattr(env, "unwrapped", env)
-    scenario = env if isinstance(env, Scenario) else getattr(inner, "scenario", None)
+    scenario = getattr(inner, "scenario", None)
     if scenario is None and hasattr(inner, "get_attr"):
-        # Asking a subprocess for an attribute that it lacks would close it, so look at the spaces first.
+        # Asking a subprocess for an attribute that it lacks would close it, so first see that its envs are ours.
         space = getattr(inner, "observation_space", None)
-        scenario = inner.get_attr("scenario")[0] if "qsi" in getattr(space, "spaces", ()) else None
+        if "qsi" in getattr(space, "spaces", ()):
+            scenario = inner.get_attr("scenario")[0]
     if not isinstance(scenario, Scenario):
         raise InputError(f"env must be a cran-gym env, a vector of them or a Scenario, not {type(inner).__name__}.")
     return scenario

@@ -18,8 +18,8 @@ import pandas as pd
 
 from benchmarks.helpers.pages import paste
 from benchmarks.helpers.scripts import script_parser
+from cran_agents.benchmark.contenders.defaults import shipped_policies
 from cran_agents.benchmark.reporting import views
-from cran_agents.benchmark.running.defaults import shipped_policies
 from cran_agents.benchmark.scoring.tasks import TASKS
 from cran_gym import Scenario
 from cran_gym.scenario.presets import PRESETS
@@ -44,7 +44,7 @@ class Refresher:
         paste(self._root / "docs/suite.md", "frontier", f"{table}\n{credit}")
 
     def suite(self) -> None:
-        out, credit = self._run("suite", "suite", "--presets", *(name for name in PRESETS if name not in TASKS))
+        out, credit = self._run("survey", "survey", "--presets", *(name for name in PRESETS if name not in TASKS))
         summary = pd.read_csv(out / "tables" / "suite.csv")
         summary = summary[summary["agent"].isin(SUITE_AGENTS)]
         presets = list(summary["preset"].unique())

@@ -9,13 +9,13 @@ from benchmarks.helpers.scripts import script_parser
 # One process does the bookkeeping and the runs, so its peak covers both. The report's size does depend on the runs.
 SWEEP = """
 import pathlib, resource, sys, tempfile
-from cran_agents.benchmark.running.plan import make_plan
-from cran_agents.benchmark.running.sweep import sweep
+from cran_agents.benchmark.plan import make_plan
+from cran_agents.benchmark.sweep import SweepOptions, sweep
 from cran_gym import Scenario
 
 plan = make_plan(["fjp"], Scenario(), seeds={seeds}, slots={slots}, warmup=5)
 with tempfile.TemporaryDirectory() as folder:
-    sweep({{pathlib.Path(folder): plan}}, jobs=1, scheduler=None, progress=False)
+    sweep(plan, pathlib.Path(folder), SweepOptions(jobs=1, progress=False))
 if sys.platform == "linux":  # There ru_maxrss starts at the parent's peak, which would hide any growth.
     print(1024 * int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
 else:

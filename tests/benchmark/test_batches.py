@@ -5,8 +5,8 @@ import pytest
 from toy_agents import AllOn, AllOnInABatch
 
 from cran_agents import evaluate, make_agent
-from cran_agents.benchmark.running.plan import make_plan
-from cran_agents.benchmark.running.simulation import Runs
+from cran_agents.benchmark.plan import make_plan
+from cran_agents.benchmark.runs import Runs
 from cran_agents.episodes.player import agent_seed
 from cran_gym import InputError, Scenario
 

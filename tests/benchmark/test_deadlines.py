@@ -10,9 +10,9 @@ from made_up_runs import LAYOUT_FACTOR, points_of, runs_of
 from toy_agents import Asleep, Napping
 
 from cran_agents import evaluate
+from cran_agents.benchmark.contenders.defaults import default_agents
+from cran_agents.benchmark.plan import choose_baseline, make_plan
 from cran_agents.benchmark.reporting import report
-from cran_agents.benchmark.running.defaults import default_agents
-from cran_agents.benchmark.running.plan import choose_baseline, make_plan
 from cran_agents.benchmark.statistics.frontier import at_budgets
 from cran_agents.benchmark.statistics.metrics import LEVELS
 from cran_agents.benchmark.statistics.stability import default_warmup

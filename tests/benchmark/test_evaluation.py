@@ -7,7 +7,8 @@ import pytest
 from toy_agents import AllOn, Dice, RaisesOnSeedOne, ReturnsNan, ReturnsNoPair, Threshold
 
 from cran_agents import evaluate, make_agent
-from cran_agents.benchmark.running import contenders, workers
+from cran_agents.benchmark.contenders.naming import resolve_agents
+from cran_agents.benchmark.workers import here
 from cran_agents.learned.checkpoints import catalog
 from cran_gym import InputError, Scenario
 
@@ -146,7 +147,7 @@ def uncopyable():
     ],
 )
 def test_bad_input_is_refused_before_anything_runs_or_is_written(agents, options, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "simulate", pytest.fail)
+    monkeypatch.setattr(here, "simulate", pytest.fail)
     with pytest.raises(InputError, match=message):
         evaluate(agents, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
@@ -154,13 +155,13 @@ def test_bad_input_is_refused_before_anything_runs_or_is_written(agents, options
 
 def test_default_comparison_without_torch_is_the_reference_agents(monkeypatch):
     monkeypatch.setattr(catalog, "rl_installed", lambda: False)
-    labels = [each.label for each in contenders.resolve_agents(None, Scenario())]
+    labels = [each.label for each in resolve_agents(None, Scenario())]
     assert labels == ["fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift", "random"]
 
 
 @pytest.mark.parametrize(("given", "label"), [("mine=gsb", "mine"), ("=1+1=gsb", "=1+1"), ("a=toy_agents:AllOn", "a")])
 def test_an_agent_can_be_renamed(given, label):
-    assert contenders.resolve_agents([given], Scenario())[0].label == label
+    assert resolve_agents([given], Scenario())[0].label == label
 
 
 def test_summary_is_a_plain_data_frame_with_intervals():

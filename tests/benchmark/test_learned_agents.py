@@ -10,7 +10,7 @@ import pytest
 from gymnasium.wrappers import FlattenObservation, NormalizeObservation, TransformObservation
 
 from cran_agents import evaluate, load_results, save_normalization
-from cran_agents.benchmark.running.contenders import resolve_agents
+from cran_agents.benchmark.contenders.naming import resolve_agents
 from cran_agents.learned.checkpoints.catalog import ScenarioWarning
 from cran_gym import InputError, make_scenario
 

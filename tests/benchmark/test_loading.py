@@ -11,7 +11,7 @@ import pytest
 
 from cran_agents import load_results
 from cran_agents.benchmark.reporting import report
-from cran_agents.benchmark.running.simulation import Runs
+from cran_agents.benchmark.runs import Runs
 from cran_agents.cli.main import main
 from cran_gym import InputError
 

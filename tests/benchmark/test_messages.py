@@ -7,7 +7,7 @@ import pytest
 
 import cran_gym
 from cran_agents import evaluate, make_agent, score
-from cran_agents.benchmark.running import store
+from cran_agents.benchmark.store import manifest
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.learned.checkpoints.run_folder import describe_changes
 from cran_gym import InputError
@@ -53,6 +53,6 @@ def test_scoring_a_policy_without_torch_asks_for_the_extra_and_blames_no_task(mo
 def test_a_package_from_a_repository_is_recorded_with_its_commit(tmp_path):
     (tmp_path / "METADATA").write_text("Name: cran-gym\nVersion: 0.2.0\n")
     package = importlib.metadata.PathDistribution(tmp_path)
-    assert store._version(package) == "0.2.0"
+    assert manifest._version(package) == "0.2.0"
     (tmp_path / "direct_url.json").write_text('{"url": "file:///a", "vcs_info": {"commit_id": "0123456789abcdef"}}')
-    assert store._version(package) == "0.2.0 (commit 0123456789ab)"
+    assert manifest._version(package) == "0.2.0 (commit 0123456789ab)"

@@ -9,11 +9,11 @@ import pytest
 import toy_agents
 
 from cran_agents import load_results, make_agent, score
-from cran_agents.benchmark.running.store import Store
 from cran_agents.benchmark.scoring import scores as scoring
 from cran_agents.benchmark.scoring.charges import charged_cost
 from cran_agents.benchmark.scoring.entries import score_plans
 from cran_agents.benchmark.scoring.tasks import TASKS, tuned_V
+from cran_agents.benchmark.store.writer import Store
 from cran_agents.cli.main import main
 from cran_gym import InputError
 
@@ -199,7 +199,7 @@ def test_scores_count_the_different_training_seeds_in_a_pool(short):
 
 def test_checking_builds_each_agent_once_for_each_task(monkeypatch):
     built = []
-    monkeypatch.setattr("cran_agents.benchmark.running.contenders.make_agent", lambda name, _: built.append(name))
+    monkeypatch.setattr("cran_agents.benchmark.contenders.kinds.make_agent", lambda name, _: built.append(name))
     score_plans(["gsb", "fjp"], ["paper", "xr"], tuning=False)
     assert sorted(built) == ["fjp", "fjp", "gsb", "gsb"]
 

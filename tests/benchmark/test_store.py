@@ -9,11 +9,16 @@ import pandas as pd
 import pytest
 from toy_agents import AllOn, RaisesOnSeedOne
 
+from cran_agents.benchmark.contenders import digests
+from cran_agents.benchmark.plan import make_plan
 from cran_agents.benchmark.results import stored_runs
-from cran_agents.benchmark.running import store, workers
-from cran_agents.benchmark.running.plan import make_plan
-from cran_agents.benchmark.running.simulation import simulate
-from cran_agents.benchmark.running.sweep import default_folder, sweep
+from cran_agents.benchmark.runs import simulate
+from cran_agents.benchmark.store.folders import default_folder
+from cran_agents.benchmark.store.journal import JOURNAL
+from cran_agents.benchmark.store.manifest import MANIFEST, read_manifest
+from cran_agents.benchmark.store.writer import Store
+from cran_agents.benchmark.sweep import SweepOptions, sweep
+from cran_agents.benchmark.workers import here
 from cran_gym import InputError, make_scenario
 
 AGENT_FILE = "from helper import LEVEL\nfrom toy_agents import AllOn\nclass Mine(AllOn): pass\n"
@@ -24,7 +29,7 @@ def plan_of(agents=(AllOn,), fields=None, **options):
 
 
 def run(folder, plan):
-    sweep({folder: plan}, jobs=1, scheduler=None, progress=False)
+    sweep(plan, folder, SweepOptions(jobs=1, progress=False))
     return stored_runs(folder)
 
 
@@ -41,7 +46,7 @@ def computed(monkeypatch):
         places.extend((runs.contender.label, runs.scenario.V, seed) for seed in runs.seeds)
         return simulate(runs)
 
-    monkeypatch.setattr(workers, "simulate", counting)
+    monkeypatch.setattr(here, "simulate", counting)
     return places
 
 
@@ -54,7 +59,7 @@ def test_a_second_sweep_computes_only_what_is_missing(tmp_path, computed):
     run(tmp_path, plan_of(seeds=1, V=[0.2, 1]))
     assert len(run(tmp_path, plan_of(["fjp"], seeds=1))) == 5
     assert computed == [("AllOn", 0.2, 2), ("AllOn", 1, 0), ("fjp", 0.2, 0)]
-    manifest = store.read_manifest(tmp_path)
+    manifest = read_manifest(tmp_path)
     assert (manifest["seeds"], manifest["V"], list(manifest["agents"])) == ([0, 1, 2], [0.2, 1], ["AllOn", "fjp"])
 
 
@@ -89,7 +94,7 @@ def test_an_edited_file_is_a_different_setting(tmp_path, monkeypatch, edited):
     for name, text in {"mine.py": AGENT_FILE, "helper.py": "LEVEL = 1\n", "sites.csv": "x,y\n0,0\n500,500\n"}.items():
         Path(name).write_text(text)
     plan = plan_of(["mine.py:Mine"], {"rrh_sites": "sites.csv"})
-    with store.Store(tmp_path / "out", plan) as stored:
+    with Store(tmp_path / "out", plan) as stored:
         stored.begin()
         stored.add(simulate(plan.runs(plan.contenders[0])))
     Path(edited).write_text(Path(edited).read_text().replace("1", "2").replace("pass", "x = 1").replace("500", "400"))
@@ -99,16 +104,16 @@ def test_an_edited_file_is_a_different_setting(tmp_path, monkeypatch, edited):
 
 def test_runs_of_other_code_are_not_mixed_in(tmp_path, monkeypatch):
     run(tmp_path, plan_of())
-    monkeypatch.setattr("cran_agents.benchmark.running.plan.code_digest", lambda: "other")
+    monkeypatch.setattr("cran_agents.benchmark.plan.code_digest", lambda: "other")
     with pytest.raises(InputError, match="another version"):
         run(tmp_path, plan_of())
 
 
 def test_a_line_cut_at_any_byte_loses_only_its_own_run(tmp_path, computed):
     whole = run(tmp_path, plan_of()).drop(columns="decision_us")
-    journal = (tmp_path / store.JOURNAL).read_bytes()
+    journal = (tmp_path / JOURNAL).read_bytes()
     for cut in (1, 2, 100, len(journal.splitlines()[-1])):
-        (tmp_path / store.JOURNAL).write_bytes(journal[:-cut])
+        (tmp_path / JOURNAL).write_bytes(journal[:-cut])
         computed.clear()
         pd.testing.assert_frame_equal(run(tmp_path, plan_of()).drop(columns="decision_us"), whole)
         assert computed == [("AllOn", 0.2, 2)]
@@ -134,13 +139,13 @@ def test_a_full_disk_leaves_earlier_runs_whole(tmp_path, monkeypatch, writes_lef
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        (store.JOURNAL, '{"agent": 3}\n', "line 1 is damaged"),
-        (store.JOURNAL, "[" * 60_000 + "\n", "line 1 is damaged"),
-        (store.JOURNAL, "x" * 100_000, "line 1 is damaged"),
-        (store.MANIFEST, "{", "damaged"),
-        (store.MANIFEST, '{"name": "a web app"}', "not a manifest"),
-        (store.MANIFEST, '{"format": "cran-gym results", "format_version": 1}', "damaged"),
-        (store.MANIFEST, '{"format": "cran-gym results", "format_version": 2}', "newer cran-gym"),
+        (JOURNAL, '{"agent": 3}\n', "line 1 is damaged"),
+        (JOURNAL, "[" * 60_000 + "\n", "line 1 is damaged"),
+        (JOURNAL, "x" * 100_000, "line 1 is damaged"),
+        (MANIFEST, "{", "damaged"),
+        (MANIFEST, '{"name": "a web app"}', "not a manifest"),
+        (MANIFEST, '{"format": "cran-gym results", "format_version": 1}', "damaged"),
+        (MANIFEST, '{"format": "cran-gym results", "format_version": 2}', "newer cran-gym"),
         ("results.csv", "my own", "already holds results.csv"),
     ],
     ids=range(8),
@@ -153,7 +158,7 @@ def test_a_folder_that_cannot_be_understood_is_left_alone(tmp_path, name, conten
 
 
 def test_two_sweeps_cannot_share_a_folder_at_once(tmp_path):
-    with store.Store(tmp_path, plan_of()), pytest.raises(InputError, match="Another sweep"):
+    with Store(tmp_path, plan_of()), pytest.raises(InputError, match="Another sweep"):
         run(tmp_path, plan_of())
 
 
@@ -171,14 +176,19 @@ def test_default_folder_never_reuses_finished_results_of_a_users_agent(tmp_path,
     assert default_folder("evaluate", plan_of()) == first
     (first / "report.html").touch()
     assert default_folder("evaluate", plan_of()) == first
-    sweep({first / "done": plan_of()}, jobs=1, progress=False)
-    shutil.copy(first / "done" / store.JOURNAL, first)
+    sweep(plan_of(), first / "done", SweepOptions(jobs=1, progress=False))
+    shutil.copy(first / "done" / JOURNAL, first)
     assert default_folder("evaluate", plan_of()) != first
 
 
 def test_results_of_format_1_still_open(tmp_path):
     folder = shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "old")
     runs = stored_runs(folder)
-    first = json.loads((folder / store.JOURNAL).read_text().splitlines()[0])
+    first = json.loads((folder / JOURNAL).read_text().splitlines()[0])
     assert list(runs["agent"]) == ["fjp", "gsb"]
     assert dict(runs.iloc[0][list(first)]) == first
+
+
+@pytest.mark.parametrize("pattern", digests._PLAYING_AND_MEASURING)
+def test_the_hash_of_the_code_names_no_file_that_has_moved(pattern):
+    assert list(digests._AGENTS.glob(pattern))

@@ -19,10 +19,11 @@ import pytest
 import toy_agents
 
 from cran_agents import evaluate
+from cran_agents.benchmark.plan import make_plan
 from cran_agents.benchmark.results import stored_runs
-from cran_agents.benchmark.running import cluster, progress, workers
-from cran_agents.benchmark.running.plan import make_plan
-from cran_agents.benchmark.running.workers import Job, Worker, as_finished
+from cran_agents.benchmark.workers import cluster, inside, progress
+from cran_agents.benchmark.workers.jobs import Job, as_finished
+from cran_agents.benchmark.workers.processes import Worker
 from cran_gym import InputError, Scenario
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="kills processes with signals")
@@ -134,7 +135,7 @@ def test_a_worker_ends_with_its_parent_where_getppid_never_changes_as_on_windows
     monkeypatch.setattr(os, "getppid", lambda: 7)
     monkeypatch.setattr(os, "_exit", exits.append)
     with started("time") as parent:
-        workers._exit_with_parent(parent.pid)
+        inside._exit_with_parent(parent.pid)
     assert exits == [1]
 
 
@@ -193,7 +194,7 @@ def test_a_worker_that_sees_another_agent_file_refuses_the_run():
 
 def test_a_dask_worker_with_other_code_stops_the_sweep():
     with pytest.raises(RuntimeError, match="another version"):
-        cluster.compute_run("sweep", ".", "other code", b"", None, ("", ""), 1)
+        cluster.compute_remotely(cluster.RemoteJob("sweep", ".", "other code", b"", None, "", "", 1))
 
 
 def test_a_long_sweep_keeps_few_runs_pending():

@@ -7,8 +7,8 @@ import pytest
 from toy_agents import AllOn
 
 from cran_agents import evaluate
-from cran_agents.benchmark.running.plan import make_plan
-from cran_agents.benchmark.running.sweep import sweep
+from cran_agents.benchmark.plan import make_plan
+from cran_agents.benchmark.sweep import SweepOptions, sweep
 from cran_gym import InputError, Scenario
 
 SIZE = {"seeds": 2, "slots": 7, "warmup": 3}
@@ -83,7 +83,7 @@ def test_a_wrapper_that_changes_the_task_fails_the_run(wrapper, message):
 
 def test_other_wrappers_make_another_agent(tmp_path):
     def run(wrappers):
-        sweep({tmp_path: make_plan([AllOn], Scenario(), wrappers=wrappers, **SIZE)}, jobs=1, progress=False)
+        sweep(make_plan([AllOn], Scenario(), wrappers=wrappers, **SIZE), tmp_path, SweepOptions(jobs=1, progress=False))
 
     for _ in range(2):
         run(["frame-stack:2"])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cran_agents.benchmark import suite
+from cran_agents.benchmark import survey
 from cran_agents.benchmark.reporting import report
 from cran_agents.benchmark.reproduction import experiments
 from cran_agents.benchmark.statistics import stability
@@ -43,7 +43,7 @@ def _in_a_fresh_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def _short_runs(monkeypatch):
-    monkeypatch.setattr("cran_agents.benchmark.running.plan.default_warmup", lambda scenario: 2)
+    monkeypatch.setattr("cran_agents.benchmark.plan.default_warmup", lambda scenario: 2)
     monkeypatch.setattr(stability.GrowthTest, "_suspects", lambda test: np.zeros(1, bool))
 
 
@@ -97,8 +97,8 @@ def test_a_warning_about_data_is_printed_once_and_kept_in_the_report(capsys):
         ("evaluate --set max_power_w=-1", "max_power_w"),
         ("evaluate --set n_ue", "field=value"),
         ("evaluate --agents fjp --out taken", "taken is a file"),
-        ("suite --presets mobil", "Did you mean 'mobile'"),
-        ("suite --presets paper --out .", "already holds figures"),
+        ("survey --presets mobil", "Did you mean 'mobile'"),
+        ("survey --presets paper --out .", "already holds figures"),
         ("report none", "no such folder"),
         ("report figures", "not a results folder"),
         ("suite --presets paper --timeout -1", "timeout"),
@@ -131,14 +131,24 @@ def test_list_names_every_preset_and_agent(capsys):
 
 
 @pytest.mark.usefixtures("_no_pictures", "_short_runs")
-def test_suite_has_every_preset_and_shows_no_saving_for_refused_data(monkeypatch):
-    monkeypatch.setattr(suite, "_agents", lambda scenario: ["fjp", "rip", "random"])
-    assert main(["suite", *TINY, "--out", "out"]) == 0
+def test_survey_has_every_preset_and_shows_no_saving_for_refused_data(monkeypatch):
+    monkeypatch.setattr(survey, "default_agents", lambda scenario: ["fjp", "rip", "random"])
+    monkeypatch.setattr(survey, "_MORE_AGENTS", ())
+    monkeypatch.setattr(survey, "_MORE_AGENTS_WITH_DEADLINES", ())
+    assert main(["survey", *TINY, "--out", "out"]) == 0
     table = pd.read_csv("out/tables/suite.csv").set_index(["preset", "agent"])
     assert list(table.index) == [(preset, agent) for preset in PRESETS for agent in ("fjp", "rip", "random")]
     assert table.loc[("paper", "rip"), "saving_pct"] > 20
     assert table.loc[("overload", "random"), "refused_pct"] > 50
     assert pd.isna(table.loc[("overload", "random"), "saving_pct"])
+
+
+@pytest.mark.usefixtures("_no_pictures", "_short_runs")
+def test_survey_still_runs_under_its_former_name(monkeypatch):
+    monkeypatch.setattr(survey, "default_agents", lambda scenario: ["fjp", "random"])
+    monkeypatch.setattr(survey, "_MORE_AGENTS", ())
+    assert main(["suite", "--presets", "paper", *TINY, "--out", "out"]) == 0
+    assert list(pd.read_csv("out/tables/suite.csv")["agent"]) == ["fjp", "random"]
 
 
 @pytest.mark.usefixtures("_short_runs")

@@ -10,7 +10,7 @@ from quick_training import ROUND_STEPS, Silent, train
 from stable_baselines3.common.logger import Logger
 
 from cran_agents import evaluate, make_agent
-from cran_agents.benchmark.running.defaults import shipped_policies
+from cran_agents.benchmark.contenders.defaults import shipped_policies
 from cran_agents.learned.policies.sleep.describing import Describer
 from cran_agents.learned.policies.sleep.features import ADDS
 from cran_agents.learned.settings import choose_settings

@@ -1,19 +1,15 @@
 """`evaluate`: compare agents on the same layouts, fading and arrivals."""
 
 import os
-import tempfile
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from cran_agents.benchmark.reporting.tables import write_csv
-from cran_agents.benchmark.results import Results, cautions, failures, stored_runs, stored_traces
-from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, Plan, make_plan
-from cran_agents.benchmark.running.store import read_manifest
-from cran_agents.benchmark.running.sweep import sweep
+from cran_agents.benchmark.collecting import collect
+from cran_agents.benchmark.plan import DEFAULT_SEEDS, make_plan
+from cran_agents.benchmark.results import Results, cautions, failures
+from cran_agents.benchmark.store.folders import folder_or_scratch
+from cran_agents.benchmark.sweep import SweepOptions, sweep
 from cran_agents.learned.checkpoints.catalog import ScenarioWarning
 from cran_gym import make_scenario
 
@@ -42,25 +38,29 @@ def evaluate(
     """Run each agent once on each seed, and compare them by power, delay and cost.
 
     Args:
-        agents: a list of agents, or a dict from label to an agent, to a list of training seeds to pool, or to a
-            dict from V to either of those, which makes a frontier.
-            An agent is a name that `make_agent` knows, a class or function that takes the scenario, an object
-            with `predict`, or a Stable-Baselines3 model. None means the default comparison.
-        scenario: a preset's name, a file or a `Scenario`. `overrides` change its fields.
-        V: one value, or several for frontiers. Trained policies and ready objects run once, at the scenario's V.
-        seeds, first_seed: the runs use the seeds `first_seed` to `first_seed + seeds - 1`.
-        slots, warmup: measured slots in a run, and slots played before them. By default 200 and 50, or with
-            deadlines 1,000 and 250. The warm-up is longer for a large V or a long deadline.
-        baseline: the label that savings are measured against (default: timers, or else fjp, or else the last agent).
-        delay_budgets: the mean delays, in slots, at which to read the frontiers.
-        wrappers: a list of wrappers for all agents of your own, innermost first, or a dict from label to such a list.
+        agents: A list of agents, or a dict from a label to an agent. None means the default comparison. An agent is a
+            name that `make_agent` knows, a class or function that takes the scenario, an object with `predict`, or a
+            Stable-Baselines3 model. In a dict, a list of agents is pooled as the training seeds of one method, and a
+            dict from V to an agent or such a list makes a frontier.
+        scenario: A preset's name, a file or a `Scenario`.
+        V: One value, or several for frontiers. Trained policies and ready objects run once, at the scenario's V.
+        seeds: The number of seeds. Each fixes a layout, its fading and its arrivals.
+        first_seed: The runs use the seeds from this one upwards.
+        slots: The measured slots of a run. The default is 200, or 1,000 if the scenario has deadlines.
+        warmup: The slots that are played before those. The default is 50, or 250 with deadlines. It is longer for a
+            large V or a long deadline.
+        baseline: The label that savings are measured against. The default is timers, else fjp, else the last agent.
+        delay_budgets: The mean delays, in slots, at which to read the frontiers.
+        wrappers: A list of wrappers for all agents of your own, innermost first, or a dict from label to such a list.
             A wrapper is a function of an env, a trained normalising env, or a name such as "flatten".
-        own_V: run each run folder and shipped policy at the V that it was trained at.
-        trace: the seeds whose runs are kept slot by slot, in `traces`. True means the first.
-        timeout: the seconds after which a run fails.
-        jobs, scheduler: the number of local processes (default: one a core), or a Dask scheduler's address.
-        out: a folder for the runs, tables, figures and report. Runs stored there are reused. None saves nothing.
-        progress: whether to show progress on standard error.
+        own_V: Whether each run folder and shipped policy runs at the V that it was trained at.
+        trace: The seeds whose runs are kept slot by slot, in `Results.traces`. True means the first seed.
+        timeout: The seconds after which a run fails.
+        jobs: The number of local processes. The default is one for each core.
+        scheduler: The address of a Dask scheduler, to compute on its cluster instead.
+        out: A folder for the runs, tables, figures and report. Runs stored there are reused. None saves nothing.
+        progress: Whether to show progress on standard error.
+        **overrides: Changes to the scenario's fields, such as `n_ue=4`.
     """
     plan = make_plan(
         agents,
@@ -76,34 +76,15 @@ def evaluate(
         own_V=own_V,
         trace=trace,
     )
-    how = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout, "progress": progress}
-    results = _evaluate_plan(plan, None if out is None else Path(out), **how)
+    options = SweepOptions(jobs=jobs, scheduler=scheduler, timeout=timeout, progress=progress)
+    with folder_or_scratch(out) as folder:
+        sweep(plan, folder, options)
+        results = collect(plan, folder)
+    if out is not None:
+        results._write_report(folder)
+
     for caution in cautions(results.runs):
         warnings.warn(caution, ScenarioWarning, stacklevel=2)
     for failure in failures(results.runs):
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     return results
-
-
-def _evaluate_plan(plan: Plan, out: Path | None, **how: Any) -> Results:
-    """Compute what `out` lacks, and write its report. `how` are the keywords of `sweep`."""
-    if out is None:
-        with tempfile.TemporaryDirectory(prefix="cran-gym-") as scratch:
-            sweep({Path(scratch): plan}, **how)
-            return collect(plan, Path(scratch))
-    sweep({out: plan}, **how)
-    results = collect(plan, out)
-    results._write_report(out)
-    return results
-
-
-def collect(plan: Plan | Results, folder: Path) -> Results:
-    """The plan's results from a folder that holds them, or results that are loaded. Writes its `results.csv`."""
-    stored = stored_runs(folder)
-    write_csv(stored, folder / "results.csv")
-    if isinstance(plan, Results):
-        return plan
-    places = [(each.label, V) for each in plan.contenders for V in plan.values_of_V(each)]
-    in_range = stored[stored["seed"].between(plan.seeds[0], plan.seeds[-1])]
-    runs = pd.DataFrame(places, columns=["agent", "V"]).merge(in_range, on=["agent", "V"])
-    return Results(read_manifest(folder) or {}, runs, len(stored) - len(runs), stored_traces(folder, runs))

@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from cran_agents.benchmark.parts import Parts
+from cran_agents.benchmark.plan import checked_budgets, choose_baseline
 from cran_agents.benchmark.results import Results, stored_runs, stored_traces
-from cran_agents.benchmark.running.plan import checked_budgets, choose_baseline
-from cran_agents.benchmark.running.store import MANIFEST, read_manifest
-from cran_agents.benchmark.running.sweep import part_folder, part_names
 from cran_agents.benchmark.scoring.scores import Scores, read_scoring
 from cran_agents.benchmark.scoring.tasks import TASKS, first_seed
+from cran_agents.benchmark.store.folders import part_folder, part_names
+from cran_agents.benchmark.store.manifest import MANIFEST, read_manifest
 from cran_gym.errors import InputError
 from cran_gym.scenario.presets import PRESETS
 

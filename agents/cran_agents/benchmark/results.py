@@ -8,13 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from cran_agents.benchmark import traces
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.reporting.tables import Table, unique
-from cran_agents.benchmark.running import traces
-from cran_agents.benchmark.running.store import read_manifest, read_rows
 from cran_agents.benchmark.statistics import frontier
 from cran_agents.benchmark.statistics.metrics import METRICS
 from cran_agents.benchmark.statistics.summary import FRONTIER_LATE_PCT, Point, can_be_late, operating_points, summarise
+from cran_agents.benchmark.store.journal import read_rows
+from cran_agents.benchmark.store.manifest import read_manifest
 from cran_gym.errors import InputError
 from cran_gym.files import remove_or_warn
 

@@ -2,7 +2,9 @@
 
 import argparse
 
-from cran_agents.benchmark.running.plan import DEFAULT_SEEDS, make_plan
+from cran_agents.benchmark.plan import DEFAULT_SEEDS, make_plan
+from cran_agents.benchmark.store.folders import default_folder
+from cran_agents.benchmark.sweep import sweep
 from cran_agents.cli.options import (
     add_reading_arguments,
     add_scenario_arguments,
@@ -50,8 +52,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cran_agents.benchmark.running.sweep import default_folder, sweep
-
     plan = make_plan(
         args.agents,
         scenario_from(args),
@@ -67,12 +67,14 @@ def run(args: argparse.Namespace) -> int:
         trace=traced_seeds(args),
     )
     out = args.out or default_folder("evaluate", plan)
-    sweep({out: plan}, **sweep_options(args))
+    sweep(plan, out, sweep_options(args))
 
-    from cran_agents.benchmark.evaluation import collect
+    # This needs pandas, which would have delayed the start of the workers.
+    from cran_agents.benchmark.collecting import collect
 
     results = collect(plan, out)
     results._write_report(out)
     results.print()
     print(f"\nRuns:   {out / 'results.csv'}\nReport: {out / 'report.html'}")
-    return 1 if (results.runs["error"] != "").all() else 0
+    every_run_failed = (results.runs["error"] != "").all()
+    return 1 if every_run_failed else 0

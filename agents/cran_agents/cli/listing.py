@@ -21,16 +21,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _section("Presets, for --scenario", {name: _described(preset) for name, preset in PRESETS.items()})
-    summaries = {name: (inspect.getdoc(agent) or "").partition("\n")[0] for name, agent in REFERENCE_AGENTS.items()}
-    _section("Reference agents, for --agents", summaries)
-    needs = "" if catalog.rl_installed() else f". They need {install_hint('rl')}"
-    _section(f"Shipped policies, for --agents{needs}", catalog.SHIPPED)
+    _section("Presets, for --scenario", {name: _describe(preset) for name, preset in PRESETS.items()})
+    _section("Reference agents, for --agents", {name: _summary(agent) for name, agent in REFERENCE_AGENTS.items()})
+    missing_extra = "" if catalog.rl_installed() else f". They need {install_hint('rl')}"
+    _section(f"Shipped policies, for --agents{missing_extra}", catalog.SHIPPED)
     print("--agents also takes a run folder, module:Class or file.py:Class, and --scenario a TOML or JSON file.")
     return 0
 
 
-def _described(preset: Preset) -> str:
+def _summary(agent_class: type) -> str:
+    """The first line of the class's docstring."""
+    return (inspect.getdoc(agent_class) or "").partition("\n")[0]
+
+
+def _describe(preset: Preset) -> str:
+    """The preset's description, with the fields that it sets."""
     fields = " ".join(f"{field}={value}" for field, value in preset.fields.items())
     if len(preset.fields) > _MOST_FIELDS:
         fields = f"{len(preset.fields)} fields, which cran_gym.make_scenario(name) shows"
@@ -38,6 +43,7 @@ def _described(preset: Preset) -> str:
 
 
 def _section(title: str, entries: Mapping[str, str]) -> None:
+    """Print names in one column, and their texts wrapped in a second."""
     width = max(60, shutil.get_terminal_size().columns)
     print(title)
     for name, text in entries.items():

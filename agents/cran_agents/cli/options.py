@@ -4,8 +4,8 @@ import argparse
 import importlib
 import os
 from pathlib import Path
-from typing import Any
 
+from cran_agents.benchmark.sweep import SweepOptions
 from cran_gym import InputError, Scenario, make_scenario
 from cran_gym.scenario import parse_assignments
 
@@ -44,13 +44,13 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def sweep_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The flags that say where runs are computed and for how long, as keywords of `sweep`."""
-    return {"jobs": args.jobs, "scheduler": args.scheduler, "timeout": args.timeout, "meanwhile": _import_reporting}
+def sweep_options(args: argparse.Namespace) -> SweepOptions:
+    """What `--jobs`, `--scheduler` and `--timeout` ask for."""
+    return SweepOptions(jobs=args.jobs, scheduler=args.scheduler, timeout=args.timeout, meanwhile=_import_reporting)
 
 
 def _import_reporting() -> None:
-    """This takes about as long as the workers take to start."""
+    """Load what the report needs. That takes about as long as the workers take to start, so it is done meanwhile."""
     for module in ("cran_agents.benchmark.reporting.report", "matplotlib.backends.backend_pdf", "fontTools.subset"):
         importlib.import_module(module)
 
@@ -82,10 +82,13 @@ def add_trace_argument(parser: argparse.ArgumentParser) -> None:
 
 def traced_seeds(args: argparse.Namespace) -> bool | list[int]:
     """What `--trace` asks for: its seeds, True if it names none, or False without it."""
-    return args.trace or args.trace is not None
+    if args.trace is None:
+        return False
+    return args.trace or True
 
 
 def add_wrapper_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--wrappers`."""
     parser.add_argument(
         "--wrappers",
         action="extend",
@@ -97,18 +100,37 @@ def add_wrapper_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def wrappers_from(texts: list[str] | None) -> list[str] | dict[str, list[str]] | None:
+    """The values of `--wrappers` as `evaluate` takes them: one list for all agents, or a list for each label."""
+    if not texts:
+        return None
     by_label: dict[str, list[str]] = {}
-    for text in texts or ():
-        # A label may hold a "=", and so may a file: the wrapper is the longest tail that names one, or else the last.
-        cuts = [index for index, char in enumerate(f"={text}") if char == "="]
-        cut = next((index for index in cuts if _names_a_file(text[index:])), cuts[-1])
-        by_label.setdefault(text[: max(0, cut - 1)], []).append(text[cut:])
-    if "" in by_label and len(by_label) > 1:
+    for text in texts:
+        label, wrapper = _split_label(text)
+        by_label.setdefault(label, []).append(wrapper)
+    if "" not in by_label:
+        return by_label
+    if len(by_label) > 1:
         raise InputError("--wrappers: give every wrapper a LABEL=, or none of them.")
-    return by_label.get("", by_label or None)
+    return by_label[""]
+
+
+def _split_label(text: str) -> tuple[str, str]:
+    """Split "LABEL=WRAPPER". The label is "" if there is none.
+
+    Both a label and a file's path may hold a "=". So the wrapper is the longest tail that names an existing file, or
+    else what follows the last "=".
+    """
+    if _names_a_file(text):
+        return "", text
+    for position, char in enumerate(text):
+        if char == "=" and _names_a_file(text[position + 1 :]):
+            return text[:position], text[position + 1 :]
+    label, _, wrapper = text.rpartition("=")
+    return label, wrapper
 
 
 def _names_a_file(wrapper: str) -> bool:
-    return os.path.isfile(
-        wrapper.removeprefix("normalize:") if wrapper.startswith("normalize:") else wrapper.rpartition(":")[0]
-    )
+    """Whether `wrapper` is "normalize:FILE" or "FILE:Class" with a file that exists."""
+    if wrapper.startswith("normalize:"):
+        return os.path.isfile(wrapper.removeprefix("normalize:"))
+    return os.path.isfile(wrapper.rpartition(":")[0])

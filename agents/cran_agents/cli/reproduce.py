@@ -15,14 +15,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cran_agents.benchmark.reproduction.experiments import PAPER_SLOTS, experiment_plans
     from cran_agents.benchmark.reproduction.report import report_reproduction
-    from cran_agents.benchmark.running.sweep import sweep_parts
+    from cran_agents.benchmark.store.folders import default_folder
+    from cran_agents.benchmark.sweep import sweep
 
     if args.full and args.slots is not None:
         raise InputError("--full sets the number of slots, so leave out --slots.")
     plans = experiment_plans(args.seeds, PAPER_SLOTS if args.full else args.slots)
-    out = sweep_parts(
-        "reproduce", {setting.name: plan for setting, plan in plans.items()}, args.out, **sweep_options(args)
-    )
+    parts = {setting.name: plan for setting, plan in plans.items()}
+    out = args.out or default_folder("reproduce", parts)
+    sweep(parts, out, sweep_options(args))
     report_reproduction(plans, out).print()
     print(f"\nFigures: {out / 'figures'}\nReport:  {out / 'report.html'}")
     return 0

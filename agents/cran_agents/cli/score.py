@@ -36,7 +36,14 @@ def run(args: argparse.Namespace) -> int:
     command = shlex.join(["cran-gym", *args.typed])
     wrappers = wrappers_from(args.wrappers)
     scores, out = score_into(
-        args.out, command, args.agents, args.tasks, args.tuning, wrappers, traced_seeds(args), **sweep_options(args)
+        args.out,
+        command,
+        args.agents,
+        args.tasks,
+        args.tuning,
+        wrappers,
+        traced_seeds(args),
+        **vars(sweep_options(args)),
     )
     scores._write_report(out)
     scores.print()

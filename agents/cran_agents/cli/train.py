@@ -101,7 +101,8 @@ def _wanted(args: argparse.Namespace) -> tuple[Settings, Scenario, Options]:
 
 def _check_comparison(options: Options) -> None:
     """A mistake here would otherwise show only after the training."""
-    from cran_agents.benchmark.running.plan import MAX_SEEDS, MAX_SLOTS, whole_number
+    from cran_agents.benchmark.arguments import whole_number
+    from cran_agents.benchmark.plan import MAX_SEEDS, MAX_SLOTS
 
     whole_number("--seeds", options.seeds, 0, MAX_SEEDS)
     if options.slots is not None:

@@ -75,6 +75,11 @@ class Player:
             stacked = {name: np.array([slot[name] for slot in played], dtype=float) for name in played[0]}
             yield [{name: values[:, run].copy() for name, values in stacked.items()} for run in range(self._size)]
 
+    def skip(self, slots: int) -> None:
+        """Play the next `slots` slots, and keep nothing of them."""
+        for _ in range(slots):
+            self._next_slot(timing_weight=0.0)
+
     def _next_slot(self, timing_weight: float) -> Slot:
         if not self._played:
             self._act(timing_weight)

@@ -11,8 +11,8 @@ import jinja2
 from cran_agents.benchmark.reporting.figures import Picture
 from cran_agents.benchmark.reporting.style import house_style, save_figure
 from cran_agents.benchmark.reporting.tables import Table, unique
-from cran_agents.benchmark.running.store import read_manifest
-from cran_agents.benchmark.running.sweep import part_folder, part_names
+from cran_agents.benchmark.store.folders import part_folder, part_names
+from cran_agents.benchmark.store.manifest import read_manifest
 from cran_gym.files import write_or_warn
 
 

@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from cran_agents.benchmark.running.contenders import Contender, named
-from cran_agents.benchmark.running.plan import Plan, make_plan
+from cran_agents.benchmark.contenders.contender import Contender
+from cran_agents.benchmark.contenders.kinds import named
+from cran_agents.benchmark.plan import Plan, make_plan
 from cran_agents.benchmark.statistics.stability import default_warmup
 from cran_gym import Scenario
 

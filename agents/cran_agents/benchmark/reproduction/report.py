@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from cran_agents.benchmark.evaluation import collect
+from cran_agents.benchmark.collecting import collect
+from cran_agents.benchmark.plan import Plan
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.reporting.report import write_report
 from cran_agents.benchmark.reporting.tables import Table, write_csv
@@ -16,8 +17,7 @@ from cran_agents.benchmark.reproduction.least_power import least_powers
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.reproduction.verdicts import NOT_TESTABLE, Margins, differs, tally, turns_round
 from cran_agents.benchmark.results import Results, failures
-from cran_agents.benchmark.running.plan import Plan
-from cran_agents.benchmark.running.sweep import part_folder
+from cran_agents.benchmark.store.folders import part_folder
 
 _FIGURES = {
     "tradeoff": "Figures 1 to 4",

@@ -10,8 +10,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from cran_agents.benchmark.running.contenders import Contender, resolve_agents, wrapped
-from cran_agents.benchmark.running.plan import Plan, listed, make_plan
+from cran_agents.benchmark.arguments import listed
+from cran_agents.benchmark.contenders.contender import Contender
+from cran_agents.benchmark.contenders.naming import resolve_agents, with_wrappers
+from cran_agents.benchmark.plan import Plan, make_plan
 from cran_agents.benchmark.scoring.tasks import TASKS, first_seed, tuned_V
 from cran_agents.learned.checkpoints import catalog
 from cran_gym import make_scenario
@@ -35,7 +37,7 @@ def score_plans(
     plain, entries = _sorted_out(agents)
     fields = {task: list(_contenders(plain, entries, task)) for task in TASKS if task in chosen}
     everyone = [each for field in fields.values() for each, _ in field]
-    dressed = iter(everyone if wrappers is None else wrapped(everyone, wrappers))
+    dressed = iter(everyone if wrappers is None else with_wrappers(everyone, wrappers))
     plans, notes = {}, []
     for name, field in fields.items():
         task, scenario, fit = TASKS[name], make_scenario(name), []

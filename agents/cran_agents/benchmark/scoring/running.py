@@ -9,11 +9,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from cran_agents.benchmark.evaluation import collect
-from cran_agents.benchmark.running.sweep import default_folder, part_folder, part_names, sweep_parts
+from cran_agents.benchmark.collecting import collect
 from cran_agents.benchmark.scoring.entries import score_plans
 from cran_agents.benchmark.scoring.scores import FORMAT_VERSION, SCORING_FILE, Scores, read_scoring
 from cran_agents.benchmark.scoring.tasks import VERSION
+from cran_agents.benchmark.store.folders import default_folder, part_folder, part_names
+from cran_agents.benchmark.sweep import SweepOptions, sweep
 from cran_gym.errors import InputError
 from cran_gym.files import write_atomically
 
@@ -80,5 +81,5 @@ def score_into(
     scoring |= {"notes": notes, "asked": asked}
     # Written before the first run, so that the folder of a killed command can be told for what it is.
     record = functools.partial(write_atomically, out / SCORING_FILE, json.dumps(scoring, indent=2) + "\n")
-    sweep_parts("score", plans, out, on_begin=record, **how)
+    sweep(plans, out, SweepOptions(**how), on_begin=record)
     return Scores({task: collect(plan, part_folder(out, task)) for task, plan in plans.items()}, scoring), out

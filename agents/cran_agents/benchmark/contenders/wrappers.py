@@ -9,8 +9,8 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from cran_agents.benchmark.running.digests import digest_of, name_of, object_digest, pickled, source_digest
-from cran_agents.benchmark.running.normalization import Normalization, Normalized
+from cran_agents.benchmark.contenders.digests import digest_of, name_of, object_digest, pickled, source_digest
+from cran_agents.benchmark.contenders.normalization import Normalization, Normalized
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
 
@@ -19,14 +19,26 @@ _FORMS = ("none", "flatten", "frame-stack:N", "vec-frame-stack:N", "normalize:FI
 
 
 class Wrapping(NamedTuple):
-    """A function from an env to a wrapped one. `source` is a user's `file.py:Class`, or else our own pickle."""
+    """A recipe for one wrapper, which can be sent to a worker.
+
+    Attributes:
+        name: What the report calls it.
+        source: A user's "file.py:Class", or the pickle of a function that was made in this very process.
+        digest: A hash of its code and settings.
+    """
 
     name: str
     source: str | bytes
     digest: str
 
     def load(self) -> Callable[[gym.Env], Any]:
+        """The function that puts this wrapper around an env."""
         return load_object(self.source) if isinstance(self.source, str) else cloudpickle.loads(self.source)
+
+    def is_current(self) -> bool:
+        """Whether its files, as this process sees them now, are those from which `digest` was made."""
+        self.load()
+        return not isinstance(self.source, str) or _named_wrapper(self.source) == self
 
 
 class VecFrameStack(gym.ObservationWrapper):
@@ -46,6 +58,7 @@ class VecFrameStack(gym.ObservationWrapper):
 
 
 def _joined(frames: Any) -> np.ndarray:
+    """(frames, ..., n) as (..., frames · n)."""
     return np.concatenate(frames, axis=-1)
 
 
@@ -58,20 +71,22 @@ _STACKS = {"frame-stack": gym.wrappers.FrameStackObservation, "vec-frame-stack":
 
 def resolve_wrappers(given: Any) -> tuple[Wrapping, ...]:
     """The wrappings for one wrapper or a list of them, innermost first."""
-    listed = given if isinstance(given, list | tuple) else [given]
+    wrappers = given if isinstance(given, list | tuple) else [given]
     return tuple(
-        named_wrapper(each) if isinstance(each, str) else _from_object(each) for each in listed if each != "none"
+        _named_wrapper(each) if isinstance(each, str) else _from_object(each) for each in wrappers if each != "none"
     )
 
 
-def named_wrapper(name: str) -> Wrapping:
+def _named_wrapper(name: str) -> Wrapping:
+    """The wrapping for a name in one of the `_FORMS`."""
     kind, _, argument = name.partition(":")
     if name == "flatten":
-        return _ours(name, gym.wrappers.FlattenObservation)
+        return _built_in(name, gym.wrappers.FlattenObservation)
     if kind in _STACKS:
-        if not (argument.isdecimal() and len(argument) < 10 and 1 <= int(argument) <= MAX_FRAMES):
+        is_short_number = argument.isdecimal() and len(argument) < 10  # `int` refuses thousands of digits.
+        if not (is_short_number and 1 <= int(argument) <= MAX_FRAMES):
             raise InputError(f"wrappers: write {kind}:N with 1 to {MAX_FRAMES} frames, not {name[:100]!r}.")
-        return _ours(name, lambda env: _STACKS[kind](env, int(argument)))
+        return _built_in(name, lambda env: _STACKS[kind](env, int(argument)))
     if kind == "normalize":
         if not argument:
             raise InputError("wrappers: write normalize:FILE, with a file from cran_agents.save_normalization.")
@@ -85,6 +100,7 @@ def named_wrapper(name: str) -> Wrapping:
 
 
 def _from_object(given: Any) -> Wrapping:
+    """The wrapping for a function of an env, or for a trained normalising env, whose statistics it takes."""
     if callable(given):
         source = pickled(given)
         return Wrapping(name_of(given), source, object_digest(given, source))
@@ -93,16 +109,18 @@ def _from_object(given: Any) -> Wrapping:
     raise InputError(f"wrappers: a {type(given).__name__} is not a name, a function of an env, or a normalised env.")
 
 
-def _ours(name: str, wrapper: Callable[[gym.Env], gym.Env], content: str = "") -> Wrapping:
-    return Wrapping(name, pickled(wrapper), digest_of([name, content]))
+def _built_in(name: str, wrapper: Callable[[gym.Env], gym.Env], settings: str = "") -> Wrapping:
+    """The wrapping for one of our own wrappers. `settings` is whatever sets it apart besides its name."""
+    return Wrapping(name, pickled(wrapper), digest_of([name, settings]))
 
 
 def _normalizing(statistics: Normalization) -> Wrapping:
-    return _ours("normalize", functools.partial(Normalized, normalization=statistics), statistics.model_dump_json())
+    wrapper = functools.partial(Normalized, normalization=statistics)
+    return _built_in("normalize", wrapper, statistics.model_dump_json())
 
 
 def wrap(env: gym.Env, wrappings: Sequence[Wrapping]) -> gym.Env:
-    """`env` in new wrappers, whose statistics of the observations stay as they are."""
+    """Put `env` in the wrappers, innermost first. Any that normalises is frozen, so that it learns nothing more."""
     bare = env.unwrapped
     for wrapping in wrappings:
         env = wrapping.load()(env)

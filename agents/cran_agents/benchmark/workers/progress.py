@@ -1,30 +1,36 @@
 """Telling the user how far a sweep is: a live bar on a terminal, and plain lines in a log."""
 
 import contextlib
+import functools
 import threading
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
-_LOG_LINES = 10
-# A run is named after this long, and again each time that its age doubles. A batch gets this long for each run.
-SLOW_S = 20.0
+from cran_agents.benchmark.runs import Runs
 
-# Takes an agent's label, the run in words, and the seconds that it has taken so far.
-OnSlow = Callable[[str, str, float], None]
+# A log gets a line of progress at each tenth of the work.
+_LOG_LINES = 10
+# A run counts as slow after this long. A batch gets this long for each of its runs.
+SLOW_S = 20.0
 
 
 @contextlib.contextmanager
-def watching(on_slow: Callable[[float], None], runs: int) -> Iterator[None]:
-    """Call `on_slow` with the seconds that have passed, from another thread, while the body takes long."""
+def when_slow(on_slow: Callable[[float], None], run_count: int) -> Iterator[None]:
+    """While the body computes this many runs, call `on_slow` once it is slow, and again each time its age doubles.
+
+    `on_slow` gets the seconds that have passed, and is called from another thread.
+    """
     finished = threading.Event()
 
     def watch() -> None:
         age_s = 0.0
-        while not finished.wait(age_s or runs * SLOW_S):
-            age_s += age_s or runs * SLOW_S
+        wait_s = run_count * SLOW_S
+        while not finished.wait(wait_s):
+            age_s += wait_s
             on_slow(age_s)
+            wait_s = age_s
 
     threading.Thread(target=watch, daemon=True).start()
     try:
@@ -34,7 +40,7 @@ def watching(on_slow: Callable[[float], None], runs: int) -> Iterator[None]:
 
 
 class Reporter:
-    """Writes to standard error, so that standard output holds only results."""
+    """Writes to standard error, so that standard output holds only results. Unless `enabled`, it writes nothing."""
 
     def __init__(self, enabled: bool) -> None:
         self._console = Console(stderr=True, quiet=not enabled, markup=False, highlight=False, emoji=False)
@@ -43,8 +49,12 @@ class Reporter:
     def say(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
 
+    def watching(self, runs: Runs) -> contextlib.AbstractContextManager[None]:
+        """A context for computing `runs`, which names them if that takes long."""
+        return when_slow(functools.partial(self.slow, runs.contender.label, str(runs)), len(runs.seeds))
+
     def slow(self, agent: str, run: str, seconds: float) -> None:
-        """Name a run that is slower than any that was named for its agent, so a slow agent does not fill the log."""
+        """Say that `run` has taken `seconds`, if no run of its agent took as long. So a slow agent fills no log."""
         if seconds > self._longest_s.get(agent, 0):
             self._longest_s[agent] = seconds
             self.say(f"Still running after {seconds:g} s: {run}. In evaluate and score, --timeout limits a run.")
@@ -60,7 +70,9 @@ class Reporter:
         def advance(steps: int) -> None:
             bar.advance(task, steps)
             done = int(bar.tasks[0].completed)
-            if not is_live and done * _LOG_LINES // total > (done - steps) * _LOG_LINES // total:
+            lines_due = done * _LOG_LINES // total
+            lines_written = (done - steps) * _LOG_LINES // total
+            if not is_live and lines_due > lines_written:
                 self.say(f"{title} {done}/{total}, {bar.tasks[0].elapsed:.0f} s")
 
         with bar if is_live else contextlib.nullcontext():

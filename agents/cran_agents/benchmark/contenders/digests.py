@@ -4,6 +4,7 @@ import ast
 import functools
 import hashlib
 import inspect
+import itertools
 import json
 import sysconfig
 from collections.abc import Iterable, Iterator
@@ -16,14 +17,21 @@ import joblib
 import cran_gym
 from cran_gym.errors import InputError
 
-_GYM, _AGENTS = Path(cran_gym.__file__).resolve().parent, Path(__file__).resolve().parents[2]
-_MEASURING = (
-    *("statistics/fifo.py", "statistics/metrics.py", "statistics/stability.py", "running/simulation.py"),
-    *(
-        "running/wrappers.py",
-        "running/normalization.py",
-        "running/sb3_models.py",
-    ),
+_GYM = Path(cran_gym.__file__).resolve().parent
+_AGENTS = Path(__file__).resolve().parents[2]
+# The code in `cran_agents` that a run's figures depend on, besides all of `cran_gym`. A change elsewhere, such as in
+# the reports, leaves stored runs valid.
+_PLAYING_AND_MEASURING = (
+    "reference/**/*.py",
+    "learned/**/*.py",
+    "episodes/**/*.py",
+    "benchmark/contenders/normalization.py",
+    "benchmark/contenders/sb3_*.py",
+    "benchmark/contenders/wrappers.py",
+    "benchmark/runs.py",
+    "benchmark/statistics/fifo.py",
+    "benchmark/statistics/metrics.py",
+    "benchmark/statistics/stability.py",
 )
 
 
@@ -36,9 +44,10 @@ def digest_of(value: Any) -> str:
 @functools.cache
 def code_digest() -> str:
     """A hash of the project's code that a run's figures depend on: the model, the agents and the measuring."""
-    folders = [_GYM, *(_AGENTS / name for name in ("reference", "episodes", "learned"))]
-    files = [file for folder in folders for file in folder.rglob("*.py")]
-    return _files_digest([*files, *(_AGENTS / "benchmark" / name for name in _MEASURING)])
+    files = list(_GYM.rglob("*.py"))
+    for pattern in _PLAYING_AND_MEASURING:
+        files += _AGENTS.glob(pattern)
+    return _files_digest(files)
 
 
 def source_digest(maker: Any) -> str:
@@ -84,6 +93,7 @@ def object_digest(given: Any, pickle: bytes) -> str:
 
 
 def _maker(given: Any) -> Any:
+    """The class or function behind `given`: itself, the function of a `partial`, or an object's class."""
     maker = given.func if isinstance(given, functools.partial) else given
     return maker if hasattr(maker, "__name__") else type(maker)
 
@@ -97,16 +107,28 @@ def is_users_file(file: Path) -> bool:
 def _imported_files(file: Path) -> Iterator[Path]:
     """The files that the imports in `file` could mean, whether they exist or not."""
     for node in ast.walk(ast.parse(file.read_bytes())):
-        if not isinstance(node, ast.Import | ast.ImportFrom):
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+            leading_dots = 0
+        elif isinstance(node, ast.ImportFrom):
+            names = [f"{node.module or ''}.{alias.name}" for alias in node.names]
+            leading_dots = node.level
+        else:
             continue
-        prefix, level = (node.module or "", node.level) if isinstance(node, ast.ImportFrom) else ("", 0)
-        roots = file.parents[level - 1 : level] if level else (file.parent, Path.cwd())
-        for alias in node.names:
-            parts = [part for part in f"{prefix}.{alias.name}".split(".") if part]
-            for module in (root.joinpath(*parts[: depth + 1]) for root in roots for depth in range(len(parts))):
-                yield from (module.with_suffix(".py"), module / "__init__.py")
+        roots = file.parents[leading_dots - 1 : leading_dots] if leading_dots else (file.parent, Path.cwd())
+        for root, name in itertools.product(roots, names):
+            yield from _module_files(root, name)
+
+
+def _module_files(root: Path, dotted_name: str) -> Iterator[Path]:
+    """For "a.b", the files a.py, a/__init__.py, a/b.py and a/b/__init__.py under `root`."""
+    module = root
+    for part in filter(None, dotted_name.split(".")):
+        module = module / part
+        yield module.with_suffix(".py")
+        yield module / "__init__.py"
 
 
 def _files_digest(files: Iterable[Path]) -> str:
-    # By content alone, so that a moved folder, or a checkout with Windows line ends, is still the same code.
+    """A hash of the files' content alone, so that a moved folder or Windows line ends do not change it."""
     return digest_of(sorted(digest_of(file.read_bytes().replace(b"\r\n", b"\n")) for file in files))

@@ -1,7 +1,10 @@
-"""`cran-gym suite`."""
+"""`cran-gym survey`."""
 
 import argparse
 
+from cran_agents.benchmark.store.folders import default_folder
+from cran_agents.benchmark.survey import survey_plans
+from cran_agents.benchmark.sweep import sweep
 from cran_agents.cli.options import add_size_arguments, add_sweep_arguments, sweep_options
 
 
@@ -12,14 +15,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cran_agents.benchmark.evaluation import collect
-    from cran_agents.benchmark.parts import Parts
-    from cran_agents.benchmark.running.sweep import part_folder, sweep_parts
-    from cran_agents.benchmark.suite import suite_plans
+    plans = survey_plans(args.presets, args.seeds, args.slots)
+    out = args.out or default_folder("survey", plans)
+    sweep(plans, out, sweep_options(args))
 
-    plans = suite_plans(args.presets, args.seeds, args.slots)
-    out = sweep_parts("suite", plans, args.out, **sweep_options(args))
-    results = Parts({name: collect(plan, part_folder(out, name)) for name, plan in plans.items()})
+    # These need pandas, which would have delayed the start of the workers.
+    from cran_agents.benchmark.collecting import collect_parts
+    from cran_agents.benchmark.parts import Parts
+
+    results = Parts(collect_parts(plans, out))
     results._write_report(out)
     results.print()
     print(f"\nReport: {out / 'report.html'}")

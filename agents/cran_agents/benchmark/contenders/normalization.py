@@ -31,20 +31,20 @@ class Normalization(BaseModel):
     @classmethod
     def of(cls, env: Any) -> "Normalization":
         """The statistics that the `VecNormalize` or `NormalizeObservation` in `env` has now."""
-        while env is not None and not ("obs_rms" in vars(env) and vars(env).get("norm_obs", True)):
-            env = vars(env).get("env", vars(env).get("venv"))
-        if env is None:
-            raise InputError("That env has no VecNormalize or NormalizeObservation that normalises observations.")
-        parts = env.obs_rms if isinstance(env.obs_rms, dict) else {_WHOLE: env.obs_rms}
+        normalizer = _find_normalizer(env)
+        statistics = normalizer.obs_rms
+        by_key = statistics if isinstance(statistics, dict) else {_WHOLE: statistics}
+        clip = vars(normalizer).get("clip_obs", np.inf)  # Only VecNormalize clips.
         return cls(
-            mean={key: np.ravel(part.mean).tolist() for key, part in parts.items()},
-            var={key: np.ravel(part.var).tolist() for key, part in parts.items()},
-            epsilon=env.epsilon,
-            clip=vars(env).get("clip_obs") if np.isfinite(vars(env).get("clip_obs", np.inf)) else None,
+            mean={key: np.ravel(moments.mean).tolist() for key, moments in by_key.items()},
+            var={key: np.ravel(moments.var).tolist() for key, moments in by_key.items()},
+            epsilon=normalizer.epsilon,
+            clip=clip if np.isfinite(clip) else None,
         )
 
     @classmethod
     def read(cls, path: Path) -> "Normalization":
+        """The statistics in a file that `save_normalization` wrote."""
         if not path.is_file():
             raise InputError(f"{path}: no such file.")
         if path.stat().st_size > _MAX_FILE_BYTES:
@@ -53,40 +53,60 @@ class Normalization(BaseModel):
             return cls.model_validate_json(path.read_bytes())
         except ValidationError as error:
             fault = error.errors()[0]
+            reason = ": ".join([*map(str, fault["loc"]), fault["msg"]])
             raise InputError(
                 f"{path} is not a file from cran_agents.save_normalization(env, path) "
-                f"({': '.join([*map(str, fault['loc']), fault['msg']])}). Pickles are never loaded."
+                f"({reason}). Pickles are never loaded."
             ) from None
 
+    def is_fresh(self) -> bool:
+        """Whether these statistics have seen no observation yet, so that every mean is still zero."""
+        return not any(any(means) for means in self.mean.values())
+
+    def check(self, space: gym.Space) -> None:
+        """Raise unless these are statistics of observations from `space`. They may leave some of its keys out."""
+        parts = space.spaces if isinstance(space, gym.spaces.Dict) else {_WHOLE: space}
+        observed_sizes = {key: gym.spaces.flatdim(part) for key, part in parts.items()}
+        for moment in (self.mean, self.var):
+            sizes = {key: len(values) for key, values in moment.items()}
+            if not (sizes and sizes.keys() == self.mean.keys() and sizes.items() <= observed_sizes.items()):
+                raise InputError(
+                    f"The normalisation is of {sizes.get(_WHOLE, sizes)} numbers, but the observation has "
+                    f"{observed_sizes.get(_WHOLE, observed_sizes)}. "
+                    "Check the scenario, and name the wrappers in the order of training."
+                )
+
     def __call__(self, observation: Any) -> Any:
+        """The normalised observation. Keys for which there are no statistics stay as they are."""
         if isinstance(observation, Mapping):
             return {key: self._scaled(key, part) if key in self.mean else part for key, part in observation.items()}
         return self._scaled(_WHOLE, observation)
 
     def _scaled(self, key: str, values: np.ndarray) -> np.ndarray:
-        mean, deviation = self._arrays[key]
+        mean, deviation = self._mean_and_deviation[key]
         limit = self.clip or np.inf
-        return ((values.ravel() - mean) / deviation).clip(-limit, limit).reshape(values.shape).astype(np.float32)
+        scaled = (values.ravel() - mean) / deviation
+        return scaled.clip(-limit, limit).reshape(values.shape).astype(np.float32)
 
     @cached_property
-    def _arrays(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    def _mean_and_deviation(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         return {key: (np.array(mean), np.sqrt(np.add(self.var[key], self.epsilon))) for key, mean in self.mean.items()}
 
-    def check(self, space: gym.Space) -> None:
-        """Raise unless these are statistics of observations from `space`."""
-        parts = space.spaces if isinstance(space, gym.spaces.Dict) else {_WHOLE: space}
-        given = {key: gym.spaces.flatdim(part) for key, part in parts.items()}
-        for moment in (self.mean, self.var):
-            sizes = {key: len(values) for key, values in moment.items()}
-            if not (sizes and sizes.keys() == self.mean.keys() and sizes.items() <= given.items()):
-                raise InputError(
-                    f"The normalisation is of {sizes.get(_WHOLE, sizes)} numbers, but the observation has "
-                    f"{given.get(_WHOLE, given)}. Check the scenario, and name the wrappers in the order of training."
-                )
+
+def _find_normalizer(env: Any) -> Any:
+    """The outermost wrapper of `env` that normalises observations, be it Gymnasium's or SB3's."""
+    layer = env
+    while layer is not None:
+        # Not `getattr`, because wrappers pass that on to the env inside them.
+        attributes = vars(layer)
+        if "obs_rms" in attributes and attributes.get("norm_obs", True):
+            return layer
+        layer = attributes.get("env", attributes.get("venv"))
+    raise InputError("That env has no VecNormalize or NormalizeObservation that normalises observations.")
 
 
 class Normalized(gym.ObservationWrapper):
-    """Observations under fixed statistics. Those of one flat array flatten a dict first."""
+    """Normalises observations by fixed statistics. If those are of one flat array, a dict is flattened first."""
 
     def __init__(self, env: gym.Env, normalization: Normalization) -> None:
         needs_flattening = _WHOLE in normalization.mean and isinstance(env.observation_space, gym.spaces.Dict)
