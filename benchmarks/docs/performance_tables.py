@@ -1,13 +1,19 @@
-"""Print the figures of docs/performance.md and departures.md. Run it on an idle machine; it takes 10 to 20 minutes."""
+"""Run the scripts behind docs/performance.md and docs/departures.md. This is `make bench`.
 
-from pathlib import Path
+It prints their figures, and with `--write` also puts them into the pages. Run it on an idle machine. It takes 10 to 20
+minutes.
+
+Each part is a script with a function `measure(quick)`. Its table goes between the comments that bear its name. A
+script may set `PAGE` to name another page, and define `markdown(rows)` to lay out its own table.
+"""
 
 from benchmarks.helpers.measurements import markdown, show
-from benchmarks.helpers.pages import paste
-from benchmarks.helpers.scripts import find_scripts, script_parser
+from benchmarks.helpers.pages import DOCS, paste
+from benchmarks.helpers.scripts import add_parts, add_quick, find_scripts, script_parser
 
 PARTS = (
     "env_speed",
+    "vector_instructions",
     "solver_speed",
     "solver_quality",
     "least_power",
@@ -18,20 +24,22 @@ PARTS = (
     "sweep_memory",
     "compile_time",
 )
-PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
+# No page shows these.
+ONLY_PRINTED = ("vector_instructions", "compare_speed")
 
 
 def main(arguments: list[str]) -> None:
     parser = script_parser(__name__, __doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
-    parser.add_argument("--write", action="store_true", help="also put the tables into their pages")
+    add_parts(parser, PARTS)
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--write", action="store_true", help="also put the tables into their pages")
+    add_quick(mode)
     args = parser.parse_args(arguments)
-    if unknown := set(args.parts) - set(PARTS):
-        parser.error(f"unknown part: {', '.join(unknown)}")
-    for part in args.parts or PARTS:
-        module = find_scripts()[part].load()
-        rows = module.measure()
-        show(part.replace("_", " ").capitalize(), rows)
-        # A part may have a page of its own, or None, and its own form of table.
-        if args.write and (page := getattr(module, "PAGE", PAGE)):
-            paste(page, part, getattr(module, "markdown", markdown)(rows) + "\n")
+    for part in args.parts:
+        script = find_scripts()[part].load()
+        rows = script.measure(args.quick)
+        show(part, rows)
+        if args.write and part not in ONLY_PRINTED:
+            page = getattr(script, "PAGE", DOCS / "performance.md")
+            as_table = getattr(script, "markdown", markdown)
+            paste(page, part, as_table(rows))

@@ -1,26 +1,32 @@
 """Write examples/tutorial.ipynb from docs/tutorial.md, so that the tutorial has one source."""
 
+import itertools
 import re
-from pathlib import Path
 from typing import Any
 
 import nbformat
 from nbformat import v4
 
-from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.pages import DOCS
+from benchmarks.helpers.scripts import ROOT, script_parser
 
-ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOK = ROOT / "examples" / "tutorial.ipynb"
-_PYTHON_BLOCK, _PAGE_LINK = re.compile(r"```python\n(.*?)```", re.DOTALL), re.compile(r"\]\((?=[\w-]+\.md)")
+_PYTHON_BLOCK = re.compile(r"```python\n(.*?)```", re.DOTALL)
+_LINK_TO_PAGE = re.compile(r"\]\((?=[\w-]+\.md)")
 
 
 def cells() -> list[Any]:
-    parts, made = _PYTHON_BLOCK.split((ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")), list[Any]()
-    for text, code in zip(parts[::2], [*parts[1::2], ""], strict=True):
-        made.append(v4.new_markdown_cell(_PAGE_LINK.sub("](../docs/", text.strip()), id=f"text-{len(made)}"))
+    """Return the notebook's cells: the tutorial's text and its Python blocks, in turn."""
+    pieces = _PYTHON_BLOCK.split((DOCS / "tutorial.md").read_text(encoding="utf-8"))
+    texts = [piece.strip() for piece in pieces[::2]]
+    blocks = [piece.strip() for piece in pieces[1::2]]
+    made: list[Any] = []
+    for text, code in itertools.zip_longest(texts, blocks):
+        made.append(v4.new_markdown_cell(_LINK_TO_PAGE.sub("](../docs/", text), id=f"text-{len(made)}"))
         if code:
-            lead = "%%writefile mine.py\n" * text.rstrip().endswith("`mine.py`:")
-            made.append(v4.new_code_cell(lead + code.strip(), id=f"code-{len(made)}"))
+            # Where the tutorial tells its reader to save a block as a file, the cell does that.
+            magic = "%%writefile mine.py\n" if text.endswith("`mine.py`:") else ""
+            made.append(v4.new_code_cell(magic + code, id=f"code-{len(made)}"))
     return made
 
 

@@ -1,6 +1,7 @@
 """Rules with no weights on the learned policies' own features. What a policy gains over its rule, learning has earned.
 
 For the policies of the structured and activation envs, and for `pathwise-raw`, that rule is the agent `greedy-zf`.
+Each rule here takes batches only. Its `grids` and `start` are the arguments of `best_settings` that tune it.
 """
 
 from typing import Any, ClassVar
@@ -15,13 +16,17 @@ from cran_agents.learned.policies.sleep.leanings import LIGHTLY, leanings, situa
 from cran_gym import Scenario, decode_observation
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
+_PRICE_GRID = tuple(step / 20 for step in range(-20, 11))
+_SLACK_GRID = tuple(step / 20 for step in range(21))
+
 
 class FlatPrices:
-    """`learned-drift` with the same two prices for every UE and slot, as choices of its lens."""
+    """`learned-drift` with its network's two outputs, `price` and `curvature`, the same for every UE and slot."""
 
-    env_id, takes_batches = "CRAN-v0", True
-    grids = dict.fromkeys(("price", "curvature"), tuple(n / 20 for n in range(-20, 11)))
-    start = dict.fromkeys(grids, 0.0)
+    env_id = "CRAN-v0"
+    takes_batches = True
+    grids: ClassVar[dict[str, Any]] = {"price": _PRICE_GRID, "curvature": _PRICE_GRID}
+    start: ClassVar[dict[str, Any]] = {"price": 0.0, "curvature": 0.0}
 
     def __init__(self, scenario: Scenario, price: float, curvature: float) -> None:
         envs = gym.make_vec(self.env_id, 1, scenario=scenario)
@@ -29,33 +34,66 @@ class FlatPrices:
         self._choice = np.tile([price, curvature], scenario.n_ue)
 
     def predict(self, observation: Any, **_: Any) -> tuple[np.ndarray, None]:
+        """Return the actions of `CRAN-v0` for a batch of observations."""
         choices = np.tile(self._choice, (len(observation["qsi"]), 1))
         return self._lens.actions(choices, self._lens.sight(observation)), None
 
 
 class FollowTheSets:
-    """Holds a cover, wakes the best set when its slack runs low, and sends when data is due or that set is awake.
+    """Follows the sets of RRHs that the sleep policies' features name.
 
-    With `light`, an RRH rests in light sleep wherever the policy's fixed leaning favours that.
+    It keeps a *cover* of the UEs out of deep sleep, and wakes the *best set* for the waiting data when slack runs low.
+    It sends when data is due, or when an RRH that was woken for that data is ready.
+
+    Args:
+        scenario: the task.
+        cover: the feature that marks the RRHs of the cover.
+        light: whether an RRH rests in light sleep wherever the policy's fixed prior favours that.
+        wake_slack: the feature of slack below which an RRH of the best set is woken.
+        send_slack: the feature of slack below which data is due.
     """
 
-    env_id, takes_batches = "CRAN-Sleep-v0", True
-    grids: ClassVar[Any] = {"cover": ("in_thin_cover", "in_cover", "in_safe_cover"), "light": (False, True)}
-    grids |= dict.fromkeys(("wake_slack", "send_slack"), tuple(n / 20 for n in range(21)))
-    start: ClassVar[Any] = {"cover": "in_cover", "light": False, "wake_slack": 0.2, "send_slack": 0.3}
+    env_id = "CRAN-Sleep-v0"
+    takes_batches = True
+    grids: ClassVar[dict[str, Any]] = {
+        "cover": ("in_thin_cover", "in_cover", "in_safe_cover"),
+        "light": (False, True),
+        "wake_slack": _SLACK_GRID,
+        "send_slack": _SLACK_GRID,
+    }
+    start: ClassVar[dict[str, Any]] = {"cover": "in_cover", "light": False, "wake_slack": 0.2, "send_slack": 0.3}
 
     def __init__(self, scenario: Scenario, cover: str, light: bool, wake_slack: float, send_slack: float) -> None:
-        self._scenario, self._describe, self._light = scenario, Describer(scenario), light
-        self._cover, self._wake_slack, self._send_slack = cover, wake_slack, send_slack
+        self._scenario = scenario
+        self._describe = Describer(scenario)
+        self._cover = cover
+        self._light = light
+        self._wake_slack = wake_slack
+        self._send_slack = send_slack
 
     def predict(self, observation: Any, **_: Any) -> tuple[np.ndarray, None]:
-        ues, rrhs, whole, _links = shown = self._describe(decode_observation(observation, self._scenario))
-        in_cover, is_held = rrhs[self._cover] > 0, (rrhs["deep"] == 0) | (rrhs["waking"] > 0)
-        is_due = (rrhs["in_best"] > 0) & (is_held | (rrhs["own_slack_best"] < self._wake_slack))
+        """Return the sleep levels (B, K) for a batch of B observations."""
+        features = self._describe(decode_observation(observation, self._scenario))
+        ues, rrhs, whole, _links = features
+        in_cover = rrhs[self._cover] > 0
+        is_needed = self._needed(rrhs, whole)
+
+        data_is_due = ues["slack_now"].min(axis=1) < self._send_slack
+        woken_rrh_is_ready = (is_needed & ~in_cover & (rrhs["wait"] == 0)).any(axis=1)
+        sends = data_is_due | woken_rrh_is_ready
+        transmits = sends[:, None] & (rrhs["adds_rate"] > 0)
+
+        favours_light_sleep = leanings(features, situations(features))[..., LIGHTLY] > 0
+        resting_level = np.where(self._light & favours_light_sleep, LIGHT, MICRO)
+        awake_level = np.where(transmits, TRANSMIT, resting_level)
+        return np.where(in_cover | is_needed, awake_level, DEEP), None
+
+    def _needed(self, rrhs: np.ndarray, whole: np.ndarray) -> np.ndarray:
+        """Return the RRHs (B, K) that the waiting data needs, from the features of the RRHs and the whole network."""
+        is_awake_or_waking = (rrhs["deep"] == 0) | (rrhs["waking"] > 0)
+        must_wake = rrhs["own_slack_best"] < self._wake_slack
+        is_needed = (rrhs["in_best"] > 0) & (is_awake_or_waking | must_wake)
         # Data that the best set would send late calls for the RRH that helps it most.
-        is_late = (whole["best_slack"] < 0) & (whole["held_slack"] < 0)
-        is_due |= is_late[:, None] & (np.arange(rrhs.shape[1]) == rrhs["slack_with"].argmax(1)[:, None])
-        sends = (ues["slack_now"].min(1) < self._send_slack) | (is_due & ~in_cover & (rrhs["wait"] == 0)).any(1)
-        rest = np.where(self._light & (leanings(shown, situations(shown))[..., LIGHTLY] > 0), LIGHT, MICRO)
-        awake = np.where(sends[:, None] & (rrhs["adds_rate"] > 0), TRANSMIT, rest)
-        return np.where(in_cover | is_due, awake, DEEP), None
+        would_be_late = (whole["best_slack"] < 0) & (whole["held_slack"] < 0)
+        helps_most = np.arange(self._scenario.n_rrh) == rrhs["slack_with"].argmax(axis=1)[:, None]
+        return is_needed | (would_be_late[:, None] & helps_most)

@@ -1,4 +1,4 @@
-"""Closed-loop runs of a reference agent on a batch of layouts."""
+"""Letting an agent play a batch of layouts, without the bookkeeping of `evaluate`."""
 
 from typing import Any, NamedTuple
 
@@ -8,25 +8,77 @@ import numpy as np
 from cran_gym import Scenario, State, decode_observation
 
 
+class RunSize(NamedTuple):
+    """How many layouts are played, how many slots come before the measured ones, and how many are measured."""
+
+    layouts: int
+    warmup: int
+    slots: int
+
+
+# The size that `--quick` gives a run.
+TINY_RUN = RunSize(layouts=2, warmup=2, slots=8)
+
+
 class Rollout(NamedTuple):
-    power_w: np.ndarray  # (slots, layouts)
-    backlog_mbit: np.ndarray  # (slots, layouts), summed over the UEs
-    states: list[State]  # what the agent saw: a batch for each slot
-    cost_w: np.ndarray  # (slots, layouts)
+    """What happened in every slot.
+
+    Attributes:
+        power_w: (slots, layouts) the network's power.
+        backlog_mbit: (slots, layouts) the backlog after the slot, summed over the UEs.
+        states: for each slot, the batch of states that the agent saw.
+        cost_w: (slots, layouts) the cost.
+    """
+
+    power_w: np.ndarray
+    backlog_mbit: np.ndarray
+    states: list[State]
+    cost_w: np.ndarray
+
+
+class Averages(NamedTuple):
+    """Each layout's mean over the measured slots. Every array is (layouts,), and data is summed over the UEs."""
+
+    cost_w: np.ndarray
+    power_w: np.ndarray
+    late_mbit: np.ndarray
+    arrivals_mbit: np.ndarray
 
 
 def roll_out(scenario: Scenario, agent: Any, layouts: int, slots: int, first_seed: int = 0) -> Rollout:
+    """Play an agent that keeps no state on `CRAN-v0`, from empty queues, and record every slot."""
     envs = gym.make_vec("CRAN-v0", layouts, scenario=scenario, max_episode_steps=slots)
     observation, _ = envs.reset(seed=first_seed)
-    power_w, backlog_mbit, states, cost_w = [], [], [], []
-    for _ in range(slots):
+    states = []
+    power_w = np.empty((slots, layouts))
+    backlog_mbit = np.empty((slots, layouts))
+    cost_w = np.empty((slots, layouts))
+    for slot in range(slots):
         states.append(decode_observation(observation, scenario))
-        observation, _, _, _, info = envs.step(agent.predict(observation)[0])
-        power_w.append(info["power_w"])
-        cost_w.append(info["cost_w"])
-        backlog_mbit.append(info["backlog_mbit"].sum(axis=1))
-    return Rollout(np.array(power_w), np.array(backlog_mbit), states, np.array(cost_w))
+        action, _ = agent.predict(observation)
+        observation, *_, info = envs.step(action)
+        power_w[slot] = info["power_w"]
+        backlog_mbit[slot] = info["backlog_mbit"].sum(axis=1)
+        cost_w[slot] = info["cost_w"]
+    return Rollout(power_w=power_w, backlog_mbit=backlog_mbit, states=states, cost_w=cost_w)
+
+
+def play(scenario: Scenario, agent: Any, size: RunSize, first_seed: int = 0) -> Averages:
+    """Play an agent that keeps no state on the env that its `env_id` names, and average the measured slots."""
+    envs = gym.make_vec(agent.env_id, size.layouts, scenario=scenario, max_episode_steps=-1)
+    observation, _ = envs.reset(seed=first_seed)
+    totals = {key: np.zeros(size.layouts) for key in Averages._fields}
+    for slot in range(size.warmup + size.slots):
+        action, _ = agent.predict(observation)
+        observation, *_, info = envs.step(action)
+        if slot >= size.warmup:
+            for key, total in totals.items():
+                total += info[key].reshape(size.layouts, -1).sum(axis=1)
+    return Averages(**{key: total / size.slots for key, total in totals.items()})
 
 
 def stacked(states: list[State]) -> State:
-    return State(np.concatenate([s.queues for s in states]), np.concatenate([s.channel for s in states]))
+    """Join batches of states into one batch, of their queues and channels alone."""
+    queues = np.concatenate([state.queues for state in states])
+    channel = np.concatenate([state.channel for state in states])
+    return State(queues, channel)

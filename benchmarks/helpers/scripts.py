@@ -55,8 +55,11 @@ def script_parser(module_name: str, docstring: str | None) -> argparse.ArgumentP
     )
 
 
-def add_parts(parser: argparse.ArgumentParser, names: Collection[str]) -> None:
-    """Let the command line pick some of `names`. They arrive as `parts`, which holds all of them by default."""
+def add_parts(parser: argparse.ArgumentParser, names: Collection[str], default_help: str | None = None) -> None:
+    """Let the command line pick some of `names`. They arrive as `parts`, which holds all of them by default.
+
+    A script that makes its own choice describes it in `default_help`, and then `parts` is empty by default.
+    """
 
     # Before Python 3.12, `choices` rejects the default of an argument that takes any number of values.
     def known_part(name: str) -> str:
@@ -64,8 +67,9 @@ def add_parts(parser: argparse.ArgumentParser, names: Collection[str]) -> None:
             raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(names)}")
         return name
 
-    explanation = f"any of {', '.join(names)} (default: all)"
-    parser.add_argument("parts", nargs="*", type=known_part, default=list(names), help=explanation)
+    explanation = f"any of {', '.join(names)} (default: {default_help or 'all'})"
+    default = [] if default_help else list(names)
+    parser.add_argument("parts", nargs="*", type=known_part, default=default, help=explanation)
 
 
 def positive_int(text: str) -> int:
@@ -73,3 +77,9 @@ def positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
     return int(text)
+
+
+def add_quick(parser: argparse._ActionsContainer) -> None:
+    """Add `--quick` to a parser, or to a group of its options."""
+    explanation = "a tiny run that only shows that the script works; its figures mean nothing, and no page is written"
+    parser.add_argument("--quick", action="store_true", help=explanation)

@@ -1,7 +1,10 @@
-"""The least power that empties every queue, with proof, and how far exact-drift is above it.
+"""How far `exact-drift` is above the proven least power that empties every queue.
 
-For one active set that is a second-order cone program. Leaving out the RRHs' limits gives a lower bound, which the
-uplink's power iteration approaches from below. Only sets whose bound is under the least power so far need the program.
+For one active set, the least power is a second-order cone program. Leaving out the RRHs' power limits gives a lower
+bound, which the uplink's power iteration approaches from below. Only sets whose bound is under the least power so far
+need the program.
+
+It takes about a minute. docs/performance.md shows the result under "A proven yardstick".
 """
 
 import itertools
@@ -11,92 +14,94 @@ import numpy as np
 
 from benchmarks.helpers.measurements import Row, show
 from benchmarks.helpers.rollouts import roll_out
-from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.scripts import add_quick, positive_int, script_parser
 from cran_agents import make_agent
 from cran_gym import Scenario, State, assess
 
 # Power is nearly free here: a watt is worth less than ten bits left waiting.
 SCENARIO = Scenario(V=1e-5)
+LAYOUTS = 500
 TARGET_W = 0.06
-_ITERATIONS = 6
-# The solver stops within its tolerance of a power limit, and scaling back onto that leaves crumbs.
+_UPLINK_ITERATIONS = 6
+# This keeps the bound of a set that cannot reach the targets finite. Lowering an iterate leaves it a bound.
+_MOST_UPLINK_POWER = 1e3
+# The solver stops within its tolerance of a power limit, and scaling back onto that limit leaves a little data.
 _MOST_LEFT_MBIT = 0.01
 
 
 def target_sinrs(scenario: Scenario, state: State) -> np.ndarray:
+    """Return the SINR (I,) at which each UE's queue is emptied in one slot."""
     return np.asarray(2 ** (state.queues / scenario.mbit_per_rate) - 1)
 
 
 def lower_bounds_w(scenario: Scenario, state: State, sets: np.ndarray) -> np.ndarray:
-    """For each row of `sets`, static power plus Σ λ_i after some steps from 0 of λ_i ← target_i / g_i(λ).
+    """Return a lower bound (S,) on the power of each of the active `sets` (S, K).
 
+    It is the static power plus Σ λ_i, after some steps of the uplink powers' iteration λ_i ← λ_i · target_i / SINR_i.
     The iterates rise towards the least transmit power without limits, so each of them is a bound.
     """
-    channel, targets = state.channel[:, 0], target_sinrs(scenario, state)
+    channel = state.channel[:, 0]
+    targets = target_sinrs(scenario, state)
     grams = np.einsum("sk,ikm,jkm->sij", sets * scenario.rrh_efficiency, channel, channel.conj(), optimize=True)
     uplink = targets / np.einsum("sii->si", grams).real
-    for _ in range(_ITERATIONS):
-        errors = np.einsum("sii->si", np.linalg.inv(np.eye(len(targets)) + uplink[:, :, None] * grams)).real
-        # The cap keeps a set that cannot reach the targets finite. Lowering an iterate leaves it a bound.
-        uplink = np.minimum(uplink * targets * errors / (1 - errors), 1e3)
+    for _ in range(_UPLINK_ITERATIONS):
+        error_covariance = np.linalg.inv(np.eye(len(targets)) + uplink[:, :, None] * grams)
+        errors = np.einsum("sii->si", error_covariance).real  # An MMSE receiver's SINR is (1 − error) / error.
+        uplink = np.minimum(uplink * targets * errors / (1 - errors), _MOST_UPLINK_POWER)
     return np.asarray(sets @ scenario.rrh_static_power_w + uplink.sum(axis=1))
 
 
 def set_power_w(scenario: Scenario, state: State, active: np.ndarray) -> float:
-    """The least power with these RRHs on, or infinity if they cannot empty the queues."""
+    """Return the least power with the RRHs `active` (K,) on, or infinity if they cannot empty the queues."""
     import cvxpy as cp
 
     I, _, _, M = scenario.channel_shape
     channel = state.channel[:, 0, active].reshape(I, -1)
     W = cp.Variable(channel.T.shape, complex=True)
-    heard, margins = channel @ W, target_sinrs(scenario, state) ** -0.5
+    received = channel @ W  # (UE, beam)
+    signal = cp.real(cp.diag(received))
+    interference = cp.multiply(1 - np.eye(I), received)
+    interference_and_noise = cp.norm(cp.hstack([interference, np.ones((I, 1))]), axis=1)
     norms = cp.hstack([cp.norm(W[k * M : (k + 1) * M], "fro") for k in range(active.sum())])
-    disturbance = cp.norm(cp.hstack([cp.multiply(1 - np.eye(I), heard), np.ones((I, 1))]), axis=1)
-    problem = cp.Problem(
-        cp.Minimize(cp.square(norms) @ (1 / scenario.rrh_efficiency[active])),
-        [
-            disturbance <= cp.multiply(margins, cp.real(cp.diag(heard))),
-            norms <= scenario.rrh_max_power_w[active] ** 0.5,
-        ],
-    )
-    return float(problem.solve(solver="CLARABEL") + scenario.rrh_static_power_w @ active)
+    constraints = [
+        interference_and_noise <= cp.multiply(target_sinrs(scenario, state) ** -0.5, signal),
+        norms <= scenario.rrh_max_power_w[active] ** 0.5,
+    ]
+    amplifiers_w = cp.square(norms) @ (1 / scenario.rrh_efficiency[active])
+    least_w = cp.Problem(cp.Minimize(amplifiers_w), constraints).solve(solver="CLARABEL")
+    return float(least_w + scenario.rrh_static_power_w @ active)
 
 
 def least_power_w(scenario: Scenario, state: State) -> float:
-    """Over all active sets, for UEs with one antenna and a backlog each."""
-    sets = np.array(list(itertools.product((False, True), repeat=scenario.n_rrh))[1:])
-    bounds, least = lower_bounds_w(scenario, state, sets), math.inf
-    for index in np.argsort(bounds):
-        if bounds[index] >= least:
+    """Return the least power over all active sets. Each UE must have one antenna, and a backlog."""
+    sets = np.array([each for each in itertools.product((False, True), repeat=scenario.n_rrh) if any(each)])
+    bounds_w = lower_bounds_w(scenario, state, sets)
+    least_w = math.inf
+    for index in np.argsort(bounds_w):
+        if bounds_w[index] >= least_w:
             break
-        least = min(least, set_power_w(scenario, state, sets[index]))
-    return least
+        least_w = min(least_w, set_power_w(scenario, state, sets[index]))
+    return least_w
 
 
 def gaps_w(layouts: int, first_seed: int = 0) -> np.ndarray:
-    """exact-drift's power less the least, in the third slot of each layout, if some set can empty its queues."""
+    """Return `exact-drift`'s power less the least, in the third slot of each layout whose queues can be emptied."""
     agent = make_agent("exact-drift", SCENARIO)
-    states = roll_out(SCENARIO, agent, layouts, 3, first_seed).states[-1]
+    states = roll_out(SCENARIO, agent, layouts, slots=3, first_seed=first_seed).states[-1]
     decision = agent.decide(states)
-    verdict = assess(SCENARIO, states, decision.active, decision.beamformers)
-    least_w = np.array([least_power_w(SCENARIO, states.select(b)) for b in range(layouts)])
-    possible = np.isfinite(least_w)
-    # Otherwise the agent could come out ahead by serving less.
-    assert (states.queues - verdict.served_mbit)[possible].max() < _MOST_LEFT_MBIT
-    return np.asarray(verdict.power_w - least_w)[possible]
+    outcome = assess(SCENARIO, states, decision.active, decision.beamformers)
+    least_w = np.array([least_power_w(SCENARIO, states.select(layout)) for layout in range(layouts)])
+    can_be_emptied = np.isfinite(least_w)
+    left_mbit = (states.queues - outcome.served_mbit)[can_be_emptied]
+    assert left_mbit.max() < _MOST_LEFT_MBIT, "the agent must not come out ahead by serving less"
+    return np.asarray(outcome.power_w - least_w)[can_be_emptied]
 
 
-def measure(layouts: int = 500, first_seed: int = 0) -> list[Row]:
-    gaps = gaps_w(layouts, first_seed)
-    mean = float(gaps.mean())
+def measure(quick: bool = False, layouts: int = LAYOUTS, first_seed: int = 0) -> list[Row]:
+    """Return the mean gap and its spread. With `quick`, there are only two layouts."""
+    gaps = gaps_w(2 if quick else layouts, first_seed)
     return [
-        Row(
-            f"`exact-drift` above the proven least power, {len(gaps):,} slots",
-            mean,
-            "W",
-            f"≤ {TARGET_W}",
-            mean <= TARGET_W,
-        ),
+        Row(f"`exact-drift` above the proven least power, {len(gaps):,} slots", gaps.mean(), "W").at_most(TARGET_W),
         Row("The standard error of that mean", gaps.std(ddof=1) / math.sqrt(len(gaps)), "W"),
         Row("In the worst slot", gaps.max(), "W"),
         Row("Slots within 0.01 W", 100 * np.mean(gaps < 0.01), "%"),
@@ -105,6 +110,8 @@ def measure(layouts: int = 500, first_seed: int = 0) -> list[Row]:
 
 def main(arguments: list[str]) -> None:
     parser = script_parser(__name__, __doc__)
-    parser.add_argument("--layouts", type=int, default=500)
-    parser.add_argument("--first-seed", type=int, default=0)
-    show("Yardstick", measure(**vars(parser.parse_args(arguments))))
+    parser.add_argument("--layouts", type=positive_int, default=LAYOUTS, help=f"default: {LAYOUTS}")
+    parser.add_argument("--first-seed", type=int, default=0, help="of the layouts (default: 0)")
+    add_quick(parser)
+    args = parser.parse_args(arguments)
+    show(parser.prog, measure(args.quick, args.layouts, args.first_seed))

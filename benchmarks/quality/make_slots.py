@@ -5,6 +5,8 @@
 
 A slot is the state that `bgs` has reached on a layout of its own, once the queues have filled. Its answer is the best
 of every active set with every set of UEs. The solver of each pair is local, so an answer is no proven optimum.
+
+Either command takes a few minutes.
 """
 
 import io
@@ -15,7 +17,7 @@ from typing import Any
 import numpy as np
 from rich.progress import track
 
-from benchmarks.helpers.measurements import Row, show
+from benchmarks.helpers.measurements import Row, rounded, show
 from benchmarks.helpers.rollouts import roll_out
 from benchmarks.helpers.scripts import script_parser
 from benchmarks.helpers.textbook import REFERENCE_SLOTS, objective
@@ -24,7 +26,8 @@ from cran_agents.benchmark.statistics.stability import default_warmup
 from cran_gym import Scenario, State, assess, solve_beams
 from cran_gym.files import write_atomically
 
-VALUES_OF_V, SLOTS_AT_EACH = (0.05, 0.2, 0.6, 2.0), 25
+VALUES_OF_V = (0.05, 0.2, 0.6, 2.0)
+SLOTS_AT_EACH = 25
 # Two answers count as the same within this.
 SAME_W = 0.01
 
@@ -33,12 +36,13 @@ Slots = dict[str, np.ndarray]
 
 
 def draw_slots(count: int, first_seed: int) -> Slots:
-    """`count` problems at each V."""
+    """Return the queues, channels and V of `count` slots at each V, each from a layout of its own."""
     states = []
     for index, V in enumerate(VALUES_OF_V):
         scenario = Scenario(V=V)
-        agent, slots = make_agent("bgs", scenario), default_warmup(scenario) + 1
-        states.append(roll_out(scenario, agent, count, slots, first_seed + index * count).states[-1])
+        agent = make_agent("bgs", scenario)
+        run = roll_out(scenario, agent, count, default_warmup(scenario) + 1, first_seed + index * count)
+        states.append(run.states[-1])
     return {
         "queues": np.concatenate([state.queues for state in states]),
         "channel": np.concatenate([state.channel for state in states]),
@@ -47,12 +51,14 @@ def draw_slots(count: int, first_seed: int) -> Slots:
 
 
 def best_answers(slots: Slots) -> Slots:
+    """Search each of the slots, and return the answers' arrays."""
     problems = list(zip(slots["V"], slots["queues"], slots["channel"], strict=True))
     answers = [_search(Scenario(V=V), State(queues, channel)) for V, queues, channel in track(problems, "Slots")]
     return {name: np.array([answer[name] for answer in answers]) for name in answers[0]}
 
 
 def _search(scenario: Scenario, state: State) -> Slots:
+    """Solve one slot for every active set with every set of UEs. Return the best, and the best with all RRHs on."""
     active_sets = _subsets(scenario.n_rrh)
     values = np.full(len(active_sets), -np.inf)
     beams = np.zeros((len(active_sets), scenario.n_ue, scenario.n_rrh, scenario.rrh_antennas), complex)
@@ -61,7 +67,8 @@ def _search(scenario: Scenario, state: State) -> Slots:
         tried = solve_beams(scenario, State(state.queues * served, state.channel), active_sets, "bound")
         reached = assess(scenario, state, active_sets, tried).bound_objective
         is_better = reached > values
-        values[is_better], beams[is_better] = reached[is_better], tried[is_better]
+        values[is_better] = reached[is_better]
+        beams[is_better] = tried[is_better]
     best = values.argmax()
     return {
         "best_objective": objective(scenario, state, active_sets[best], beams[best]),
@@ -72,18 +79,19 @@ def _search(scenario: Scenario, state: State) -> Slots:
 
 
 def _subsets(size: int) -> np.ndarray:
-    """Masks, from the empty set to the full one."""
+    """Return all subsets as masks (2**size, size), from the empty set to the full one."""
     return np.array(list(itertools.product([False, True], repeat=size)))
 
 
 def compare(stored: Slots) -> list[Row]:
-    """The answers found now against the stored ones. A target is met if no answer is better or worse."""
-    found, rows = best_answers(stored), []
+    """Compare the answers found now with the stored ones. A target is met if no answer is better or worse."""
+    found = best_answers(stored)
+    rows = []
     for name in ("best_objective", "all_on_objective"):
         gain_w = (found[name] - stored[name]) / stored["V"]
         for word, most_w in (("above", gain_w.max()), ("below", -gain_w.min())):
             label = f"{name}: most {word} the stored one"
-            rows.append(Row(label, max(round(most_w, 4), 0.0) + 0.0, "W", f"≤ {SAME_W}", bool(most_w <= SAME_W)))
+            rows.append(Row(label, rounded(max(most_w, 0.0), 4), "W").at_most(SAME_W))
     same = (found["best_active"] == stored["best_active"]).all(axis=1)
     return [*rows, Row("Slots with the stored active set", 100 * same.mean(), "%")]
 
@@ -104,8 +112,9 @@ def main(arguments: list[str]) -> int:
         return int(any(row.met is False for row in rows))
     if args.out.exists() or not args.out.parent.is_dir():
         parser.error(f"{args.out} must be a new file in a folder that exists")
-    slots, content = draw_slots(SLOTS_AT_EACH, args.first_seed or 0), io.BytesIO()
+    slots = draw_slots(SLOTS_AT_EACH, args.first_seed or 0)
     arrays: dict[str, Any] = slots | best_answers(slots)
+    content = io.BytesIO()
     np.savez_compressed(content, **arrays)
     write_atomically(args.out, content.getvalue())
     return 0

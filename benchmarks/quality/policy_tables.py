@@ -1,22 +1,29 @@
-"""Make the tables of docs/learned-results.md, training whatever rivals they need.
+"""The learned policies against hand-made agents, rules without weights, and a plain MLP.
 
-    python -m benchmarks policy_tables [PART ...]
+    python -m benchmarks policy_tables              # every table
+    python -m benchmarks policy_tables paper ftp    # only these
 
-Each hand-made agent is tuned for the cost on seeds from 10,000. The tables are of seeds that nothing else uses.
+Hand-made agents and rules are tuned for the cost on seeds from 10,000. The tables are of seeds from 3,000, which
+nothing else uses. Rivals that are not shipped are trained first, by the recipes of `train_policies`, and kept in
+--runs. With `--quick` they are left out.
+
+Each table takes a few minutes once its rivals are trained, and is written into docs/learned-results.md.
 """
 
 import functools
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks.helpers.fixed_rules import FlatPrices, FollowTheSets
-from benchmarks.helpers.grid_search import V_GRID, at_V, tuned
-from benchmarks.helpers.pages import paste
-from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.grid_search import agent_at_V, best_settings, best_V
+from benchmarks.helpers.pages import DOCS, markdown_table, publish
+from benchmarks.helpers.rollouts import TINY_RUN, RunSize
+from benchmarks.helpers.scripts import add_parts, add_quick, positive_int, script_parser
 from benchmarks.tuning.train_policies import DOUBLE_NETWORK, RECIPES, RUNS, trained
 from cran_agents import evaluate, make_agent
 from cran_agents.benchmark.reporting import views
@@ -25,142 +32,226 @@ from cran_agents.learned.checkpoints.catalog import SHIPPED, ScenarioWarning, re
 from cran_gym import Scenario, make_scenario
 from cran_gym.state import LIGHT, MICRO
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "learned-results.md"
-FIRST_SEED, LAYOUTS, SLEEP_LAYOUTS = 3000, 64, 256
-WARM_UP = 100
-RULE, MLP = "the rule without weights", "SB3's MLP"
-Maker = Callable[[Scenario], Any]
+PAGE = DOCS / "learned-results.md"
+FIRST_SEED = 3000
+SIZE = RunSize(layouts=64, warmup=100, slots=200)
+SLEEP_SIZE = RunSize(layouts=256, warmup=250, slots=1000)
+TUNING_SIZE = RunSize(layouts=32, warmup=50, slots=100)
+SLEEP_TUNING_SIZE = RunSize(layouts=32, warmup=150, slots=450)
+FIRST_V = 0.5
+MLP = "SB3's MLP"
+
+# Rows of a table: each label, and its agent in a form that `evaluate` takes.
+Agents = dict[str, Any]
 
 
-def batched(make: Callable[..., Any], *arguments: Any, **options: Any) -> Maker:
-    """An entry for `evaluate`, which then plays its layouts together."""
+def shipped(*names: str) -> Agents:
+    """Return rows for built-in agents and shipped policies, as they are."""
+    return {name: name for name in names}
+
+
+def batched(make: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Return a function of the scenario that makes an agent, marked so that `evaluate` plays its layouts together."""
     maker: Any = functools.partial(make, *arguments, **options)
     maker.takes_batches = True
     return maker
 
 
-def best(name: str, scenario: Scenario) -> dict[str, Maker]:
-    """A hand-made agent at its best V."""
-    V = tuned(functools.partial(at_V, name), scenario, {"V": V_GRID}, {"V": 0.5})["V"]
-    return {f"{name}, best V = {V:g}": batched(at_V, name, V=V)}
-
-
-def rule(kind: Any, scenario: Scenario, *size: tuple[int, int, int]) -> Maker:
-    options = tuned(kind, scenario, kind.grids, kind.start, *size)
-    print(f"{kind.__name__}: {options}", flush=True)
-    return batched(kind, **options)
-
-
-def without(part: str, name: str, scenario: Scenario) -> Any:
-    """A shipped policy with the weights of one part set to zero."""
+def without_module(module: str, name: str, scenario: Scenario) -> Any:
+    """Make a shipped policy, with the weights of one module of its network set to zero."""
     agent = make_agent(name, scenario)
-    for weight in agent.policy.get_submodule(part).parameters():
+    for weight in agent.policy.get_submodule(module).parameters():
         weight.data.zero_()
     return agent
 
 
-def forgetful(name: str, scenario: Scenario) -> Any:
-    """A shipped policy that takes every slot for the first of an episode."""
+def without_memory(name: str, scenario: Scenario) -> Any:
+    """Make a shipped policy that takes every slot for the first of an episode."""
     agent = make_agent(name, scenario)
     predict = agent.predict
-    agent.predict = lambda observation, **_: predict(observation, None, np.ones(len(observation["qsi"]), bool))
+
+    def predict_afresh(observation: Any, **_: Any) -> Any:
+        return predict(observation, state=None, episode_start=np.ones(len(observation["qsi"]), bool))
+
+    agent.predict = predict_afresh
     return agent
 
 
 def without_light_sleep(name: str, scenario: Scenario) -> Any:
-    """A sleep policy that goes into micro sleep wherever it asks for light sleep."""
+    """Make a sleep policy that goes into micro sleep wherever it asks for light sleep."""
     agent = make_agent(name, scenario)
     predict = agent.predict
 
-    def lightless(observation: Any, **more: Any) -> Any:
-        levels, state = predict(observation, **more)
+    def predict_no_light_sleep(observation: Any, **keywords: Any) -> Any:
+        levels, state = predict(observation, **keywords)
         return np.where(levels == LIGHT, MICRO, levels), state
 
-    agent.predict = lightless
+    agent.predict = predict_no_light_sleep
     return agent
 
 
-class Tables:
-    def __init__(self, runs: Path, jobs: int | None) -> None:
-        self._runs, self._jobs = runs, jobs
+@dataclass(frozen=True)
+class Comparison:
+    """Prepares the rows of one table, and then measures them.
 
-    def recipes(self) -> str:
-        lines = ["| Policy | Flags of `train` | Minutes |", "|---|---|---:|"]
-        for name in SHIPPED:
-            lines.append(f"| `{name}` | `{RECIPES[name]}` | {record_of(name).cpu_s / 60:.0f} |")
-        return "\n".join(lines) + "\n"
+    Attributes:
+        scenario: the table's task.
+        runs: the folder in which trained rivals are kept.
+        jobs: the processes for `evaluate`, or None for one on each core.
+        quick: whether runs are tiny, and rivals that need training are left out.
+    """
 
-    def paper(self) -> str:
-        scenario, names = make_scenario(), ("exact-drift", "greedy-zf", "ppo-structured", "sac-structured")
-        agents: dict[str, Any] = best("exact-drift", scenario)
-        agents |= {"learned-drift": "learned-drift", "flat prices": rule(FlatPrices, scenario)}
-        agents |= {name: name for name in (*names, "ppo-activation", "pathwise-raw")}
-        agents |= {f"pathwise-raw, training seed {n}": self._run(f"pathwise-seed{n}") for n in (1, 2)}
-        agents["pathwise-raw, no learned drops"] = batched(without, "drop", "pathwise-raw")
-        agents["pathwise-raw, no learned corrections"] = batched(without, "correct", "pathwise-raw")
-        agents |= {f"{MLP}, activation": self._run("mlp-paper"), f"{MLP}, raw": self._run("mlp-raw")}
-        return self._compared(agents, scenario)
+    scenario: Scenario
+    runs: Path
+    jobs: int | None
+    quick: bool
 
-    def bursty(self) -> str:
-        scenario = make_scenario("bursty")
-        agents: dict[str, Any] = best("exact-drift", scenario)
-        agents |= {"learned-drift": "learned-drift", "flat prices": rule(FlatPrices, scenario)}
-        agents["learned-drift, without its memory"] = batched(forgetful, "learned-drift")
-        agents |= {name: name for name in ("exact-drift", "greedy-zf", "ppo-structured", "pathwise-raw")}
-        return self._compared(agents | {MLP: self._run("mlp-bursty")}, scenario)
+    def at_best_V(self, name: str) -> Agents:
+        """Return the row of a hand-made agent, with its V tuned."""
+        V = best_V(name, self.scenario, FIRST_V, self._size(TUNING_SIZE, SLEEP_TUNING_SIZE))
+        return {f"{name}, best V = {V:g}": batched(agent_at_V, name, V=V)}
 
-    def error(self) -> str:
-        scenario = make_scenario("imperfect-csi")
-        agents: dict[str, Any] = best("robust-drift", scenario) | best("greedy-zf", scenario)
-        agents |= {name: name for name in ("learned-drift", "robust-drift", "pathwise-raw")}
-        agents["pathwise-raw, trained without error"] = self._run("pathwise-paper")
-        return self._compared(agents | {MLP: self._run("mlp-imperfect-csi")}, scenario)
+    def tuned_rule(self, label: str, rule: Any) -> Agents:
+        """Return the row of a class from `fixed_rules`, with its settings tuned."""
+        size = self._size(TUNING_SIZE, SLEEP_TUNING_SIZE)
+        settings = best_settings(rule, self.scenario, rule.grids, rule.start, size)
+        print(f"{rule.__name__}: {settings}", flush=True)
+        return {label: batched(rule, **settings)}
 
-    def wakeup(self) -> str:
-        scenario = make_scenario("wakeup")
-        agents: dict[str, Any] = best("hysteresis", scenario) | best("exact-drift", scenario)
-        agents |= best("greedy-zf", scenario) | {"ppo-wakeup": "ppo-wakeup", MLP: self._run("mlp-wakeup")}
-        return self._compared(agents, scenario)
+    def trained_rival(self, label: str, recipe: str) -> Agents:
+        """Return the row of a policy that is not shipped. It is trained unless `runs` holds it already."""
+        if self.quick:
+            return {}
+        return {label: batched(make_agent, str(trained(recipe, self.runs)))}
 
-    def double(self) -> str:
-        scenario = make_scenario(None, **DOUBLE_NETWORK)
-        names = ("learned-drift", "exact-drift", "greedy-zf", "ppo-structured", "ppo-activation", "pathwise-raw")
-        agents: dict[str, Any] = best("exact-drift", scenario) | {name: name for name in names}
-        return self._compared(agents | {MLP: self._run("mlp-double")}, scenario)
-
-    def sleep(self, task: str) -> str:
-        scenario, name = make_scenario(task), f"ppo-{task}"
-        agents: dict[str, Any] = {"timers": "timers", name: name}
-        agents[f"{name}, without light sleep"] = batched(without_light_sleep, name)
-        agents |= {RULE: rule(FollowTheSets, scenario, (32, 150, 450)), MLP: self._run(f"mlp-{task}")}
-        return self._compared(agents, scenario)
-
-    def _run(self, name: str) -> Maker:
-        return batched(make_agent, str(trained(name, self._runs)))
-
-    def _compared(self, agents: dict[str, Any], scenario: Scenario) -> str:
-        """Against the first agent."""
-        size: Any = {"seeds": SLEEP_LAYOUTS} if scenario.has_deadlines else {"seeds": LAYOUTS, "warmup": WARM_UP}
-        runs = evaluate(agents, scenario, first_seed=FIRST_SEED, jobs=self._jobs, **size).runs
-        summary = summarise(operating_points(runs), next(iter(agents)))
+    def table(self, agents: Agents) -> str:
+        """Measure the agents, and return their table. Savings are paired with the first agent."""
+        size = self._size(SIZE, SLEEP_SIZE)
+        results = evaluate(
+            agents,
+            self.scenario,
+            first_seed=FIRST_SEED,
+            seeds=size.layouts,
+            warmup=size.warmup,
+            slots=size.slots,
+            jobs=self.jobs,
+        )
+        summary = summarise(operating_points(results.runs), next(iter(agents)))
         # Only the cost is compared, so only it shows an interval.
-        summary[summary.filter(regex="^(?!cost).*_(low|high)$").columns] = np.nan
-        shown = [views.AGENT, views.COST._replace(decimals=2), views.POWER._replace(decimals=2)]
-        shown += [views.LATE if scenario.has_deadlines else views.DELAY._replace(decimals=3)]
-        shown += [views.Column("cost_saving_pct", "Cost saved, %", 1)]
-        return views.tabulate("policies", "", summary, shown).markdown()
+        other_intervals = summary.filter(regex="^(?!cost).*_(low|high)$").columns
+        summary[other_intervals] = np.nan
+        late_bits = views.LATE._replace(heading="Late bits, %")
+        columns = [
+            views.AGENT,
+            views.COST._replace(decimals=2),
+            views.POWER._replace(decimals=2),
+            late_bits if self.scenario.has_deadlines else views.DELAY._replace(decimals=3),
+            views.Column("cost_saving_pct", "Cost saved, %", 1),
+        ]
+        return views.tabulate("policies", "", summary, columns).markdown()
+
+    def _size(self, without_deadlines: RunSize, with_deadlines: RunSize) -> RunSize:
+        if self.quick:
+            return TINY_RUN
+        return with_deadlines if self.scenario.has_deadlines else without_deadlines
+
+
+def paper_rows(comparison: Comparison) -> Agents:
+    return {
+        **comparison.at_best_V("exact-drift"),
+        **shipped("learned-drift"),
+        **comparison.tuned_rule("flat prices", FlatPrices),
+        **shipped("exact-drift", "greedy-zf", "ppo-structured", "sac-structured", "ppo-activation", "pathwise-raw"),
+        **comparison.trained_rival("pathwise-raw, training seed 1", "pathwise-seed1"),
+        **comparison.trained_rival("pathwise-raw, training seed 2", "pathwise-seed2"),
+        "pathwise-raw, no learned drops": batched(without_module, "drop", "pathwise-raw"),
+        "pathwise-raw, no learned corrections": batched(without_module, "correct", "pathwise-raw"),
+        **comparison.trained_rival(f"{MLP}, activation", "mlp-paper"),
+        **comparison.trained_rival(f"{MLP}, raw", "mlp-raw"),
+    }
+
+
+def double_rows(comparison: Comparison) -> Agents:
+    return {
+        **comparison.at_best_V("exact-drift"),
+        **shipped("learned-drift", "exact-drift", "greedy-zf", "ppo-structured", "ppo-activation", "pathwise-raw"),
+        **comparison.trained_rival(MLP, "mlp-double"),
+    }
+
+
+def bursty_rows(comparison: Comparison) -> Agents:
+    return {
+        **comparison.at_best_V("exact-drift"),
+        **shipped("learned-drift"),
+        **comparison.tuned_rule("flat prices", FlatPrices),
+        "learned-drift, without its memory": batched(without_memory, "learned-drift"),
+        **shipped("exact-drift", "greedy-zf", "ppo-structured", "pathwise-raw"),
+        **comparison.trained_rival(MLP, "mlp-bursty"),
+    }
+
+
+def error_rows(comparison: Comparison) -> Agents:
+    return {
+        **comparison.at_best_V("robust-drift"),
+        **comparison.at_best_V("greedy-zf"),
+        **shipped("learned-drift", "robust-drift", "pathwise-raw"),
+        **comparison.trained_rival("pathwise-raw, trained without error", "pathwise-paper"),
+        **comparison.trained_rival(MLP, "mlp-imperfect-csi"),
+    }
+
+
+def wakeup_rows(comparison: Comparison) -> Agents:
+    return {
+        **comparison.at_best_V("hysteresis"),
+        **comparison.at_best_V("exact-drift"),
+        **comparison.at_best_V("greedy-zf"),
+        **shipped("ppo-wakeup"),
+        **comparison.trained_rival(MLP, "mlp-wakeup"),
+    }
+
+
+def sleep_rows(preset: str, comparison: Comparison) -> Agents:
+    policy = f"ppo-{preset}"
+    return {
+        **shipped("timers", policy),
+        f"{policy}, without light sleep": batched(without_light_sleep, policy),
+        **comparison.tuned_rule("the rule without weights", FollowTheSets),
+        **comparison.trained_rival(MLP, f"mlp-{preset}"),
+    }
+
+
+# Each table by the name of its place in the page: its scenario, and the function that lists its rows.
+TABLES: dict[str, tuple[Scenario, Callable[[Comparison], Agents]]] = {
+    "paper": (make_scenario("paper"), paper_rows),
+    "double": (make_scenario("paper", **DOUBLE_NETWORK), double_rows),
+    "bursty": (make_scenario("bursty"), bursty_rows),
+    "error": (make_scenario("imperfect-csi"), error_rows),
+    "wakeup": (make_scenario("wakeup"), wakeup_rows),
+    "ftp": (make_scenario("ftp"), functools.partial(sleep_rows, "ftp")),
+    "mixed": (make_scenario("mixed"), functools.partial(sleep_rows, "mixed")),
+    "xr": (make_scenario("xr"), functools.partial(sleep_rows, "xr")),
+}
+
+
+def recipes_table() -> str:
+    """Return the command of each shipped policy, and the processor time that its run recorded."""
+    rows = [[f"`{name}`", f"`{RECIPES[name]}`", f"{record_of(name).cpu_s / 60:.0f}"] for name in SHIPPED]
+    return markdown_table(["Policy", "Flags of `train`", "Minutes"], rows, text_columns=2)
 
 
 def main(arguments: list[str]) -> None:
-    plain, sleep = ("recipes", "paper", "bursty", "error", "wakeup", "double"), ("ftp", "mixed", "xr")
     parser = script_parser(__name__, __doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(plain + sleep)} (default: all)")
-    parser.add_argument("--runs", type=Path, default=RUNS, metavar="DIR", help="where the rivals' runs are kept")
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes for the comparisons")
+    add_parts(parser, ["recipes", *TABLES])
+    parser.add_argument("--runs", type=Path, default=RUNS, metavar="DIR", help=f"for trained rivals (default: {RUNS})")
+    parser.add_argument("--jobs", type=positive_int, metavar="N", help="processes (default: one on each core)")
+    add_quick(parser)
     args = parser.parse_args(arguments)
-    if unknown := set(args.parts) - {*plain, *sleep}:
-        parser.error(f"unknown part: {', '.join(unknown)}")
-    warnings.simplefilter("ignore", ScenarioWarning)
-    tables = Tables(args.runs, args.jobs)
-    for name in args.parts or plain + sleep:
-        paste(PAGE, name, tables.sleep(name) if name in sleep else getattr(tables, name)())
+    warnings.simplefilter("ignore", ScenarioWarning)  # Policies meet other tasks than their own on purpose.
+    for name in args.parts:
+        if name == "recipes":
+            table = recipes_table()
+        else:
+            scenario, list_rows = TABLES[name]
+            comparison = Comparison(scenario, args.runs, args.jobs, args.quick)
+            table = comparison.table(list_rows(comparison))
+        publish(PAGE, name, table, args.quick)

@@ -1,21 +1,23 @@
-"""robust-drift against exact-drift, each at its best V, and with its parts taken away one at a time.
+"""`robust-drift` against `exact-drift`, and with its parts taken away one at a time.
 
-Every agent's V is tuned for `cost_w` on seeds from 10,000. The table is of seeds from 0, and each difference is paired
-by seed, with Student's 95 % interval. It is written into docs/agents.md.
+Each row's V is tuned for the cost on seeds from 10,000. The table is of 64 seeds from 0. Each difference is paired by
+seed, and has Student's 95 % interval.
+
+It takes about 2 minutes, and writes the table of docs/agents.md under "Channel error and quantisation noise".
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from benchmarks.helpers.grid_search import tuned
-from benchmarks.helpers.pages import paste
-from benchmarks.helpers.rollouts import roll_out
-from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.grid_search import best_settings
+from benchmarks.helpers.pages import DOCS, markdown_table, publish
+from benchmarks.helpers.rollouts import TINY_RUN, RunSize, play
+from benchmarks.helpers.scripts import add_quick, script_parser
 from cran_agents import Agent, Decision
 from cran_agents.benchmark.reporting.tables import plus_minus
 from cran_agents.benchmark.statistics.bootstrap import Estimate
@@ -24,33 +26,45 @@ from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym import Scenario, State, make_scenario
 from cran_gym.beamforming import Batch, Real, best_beamformers
 
-PAGE = Path(__file__).parents[2] / "docs" / "agents.md"
-LAYOUTS, TUNING_LAYOUTS, SLOTS, WARM_UP = 64, 24, 100, 20
-GRID_OF_V = [round(0.1 * 2 ** (step / 2), 2) for step in range(11)]
+PAGE = DOCS / "agents.md"
+SIZE = RunSize(layouts=64, warmup=20, slots=80)
+TUNING_SIZE = SIZE._replace(layouts=24)
+# From 0.1 to 3.2, in steps of √2.
+V_GRID = [round(0.1 * 2 ** (step / 2), 2) for step in range(11)]
+FIRST_V = 0.4
 
 
 class MeasuredGain(RobustDrift):
+    """`robust-drift`, with each link's mean gain guessed from this slot's estimate."""
+
     def mean_gain(self, state: State) -> Real:
         return np.mean(np.abs(state.channel) ** 2, axis=(-3, -1)) / (1 + self.scenario.csi_error)
 
 
 class Unshrunk(RobustDrift):
+    """`robust-drift`, planning for the estimate itself and not for the channel's expected value."""
+
     def _problem(self, state: State) -> Batch:
         return super()._problem(state)._replace(channel=ExactDrift._problem(self, state).channel)
 
 
 class BeamsOnly(Agent, batched=True):
+    """The RRHs that `exact-drift` chooses, with beams that allow for the quantisation noise."""
+
     def decide(self, state: State) -> Decision:
         decision = ExactDrift(self.scenario).decide(state)
         beams = best_beamformers(self.scenario, state.queues, state.channel, decision.active)
         return dataclasses.replace(decision, beamformers=beams)
 
 
+# A function that makes an agent for a scenario.
 Maker = Callable[[Scenario], Any]
-RIVALS: dict[str, Maker] = {"`exact-drift`": ExactDrift, "`robust-drift`": RobustDrift}
-PARTS: dict[str, dict[str, Maker]] = {
+BASELINE = "`robust-drift`"
+WHOLE_AGENTS: dict[str, Maker] = {"`exact-drift`": ExactDrift, BASELINE: RobustDrift}
+# For each preset, the title of each further row and its agent.
+ABLATIONS: dict[str, dict[str, Maker]] = {
     "imperfect-csi": {
-        "… without the error as noise": lambda scenario: RobustDrift(scenario, noise_share=0),
+        "… without the error as noise": functools.partial(RobustDrift, noise_share=0),
         "… with the measured gain for the mean gain": MeasuredGain,
         "… without shrinking the estimate": Unshrunk,
     },
@@ -58,36 +72,37 @@ PARTS: dict[str, dict[str, Maker]] = {
 }
 
 
-def costs_w(make: Maker, scenario: Scenario, layouts: int, first_seed: int) -> np.ndarray:
-    return roll_out(scenario, make(scenario), layouts, SLOTS, first_seed).cost_w[WARM_UP:].mean(axis=0)
+def tuned_costs_w(make: Maker, preset: str, quick: bool) -> tuple[float, np.ndarray]:
+    """Return an agent's best V on a preset, and its cost (layouts,) at that V."""
+
+    def make_at_V(scenario: Scenario, V: float) -> Any:
+        return make(scenario.replace(V=V))
+
+    scenario = make_scenario(preset)
+    V = best_settings(make_at_V, scenario, {"V": V_GRID}, {"V": FIRST_V}, TINY_RUN if quick else TUNING_SIZE)["V"]
+    return V, play(scenario, make_at_V(scenario, V), TINY_RUN if quick else SIZE).cost_w
 
 
-def best_v(make: Maker, preset: str) -> float:
-    size = TUNING_LAYOUTS, WARM_UP, SLOTS - WARM_UP
-    return tuned(lambda task, V: make(task.replace(V=V)), make_scenario(preset), {"V": GRID_OF_V}, {"V": 0.4}, size)[
-        "V"
-    ]
+def paired_difference(costs_w: np.ndarray, baseline_w: np.ndarray) -> str:
+    """Write the mean of `costs_w` less `baseline_w`, with its interval."""
+    low, high = stats.ttest_rel(costs_w, baseline_w).confidence_interval()
+    return plus_minus(Estimate(float(np.mean(costs_w - baseline_w)), low, high), 2)
 
 
-def difference(costs: np.ndarray, others: np.ndarray) -> str:
-    if costs is others:
-        return ""
-    low, high = stats.ttest_rel(costs, others).confidence_interval()
-    return plus_minus(Estimate(float(np.mean(costs - others)), low, high), 2)
-
-
-def table() -> str:
-    lines = ["| Task | Agent | V | Cost, W | More than `robust-drift`, W |", "|---" * 5 + "|"]
-    for preset, parts in PARTS.items():
-        makers = RIVALS | parts
-        best = {name: best_v(make, preset) for name, make in makers.items()}
-        costs = {name: costs_w(makers[name], make_scenario(preset, V=V), LAYOUTS, 0) for name, V in best.items()}
-        for name, own in costs.items():
-            against = difference(own, costs["`robust-drift`"])
-            lines.append(f"| `{preset}` | {name} | {best[name]} | {own.mean():.2f} | {against} |")
-    return "\n".join(lines) + "\n"
+def table(quick: bool) -> str:
+    """Tune and measure every row, and return the table for the docs."""
+    rows = []
+    for preset, ablations in ABLATIONS.items():
+        results = {title: tuned_costs_w(make, preset, quick) for title, make in (WHOLE_AGENTS | ablations).items()}
+        _, baseline_w = results[BASELINE]
+        for title, (V, costs_w) in results.items():
+            difference = "" if title == BASELINE else paired_difference(costs_w, baseline_w)
+            rows.append([f"`{preset}`", title, f"{V:g}", f"{costs_w.mean():.2f}", difference])
+    return markdown_table(["Task", "Agent", "V", "Cost, W", f"More than {BASELINE}, W"], rows, text_columns=2)
 
 
 def main(arguments: list[str]) -> None:
-    script_parser(__name__, __doc__).parse_args(arguments)
-    paste(PAGE, "robust", table())
+    parser = script_parser(__name__, __doc__)
+    add_quick(parser)
+    quick = parser.parse_args(arguments).quick
+    publish(PAGE, "robust", table(quick), quick)

@@ -1,202 +1,176 @@
-"""This tree's speed over the first release's, side by side in one run.
+"""Today's speed against an earlier commit's: env steps, agents, policies and sweeps.
 
-Each side runs in a process of its own, on one thread of the same core, and they take turns. A ratio is the median
-over the turns, of processor time. To add a figure, add a `Part`. Unless parts are picked by name, the whole commands
-of compare_commands.py follow.
+    python -m benchmarks compare_speed --against main~10
+    python -m benchmarks compare_speed timers Sleep     # only the cases with one of these words in their name
+
+Each version runs in a process of its own, on one thread of the same core, and the two take turns at each case. The
+figure is the median over the turns of the earlier processor time divided by today's, so above 1 means faster today.
+The brackets hold the middle half of the turns, which shows the noise. A further row appears if the two versions'
+results differ.
+
+It takes about 3 minutes, and a minute more for each version that must first compile. No page shows the result, since
+the manual describes today's code alone. To add a case, add a line to `CASES`.
 """
 
-import argparse
 import contextlib
-import functools
 import json
-import os
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
+from rich.progress import track
 
-import cran_gym
-from benchmarks.helpers.checkouts import RELEASE, ROOT, unpacked_release
-from benchmarks.helpers.measurements import Row, show
-from benchmarks.helpers.scripts import script_parser
-from benchmarks.speed import compare_commands
-from cran_agents import make_agent
+from benchmarks.helpers.checkouts import FIRST_RELEASE, add_against, checkout_of, environment_for
+from benchmarks.helpers.measurements import Row, format_amount, show
+from benchmarks.helpers.scripts import PACKAGE_FOLDER, ROOT, add_quick, positive_int, script_parser
 
-PAGE = None  # The manual is of today's code alone.
-# A job may return figures that both sides must agree on.
-Job = Callable[[], list[float] | None]
+WORKER_FILE = PACKAGE_FOLDER / "helpers" / "speed_worker.py"
+TURNS = 11
+# A ratio below this counts as slower. Two copies of one version can differ by a few per cent.
+LEAST_RATIO = 0.9
 
 
-class Part(NamedTuple):
-    """`prepare` runs once in each side's process, so it may use only what the release has. Its job is then timed."""
+class Case(NamedTuple):
+    """One piece of work that both versions do.
+
+    Attributes:
+        name: the title of its row.
+        request: the name of a function in helpers/speed_worker.py, followed by its arguments.
+        count: the decisions, steps or slots in the work. Times are reported for one of them.
+        ratio_over_first_release: the target against release 0.1.0, for work that has been made faster since.
+    """
 
     name: str
-    prepare: Callable[[], Job]
-    least_ratio: float | None
-    size: int = 1  # the decisions or steps in a job
-    unit: str = "µs"
-    turns: int = 15
+    request: list[Any]
+    count: int
+    ratio_over_first_release: float = LEAST_RATIO
 
 
-class Turn(NamedTuple):
-    seconds: float
-    figures: list[float] | None
+# A worker's reply: `seconds` and `results`, or a `refusal` if its version cannot do the case.
+Answer = dict[str, Any]
+Worker = Callable[[Case], Answer]
 
 
-def decisions(preset: str, layouts: int, method: str) -> Job:
-    """One at a time. The backlogs are a slot's arrivals, so that both sides get the same states."""
-    env = gym.make("CRAN-v0", scenario=preset)
-    agent, seen = make_agent("exact-drift", env), []
-    for seed in range(layouts):
-        env.reset(seed=seed)
-        seen.append(env.step(np.zeros_like(env.action_space.sample()))[0])
-    inputs = seen if method == "predict" else [cran_gym.decode_observation(each, agent.scenario) for each in seen]
-
-    def decide() -> None:
-        for each in inputs:
-            getattr(agent, method)(each)
-
-    return decide
+def _steps(env_id: str, envs: int, slots: int, target: float = LEAST_RATIO) -> Case:
+    name = f"`{env_id}`, a step {_among(envs)}"
+    return Case(name, ["random_steps", env_id, envs, slots], envs * slots, target)
 
 
-def episodes(env_id: str, envs: int, slots: int) -> Job:
-    """Of random actions, with the reset. The figures are the envs' returns."""
-    batch = gym.make_vec(env_id, envs)
-    batch.action_space.seed(0)
-    actions = [batch.action_space.sample() for _ in range(slots)]
-
-    def play() -> list[float]:
-        batch.reset(seed=0)
-        return list(np.sum([batch.step(action)[1] for action in actions], axis=0))
-
-    return play
+def _decisions(agent: str, preset: str, method: str, layouts: int, target: float = LEAST_RATIO) -> Case:
+    name = f"`{agent}` on `{preset}`, one `{method}`"
+    return Case(name, ["decisions", agent, preset, method, layouts], layouts, target)
 
 
-def closed_loop(name: str, envs: int, slots: int) -> Job:
-    """An agent on `paper`. The figures are the envs' returns."""
-    batch = gym.make_vec("CRAN-v0", envs)
-    agent = make_agent(name, batch)
-
-    def play() -> list[float]:
-        observation, returns = batch.reset(seed=0)[0], np.zeros(envs)
-        for _ in range(slots):
-            observation, rewards, *_ = batch.step(agent.predict(observation)[0])
-            returns += rewards
-        return list(returns)
-
-    return play
+def _closed_loop(agent: str, preset: str, envs: int, slots: int) -> Case:
+    name = f"`{agent}` on `{preset}`, a slot {_among(envs)}"
+    return Case(name, ["closed_loop", agent, preset, envs, slots], envs * slots)
 
 
-def _decision_part(preset: str, layouts: int, method: str, least_ratio: float) -> Part:
-    prepare = functools.partial(decisions, preset, layouts, method)
-    return Part(f"`exact-drift` on `{preset}`, one `{method}`", prepare, least_ratio, layouts)
+def _sweep(agents: list[str], preset: str, seeds: int, slots: int, as_own_agents: bool = False) -> Case:
+    kind = "a user's" if as_own_agents else "built-in"
+    name = f"`evaluate` of {kind} {', '.join(agents)} on `{preset}`, a measured slot"
+    return Case(name, ["sweep", agents, preset, as_own_agents, seeds, slots], len(agents) * seeds * slots)
 
 
-def _step_part(env_id: str, least_ratio: float | None, envs: int = 1024, slots: int = 50) -> Part:
-    prepare = functools.partial(episodes, env_id, envs, slots)
-    return Part(f"`{env_id}`, a step among {envs:,}", prepare, least_ratio, envs * slots, turns=7)
+def _among(envs: int) -> str:
+    return "alone" if envs == 1 else f"among {envs:,}"
 
 
-def _loop_part(name: str, envs: int = 64, slots: int = 30) -> Part:
-    prepare = functools.partial(closed_loop, name, envs, slots)
-    return Part(f"`{name}` on `paper`, a slot among {envs}", prepare, None, envs * slots, turns=3)
-
-
-PARTS = [
-    _decision_part("paper", 200, "predict", 2.5),
-    _decision_part("paper", 200, "decide", 2.5),
-    _decision_part("large", 12, "predict", 4),
-    _step_part("CRAN-v0", None),
-    _step_part("CRAN-Structured-v0", 1.3),
-    _step_part("CRAN-Activation-v0", 1.5),
-    *map(_loop_part, ("fjp", "gsb", "rip", "bgs")),
+CASES = [
+    _steps("CRAN-v0", envs=1, slots=2000),
+    _steps("CRAN-Structured-v0", envs=1, slots=1500),
+    _steps("CRAN-Activation-v0", envs=1, slots=1000),
+    _steps("CRAN-Sleep-v0", envs=1, slots=1250),
+    _steps("CRAN-v0", envs=1024, slots=50),
+    _steps("CRAN-Structured-v0", envs=1024, slots=20, target=1.3),
+    _steps("CRAN-Activation-v0", envs=1024, slots=10, target=1.5),
+    _steps("CRAN-Sleep-v0", envs=256, slots=100),
+    _decisions("exact-drift", "paper", "predict", layouts=200, target=2.5),
+    _decisions("exact-drift", "paper", "decide", layouts=200, target=2.5),
+    _decisions("exact-drift", "large", "predict", layouts=12, target=4),
+    *(_closed_loop(agent, "paper", envs=32, slots=30) for agent in ("fjp", "gsb", "rip", "bgs", "greedy-zf")),
+    *(_closed_loop(agent, "paper", envs=8, slots=15) for agent in ("gsb-wmmse", "rip-wmmse")),
+    _closed_loop("hysteresis", "wakeup", envs=32, slots=30),
+    _closed_loop("robust-drift", "imperfect-csi", envs=32, slots=30),
+    _closed_loop("timers", "mixed", envs=1, slots=600),
+    *(_closed_loop("timers", preset, envs=16, slots=300) for preset in ("ftp", "xr", "mixed")),
+    *(_closed_loop(policy, "paper", envs=1, slots=100) for policy in ("ppo-structured", "learned-drift")),
+    *(_closed_loop(policy, "paper", envs=32, slots=30) for policy in ("ppo-activation", "learned-drift")),
+    _closed_loop("pathwise-raw", "paper", envs=32, slots=15),
+    _closed_loop("ppo-mixed", "mixed", envs=1, slots=150),
+    *(_closed_loop(f"ppo-{preset}", preset, envs=16, slots=100) for preset in ("ftp", "xr")),
+    _sweep(["fjp", "exact-drift"], "paper", seeds=16, slots=100),
+    _sweep(["fjp"], "paper", seeds=8, slots=200, as_own_agents=True),
+    _sweep(["timers"], "ftp", seeds=8, slots=500),
 ]
-_SERVE = f"""
-import sys, cran_gym, cran_agents
-sys.path.insert(0, {str(ROOT)!r})
-from benchmarks.speed.compare_speed import serve
-serve()
-"""
-_PER_SECOND = {"µs": 1e6, "ms": 1e3, "s": 1}
 
 
 @contextlib.contextmanager
-def side(tree: Path) -> Iterator[Callable[[Part], Turn]]:
-    """A function that has a process on this tree do a part's job once."""
-    variables = {"PYTHONPATH": os.pathsep.join(map(str, (tree, tree / "agents"))), "OMP_NUM_THREADS": "1"}
-    command, pipe = [sys.executable, "-P", "-c", _SERVE], subprocess.PIPE
-    with subprocess.Popen(command, cwd=tree, env=os.environ | variables, stdin=pipe, stdout=pipe, text=True) as process:
+def start_worker(checkout: Path) -> Iterator[Worker]:
+    """Start a process on the version in `checkout`, and yield a function that has it do a case once."""
+    # -P keeps the worker's own folder off the import path.
+    command = [sys.executable, "-P", str(WORKER_FILE)]
+    environment = environment_for(checkout) | {"OMP_NUM_THREADS": "1"}
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, cwd=checkout, env=environment, stdin=pipe, stdout=pipe, text=True) as process:
 
-        def take_turn(part: Part) -> Turn:
+        def ask(case: Case) -> Answer:
             assert process.stdin
             assert process.stdout
-            print(PARTS.index(part), file=process.stdin, flush=True)
-            return Turn(*json.loads(process.stdout.readline() or sys.exit(f"{part.name} failed in {tree}.")))
+            print(json.dumps(case.request), file=process.stdin, flush=True)
+            line = process.stdout.readline()
+            if not line:
+                raise SystemExit(f"{case.name} failed in {checkout}.")
+            return json.loads(line)
 
-        yield take_turn
-
-
-def serve() -> None:
-    """Read parts' numbers, and answer each with a `Turn`. Its time includes the processes that the job waited for."""
-    assert Path(cran_gym.__file__).parent.samefile("cran_gym"), "Another copy of cran_gym hides this tree's."
-    cran_gym.set_num_threads(1)
-    if hasattr(os, "sched_setaffinity"):  # Virtual cores differ in speed, by what their neighbours are doing.
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    prepared = functools.cache(lambda number: PARTS[number].prepare())
-    for line in sys.stdin:
-        with contextlib.redirect_stdout(sys.stderr):
-            job = prepared(int(line))
-            start = _processor_seconds()
-            figures = job()
-        print(json.dumps([_processor_seconds() - start, figures]), flush=True)
+        yield ask
 
 
-def _processor_seconds() -> float:
-    return time.process_time() + os.times().children_user + os.times().children_system
+def compare(case: Case, earlier: Worker, today: Worker, turns: int, target: float) -> list[Row]:
+    """Time a case in both versions. Return its ratio, and a second row if the versions' results differ."""
+    # The first turn compiles, so it only supplies the results.
+    earlier_answer = earlier(case)
+    todays_answer = today(case)
+    if "refusal" in todays_answer:
+        raise SystemExit(f"{case.name}: {todays_answer['refusal']}")
+    if "refusal" in earlier_answer:
+        return [Row(f"{case.name}: not in the earlier version", np.nan, "")]
+
+    seconds = np.array([[earlier(case)["seconds"], today(case)["seconds"]] for _ in range(turns)])
+    earlier_us, todays_us = 1e6 * np.median(seconds, axis=0) / case.count
+    low, median, high = np.quantile(seconds[:, 0] / seconds[:, 1], [0.25, 0.5, 0.75])
+    times = f"{format_amount(earlier_us, 'µs')} then, {format_amount(todays_us, 'µs')} now"
+    rows = [Row(f"{case.name}: {times} [{low:.2f}, {high:.2f}]", median, "×").at_least(target)]
+    if earlier_answer["results"] != todays_answer["results"]:
+        changes = np.divide(todays_answer["results"], earlier_answer["results"]) - 1
+        rows.append(Row("… its results differ, on average by", 1e6 * np.abs(changes).mean(), "ppm"))
+    return rows
 
 
-def measure(release: Path | None = None, words: str = "") -> list[Row]:
-    rows: list[Row] = []
-    with side(release or unpacked_release()) as old, side(ROOT) as new:
-        for part in (part for part in PARTS if words in part.name):
-            # A first turn compiles and warms up, unless it is the only one.
-            turns = [(old(part), new(part)) for _ in range(part.turns + (part.turns > 1))][-part.turns :]
-            rows += _rows(part, turns)
-    return rows if words else rows + compare_commands.measure(release=release)
-
-
-def _rows(part: Part, turns: list[tuple[Turn, Turn]]) -> Iterator[Row]:
-    before, now = np.array([[turn.seconds for turn in pair] for pair in turns]).T * _PER_SECOND[part.unit] / part.size
-    ratio = float(np.median(before / now))
-    name = f"{part.name}: {_amount(before, part.unit)} then, {_amount(now, part.unit)} now"
-    yield Row(
-        name, ratio, "×", *(() if part.least_ratio is None else (f"≥ {part.least_ratio}", ratio >= part.least_ratio))
-    )
-    if turns[0][0].figures is not None:
-        old, new = (np.array(turn.figures) for turn in turns[0])
-        yield Row("Its returns differ, on average, by", 1e6 * np.mean(np.abs(new / old - 1)), "ppm")
-
-
-def _amount(values: np.ndarray, unit: str) -> str:
-    return Row("", float(np.median(values)), unit).cells()[1]
+def measure(
+    quick: bool = False, against: str = FIRST_RELEASE, cases: Sequence[Case] = CASES, turns: int = TURNS
+) -> list[Row]:
+    """Compare the cases with the commit or folder `against`. With `quick`, each case gets a single turn."""
+    rows = []
+    with start_worker(checkout_of(against)) as earlier, start_worker(ROOT) as today:
+        for case in track(cases, "Cases", transient=True):
+            target = case.ratio_over_first_release if against == FIRST_RELEASE else LEAST_RATIO
+            rows += compare(case, earlier, today, 1 if quick else turns, target)
+    return rows
 
 
 def main(arguments: list[str]) -> None:
     parser = script_parser(__name__, __doc__)
-    parser.add_argument("words", nargs="?", default="", help="only the parts with these words in their name")
-    parser.add_argument("--release", type=Path, metavar="DIR", help=f"the files of {RELEASE} (default: from git)")
-    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("words", nargs="*", help="only the cases with one of these words in their name")
+    add_against(parser)
+    parser.add_argument("--turns", type=positive_int, default=TURNS, metavar="N", help=f"default: {TURNS}")
+    add_quick(parser)
     args = parser.parse_args(arguments)
-    if args.serve:
-        serve()
-    elif args.release and not (args.release / "cran_gym").is_dir():
-        parser.error(f"{args.release} has no folder cran_gym.")
-    elif not any(args.words in part.name for part in PARTS):
-        parser.error(f"no part has {args.words!r} in its name.")
-    else:
-        show(f"Against {RELEASE}", measure(args.release and args.release.resolve(), args.words))
+    for word in args.words:
+        if not any(word in case.name for case in CASES):
+            parser.error(f"no case has {word!r} in its name")
+    cases = [case for case in CASES if not args.words or any(word in case.name for word in args.words)]
+    show(f"Speed against {args.against}", measure(args.quick, args.against, cases, args.turns))

@@ -1,112 +1,133 @@
-"""The time of an env step, single and batched, beside yardsticks that are timed in turn with it."""
+"""The time of an env step, alone and in a batch.
+
+Whole episodes of random actions are timed on one thread, so each step bears its share of a reset. A single env is
+timed in turn with Gymnasium's Pendulum, and with mobile-env if that is installed. A batch is timed in turn with NumPy
+drawing the normal numbers of the fading, which is the least that a step must do. The last rows check that a long
+deadline does not make the queues slow or large.
+
+It takes about 30 seconds. docs/performance.md shows the result under "Environment steps".
+"""
 
 import importlib.util
-import re
+import math
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
-import numba
 import numpy as np
-from numba.core.caching import NullCache
 
-from benchmarks.helpers.measurements import Row, interleaved_seconds, show
-from benchmarks.helpers.scripts import script_parser
-from cran_gym import set_num_threads
-from cran_gym.compiled.jit import kernel
-from cran_gym.envs.observations import _compress
-from cran_gym.model.rates import slot_sinrs
-from cran_gym.model.streams import _blend_normal
+from benchmarks.helpers.measurements import Job, Key, Row, interleaved_seconds, measure_and_show, solver_threads
+from cran_gym import make_scenario
+from cran_gym.state import DEEP, TRANSMIT
 
-BATCH = 1024
-NORMALS_PER_STEP = 216
-# Whole episodes are timed, so that each step bears its share of a reset.
 EPISODE_SLOTS = 200
 MOBILE_ENV_SLOTS = 100
-SLEEP_BATCH, SLEEP_NORMALS = 256, 864
-DEADLINES = (20, 200, 2_000, 20_000)
+DEADLINES_SLOTS = (20, 200, 2_000, 20_000)
+# Actions from a Box are large, so an episode cycles through this many.
+BOX_ACTIONS = 4
 
 
-def measure() -> list[Row]:
-    set_num_threads(1)
-    rows = [*_single(), *_batched(), *_sleep(), *_deadlines(), *_vector_widths()]
-    set_num_threads(None)
-    return rows
-
-
-def _single() -> list[Row]:
-    episodes = {env_id: _episode(gym.make(env_id)) for env_id in ("CRAN-v0", "Pendulum-v1")}
-    cran_us, pendulum_us = _slot_us(episodes, repeats=100)
-    ratio = cran_us / pendulum_us
-    rows = [
-        Row("CRAN-v0 step", cran_us, "µs"),
-        Row("Pendulum-v1 step", pendulum_us, "µs", detail=True),
-        Row("CRAN-v0 step over Pendulum-v1 step", ratio, "×", "≤ 1.5", ratio <= 1.5),
-    ]
-    if importlib.util.find_spec("mobile_env"):
-        episode = _episode(gym.make("mobile_env:mobile-medium-central-v0"), MOBILE_ENV_SLOTS)
-        (mobile_us,) = _slot_us({"mobile-env": episode}, repeats=3, slots=MOBILE_ENV_SLOTS)
-        rows.append(Row("mobile-env medium step (it simulates something else)", mobile_us, "µs"))
-    return rows
-
-
-def _batched() -> list[Row]:
-    jobs = {"envs": _episode(gym.make_vec("CRAN-v0", BATCH)), "numpy": _draws(BATCH, NORMALS_PER_STEP)}
-    step_us, numpy_us = _slot_us(jobs, repeats=5)
-    ratio = step_us / numpy_us
+def single_env(repeats: int) -> list[Row]:
+    """Time a step of `CRAN-v0` against one of Pendulum, with the wrappers that `gym.make` adds to both."""
+    episodes = {env_id: _random_episode(gym.make(env_id)) for env_id in ("CRAN-v0", "Pendulum-v1")}
+    step_us = _us_per_slot(episodes, repeats)
     return [
-        Row(f"Step of one env among {BATCH:,}, one thread", step_us / BATCH, "µs"),
-        Row(f"NumPy drawing {NORMALS_PER_STEP} normal numbers, in bulk", numpy_us / BATCH, "µs", detail=True),
-        Row("Batched step over NumPy's draw", ratio, "×", "≤ 2", ratio <= 2),
+        Row("CRAN-v0 step", step_us["CRAN-v0"], "µs"),
+        Row("Pendulum-v1 step", step_us["Pendulum-v1"], "µs", detail=True),
+        Row("CRAN-v0 step over Pendulum-v1 step", step_us["CRAN-v0"] / step_us["Pendulum-v1"], "×").at_most(1.5),
     ]
 
 
-def _sleep() -> list[Row]:
-    jobs = {
-        "random actions": _episode(_ftp()),
-        "all RRHs on": _episode(_ftp(), action=np.zeros((SLEEP_BATCH, 9), np.int64)),
-        "numpy": _draws(SLEEP_BATCH, SLEEP_NORMALS),
+def mobile_env() -> list[Row]:
+    """Time a step of mobile-env, another Gymnasium env of a cellular network, if it is installed."""
+    if not importlib.util.find_spec("mobile_env"):
+        return []
+    episode = _random_episode(gym.make("mobile_env:mobile-medium-central-v0"), MOBILE_ENV_SLOTS)
+    step_us = _us_per_slot({"step": episode}, repeats=3, slots=MOBILE_ENV_SLOTS)["step"]
+    return [Row("mobile-env medium step (it simulates something else)", step_us, "µs")]
+
+
+def batched_env(envs: int, repeats: int) -> list[Row]:
+    """Time a step of a batch of `CRAN-v0` against NumPy drawing its fading."""
+    normals = _normals_per_step("paper")
+    jobs = {"step": _random_episode(gym.make_vec("CRAN-v0", envs)), "draw": _numpy_draws(envs, normals)}
+    slot_us = _us_per_slot(jobs, repeats)
+    return [
+        Row(f"Step of one env among {envs:,}, one thread", slot_us["step"] / envs, "µs"),
+        Row(f"NumPy drawing {normals} normal numbers, in bulk", slot_us["draw"] / envs, "µs", detail=True),
+        Row("Batched step over NumPy's draw", slot_us["step"] / slot_us["draw"], "×").at_most(2),
+    ]
+
+
+def batched_sleep_env(envs: int, repeats: int) -> list[Row]:
+    """Time a step of a batch of `CRAN-Sleep-v0` against NumPy drawing its fading.
+
+    Random actions leave most RRHs asleep or in a ramp, so the step is also timed with all of them on.
+    """
+    normals = _normals_per_step("ftp")
+    episodes = {
+        "random actions": _random_episode(_ftp_envs(envs)),
+        "all RRHs on": _episode(_ftp_envs(envs), [_same_level(envs, TRANSMIT)], EPISODE_SLOTS),
     }
-    *steps_us, numpy_us = _slot_us(jobs, repeats=5)
-    rows = [Row(f"NumPy drawing {SLEEP_NORMALS} normal numbers, in bulk", numpy_us / SLEEP_BATCH, "µs", detail=True)]
-    for name, step_us in zip(jobs, steps_us, strict=False):
-        ratio = step_us / numpy_us
-        rows.append(Row(f"CRAN-Sleep-v0 on `ftp`, {name}: batched step over the draw", ratio, "×", "≤ 2", ratio <= 2))
+    slot_us = _us_per_slot(episodes | {"draw": _numpy_draws(envs, normals)}, repeats)
+    rows = [Row(f"NumPy drawing {normals} normal numbers, in bulk", slot_us["draw"] / envs, "µs", detail=True)]
+    for actions in episodes:
+        title = f"CRAN-Sleep-v0 on `ftp`, {actions}: batched step over the draw"
+        rows.append(Row(title, slot_us[actions] / slot_us["draw"], "×").at_most(2))
     return rows
 
 
-def _deadlines(envs: int = 32, slots: int = 2_000) -> list[Row]:
-    """With every RRH asleep, files wait for their whole deadline, so the queues hold as many as they can."""
-    asleep, jobs, peaks, files = np.full((envs, 9), 3), {}, [], []
-    for deadline in DEADLINES:
+def long_deadlines(envs: int, slots: int, repeats: int) -> list[Row]:
+    """Compare the time and memory of an episode at each deadline with those at the shortest.
+
+    Every RRH sleeps, so files wait for their whole deadline and the queues hold as many as they can. Time and memory
+    may grow as the queued data does, but no faster.
+    """
+    all_asleep = _same_level(envs, DEEP)
+    episodes = {}
+    peak_bytes = {}
+    queued_mbit = {}
+    for deadline in DEADLINES_SLOTS:
         tracemalloc.start()
-        batch = _ftp(envs, deadline_slots=deadline, max_episode_steps=slots + 1)
-        jobs[str(deadline)] = _episode(batch, slots, asleep)
-        jobs[str(deadline)]()
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        batch = _ftp_envs(envs, deadline_slots=deadline, max_episode_steps=slots + 1)
+        episodes[deadline] = _episode(batch, [all_asleep], slots)
+        episodes[deadline]()
+        _, peak_bytes[deadline] = tracemalloc.get_traced_memory()
         tracemalloc.stop()
-        files.append(batch.step(asleep)[4]["backlog_mbit"].sum() / batch.unwrapped.scenario.file_mbit)
-    steps_us, rows = _slot_us(jobs, repeats=3, slots=slots), []
-    for place, deadline in list(enumerate(DEADLINES))[1:]:
-        most = files[place] / files[0]
-        for name, values in (("Time", steps_us), ("Memory", peaks)):
-            ratio, title = (
-                values[place] / values[0],
-                f"{name} with a deadline of {deadline:,} slots over one of {DEADLINES[0]}",
-            )
-            rows.append(
-                Row(title, ratio, "×", f"≤ {most:.0f}, as the queued files", ratio <= most, deadline < DEADLINES[-1])
-            )
+        *_, info = batch.step(all_asleep)
+        queued_mbit[deadline] = info["backlog_mbit"].sum()
+    slot_us = _us_per_slot(episodes, repeats, slots)
+
+    shortest, *longer = DEADLINES_SLOTS
+    rows = []
+    for deadline in longer:
+        allowed_ratio = np.round(queued_mbit[deadline] / queued_mbit[shortest])
+        for resource, used in (("Time", slot_us), ("Memory", peak_bytes)):
+            title = f"{resource} with a deadline of {deadline:,} slots over one of {shortest}"
+            row = Row(title, used[deadline] / used[shortest], "×", detail=deadline != longer[-1])
+            rows.append(row.at_most(allowed_ratio))
     return rows
 
 
-def _ftp(envs: int = SLEEP_BATCH, **fields: Any) -> Any:
-    return gym.make_vec("CRAN-Sleep-v0", envs, scenario="ftp", **fields)
+def _ftp_envs(envs: int, **keywords: Any) -> Any:
+    return gym.make_vec("CRAN-Sleep-v0", envs, scenario="ftp", **keywords)
 
 
-def _draws(envs: int, count: int) -> Callable[[], object]:
-    rng, normals = np.random.default_rng(0), np.empty((envs, count))
+def _same_level(envs: int, level: int) -> np.ndarray:
+    """Return the action (envs, K) that asks for one sleep level at every RRH of `ftp`."""
+    return np.full((envs, make_scenario("ftp").n_rrh), level)
+
+
+def _normals_per_step(preset: str) -> int:
+    """Count the normal numbers in one slot's fading: a real and an imaginary part for each channel coefficient."""
+    return 2 * math.prod(make_scenario(preset).channel_shape)
+
+
+def _numpy_draws(envs: int, normals_per_step: int) -> Job:
+    """Return a job in which NumPy draws as many normal numbers as an episode of a batch does."""
+    rng = np.random.default_rng(0)
+    normals = np.empty((envs, normals_per_step))
 
     def draw() -> None:
         for _ in range(EPISODE_SLOTS):
@@ -115,13 +136,17 @@ def _draws(envs: int, count: int) -> Callable[[], object]:
     return draw
 
 
-def _episode(env: Any, slots: int = EPISODE_SLOTS, action: Any = None) -> Callable[[], object]:
-    """A function that plays one episode of random actions, or of this one."""
-    env.reset(seed=0)
+def _random_episode(env: Any, slots: int = EPISODE_SLOTS) -> Job:
+    """Return a job that plays an episode of random actions, which are drawn beforehand so as not to be timed."""
     env.action_space.seed(0)
-    # A few serve for Box actions, which are large. Sleep levels would fall into a cycle with the ramps.
-    count = slots if env.action_space.dtype.kind == "i" else 4
-    actions = [env.action_space.sample() for _ in range(count)] if action is None else [action]
+    # A short cycle of sleep levels would fall into step with the ramps, so integer actions are all drawn anew.
+    count = slots if env.action_space.dtype.kind == "i" else BOX_ACTIONS
+    return _episode(env, [env.action_space.sample() for _ in range(count)], slots)
+
+
+def _episode(env: Any, actions: list[Any], slots: int) -> Job:
+    """Return a job that resets the env and then takes `slots` steps, cycling through `actions`."""
+    env.reset(seed=0)
 
     def play() -> None:
         env.reset()
@@ -131,45 +156,24 @@ def _episode(env: Any, slots: int = EPISODE_SLOTS, action: Any = None) -> Callab
     return play
 
 
-def _slot_us(episodes: dict[str, Callable[[], object]], repeats: int, slots: int = EPISODE_SLOTS) -> list[float]:
-    return [1e6 * seconds / slots for seconds in interleaved_seconds(episodes, repeats).values()]
+def _us_per_slot(episodes: Mapping[Key, Job], repeats: int, slots: int = EPISODE_SLOTS) -> dict[Key, float]:
+    """Time episodes of `slots` slots in turn, and return the microseconds that each takes for one slot."""
+    return {name: 1e6 * seconds / slots for name, seconds in interleaved_seconds(episodes, repeats).items()}
 
 
-def _vector_widths() -> list[Row]:
-    """Whether the three hot loops use vector instructions, from the one instruction that marks each."""
-    keys, real, single = np.zeros(1, np.uint64), np.ones((1, 1)), np.ones((1, 2), np.float32)
-    values = np.ones((1, 1), np.complex128)
-    loops = [
-        ("fading", _blend_normal, (keys, values, 0.0, 1.0, real), "sqrt"),
-        ("observation", _compress, (real, values, single, single), "sqrt"),
-        ("rate", kernel(_sinrs), (values[None], values, real[0]), "madd|mla|mul"),
-    ]
-    widths = {name: _widest(_assembly(loop, arguments), operation) for name, loop, arguments, operation in loops}
-    return [
-        Row(f"Numbers per instruction in the {name} loop", width, "float64", "> 1", width > 1, detail=True)
-        for name, width in widths.items()
-    ]
-
-
-def _sinrs(channel: np.ndarray, beams: np.ndarray, real: np.ndarray) -> None:
-    slot_sinrs(channel, beams, real, real, real, real)
-
-
-def _assembly(compiled: Any, arguments: tuple[Any, ...]) -> str:
-    # Code that came from the cache cannot be inspected, so compile it again with the same options.
-    fresh: Any = kernel(compiled.py_func)
-    fresh._cache = NullCache()
-    signature = tuple(numba.typeof(argument) for argument in arguments)
-    fresh.compile(signature)
-    return fresh.inspect_asm(signature)
-
-
-def _widest(assembly: str, operation: str) -> int:
-    """The most float64 lanes of any such instruction, on x86-64 or ARM."""
-    lanes = {r"\w*pd\s.*%zmm": 8, r"\w*pd\s.*%ymm": 4, r"\w*pd\s.*%xmm": 2, r".*\.2d": 2}
-    return max((count for form, count in lanes.items() if re.search(f"({operation}){form}", assembly)), default=1)
+def measure(quick: bool = False) -> list[Row]:
+    """Return all the figures. `quick` makes the runs tiny."""
+    with solver_threads(1):
+        if quick:
+            return single_env(1) + batched_env(8, 1) + batched_sleep_env(8, 1) + long_deadlines(32, 50, 1)
+        return [
+            *single_env(repeats=100),
+            *mobile_env(),
+            *batched_env(envs=1024, repeats=5),
+            *batched_sleep_env(envs=256, repeats=5),
+            *long_deadlines(envs=32, slots=2_000, repeats=3),
+        ]
 
 
 def main(arguments: list[str]) -> None:
-    script_parser(__name__, __doc__).parse_args(arguments)
-    show("Env speed", measure())
+    measure_and_show(__name__, __doc__, measure, arguments)

@@ -1,116 +1,166 @@
-"""A whole decision against Clarabel on one inner problem and against textbook WMMSE; and two threads against one."""
+"""The time of the agents' decisions, against two standard solvers and on two threads.
+
+On the reference slots of tests/data/slots.npz, a whole `decide` call is timed in turn with the general solver Clarabel
+on just one of GSB's inner problems. Then `fjp` is timed against WMMSE as a textbook gives it, in NumPy. Last, a batch
+is solved on one thread and on two.
+
+It takes about a minute. docs/performance.md shows the result under "Decisions".
+"""
 
 import functools
 import hashlib
 import statistics
 import time
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.helpers.measurements import Row, interleaved_seconds, show
+from benchmarks.helpers.measurements import Job, Row, interleaved_seconds, measure_and_show, solver_threads
 from benchmarks.helpers.rollouts import roll_out
-from benchmarks.helpers.scripts import script_parser
-from benchmarks.helpers.textbook import inner_problem, objective, one_by_one, reference_slots, wmmse
+from benchmarks.helpers.textbook import SlotSet, inner_problem, objective, one_by_one, reference_slots, wmmse
 from cran_agents import make_agent
-from cran_gym import Scenario, encode_observation, set_num_threads
+from cran_gym import Scenario, encode_observation
 from cran_gym.compiled.threads import run_in_chunks
 
 AGENTS = ("gsb", "rip", "bgs", "fjp", "exact-drift", "gsb-wmmse", "rip-wmmse")
-LEAST_RATIOS = {"gsb": 15, "rip": 15, "bgs": 15, "gsb-wmmse": 1, "rip-wmmse": 1}
-BATCH = 1024
+# How many of an agent's decisions should fit into the time that Clarabel takes for one inner problem.
+DECISIONS_PER_INNER_PROBLEM = {"gsb": 15, "rip": 15, "bgs": 15, "gsb-wmmse": 1, "rip-wmmse": 1}
+WMMSE_ITERATIONS = 100
+LEAST_GAIN_FROM_TWO_THREADS = 1.7
+# Hashing this much takes about as long as solving one env's slot.
+HASHED_BYTES_PER_ENV = 20_000
 
 
-def against_clarabel() -> list[Row]:
-    """Every fourth reference slot. Clarabel's time is its own report, without CVXPY's; ours is all of `decide`."""
-    clarabel: list[float] = []
-    ours: dict[str, list[float]] = {name: [] for name in AGENTS}
-    for scenario, states, _, _ in reference_slots():
+def against_clarabel(slot_sets: list[SlotSet], repeats: int) -> list[Row]:
+    """Time Clarabel and each agent on every fourth slot, and average over the slots."""
+    clarabel_times = []
+    agent_times: dict[str, list[float]] = {name: [] for name in AGENTS}
+    for scenario, states, _, _ in slot_sets:
         agents = {name: make_agent(name, scenario) for name in AGENTS}
         for state in one_by_one(states)[::4]:
-            problem, _ = inner_problem(scenario, state, agents["fjp"].decide(state).beamformers, "gsb")
-            clarabel.append(statistics.median(_clarabel_seconds(problem) for _ in range(3)))
-            jobs: dict[str, Callable[[], object]] = {n: functools.partial(a.decide, state) for n, a in agents.items()}
-            for name, seconds in interleaved_seconds(jobs, 7).items():
-                ours[name].append(seconds)
-    yardstick = statistics.mean(clarabel)
-    rows = [Row("Clarabel, one inner problem of GSB", 1e3 * yardstick, "ms")]
-    rows += [Row(f"One `{name}` decision", 1e6 * statistics.mean(ours[name]), "µs") for name in AGENTS]
-    for name, least in LEAST_RATIOS.items():
-        ratio = yardstick / statistics.mean(ours[name])
-        rows.append(
-            Row(f"Clarabel's inner problem / `{name}` decision", ratio, "×", f"≥ {least}", ratio >= least, detail=True)
-        )
+            start_beams = agents["fjp"].decide(state).beamformers
+            problem, _ = inner_problem(scenario, state, start_beams, "gsb")
+            clarabel_times.append(statistics.median(_clarabel_seconds(problem) for _ in range(3)))
+            jobs = {name: functools.partial(agent.decide, state) for name, agent in agents.items()}
+            for name, seconds in interleaved_seconds(jobs, repeats).items():
+                agent_times[name].append(seconds)
+
+    clarabel_s = statistics.mean(clarabel_times)
+    decision_s = {name: statistics.mean(times) for name, times in agent_times.items()}
+    rows = [Row("Clarabel, one inner problem of GSB", 1e3 * clarabel_s, "ms")]
+    rows += [Row(f"One `{name}` decision", 1e6 * seconds, "µs") for name, seconds in decision_s.items()]
+    for name, target in DECISIONS_PER_INNER_PROBLEM.items():
+        title = f"Clarabel's inner problem / `{name}` decision"
+        rows.append(Row(title, clarabel_s / decision_s[name], "×", detail=True).at_least(target))
     return rows
 
 
 def _clarabel_seconds(problem: Any) -> float:
+    """Solve a CVXPY problem, and return the time that Clarabel reports, which leaves out CVXPY's own work."""
     problem.solve(solver="CLARABEL", warm_start=False)
     return float(problem.solver_stats.solve_time)
 
 
-def against_textbook() -> list[Row]:
-    """NumPy WMMSE keeps every RRH on, so its gap is given to the best all-on answer too."""
-    textbook = fjp = 0.0
-    gaps, all_on_gaps = [], []
-    for scenario, states, best, best_all_on in reference_slots():
-        agent, slots = make_agent("fjp", scenario), one_by_one(states)
+def against_textbook(slot_sets: list[SlotSet]) -> list[Row]:
+    """Time textbook WMMSE against `fjp`, and measure how far its objective falls short, in W.
+
+    Both keep every RRH on, so the fair gap is that to the best answer with every RRH on.
+    """
+    textbook_s = 0.0
+    fjp_s = 0.0
+    gaps_w: list[float] = []
+    all_on_gaps_w: list[float] = []
+    for scenario, states, best, best_all_on in slot_sets:
+        fjp = make_agent("fjp", scenario)
+        slots = one_by_one(states)
+
         start = time.perf_counter()
-        beams = np.array([wmmse(scenario, state, 100) for state in slots])
-        middle = time.perf_counter()
+        beams = np.array([wmmse(scenario, state, WMMSE_ITERATIONS) for state in slots])
+        textbook_s += time.perf_counter() - start
+
+        start = time.perf_counter()
         for state in slots:
-            agent.decide(state)
-        textbook, fjp = textbook + middle - start, fjp + time.perf_counter() - middle
+            fjp.decide(state)
+        fjp_s += time.perf_counter() - start
+
         reached = objective(scenario, states, np.ones(scenario.n_rrh), beams)
-        gaps += list((best - reached) / scenario.V)
-        all_on_gaps += list((best_all_on - reached) / scenario.V)
+        gaps_w.extend((best - reached) / scenario.V)
+        all_on_gaps_w.extend((best_all_on - reached) / scenario.V)
+    title = f"Textbook WMMSE, {WMMSE_ITERATIONS} iterations"
     return [
-        Row("Textbook NumPy WMMSE, 100 iterations", 1e3 * textbook / len(gaps), "ms", detail=True),
-        Row("Textbook WMMSE, 100 iterations, over `fjp`", textbook / fjp, "×"),
-        Row("Its gap to the best known", statistics.mean(gaps), "W", detail=True),
-        Row("Its gap to the best with all RRHs on", statistics.mean(all_on_gaps), "W"),
+        Row(title, 1e3 * textbook_s / len(gaps_w), "ms", detail=True),
+        Row(f"{title}, over `fjp`", textbook_s / fjp_s, "×"),
+        Row("Its gap to the best known", statistics.mean(gaps_w), "W", detail=True),
+        Row("Its gap to the best with all RRHs on", statistics.mean(all_on_gaps_w), "W"),
     ]
 
 
-def on_two_threads() -> list[Row]:
+def on_two_threads(envs: int, repeats: int) -> list[Row]:
+    """Measure how many times faster a batch is solved on two threads than on one.
+
+    On a shared host the second core is not always a whole one. Hashing has no serial part, so it shows the most that
+    two threads could gain at the time.
+    """
+    solver_jobs = _batch_jobs(envs)
+    jobs = solver_jobs | {"hashing": _hashing_job(envs)}
+    turns = {
+        (name, threads): functools.partial(_run_on_threads, job, threads)
+        for name, job in jobs.items()
+        for threads in (1, 2)
+    }
+    seconds = interleaved_seconds(turns, repeats)
+    gains = {name: seconds[name, 1] / seconds[name, 2] for name in jobs}
+    rows = [
+        Row(f"{name}, batch of {envs:,}: one thread / two", gains[name], "×").at_least(LEAST_GAIN_FROM_TWO_THREADS)
+        for name in solver_jobs
+    ]
+    return [*rows, Row("The same for hashing, as a control", gains["hashing"], "×")]
+
+
+def _batch_jobs(envs: int) -> dict[str, Job]:
+    """Return three jobs that solve one slot of a batch, by their titles. Their inputs come from a run of `bgs`."""
     scenario = Scenario()
-    states = roll_out(scenario, make_agent("bgs", scenario), BATCH, 3).states[-1]
-    observation, active = encode_observation(states, scenario), make_agent("bgs", scenario).decide(states).active
-    envs = gym.make_vec("CRAN-Activation-v0", BATCH, max_episode_steps=10**6)
-    envs.reset(seed=0)
-    jobs: dict[str, Callable[[], object]] = {"Activation env's step": lambda: envs.step(active)}
-    for name in ("gsb", "bgs"):
-        jobs[f"`{name}.predict`"] = functools.partial(make_agent(name, scenario).predict, observation)
-    # On a shared host the second core is not always a whole one. Hashing has no serial part, so it shows the ceiling.
-    data, share = memoryview(bytes(20_000 * BATCH)), 20_000
-    control = functools.partial(run_in_chunks, lambda a, b: _hash(data[a * share : b * share]), BATCH)
-    turns = {f"{name}{n}": (n, job) for name, job in (jobs | {"control": control}).items() for n in (1, 2)}
-    seconds = interleaved_seconds({key: functools.partial(_with_threads, *turn) for key, turn in turns.items()}, 31)
-    rows = []
-    for name in jobs:
-        ratio = seconds[f"{name}1"] / seconds[f"{name}2"]
-        rows.append(Row(f"{name}, batch of {BATCH:,}: one thread / two", ratio, "×", "≥ 1.7", ratio >= 1.7))
-    return [*rows, Row("The same for hashing, as a control", seconds["control1"] / seconds["control2"], "×")]
+    bgs = make_agent("bgs", scenario)
+    gsb = make_agent("gsb", scenario)
+    states = roll_out(scenario, bgs, envs, slots=3).states[-1]
+    observation = encode_observation(states, scenario)
+    active = bgs.decide(states).active
+    batch = gym.make_vec("CRAN-Activation-v0", envs, max_episode_steps=10**6)
+    batch.reset(seed=0)
+    return {
+        "Activation env's step": lambda: batch.step(active),
+        "`gsb.predict`": lambda: gsb.predict(observation),
+        "`bgs.predict`": lambda: bgs.predict(observation),
+    }
 
 
-def _hash(data: memoryview) -> None:
-    hashlib.sha512(data)
+def _hashing_job(envs: int) -> Job:
+    """Return a job that hashes a block of bytes for each env, shared among threads as the solvers share a batch."""
+    data = memoryview(bytes(HASHED_BYTES_PER_ENV * envs))
+
+    def hash_blocks(first_env: int, end_env: int) -> None:
+        hashlib.sha512(data[first_env * HASHED_BYTES_PER_ENV : end_env * HASHED_BYTES_PER_ENV])
+
+    return lambda: run_in_chunks(hash_blocks, envs)
 
 
-def _with_threads(count: int, job: Callable[[], object]) -> None:
-    set_num_threads(count)
-    job()
-    set_num_threads(None)
+def _run_on_threads(job: Job, threads: int) -> None:
+    with solver_threads(threads):
+        job()
 
 
-def measure() -> list[Row]:
+def measure(quick: bool = False) -> list[Row]:
+    """Return all the figures, with NumPy held to one thread. `quick` makes the runs tiny."""
+    slot_sets = reference_slots(slots_at_each_V=1 if quick else None)
     with threadpool_limits(1):
-        return against_clarabel() + against_textbook() + on_two_threads()
+        return [
+            *against_clarabel(slot_sets, repeats=1 if quick else 7),
+            *against_textbook(slot_sets),
+            *on_two_threads(envs=64 if quick else 1024, repeats=1 if quick else 31),
+        ]
 
 
 def main(arguments: list[str]) -> None:
-    script_parser(__name__, __doc__).parse_args(arguments)
-    show("Solver speed", measure())
+    measure_and_show(__name__, __doc__, measure, arguments)

@@ -3,11 +3,11 @@
 It prints the file. Version 1 is frozen, so this is for checking it, and for making a version 2.
 """
 
-import functools
 import json
 from typing import Any
 
-from benchmarks.helpers.grid_search import V_GRID, at_V, play, tuned
+from benchmarks.helpers.grid_search import agent_at_V, best_V
+from benchmarks.helpers.rollouts import RunSize, play
 from benchmarks.helpers.scripts import script_parser
 from cran_agents.benchmark.scoring.tasks import TASKS, first_seed
 from cran_gym import make_scenario
@@ -33,14 +33,15 @@ def best_Vs(name: str) -> dict[str, float]:
         if same.get(agent):
             values[agent] = values["exact-drift"]
         else:
-            V = values[agent] = tuned(functools.partial(at_V, agent), scenario, {"V": V_GRID}, {"V": V}, size)["V"]
+            V = values[agent] = best_V(agent, scenario, V, RunSize(*size))
     return values
 
 
 def costs_w(name: str, V: float, tuning: bool) -> list[float]:
     task, scenario = TASKS[name], make_scenario(name, V=V)
-    run = play(scenario, at_V(task.reference, scenario, V), task.layouts, first_seed(name, tuning), *task[2:4])
-    return [float(f"{cost_w:.9g}") for cost_w in run[:, 0]]
+    size = RunSize(task.layouts, task.warmup, task.slots)
+    run = play(scenario, agent_at_V(task.reference, scenario, V), size, first_seed(name, tuning))
+    return [float(f"{cost_w:.9g}") for cost_w in run.cost_w]
 
 
 def main(arguments: list[str]) -> None:

@@ -1,8 +1,9 @@
-"""The commands that train the shipped policies and the rivals of docs/learned-results.md.
+"""Train the shipped policies, and their rivals in docs/learned-results.md.
 
     python -m benchmarks train_policies NAME ... [--ship]
 
-Finished runs in --runs are reused. `--ship` also copies each into the package.
+Finished runs in --runs are reused. `--ship` also copies each into the package. That page gives each shipped policy's
+training time.
 """
 
 import shutil
@@ -15,8 +16,10 @@ from cran_agents.learned.checkpoints.run_folder import read_record, write_record
 
 RUNS = Path("runs/docs")
 DOUBLE_NETWORK = {"n_rrh": 18, "n_ue": 12, "area_m": 1414}
+_DOUBLE_FIELDS = " ".join(f"{field}={value}" for field, value in DOUBLE_NETWORK.items())
 _PATHWISE = "--algo pathwise --also imperfect-csi bursty --steps 1e5"
 _MLP = "--policy mlp --steps 3e5"
+# The flags of `cran-gym train` for each policy.
 RECIPES = {
     "ppo-structured": "--env structured --warm-start exact-drift --warm-start-slots 20000 --also bursty overload "
     "--steps 3e5",
@@ -34,32 +37,38 @@ RECIPES = {
     "pathwise-paper": "--algo pathwise",
     "mlp-raw": f"--env raw {_MLP}",
     "mlp-paper": f"--env activation {_MLP}",
-    "mlp-double": f"--env activation {_MLP} --set " + " ".join(f"{k}={v}" for k, v in DOUBLE_NETWORK.items()),
+    "mlp-double": f"--env activation {_MLP} --set {_DOUBLE_FIELDS}",
     **{f"mlp-{task}": f"--scenario {task} --env activation {_MLP}" for task in ("bursty", "imperfect-csi", "wakeup")},
     **{f"mlp-{task}": f"--scenario {task} --policy mlp --steps 2e6" for task in ("ftp", "xr", "mixed")},
 }
 
 
 def trained(name: str, runs: Path = RUNS) -> Path:
+    """Return the run folder of a recipe, under `runs`. It is trained first, unless it is finished."""
     folder = runs / name
-    is_done = is_run_folder(folder) and read_record(folder).finished
-    if not is_done and command_line(["train", *RECIPES[name].split(), "--seeds", "0", "--out", str(folder)]):
+    if is_run_folder(folder) and read_record(folder).finished:
+        return folder
+    status = command_line(["train", *RECIPES[name].split(), "--seeds", "0", "--out", str(folder)])
+    if status:
         raise SystemExit(f"Training {name} failed.")
     return folder
 
 
 def ship(folder: Path, name: str) -> None:
+    """Replace the shipped policy `name` by a run's weights and record. The copy offers nothing to resume from."""
     target = SHIPPED_FOLDER / name
     shutil.rmtree(target, ignore_errors=True)
-    shutil.copytree(folder, target, ignore=lambda _, names: [file for file in names if "safetensors" not in file])
+    target.mkdir()
+    for weights in folder.glob("*.safetensors"):
+        shutil.copy(weights, target)
     write_record(target, read_record(folder).model_copy(update={"latest": None}))
 
 
 def main(arguments: list[str]) -> None:
     parser = script_parser(__name__, __doc__)
     parser.add_argument("names", nargs="+", choices=RECIPES, metavar="NAME", help=", ".join(RECIPES))
-    parser.add_argument("--runs", type=Path, default=RUNS, metavar="DIR")
-    parser.add_argument("--ship", action="store_true")
+    parser.add_argument("--runs", type=Path, default=RUNS, metavar="DIR", help=f"for the run folders (default: {RUNS})")
+    parser.add_argument("--ship", action="store_true", help="also replace the shipped policies of these names")
     args = parser.parse_args(arguments)
     if args.ship and (others := set(args.names) - set(SHIPPED)):
         parser.error(f"not a shipped policy: {', '.join(others)}")

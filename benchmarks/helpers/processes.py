@@ -1,0 +1,15 @@
+"""Running code in a new Python process, so that earlier imports and allocations do not enter a measurement."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+
+def run_python(code: str, empty_cache: bool = False) -> str:
+    """Run `code`, and return what it printed. With `empty_cache`, it finds no compiled code and must compile anew."""
+    with tempfile.TemporaryDirectory() as empty_folder:
+        environment = dict(os.environ)
+        if empty_cache:
+            environment["NUMBA_CACHE_DIR"] = empty_folder
+        return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
