@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import Wrapper
-from gymnasium.vector import VectorWrapper
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorWrapper
 
 from cran_gym.envs.changes import ScenarioFields, changed
 from cran_gym.envs.core import Core
@@ -18,6 +18,8 @@ from cran_gym.state import State
 
 watch_wrappers(Wrapper)
 watch_wrappers(VectorWrapper)
+watch_wrappers(SyncVectorEnv)
+watch_wrappers(AsyncVectorEnv)
 
 
 class EnvBase(ScenarioFields):

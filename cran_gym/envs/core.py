@@ -12,6 +12,7 @@ from cran_gym.envs.info import Reporter
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.observations import observation_space
 from cran_gym.envs.slot_view import SlotView
+from cran_gym.envs.wrapper_settings import PACKAGE_METADATA
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.model.outcome import ADMITTED, LATE, LEVEL, POWER, RAMP, Outcome, blank_outcome
 from cran_gym.model.simulator import Simulator
@@ -20,7 +21,7 @@ from cran_gym.rendering.renderer import FRAMES_PER_SECOND, Renderer
 from cran_gym.scenario import Scenario, ScenarioLike
 from cran_gym.state import State
 
-METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": FRAMES_PER_SECOND}
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": FRAMES_PER_SECOND, **PACKAGE_METADATA}
 # The scenario fields that set the shapes of the spaces.
 _SIZES = ("n_ue", "ue_antennas", "n_rrh", "rrh_antennas")
 

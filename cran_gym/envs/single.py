@@ -9,6 +9,7 @@ from cran_gym.envs.core import METADATA, Core
 from cran_gym.envs.interfaces import ActivationInterface, Interface, SleepInterface, StructuredInterface
 from cran_gym.envs.observations import Observation
 from cran_gym.envs.registration import load_interface
+from cran_gym.envs.wrapper_settings import watch_stable_baselines
 from cran_gym.scenario import ScenarioLike
 
 
@@ -111,6 +112,7 @@ class CranEnv(EnvBase, gymnasium.Env):
         self.observation_space = self._core.interface.observation_space
         self.action_space = self._core.interface.action_space
         self._offer_masks()
+        watch_stable_baselines()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

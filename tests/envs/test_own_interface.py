@@ -157,14 +157,50 @@ def test_an_env_has_masks_only_if_its_interface_has():
     assert not twin.unwrapped.action_masks().any()
 
 
-def test_an_interface_can_have_an_observation_of_its_own():
+def test_maskable_ppo_on_the_sb3_batch_never_takes_a_masked_action():
+    sb3_contrib = pytest.importorskip("sb3_contrib")
+    vec_env = pytest.importorskip("cran_agents.learned.vec_env")
+    with pytest.raises(InputError, match="Cannot call 'action_masks'"):
+        vec_env.CranVecEnv(ID, 2).env_method("action_masks")
+    taken = []
+
+    def action_masks(self, slot):
+        """RRH 0 must be off in env 0 and on in env 1. A switch has two entries, for off and on."""
+        masks = np.ones((2, 9, 2), bool)
+        masks[0, 0, 1] = False
+        masks[1, 0, 0] = False
+        return masks.reshape(2, -1)
+
+    def decode(self, actions, slot):
+        taken.append(actions[:, 0].tolist())
+        return ShareInterface.decode(self, actions, slot)
+
+    envs = vec_env.CranVecEnv(registered(action_masks=action_masks, decode=decode), 2)
+    sb3_contrib.MaskablePPO("MultiInputPolicy", envs, n_steps=16, batch_size=32, n_epochs=1, seed=0).learn(32)
+    assert taken == [[False, True]] * 16
+    assert_equal(envs.env_method("action_masks", indices=1), [envs.batch.action_masks()[1]])
+
+
+def with_an_observation_of_its_own():
     def construct(self, scenario):
         ShareInterface.__init__(self, scenario)
         self.observation_space = spaces.Box(0, 1e6, (scenario.n_ue,), np.float64)
 
-    env = started(registered(__init__=construct, observe=lambda self, slot: slot.backlog_mbit.copy()))
-    observation, _, _, _, info = env.step(np.zeros(9))
+    return registered(__init__=construct, observe=lambda self, slot: slot.backlog_mbit.copy())
+
+
+def test_an_interface_can_have_an_observation_of_its_own():
+    observation, _, _, _, info = started(with_an_observation_of_its_own()).step(np.zeros(9))
     assert_equal(observation, info["backlog_mbit"], strict=True)
+
+
+def test_the_sb3_batch_ends_an_episode_with_the_interfaces_own_observation():
+    vec_env = pytest.importorskip("cran_agents.learned.vec_env")
+    envs = vec_env.CranVecEnv(with_an_observation_of_its_own(), 2, scenario="paper", max_episode_steps=1)
+    envs.reset()
+    observations, _, _, infos = envs.step(np.zeros((2, 9)))
+    assert_equal(observations, np.zeros((2, 6)), strict=True)
+    assert_equal(infos[1]["terminal_observation"], infos[1]["backlog_mbit"], strict=True)
 
 
 def test_a_pickled_env_continues_identically():

@@ -2,6 +2,7 @@ import pickle
 
 import gymnasium as gym
 import pytest
+from env_helpers import run_python
 
 from cran_gym import make_scenario
 
@@ -134,3 +135,38 @@ def test_another_packages_env_is_left_alone():
     env.V = 2
     env.traffic = 3
     assert (env.V, env.traffic, set(vars(env.unwrapped))) == (2, 3, before)
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_assigning_to_a_batch_of_separate_envs_warns_and_names_the_call_that_works(mode):
+    envs = gym.make_vec("cran_gym:CRAN-v0", 1, mode, vector_kwargs={"context": "spawn"} if mode == "async" else {})
+    for outermost in (envs, gym.wrappers.vector.RecordEpisodeStatistics(envs)):
+        with pytest.warns(UserWarning, match=r"changes no scenario.*set_attr\('V', value\)") as caught:
+            outermost.V = 2
+        assert [warning.filename for warning in caught] == [__file__]
+    assert envs.get_attr("scenario") == (make_scenario(),)
+    envs.set_attr("V", 2)
+    assert envs.get_attr("scenario") == (make_scenario(V=2),)
+    envs.close()
+
+
+def test_assigning_to_sb3s_batch_warns_though_cran_agents_was_never_imported():
+    code = """
+import warnings, gymnasium, cran_gym
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+envs = DummyVecEnv([lambda: gymnasium.make("CRAN-v0")])
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    envs.V = 2
+    VecMonitor(envs).V = 2
+print(["DummyVecEnv does not pass it on" in str(warning.message) for warning in caught])
+"""
+    pytest.importorskip("stable_baselines3")
+    assert run_python(code) == "[True, True]"
+
+
+def test_a_batch_of_another_packages_envs_gives_no_warning():
+    gym.make("CRAN-v0")
+    envs = gym.make_vec("CartPole-v1", 2, "sync")
+    envs.V = 2
+    assert envs.V == 2

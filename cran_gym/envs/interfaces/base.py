@@ -73,7 +73,10 @@ class Interface(ABC):
         """Prepare for new episodes, whose first slot is `slot`. By default there is nothing to prepare."""
 
     def observe(self, slot: SlotView) -> Any:
-        """New observations of all B networks. Override this together with `observation_space`."""
+        """New observations of all B networks, as one array (B, ...) or as a dict of such arrays.
+
+        Override this together with `observation_space`.
+        """
         return slot.observation()
 
     def action_masks(self, slot: SlotView) -> np.ndarray:
