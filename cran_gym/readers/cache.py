@@ -2,30 +2,46 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from cran_gym.readers.formats.sources import sources_of
+from cran_gym.readers.formats.sources import Source, sources_of
 from cran_gym.scenario.data_options import DataSpec
 
 Data = TypeVar("Data")
 KEPT_SPECS = 8
 
 
+@dataclass
+class _Entry:
+    """What was last read for one spec, and from which files. `sources` is None until the first read."""
+
+    sources: tuple[Source, ...] | None = None
+    data: Any = None
+
+
 class CachedReader(Generic[Data]):
-    """Wraps `read(spec, sources, *arguments)`, and keeps the latest few results."""
+    """Wraps `read(spec, sources, *arguments)`, and keeps its results for the latest `KEPT_SPECS` specs.
+
+    A file of more than `max_bytes` is refused before it is read.
+    """
 
     def __init__(self, read: Callable[..., Data], max_bytes: int) -> None:
-        self._read, self._max_bytes = read, max_bytes
-        # For each spec and its arguments, a list that is empty or holds the sources and their data.
-        self._kept: Callable[..., list] = functools.lru_cache(KEPT_SPECS)(lambda *key: [])
+        self._read = read
+        self._max_bytes = max_bytes
+        # Gives the same entry for the same spec and arguments, and forgets the entries that were used longest ago.
+        self._entry_for: Callable[..., _Entry] = functools.lru_cache(KEPT_SPECS)(lambda *key: _Entry())
 
     def __call__(self, spec: DataSpec, *arguments: Any) -> Data:
         """The data as last read. Episodes use this, and so never touch the disk."""
-        return kept[1] if (kept := self._kept(spec, *arguments)) else self.fresh(spec, *arguments)
+        entry = self._entry_for(spec, *arguments)
+        return self.fresh(spec, *arguments) if entry.sources is None else entry.data
 
     def fresh(self, spec: DataSpec, *arguments: Any) -> Data:
         """The data as it is on disk now. A new scenario uses this, and so sees an edited file."""
-        sources, kept = sources_of(spec, self._max_bytes), self._kept(spec, *arguments)
-        if kept[:1] != [sources]:
-            kept[:] = sources, self._read(spec, sources, *arguments)
-        return kept[1]
+        sources = sources_of(spec, self._max_bytes)
+        entry = self._entry_for(spec, *arguments)
+        if entry.sources != sources:
+            entry.data = self._read(spec, sources, *arguments)
+            entry.sources = sources
+        return entry.data

@@ -10,6 +10,7 @@ from cran_gym.scenario.data_options import DATA_FIELDS, PLUGIN_FIELDS, as_option
 from cran_gym.scenario.presets import PRESETS
 
 FORMAT_VERSION = 1
+# In TOML, a field that is typed at the end of the file lands in the last section, among the options of a data field.
 OFTEN_MISPLACED = {"version", "base", "n_rrh", "n_ue", "area_m", "arrival_mbit", "V", *DATA_FIELDS}
 
 
@@ -23,7 +24,7 @@ def read_scenario_file(path: str | os.PathLike[str]) -> tuple[dict[str, Any], di
     preset = PRESETS.get(str(base).strip().lower())
     if base is not None and preset is None:
         raise InputError(f"{path}: base: {unknown_name('preset', base, PRESETS)}")
-    anchored = {name: _anchor(name, value, path) for name, value in merge_fields({}, fields).items()}
+    anchored = {name: _with_paths_from(name, value, path) for name, value in merge_fields({}, fields).items()}
     return (preset.fields if preset else {}), anchored
 
 
@@ -31,22 +32,23 @@ def _says_none(value: Any) -> bool:
     return isinstance(value, str) and value.strip().lower() in ("none", "null")
 
 
-def _anchor(name: str, value: Any, file: Path) -> Any:
+def _with_paths_from(name: str, value: Any, file: Path) -> Any:
     """Make the paths in a field's value start from the scenario file's folder."""
     if name in PLUGIN_FIELDS and isinstance(value, str) and value.rpartition(":")[0].endswith(".py"):
-        return _join(file, value)
+        return _beside(file, value)
     if name not in DATA_FIELDS or value is None:
         return value
     options = as_options(value)
-    # In TOML, a field typed at the end of the file lands in the last section.
-    if misplaced := OFTEN_MISPLACED & options.keys():
+    misplaced = OFTEN_MISPLACED & options.keys()
+    if misplaced:
         raise InputError(f"{file}: {min(misplaced)} is no option of {name}. Move it above the first section.")
-    return options | {"path": _join(file, options["path"])} if "path" in options else options
+    return options | {"path": _beside(file, options["path"])} if "path" in options else options
 
 
-def _join(file: Path, path: Any) -> Any:
+def _beside(file: Path, path: Any) -> Any:
+    """The path, or each of a list, as seen from the folder of `file`. A bad value is left for validation."""
     if isinstance(path, list):
-        return [_join(file, item) for item in path]
+        return [_beside(file, item) for item in path]
     if not isinstance(path, str) or not path or "\0" in path:
         return path
     # Backslashes come from files written on Windows, which should work elsewhere too.

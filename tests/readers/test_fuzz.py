@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 from cran_gym import InputError, make_scenario
 from cran_gym.model.traces import site_positions
-from cran_gym.readers.network import SPECS
+from cran_gym.readers.derived_fields import SPECS
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::cran_gym.errors.DataWarning")
 

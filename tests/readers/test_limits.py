@@ -23,7 +23,7 @@ from cran_gym.scenario import data_limits as limits
 UNDER_A_CAP = """
 import json, resource, sys
 from cran_gym import InputError, make_scenario
-import cran_gym.readers.network
+import cran_gym.readers.for_scenarios
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + 200_000_000,) * 2)
 # Far above the second or two that all cases take. It only ends a run in which a guard has been lost.

@@ -169,3 +169,29 @@ def test_degrees_and_metres_cannot_share_a_map(write):
 def test_sites_too_far_apart_to_serve_anyone_are_reported():
     with pytest.warns(DataWarning, match="from its nearest RRH"):
         Scenario(rrh_sites=[[0, 0], [100_000, 0]])
+
+
+@pytest.mark.parametrize(
+    ("fields", "snr_db"),
+    [
+        # 33 dBm + 94 dB, less TR 38.901's loss out of sight at 800 m and 3.5 GHz.
+        ({"path_loss": "umi"}, 127 - (22.4 + 35.3 * np.log10(800) + 21.3 * np.log10(3.5))),
+        ({"path_loss": "uma"}, 127 - (13.54 + 39.08 * np.log10(800) + 20 * np.log10(3.5))),
+        ({"path_loss_1km_db": 140}, 127 - (140 + 25 * np.log10(0.8))),
+    ],
+)
+def test_the_warning_of_a_low_snr_uses_the_scenarios_own_path_loss(fields, snr_db):
+    with pytest.warns(DataWarning, match=f"800 m from its nearest RRH, for an SNR of {snr_db:.0f} dB"):
+        Scenario(rrh_sites=[[0, 0]], ue_sites=[[800, 0]], noise_dbm=-94, carrier_hz=3.5e9, **fields)
+
+
+@pytest.mark.filterwarnings("error::cran_gym.errors.DataWarning")
+def test_sites_within_reach_of_an_urban_link_give_no_warning():
+    # The unused power law would give -3 dB here, and a line of sight gives 11 dB.
+    scenario = Scenario(rrh_sites=[[0, 0]], ue_sites=[[15, 0]], path_loss="umi", noise_dbm=-43)
+    assert scenario.area_m == 15
+
+
+def test_ues_too_far_apart_for_random_rrhs_are_reported():
+    with pytest.warns(DataWarning, match="ue_sites: a typical UE is .* from its nearest RRH"):
+        Scenario(ue_sites=[[0, 0], [100_000, 0]])

@@ -220,3 +220,14 @@ def test_rows_longer_than_an_episode_get_a_warning_with_the_speedup(write):
 def test_doubtful_traffic_is_refused(write, content, options, message):
     with pytest.raises(InputError, match=message):
         played(write(content), 1, **options)
+
+
+@pytest.mark.parametrize("slot_s", [0.0005, 0.001, 0.01, 0.05])
+@pytest.mark.parametrize("length_ms", [30, 100, 3000])
+def test_the_load_of_packets_does_not_depend_on_the_slot_or_on_the_length_of_the_trace(write, slot_s, length_ms):
+    times_ms = np.linspace(0, length_ms, 20 * length_ms).round()
+    path = write("".join(f"{time_ms:.0f}\n" for time_ms in times_ms), "link.down")
+    scenario = Scenario(traffic_trace={"path": path, "kind": "packet_times", "time_unit": "ms"}, slot_s=slot_s)
+    mbit_per_s = 20 * 1000 * scenario.packet_bits / 1e6
+    assert scenario.arrival_mbit / slot_s == pytest.approx(mbit_per_s, rel=0.01)
+    assert arrivals_of(scenario, 6000).mean() / slot_s == pytest.approx(mbit_per_s, rel=0.015)

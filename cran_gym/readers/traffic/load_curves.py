@@ -13,6 +13,8 @@ GAP_FACTOR = 1.5
 MAX_FILLED_SHARE = 0.5
 # No real load rises for this many rows on end.
 COUNTER_ROWS = 20
+# The pause between two laps of a trace of packets may take this share of the trace's length.
+MAX_PAUSE_SHARE = 0.01
 FILL_WORDS = {"interpolate": "interpolated", "hold": "filled with the value before", "zero": "filled with zero"}
 
 
@@ -62,7 +64,7 @@ class LoadCurve(NamedTuple):
         return float(self.totals[-1]) / self.duration_s
 
     def arrivals(self, edges_s: np.ndarray) -> np.ndarray:
-        """The data between each two of these rising times. The trace repeats after its end."""
+        """The (n,) amounts, in the file's unit, between (n + 1,) rising times. The trace repeats after its end."""
         laps, within_s = np.divmod(edges_s, self.duration_s)
         if self.in_packets:
             # A packet on a slot's edge belongs to the later slot, whichever way the edge was rounded.
@@ -88,13 +90,11 @@ def build_curve(rows: Rows, spec: TrafficSpec, is_rate: bool, slot_s: float) -> 
     if spec.has_packets and missing.any():
         report.note(f"left out packets without a size on {report.listed(rows.lines[missing])}.")
     rows = rows.take(np.argsort(rows.seconds, kind="stable"))
-    steps = np.diff(rows.values)
-    only_rises = (steps >= 0).all() and (steps > 0).sum() > min(len(steps) / 2, 5 * COUNTER_ROWS)
-    if spec.kind != "counter" and len(steps) > COUNTER_ROWS and only_rises:
+    if spec.kind != "counter" and _looks_like_a_counter(rows.values):
         advice = 'set `kind` to "counter"; if each row is a packet without a size, to "packet_times"'
         report.note(f"{name!r} never falls. If it is a running total, {advice}.")
     if spec.has_packets:
-        edges_s = np.append(rows.seconds, rows.end_s or rows.span_s + slot_s)
+        edges_s = np.append(rows.seconds, rows.end_s or rows.span_s + _pause_s(rows, slot_s))
         amounts = np.nan_to_num(rows.values)
     else:
         rows = _without_repeats(rows, spec)
@@ -107,7 +107,28 @@ def build_curve(rows: Rows, spec: TrafficSpec, is_rate: bool, slot_s: float) -> 
     return curve
 
 
+def _looks_like_a_counter(values: np.ndarray) -> bool:
+    """Whether a long series never falls, and rises too often to be a load that steps up now and then."""
+    steps = np.diff(values)
+    if len(steps) <= COUNTER_ROWS or not (steps >= 0).all():
+        return False
+    return bool((steps > 0).sum() > min(len(steps) / 2, 5 * COUNTER_ROWS))
+
+
+def _pause_s(rows: Rows, slot_s: float) -> float:
+    """The time from a trace's last packet until its first comes again, which the file does not tell.
+
+    It is one slot, so that the two do not arrive together. In a short trace, a whole slot would lower the load and make
+    it depend on the slot's length. The pause is then cut to a small share of the trace, or to the packets' mean gap.
+    """
+    if rows.span_s == 0:
+        return slot_s
+    mean_gap_s = rows.span_s / max(len(rows.seconds) - 1, 1)
+    return min(slot_s, max(MAX_PAUSE_SHARE * rows.span_s, mean_gap_s))
+
+
 def _without_repeats(rows: Rows, spec: TrafficSpec) -> Rows:
+    """The sorted rows, with those of one time combined as the option `repeats` says."""
     first = np.diff(rows.seconds, prepend=-1) > 0
     if first.all():
         return rows
@@ -119,8 +140,10 @@ def _without_repeats(rows: Rows, spec: TrafficSpec) -> Rows:
     if spec.repeats is None:
         advice = "The option `repeats` sets the rule, and `ue_column` tells apart rows of different UEs."
         rows.report.note(f"a time is repeated on {rows.report.listed(repeated)}, and such rows are averaged. {advice}")
-    same = pd.Series(rows.values).groupby(rows.seconds)
-    values = same.agg("last" if spec.kind == "counter" else spec.repeats or "mean").where(same.count() > 0)
+    rule = "last" if spec.kind == "counter" else spec.repeats or "mean"
+    same_time = pd.Series(rows.values).groupby(rows.seconds)
+    # The sum of missing values would otherwise be 0.
+    values = same_time.agg(rule).where(same_time.count() > 0)
     return rows.take(first)._replace(values=values.to_numpy())
 
 
@@ -138,7 +161,11 @@ def _with_gap_rows(rows: Rows, spec: TrafficSpec, is_rate: bool) -> Rows:
     """Rows of rates. A row lasts until the next, or one step if a gap follows, which becomes a row without a value."""
     if len(rows.seconds) < 2 and not (spec.interval_s or rows.end_s):
         raise rows.report.error(f"{rows.name!r} has one time only. Set the option `interval_s`.", rows.lines[0])
-    step_s = np.inf if rows.end_s else spec.interval_s or np.quantile(np.diff(rows.seconds), 0.5, method="lower")
+    if rows.end_s:
+        # The file gave each row's length, so no step is a gap.
+        step_s = np.inf
+    else:
+        step_s = spec.interval_s or np.quantile(np.diff(rows.seconds), 0.5, method="lower")
     end_s = rows.end_s or rows.span_s + step_s
     lengths_s = np.diff(rows.seconds, append=end_s)
     late = lengths_s > GAP_FACTOR * step_s
@@ -153,7 +180,7 @@ def _with_gap_rows(rows: Rows, spec: TrafficSpec, is_rate: bool) -> Rows:
 
 
 def _filled(rows: Rows, spec: TrafficSpec) -> tuple[np.ndarray, np.ndarray]:
-    """Edges from time 0, and the rate between each two."""
+    """The (n + 1,) edges in seconds from time 0, and the (n,) rates between them, with missing ones filled in."""
     report = rows.report
     edges_s = np.r_[rows.seconds, rows.end_s]
     rates = rows.values
