@@ -24,7 +24,7 @@ from cran_agents.benchmark.statistics.bootstrap import Estimate
 from cran_agents.reference.exact_drift import ExactDrift
 from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym import Scenario, State, make_scenario
-from cran_gym.beamforming import Batch, Real, best_beamformers
+from cran_gym.beamforming import Real, SlotBatch, best_beamformers
 
 PAGE = DOCS / "agents.md"
 SIZE = RunSize(layouts=64, warmup=20, slots=80)
@@ -44,7 +44,7 @@ class MeasuredGain(RobustDrift):
 class Unshrunk(RobustDrift):
     """`robust-drift`, planning for the estimate itself and not for the channel's expected value."""
 
-    def _problem(self, state: State) -> Batch:
+    def _problem(self, state: State) -> SlotBatch:
         return super()._problem(state)._replace(channel=ExactDrift._problem(self, state).channel)
 
 

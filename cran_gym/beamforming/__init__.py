@@ -5,19 +5,19 @@ calls `load_slot`, works with the points and beams of `work.search`, and ends wi
 
     the fast solver     solve_afresh, or solve_and_schedule or solve_to_beat from a nearby point; then finish
     its floor           floor_by_single_ue on the finished beams, and then perhaps floor_on_other_sets
-    its estimates       describe a point, or take_round; then estimate_drops, or estimate_with and estimate_drop
+    its estimates       measure_point or take_round; then estimate_drops, or estimate_with and estimate_drop
     the paper's loops   solve_by_wmmse, or start_cold and run_wmmse
-    the structured map  structured_rates, in a structured_room
+    the structured map  structured_rates, in a structured_workspace
 """
 
-from cran_gym.beamforming.batch import Batch, least_price, load_slot, make_batch, run_batch, store_answer
+from cran_gym.beamforming.batch import SlotBatch, least_price, load_slot, make_batch, run_batch, store_answer
 from cran_gym.beamforming.decisions import Assessment, assess, best_beamformers, is_exact, solve_beams
 from cran_gym.beamforming.duality.fixed_point import (
     ROUGH,
     copy_point,
-    describe,
     downlink_beams,
     finish,
+    measure_point,
     solve,
     spare_antennas,
     start_afresh,
@@ -28,11 +28,23 @@ from cran_gym.beamforming.duality.screening import NO_RRH, estimate_drop, estima
 from cran_gym.beamforming.linalg import assign, energy, fill, total
 from cran_gym.beamforming.objective import score_beams, value_ceiling
 from cran_gym.beamforming.single_ue import floor_by_single_ue, floor_on_other_sets, needs_floor
-from cran_gym.beamforming.structured import StructuredRoom, structured_beamformers, structured_rates, structured_room
+from cran_gym.beamforming.structured import (
+    StructuredWorkspace,
+    structured_beamformers,
+    structured_rates,
+    structured_workspace,
+)
 from cran_gym.beamforming.wmmse.loop import BY_ADMM, BY_DUAL_DECOMPOSITION, Loops, run_wmmse, solve_by_wmmse
 from cran_gym.beamforming.wmmse.starts import DUALITY, STARTS, start_cold
 from cran_gym.beamforming.workspace import INNER, OUTER, ROUNDS, Complex, Costs, Mask, Point, Real, Workspace
-from cran_gym.beamforming.zero_forcing import Estimate, Slots, ZeroForcing, ue_cost_w
+from cran_gym.beamforming.zero_forcing import Estimate, ScaledSlots, ZeroForcing, ue_cost_w
+
+# Earlier names, which code outside the project may still import.
+Batch = SlotBatch
+Slots = ScaledSlots
+StructuredRoom = StructuredWorkspace
+describe = measure_point
+structured_room = structured_workspace
 
 __all__ = [
     "BY_ADMM",
@@ -53,8 +65,11 @@ __all__ = [
     "Mask",
     "Point",
     "Real",
+    "ScaledSlots",
+    "SlotBatch",
     "Slots",
     "StructuredRoom",
+    "StructuredWorkspace",
     "Workspace",
     "ZeroForcing",
     "assess",
@@ -76,6 +91,7 @@ __all__ = [
     "least_surplus",
     "load_slot",
     "make_batch",
+    "measure_point",
     "needs_floor",
     "run_batch",
     "run_wmmse",
@@ -93,6 +109,7 @@ __all__ = [
     "structured_beamformers",
     "structured_rates",
     "structured_room",
+    "structured_workspace",
     "take_round",
     "total",
     "ue_cost_w",

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from cran_gym.beamforming.linalg import assign, dot, fill, total
 from cran_gym.beamforming.receivers import combine
 from cran_gym.beamforming.utility import backlog_margin, set_demand
-from cran_gym.beamforming.workspace import Complex, Kind, Mask, Real, Workspace, thread_workspace
-from cran_gym.compiled.bundle import flat, shaped
+from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace, WorkspaceSpec, thread_workspace
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
 from cran_gym.compiled.threads import run_in_chunks
+from cran_gym.compiled.views import flat, shaped
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _LEAST_PRICE = 1e-7
 _NO_ERROR, _ALL_SLOTS, _NO_MARGINS = np.zeros((0, 0, 0)), np.zeros(0, np.int64), np.zeros((0, 0))
 
-Solver = Callable[["Batch", int, int, Workspace], None]
+Solver = Callable[["SlotBatch", int, int, Workspace], None]
 
 
 class Constants(NamedTuple):
@@ -40,7 +40,7 @@ class Constants(NamedTuple):
     cap_nats: float
 
 
-class Batch(NamedTuple):
+class SlotBatch(NamedTuple):
     """B slots, and room for their answers."""
 
     constants: Constants
@@ -62,7 +62,7 @@ def make_batch(
     static_w: Real,
     active: Mask | None = None,
     out: Complex | None = None,
-) -> Batch:
+) -> SlotBatch:
     """Gather the inputs, which are C-contiguous, writable and of the types above. By default every RRH may be on."""
     B, I, _, K, M = channel.shape
     if active is None:
@@ -70,35 +70,35 @@ def make_batch(
         active.fill(True)  # In a quarter of the time of `np.ones`.
     beams = np.empty((B, I, K, M), np.complex128) if out is None else out
     counts = np.zeros((B, 3), np.int64)
-    return Batch(
+    return SlotBatch(
         _constants(scenario), queues, channel, _NO_ERROR, static_w, _ALL_SLOTS, active, beams, counts, _NO_MARGINS
     )
 
 
-def run_batch(batch: Batch, solver: Solver, exact: bool, noisy: bool = False) -> None:
+def run_batch(batch: SlotBatch, solver: Solver, exact: bool, noisy: bool = False) -> None:
     """Call `solver(batch, start, stop, work)` on ranges that cover the batch, spread over the threads.
 
     `exact` chooses the exact drift over its bound. With `noisy` the fast solver allows for the channel's error and the
     quantisation noise. A slot is solved in a workspace little larger than its UEs with a backlog need.
     """
-    kind = Kind(batch.channel.shape[1:], batch.constants.mbit_per_nat, exact, noisy)
+    spec = WorkspaceSpec(batch.channel.shape[1:], batch.constants.mbit_per_nat, exact, noisy)
     (B, I), busy = batch.queues.shape, np.count_nonzero(batch.queues)
     if B == 1 or busy == B * I:
-        _run_slots(batch, solver, kind, _room_for(min(int(busy), I), I))
+        _run_slots(batch, solver, spec, _workspace_ues(min(int(busy), I), I))
         return
-    sizes = np.array([_room_for(count, I) for count in range(I + 1)])[np.count_nonzero(batch.queues, axis=1)]
+    sizes = np.array([_workspace_ues(count, I) for count in range(I + 1)])[np.count_nonzero(batch.queues, axis=1)]
     for size in set(sizes.tolist()):
-        _run_slots(batch._replace(order=np.flatnonzero(sizes == size)), solver, kind, size)
+        _run_slots(batch._replace(order=np.flatnonzero(sizes == size)), solver, spec, size)
 
 
-def _room_for(busy: int, n_ue: int) -> int:
+def _workspace_ues(busy: int, n_ue: int) -> int:
     """A power of two, so that a few workspaces serve for all slots."""
     return min(1 << max(busy - 1, 0).bit_length(), n_ue)
 
 
-def _run_slots(batch: Batch, solver: Solver, kind: Kind, n_ue: int) -> None:
+def _run_slots(batch: SlotBatch, solver: Solver, spec: WorkspaceSpec, n_ue: int) -> None:
     size = len(batch.order) or len(batch.queues)
-    run_in_chunks(lambda start, stop: solver(batch, start, stop, thread_workspace(kind, n_ue)), size)
+    run_in_chunks(lambda start, stop: solver(batch, start, stop, thread_workspace(spec, n_ue)), size)
 
 
 @functools.lru_cache(maxsize=4)
@@ -115,9 +115,15 @@ def _constants(scenario: "Scenario") -> Constants:
 
 
 @shared
-def load_slot(batch: Batch, turn: int, work: Workspace) -> None:
+def load_slot(batch: SlotBatch, position: int, work: Workspace) -> None:
     """Make this slot of `batch.order` the workspace's problem, with `work.search.best` on its active set, unsolved."""
-    b, slot, costs, constants, best = _slot_of(batch, turn), work.slot, work.costs, batch.constants, work.search.best
+    b, slot, costs, constants, best = (
+        _slot_of(batch, position),
+        work.slot,
+        work.costs,
+        batch.constants,
+        work.search.best,
+    )
     N, K, M, I = slot.channel.shape
     by_antenna = shaped(slot.channel, (N * K * M, I))
     prices = constants.backlog_prices[min(b, len(constants.backlog_prices) - 1)]
@@ -140,12 +146,12 @@ def load_slot(batch: Batch, turn: int, work: Workspace) -> None:
         costs.static[k] = price * batch.static_w[min(b, len(batch.static_w) - 1), k]
         costs.slopes[k] = price / constants.efficiency[k]
     fill(work.counts, 0)
-    work.referee.has_channel[0] = False
+    work.scoring.has_channel[0] = False
 
 
 @routine
-def _slot_of(batch: Batch, turn: int) -> int:
-    return batch.order[turn] if len(batch.order) else turn
+def _slot_of(batch: SlotBatch, position: int) -> int:
+    return batch.order[position] if len(batch.order) else position
 
 
 @routine
@@ -171,9 +177,9 @@ def least_price(work: Workspace) -> float:
 
 
 @shared
-def store_answer(batch: Batch, turn: int, work: Workspace, active: Mask, beams: Complex) -> None:
+def store_answer(batch: SlotBatch, position: int, work: Workspace, active: Mask, beams: Complex) -> None:
     """Make `active` and `beams` (K, M, I) the answer to this slot of `batch.order`."""
-    b = _slot_of(batch, turn)
+    b = _slot_of(batch, position)
     assign(batch.active[b], active)
     assign(batch.counts[b], work.counts)
     K, M, I = beams.shape

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cran_gym.beamforming.batch import Batch, load_slot, make_batch, run_batch, store_answer
+from cran_gym.beamforming.batch import SlotBatch, load_slot, make_batch, run_batch, store_answer
 from cran_gym.beamforming.duality.scheduling import solve_fully
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.jit import kernel
@@ -77,7 +77,7 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     queues, size = states.queues, len(on)
     model, streams = _slot_model(scenario, size, threading.get_ident()), Streams(np.zeros(size))
     model.power.reset(streams)
-    model.power.take_up(states)
+    model.power.load_state(states)
     model.queues.reset(streams)
     model.queues.backlog[:] = queues
     beams = beams.reshape(*queues.shape, scenario.n_rrh * scenario.rrh_antennas)
@@ -135,7 +135,7 @@ def best_beamformers(
 
 
 @kernel
-def _solve_all(batch: Batch, start: int, stop: int, work: Workspace) -> None:
+def _solve_all(batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
     point, beams = work.search.best, work.search.best_beams
     for b in range(start, stop):
         load_slot(batch, b, work)

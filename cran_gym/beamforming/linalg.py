@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from cran_gym.beamforming.workspace import Complex, Mask, Real
 from cran_gym.compiled.blocks import add_matrix_product, add_outer_product, set_matrix_product
-from cran_gym.compiled.bundle import flat, reals
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.lanes import add_conjugate_product, add_product
 from cran_gym.compiled.shared import shared
+from cran_gym.compiled.views import flat, reals
 
 # Beams at a limit are scaled by this, so that a differently rounded sum is within the limit too.
 JUST_INSIDE = 1.0 - 1e-13

@@ -5,9 +5,9 @@ import math
 from cran_gym.beamforming.linalg import abs2, energy, fill
 from cran_gym.beamforming.utility import marginal_weight, utility
 from cran_gym.beamforming.workspace import Complex, Costs, Mask, Workspace
-from cran_gym.compiled.bundle import flat, shaped
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
+from cran_gym.compiled.views import flat, shaped
 from cran_gym.model.rates import slot_sinrs
 
 
@@ -21,27 +21,27 @@ def cost_slope(costs: Costs, k: int, power: float) -> float:
 
 @shared
 def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> float:
-    """Σ utility − Σ cost for `beams` (K, M, I), which is zero if all sleep. The SINRs stay in `work.referee`."""
-    referee, noise = work.referee, work.slot.noise
+    """Σ utility − Σ cost for `beams` (K, M, I), which is zero if all sleep. The SINRs stay in `work.scoring`."""
+    scoring, noise = work.scoring, work.slot.noise
     K, M, I = beams.shape
-    if not referee.has_channel[0]:
+    if not scoring.has_channel[0]:
         _copy_channel(work)
     value = 0.0
-    fill(referee.noise, 1.0)
+    fill(scoring.noise, 1.0)
     for k in range(K):
         power = energy(beams[k]) if active[k] else 0.0
         if noise.grows:
-            fill(referee.antenna_noise[k * M : (k + 1) * M], noise.quantisation[k] * power)
+            fill(scoring.antenna_noise[k * M : (k + 1) * M], noise.quantisation[k] * power)
             for i in range(I):
-                referee.noise[i] += noise.error[k, i] * power
+                scoring.noise[i] += noise.error[k, i] * power
         if active[k]:
             value -= costs.static[k] + costs.slopes[k] * power + costs.norms[k] * math.sqrt(power)
         for m in range(M):
             for i in range(I):
-                referee.beams[i, k * M + m] = beams[k, m, i]
-    slot_sinrs(referee.channel, referee.beams, referee.noise, referee.antenna_noise, referee.scratch, referee.sinrs)
+                scoring.beams[i, k * M + m] = beams[k, m, i]
+    slot_sinrs(scoring.channel, scoring.beams, scoring.noise, scoring.antenna_noise, scoring.scratch, scoring.sinrs)
     for i in range(I):
-        value += utility(work.slot.demand, i, math.log1p(referee.sinrs[i]))
+        value += utility(work.slot.demand, i, math.log1p(scoring.sinrs[i]))
     return value
 
 
@@ -51,8 +51,8 @@ def score_capped(work: Workspace, active: Mask, beams: Complex) -> float:
     demand = work.slot.demand
     value = score_beams(work, work.costs, active, beams)
     for i in range(0 if demand.exact else len(demand.queues)):
-        if 1.0 + work.referee.sinrs[i] > demand.most_growth[i]:
-            value -= demand.queues[i] * (math.log1p(work.referee.sinrs[i]) - demand.most_nats[i])
+        if 1.0 + work.scoring.sinrs[i] > demand.most_growth[i]:
+            value -= demand.queues[i] * (math.log1p(work.scoring.sinrs[i]) - demand.most_nats[i])
     return value
 
 
@@ -87,7 +87,7 @@ def _copy_channel(work: Workspace) -> None:
     N, K, M, I = work.slot.channel.shape
     by_antenna = shaped(work.slot.channel, (N * K * M, I))
     for i in range(I):
-        row = flat(work.referee.channel[i])
+        row = flat(work.scoring.channel[i])
         for entry in range(len(row)):
             row[entry] = by_antenna[entry, i]
-    work.referee.has_channel[0] = True
+    work.scoring.has_channel[0] = True

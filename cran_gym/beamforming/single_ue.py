@@ -159,7 +159,7 @@ def _try_ue(work: Workspace, i: int, active: Mask, prices: Real, point: Point, b
         single.receiver[antenna] = 1.0
         uplink, weight = _solve_from_receiver(work, i, active)
         value = score_capped(work, active, single.beams)
-        worth = capped_utility(work.slot.demand, i, math.log1p(work.referee.sinrs[i]))
+        worth = capped_utility(work.slot.demand, i, math.log1p(work.scoring.sinrs[i]))
         if value - _LEAST_GAIN * worth > point.value[0] + 1e-12 * abs(static):
             assign(beams, single.beams)
             assign(point.active, active)

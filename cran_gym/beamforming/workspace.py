@@ -9,13 +9,13 @@ Objectives are in weighted nats: the slot's objective divided by the Mbit that o
 import functools
 import threading
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cran_gym.compiled.bundle import Bundle
-from cran_gym.model.rates import rate_scratch
+from cran_gym.compiled.bundle import Bundle, array
+from cran_gym.model.rates import sinr_scratch_size
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -25,7 +25,7 @@ Mask = NDArray[np.bool_]
 OUTER, INNER, ROUNDS = range(3)
 
 
-class Kind(NamedTuple):
+class WorkspaceSpec(NamedTuple):
     """What a workspace is made for."""
 
     channel_shape: tuple[int, ...]  # (I, N, K, M) of the whole network
@@ -34,192 +34,194 @@ class Kind(NamedTuple):
     noisy: bool  # as `Noise.grows`
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Demand(Bundle):
     """What serving the UEs is worth."""
 
-    queues: Real  # (I,) Mbit
-    first_weights: Real  # (I,) the worth of the first nat
-    last_weights: Real  # (I,) and of the last that is worth anything
-    declines: Real  # (I,) how much less each nat is worth than the one before
-    most_nats: Real  # (I,) the rate that meets the cap or, under the exact drift, empties the queue
-    most_growth: Real  # (I,) its exponential, 1 + SINR
+    queues: Real = array("I")  # Mbit
+    first_weights: Real = array("I")  # the worth of the first nat
+    last_weights: Real = array("I")  # and of the last that is worth anything
+    declines: Real = array("I")  # how much less each nat is worth than the one before
+    most_nats: Real = array("I")  # the rate that meets the cap or, under the exact drift, empties the queue
+    most_growth: Real = array("I")  # its exponential, 1 + SINR
     mbit_per_nat: float
     exact: bool  # the exact drift, where rate beyond the backlog is worthless, or else its bound Σ Q·μ
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Noise(Bundle):
     """UE i's noise is 1 + Σ_k d_ki·p_k, where d is the channel error's variance plus the quantisation noise's gain."""
 
     grows: bool  # False if d is zero, and then the arrays are not read
-    error: Real  # (K, I) the variance on one antenna
-    quantisation: Real  # (K,) κ/M, what one antenna radiates with each watt of the RRH's beams
-    coupling: Real  # (K, I) d, behind each UE's receiver
+    error: Real = array("K", "I")  # the variance on one antenna
+    quantisation: Real = array("K")  # κ/M, what one antenna radiates with each watt of the RRH's beams
+    coupling: Real = array("K", "I")  # d, behind each UE's receiver
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Slot(Bundle):
     """One slot's problem, apart from its costs."""
 
     demand: Demand
     noise: Noise
     network_ues: float  # how many the network has, so that leaving some out changes no result
-    ues: NDArray[np.int64]  # (I,) which these are
-    channel: Complex  # (N, K, M, I)
-    combined: Complex  # (K, M, I): the channel behind each UE's receiver; with N = 1, `channel` itself
-    link_gains: Real  # (K, I): its power, summed over an RRH's antennas
-    grams: Real  # (K, I·I): H_k H_kᴴ of `combined`, packed as by `linalg.pack_gram`
-    square: Complex  # (I, I) one of them, before it is packed
+    ues: NDArray[np.int64] = array("I", dtype=np.int64)  # which these are
+    channel: Complex = array("N", "K", "M", "I", dtype=complex)
+    # The channel behind each UE's receiver. With N = 1 it shares the memory of `channel`.
+    combined: Complex = array("K", "M", "I", dtype=complex)
+    link_gains: Real = array("K", "I")  # its power, summed over an RRH's antennas
+    grams: Real = array("K", "I·I")  # H_k H_kᴴ of `combined`, packed as by `linalg.pack_gram`
+    square: Complex = array("I", "I", dtype=complex)  # one of them, before it is packed
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Costs(Bundle):
-    """An active RRH that transmits p ≤ limit costs static + slope·p + norm·√p. Each field is (K,)."""
+    """An active RRH that transmits p ≤ limit costs static + slope·p + norm·√p, in weighted nats."""
 
-    static: Real
-    slopes: Real
-    norms: Real
-    limits: Real
+    static: Real = array("K")
+    slopes: Real = array("K")
+    norms: Real = array("K")  # zero, except in group sparse beamforming
+    limits: Real = array("K")  # W
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Point(Bundle):
     """A solution in its uplink form, from which `downlink_beams` makes the beamformers."""
 
-    active: Mask  # (K,)
-    uplink: Real  # (I,) λ, zero for a UE that is not served
-    weights: Real  # (I,) q, the worth of one more nat
-    thresholds: Real  # (I,) t/g, the weight below which a UE is not served
-    prices: Real  # (K,) ν, the price of one more watt
-    noise: Real  # (I,) n, as in `Noise`
-    receivers: Complex  # (I, N), of unit norm
-    value: Real  # (1,) the objective
+    active: Mask = array("K", dtype=bool)
+    uplink: Real = array("I")  # λ, zero for a UE that is not served
+    weights: Real = array("I")  # q, the worth of one more nat
+    thresholds: Real = array("I")  # t/g, the weight below which a UE is not served
+    prices: Real = array("K")  # ν, the price of one more watt
+    noise: Real = array("I")  # n, as in `Noise`
+    receivers: Complex = array("I", "N", dtype=complex)  # of unit norm
+    value: Real = array(1)  # the objective
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Scratch(Bundle):
     """What a round of the fixed point leaves behind, in the symbols of `duality.uplink`."""
 
-    gram: Real  # (I·I,) G, packed
-    inverse: Complex  # (I, I) E
-    column: Complex  # (I,) the pivot's, while E is formed
-    mix: Complex  # (I, I) Λ^½ E
-    directions: Complex  # (K, M, I) Hᴴ Λ^½ E
-    beam_weights: Real  # (I,) q/e, zero for a UE that is not served
-    paired_weights: Real  # (2·I,) each of those twice, for a real and an imaginary part
-    amplitudes: Real  # (I,) the factors on the directions
-    noise_prices: Real  # (K,) Σ_i λ_i·d_ki, what a watt costs by the noise that it adds
-    shares: Real  # (K,) 1 / (ν + that)
-    roots: Real  # (I,) √λ
-    gains: Real  # (I,) g, SINR per unit of uplink power
-    disturbance: Real  # (I,) t, the downlink's interference plus noise
-    full_power_snr: Real  # (I,) with an equal share of every active RRH's limit
-    powers: Real  # (K,) p
-    steps: Real  # (K,) signed step sizes of the prices
-    beams: Complex  # (K, M, I) for the solver's own use
-    antenna: Complex  # (I,) one antenna's channel, times √λ
-    changes: Complex  # (2·M, I) the rank-one changes of E from switching RRHs
-    on_shifts: Real  # (I,) of e, from switching one on
-    off_shifts: Real  # (I,) and then one off
+    gram: Real = array("I·I")  # G, packed
+    inverse: Complex = array("I", "I", dtype=complex)  # E
+    column: Complex = array("I", dtype=complex)  # the pivot's, while E is formed
+    mix: Complex = array("I", "I", dtype=complex)  # Λ^½ E
+    directions: Complex = array("K", "M", "I", dtype=complex)  # Hᴴ Λ^½ E
+    beam_weights: Real = array("I")  # q/e, zero for a UE that is not served
+    paired_weights: Real = array("2·I")  # each of those twice, for a real and an imaginary part
+    amplitudes: Real = array("I")  # the factors on the directions
+    noise_prices: Real = array("K")  # Σ_i λ_i·d_ki, what a watt costs by the noise that it adds
+    shares: Real = array("K")  # 1 / (ν + that)
+    roots: Real = array("I")  # √λ
+    gains: Real = array("I")  # g, SINR per unit of uplink power
+    disturbance: Real = array("I")  # t, the downlink's interference plus noise
+    full_power_snr: Real = array("I")  # with an equal share of every active RRH's limit
+    powers: Real = array("K")  # p
+    steps: Real = array("K")  # signed step sizes of the prices
+    beams: Complex = array("K", "M", "I", dtype=complex)  # for the solver's own use
+    antenna: Complex = array("I", dtype=complex)  # one antenna's channel, times √λ
+    changes: Complex = array("2·M", "I", dtype=complex)  # the rank-one changes of E from switching RRHs
+    on_shifts: Real = array("I")  # of e, from switching one on
+    off_shifts: Real = array("I")  # and then one off
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Reception(Bundle):
-    """What the UEs' antennas hear, and room to work out one UE's receiver."""
+    """What the UEs' antennas hear, and working space for one UE's receiver."""
 
-    received: Complex  # (N, I, I): at antenna n of UE i, from beam j
-    quantisation: Complex  # (N, N) the covariance of that noise, over the white noise's power
-    covariance: Complex  # (N, N) of interference plus noise, and then its inverse
-    column: Complex  # (N,) the pivot's
-    direction: Complex  # (N,) the new receiver
+    received: Complex = array("N", "I", "I", dtype=complex)  # at antenna n of UE i, from beam j
+    quantisation: Complex = array("N", "N", dtype=complex)  # the covariance of that noise, over the white noise's power
+    covariance: Complex = array("N", "N", dtype=complex)  # of interference plus noise, and then its inverse
+    column: Complex = array("N", dtype=complex)  # the pivot's
+    direction: Complex = array("N", dtype=complex)  # the new receiver
 
 
-@dataclass(frozen=True, eq=False)
-class Referee(Bundle):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scoring(Bundle):
     """The slot in the model's own layout, to score beamformers by the model's own rates."""
 
-    channel: Complex  # (I, N, K·M)
-    has_channel: Mask  # (1,) it is copied on first use, which for many slots is never
-    beams: Complex  # (I, K·M)
-    noise: Real  # (I,) each UE's
-    antenna_noise: Real  # (K·M,) the quantisation noise, or empty
-    sinrs: Real  # (I,)
-    scratch: Real
+    channel: Complex = array("I", "N", "K·M", dtype=complex)
+    has_channel: Mask = array(1, dtype=bool)  # it is copied on first use, which for many slots is never
+    beams: Complex = array("I", "K·M", dtype=complex)
+    noise: Real = array("I")  # each UE's
+    antenna_noise: Real = array("noisy_antennas")  # the quantisation noise, K·M wide, or empty
+    sinrs: Real = array("I")
+    scratch: Real = array("sinr_scratch")  # for `slot_sinrs`
 
 
-@dataclass(frozen=True, eq=False)
-class Inner(Bundle):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Subproblem(Bundle):
     """WMMSE's convex problem, min ‖F·W − diag(T)‖² + costs, and its solvers' variables."""
 
-    factor: Complex  # (K, M, I) F
-    targets: Real  # (I,) T
-    beams: Complex  # (K, M, I) W, always within the limits
-    gradient: Complex  # (K, M, I) of the least-squares term at W
-    trial: Complex  # (K, M, I) what may replace W: ADMM's v, the Lagrangian's minimiser, or rescaled beams
-    errors: Complex  # (I, I) F·W − diag(T)
-    prices: Real  # (K,) ν in the next solve of (FᴴF + diag(ν))·W = …
-    inverse: Complex  # (I, I) (1 + F diag(ν)⁻¹ Fᴴ)⁻¹
-    column: Complex  # (I,) the pivot's
-    mix: Complex  # (I, I) the matrix that Fᴴ turns into beams
-    factors: Real  # (I,) of water-filling, on each beam's power
+    factor: Complex = array("K", "M", "I", dtype=complex)  # F
+    targets: Real = array("I")  # T
+    beams: Complex = array("K", "M", "I", dtype=complex)  # W, always within the limits
+    gradient: Complex = array("K", "M", "I", dtype=complex)  # of the least-squares term at W
+    # What may replace W: ADMM's v, the Lagrangian's minimiser, or rescaled beams.
+    trial: Complex = array("K", "M", "I", dtype=complex)
+    errors: Complex = array("I", "I", dtype=complex)  # F·W − diag(T)
+    prices: Real = array("K")  # ν in the next solve of (FᴴF + diag(ν))·W = …
+    inverse: Complex = array("I", "I", dtype=complex)  # (1 + F diag(ν)⁻¹ Fᴴ)⁻¹
+    column: Complex = array("I", dtype=complex)  # the pivot's
+    mix: Complex = array("I", "I", dtype=complex)  # the matrix that Fᴴ turns into beams
+    factors: Real = array("I")  # of water-filling, on each beam's power
     # ADMM
-    fitted: Complex  # (K, M, I) w
-    multipliers: Complex  # (K, M, I) y
-    anchor: Complex  # (K, M, I) z = v + y/ρ
+    fitted: Complex = array("K", "M", "I", dtype=complex)  # w
+    multipliers: Complex = array("K", "M", "I", dtype=complex)  # y
+    anchor: Complex = array("K", "M", "I", dtype=complex)  # z = v + y/ρ
     # Dual decomposition
-    accepted_prices: Real  # (K,) the best so far for the dual
-    powers: Real  # (K,) at those prices
-    steps: Real  # (K,) signed step sizes of the prices
+    accepted_prices: Real = array("K")  # the best so far for the dual
+    powers: Real = array("K")  # at those prices
+    steps: Real = array("K")  # signed step sizes of the prices
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SingleUe(Bundle):
     """One UE served alone, in the symbols of `single_ue`."""
 
-    active: Mask  # (K,) a set that is tried
-    merits: Real  # (K,) each RRH's gain for a watt's price
-    ranking: NDArray[np.int64]  # (K,) the RRHs by falling merit
-    receiver: Complex  # (N,) of unit norm
-    heard: Complex  # (K, M) the channel behind it
-    links: Real  # (K,) a
-    coupling: Real  # (K,) d
-    amplitudes: Real  # (K,) x
-    beams: Complex  # (K, M, I)
+    active: Mask = array("K", dtype=bool)  # a set that is tried
+    merits: Real = array("K")  # each RRH's gain for a watt's price
+    ranking: NDArray[np.int64] = array("K", dtype=np.int64)  # the RRHs by falling merit
+    receiver: Complex = array("N", dtype=complex)  # of unit norm
+    heard: Complex = array("K", "M", dtype=complex)  # the channel behind it
+    links: Real = array("K")  # a
+    coupling: Real = array("K")  # d
+    amplitudes: Real = array("K")  # x
+    beams: Complex = array("K", "M", "I", dtype=complex)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Search(Bundle):
-    """Room for an agent's own search over active sets. No solver touches it unless it is handed a part."""
+    """Working space for an agent's own search over active sets. No solver touches it unless it is handed a part."""
 
-    best: Point
-    current: Point
-    candidate: Point
-    leader: Point
-    surrogate: Costs
-    usable: Mask  # (K,) the RRHs that may be on
-    movable: Mask  # (K,) those that the next move may switch
-    drop_estimates: Real  # (K + 1,) as `estimate_drops` fills them
-    swap_estimates: Real  # (K + 1, K + 1) a row of those for each RRH switched on, and one for none
-    tried: NDArray[np.uint64]  # hashes of the sets that were solved
-    best_beams: Complex  # (K, M, I)
-    current_beams: Complex  # (K, M, I)
-    candidate_beams: Complex  # (K, M, I)
+    best: Point  # of all that were solved
+    current: Point  # where the search stands
+    candidate: Point  # a neighbour of it that is being solved
+    leader: Point  # the best of those neighbours so far
+    surrogate: Costs  # what a relaxed problem has in place of the true costs
+    usable: Mask = array("K", dtype=bool)  # the RRHs that may be on
+    movable: Mask = array("K", dtype=bool)  # those that the next move may switch
+    drop_estimates: Real = array("K + 1")  # as `estimate_drops` fills them
+    swap_estimates: Real = array("K + 1", "K + 1")  # a row of those for each RRH switched on, and one for none
+    tried: NDArray[np.uint64] = array("sets_kept", dtype=np.uint64)  # hashes of the sets that were solved
+    best_beams: Complex = array("K", "M", "I", dtype=complex)
+    current_beams: Complex = array("K", "M", "I", dtype=complex)
+    candidate_beams: Complex = array("K", "M", "I", dtype=complex)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Workspace(Bundle):
     """All that one thread needs to decide one slot. Agents use the first four fields; the rest is the solvers'."""
 
     slot: Slot
     costs: Costs
     search: Search
-    counts: NDArray[np.int64]  # (3,)
+    counts: NDArray[np.int64] = array(3, dtype=np.int64)  # the iterations so far, at OUTER, INNER and ROUNDS
     scratch: Scratch
-    rescheduled: Point
+    rescheduled: Point  # a point with another choice of UEs, while that is tried
     reception: Reception
-    referee: Referee
-    inner: Inner
+    scoring: Scoring
+    subproblem: Subproblem
     single: SingleUe
 
 
@@ -230,66 +232,37 @@ _SIZES_KEPT = 32
 _SETS_KEPT = 16
 
 
-def thread_workspace(kind: Kind, n_ue: int) -> Workspace:
-    """This thread's workspace for `n_ue` of the network's UEs."""
+def thread_workspace(spec: WorkspaceSpec, n_ue: int) -> Workspace:
+    """Return this thread's workspace for `n_ue` of the network's UEs."""
     if not hasattr(_local, "allocate"):
         _local.allocate = functools.lru_cache(_SIZES_KEPT)(_allocate)
-    work: Workspace = _local.allocate(kind, n_ue)
+    work: Workspace = _local.allocate(spec, n_ue)
     return work
 
 
-def _allocate(kind: Kind, I: int) -> Workspace:
-    network_ues, N, K, M = kind.channel_shape
-
-    def real(names: str, *size: int) -> dict[str, Any]:
-        return {name: np.zeros(size) for name in names.split()}
-
-    def cx(names: str, *size: int) -> dict[str, Any]:
-        return {name: np.zeros(size, np.complex128) for name in names.split()}
-
-    def point() -> Point:
-        arrays = (
-            real("uplink weights thresholds noise", I) | real("prices", K) | cx("receivers", I, N) | real("value", 1)
-        )
-        return Point(np.zeros(K, np.bool_), **arrays)
-
-    def costs() -> Costs:
-        return Costs(**real("static slopes norms limits", K))
-
-    worth = real("queues first_weights last_weights declines most_nats most_growth", I)
-    demand = Demand(**worth, mbit_per_nat=kind.mbit_per_nat, exact=kind.exact)
-    noise = Noise(kind.noisy, **real("error coupling", K, I), **real("quantisation", K))
-    slot = cx("channel", N, K, M, I) | cx("combined", K, M, I) | real("link_gains", K, I) | real("grams", K, I * I)
-    slot |= cx("square", I, I)
-    if N == 1:
-        slot["combined"] = slot["channel"][0]
-    search = real("drop_estimates", K + 1) | real("swap_estimates", K + 1, K + 1)
-    search |= cx("best_beams current_beams candidate_beams", K, M, I) | {"tried": np.zeros(_SETS_KEPT * K, np.uint64)}
-    scratch = (
-        real("gram", I * I)
-        | real("roots gains disturbance full_power_snr beam_weights amplitudes", I)
-        | real("on_shifts off_shifts", I)
+def _allocate(spec: WorkspaceSpec, I: int) -> Workspace:
+    network_ues, N, K, M = spec.channel_shape
+    sizes = {
+        "I": I,
+        "N": N,
+        "K": K,
+        "M": M,
+        "2·I": 2 * I,
+        "2·M": 2 * M,
+        "I·I": I * I,
+        "K·M": K * M,
+        "K + 1": K + 1,
+        "noisy_antennas": K * M if spec.noisy else 0,
+        "sets_kept": _SETS_KEPT * K,
+        "sinr_scratch": sinr_scratch_size(I, N, K * M),
+    }
+    channel = np.zeros((N, K, M, I), complex)
+    slot = Slot.allocate(
+        sizes,
+        demand=Demand.allocate(sizes, mbit_per_nat=spec.mbit_per_nat, exact=spec.exact),
+        noise=Noise.allocate(sizes, grows=spec.noisy),
+        network_ues=float(network_ues),
+        channel=channel,
+        combined=channel[0] if N == 1 else np.zeros_like(channel[0]),
     )
-    scratch |= real("powers steps noise_prices shares", K) | cx("inverse mix", I, I) | cx("column antenna", I)
-    scratch |= cx("directions beams", K, M, I) | cx("changes", 2 * M, I) | real("paired_weights", 2 * I)
-    inner = cx("factor beams gradient trial fitted multipliers anchor", K, M, I) | cx("errors inverse mix", I, I)
-    inner |= cx("column", I) | real("targets factors", I) | real("prices accepted_prices powers steps", K)
-    referee = (
-        cx("channel", I, N, K * M)
-        | cx("beams", I, K * M)
-        | real("sinrs", I)
-        | real("antenna_noise", K * M * kind.noisy)
-    )
-    single = cx("receiver", N) | cx("heard", K, M) | real("merits links coupling amplitudes", K) | cx("beams", K, M, I)
-    return Workspace(
-        Slot(demand, noise, float(network_ues), np.zeros(I, np.int64), **slot),
-        costs(),
-        Search(point(), point(), point(), point(), costs(), *np.zeros((2, K), np.bool_), **search),
-        np.zeros(3, np.int64),
-        Scratch(**scratch),
-        point(),
-        Reception(**cx("received", N, I, I), **cx("quantisation covariance", N, N), **cx("column direction", N)),
-        Referee(**referee, has_channel=np.zeros(1, np.bool_), noise=np.ones(I), scratch=rate_scratch(I, N, K * M)),
-        Inner(**inner),
-        SingleUe(active=np.zeros(K, np.bool_), ranking=np.zeros(K, np.int64), **single),
-    )
+    return Workspace.allocate(sizes, slot=slot)

@@ -31,17 +31,17 @@ _MOST_NATS = 30.0
 _TINY = 1e-14
 
 
-class Slots(NamedTuple):
+class ScaledSlots(NamedTuple):
     """A batch of states, scaled once for all the sets that will be tried on them."""
 
     channel: np.ndarray  # (B, K, M, I) complex, scaled as above
     backlog_mbit: np.ndarray  # (B, I)
     target_sinr: np.ndarray  # (B, I) empties the queue, or meets the rate cap
-    level_w: np.ndarray  # (B, I) λ
+    uplink_w: np.ndarray  # (B, I) λ
     asleep: np.ndarray  # (B, K) bool: switching on costs the wake-up power
 
-    def select(self, rows: np.ndarray) -> "Slots":
-        return Slots(*(array[rows] for array in self))
+    def select(self, rows: np.ndarray) -> "ScaledSlots":
+        return ScaledSlots(*(array[rows] for array in self))
 
 
 class Estimate(NamedTuple):
@@ -85,45 +85,47 @@ class ZeroForcing(NamedTuple):
             cap_nats=(scenario.rate_cap or math.inf) * math.log(2),
         )
 
-    def scale(self, state: State) -> Slots:
+    def scale(self, state: State) -> ScaledSlots:
         """One state or a batch, as a batch that is ready for `estimate`."""
         backlog_mbit = np.array(state.queues, ndmin=2)
         target_sinr = np.expm1(np.minimum(backlog_mbit / self.mbit_per_nat, min(self.cap_nats, _MOST_NATS)))
         # The water level: past it, a watt buys less drift than it costs. An empty queue needs no beam and no null.
-        level_w = self.mbit_per_nat * np.maximum(self.arrival_mbit, backlog_mbit / 2) / self.price
-        level_w = np.minimum(level_w, self.max_draw_w.mean()) * target_sinr / (1 + target_sinr)
+        uplink_w = self.mbit_per_nat * np.maximum(self.arrival_mbit, backlog_mbit / 2) / self.price
+        uplink_w = np.minimum(uplink_w, self.max_draw_w.mean()) * target_sinr / (1 + target_sinr)
         channel = strongest_stream(state.channel.reshape(-1, *state.channel.shape[-4:])).transpose(0, 2, 3, 1)
-        channel = np.multiply(channel, np.sqrt(level_w[:, None, None] * self.efficiency[:, None, None]), order="C")
+        channel = np.multiply(channel, np.sqrt(uplink_w[:, None, None] * self.efficiency[:, None, None]), order="C")
         asleep = np.zeros(channel.shape[:2], bool)
         if self.wakeup_w and state.active is not None:
             asleep[:] = np.logical_not(state.active)
-        return Slots(channel, backlog_mbit, target_sinr, level_w, asleep)
+        return ScaledSlots(channel, backlog_mbit, target_sinr, uplink_w, asleep)
 
-    def estimate(self, slots: Slots, on: np.ndarray) -> Estimate:
+    def estimate(self, slots: ScaledSlots, on: np.ndarray) -> Estimate:
         """The estimate of every slot under its row of `on`, bool (B, K)."""
         scratch, out = _room(slots)
         _estimate(self, slots, np.array(on, bool, order="C"), False, scratch, out)
         return out
 
-    def descend(self, slots: Slots) -> np.ndarray:
+    def descend(self, slots: ScaledSlots) -> np.ndarray:
         """Bool (B, K): the RRHs that remain of all, if the one of least benefit is dropped while that is negative."""
         busy, model = np.flatnonzero(slots.backlog_mbit.any(axis=0)), self
         if len(busy) < len(self.arrival_mbit):  # A UE without a backlog has no channel and no cost here.
-            slots = Slots._make((*(array.take(busy, axis=-1) for array in slots[:-1]), slots.asleep))
+            slots = ScaledSlots._make((*(array.take(busy, axis=-1) for array in slots[:-1]), slots.asleep))
             model = self._replace(arrival_mbit=self.arrival_mbit[busy])
         on = np.ones_like(slots.asleep)
         _estimate(model, slots, on, True, *_room(slots))
         return on
 
 
-def _room(slots: Slots) -> tuple[_Scratch, Estimate]:
+def _room(slots: ScaledSlots) -> tuple[_Scratch, Estimate]:
     B, K, M, I = slots.channel.shape
     scratch = _Scratch(np.ones(K), np.empty((I, I), complex), np.empty(I, complex), np.empty((M, I), complex))
     return scratch, Estimate._make((*map(np.empty, ((B, I), (B, I), B, (B, K), (B, K))), np.empty_like(slots.channel)))
 
 
 @kernel
-def _estimate(model: ZeroForcing, slots: Slots, on: np.ndarray, drops: bool, scratch: _Scratch, out: Estimate) -> None:
+def _estimate(
+    model: ZeroForcing, slots: ScaledSlots, on: np.ndarray, drops: bool, scratch: _Scratch, out: Estimate
+) -> None:
     """With `drops`, `on` loses RRHs as in `ZeroForcing.descend`."""
     B, K = on.shape
     for b in range(B):
@@ -139,7 +141,9 @@ def _estimate(model: ZeroForcing, slots: Slots, on: np.ndarray, drops: bool, scr
 
 
 @routine
-def _estimate_slot(model: ZeroForcing, slots: Slots, b: int, on: np.ndarray, scratch: _Scratch, out: Estimate) -> None:
+def _estimate_slot(
+    model: ZeroForcing, slots: ScaledSlots, b: int, on: np.ndarray, scratch: _Scratch, out: Estimate
+) -> None:
     _, K, M, I = slots.channel.shape
     invert_gram(slots.channel[b], scratch.prices, on[b], scratch.inverse, scratch.column)
     service_w = 0.0
@@ -165,14 +169,14 @@ def _estimate_slot(model: ZeroForcing, slots: Slots, b: int, on: np.ndarray, scr
 
 
 @routine
-def ue_cost_w(model: ZeroForcing, slots: Slots, b: int, i: int, error: float) -> float:
+def ue_cost_w(model: ZeroForcing, slots: ScaledSlots, b: int, i: int, error: float) -> float:
     """The power that UE i draws if E_ii is `error`, plus the drift of what it leaves unserved."""
     error = min(max(error, _TINY), 1.0)
     needed = slots.target_sinr[b, i] * error
     if needed <= 1.0 - error:
-        return slots.level_w[b, i] * needed / max(1.0 - error, _TINY)
+        return slots.uplink_w[b, i] * needed / max(1.0 - error, _TINY)
     left_mbit = max(slots.backlog_mbit[b, i] + model.mbit_per_nat * math.log(error), 0.0)
     # What the cap would leave in any case is no part of the cost.
     kept_mbit = max(slots.backlog_mbit[b, i] - model.mbit_per_nat * model.cap_nats, 0.0)
     drift = (left_mbit - kept_mbit) * (model.arrival_mbit[i] + 0.5 * (left_mbit + kept_mbit))
-    return slots.level_w[b, i] + drift / model.price
+    return slots.uplink_w[b, i] + drift / model.price

@@ -5,7 +5,6 @@ makes compiling several times slower, and costs more at each call than a small s
 """
 
 import dataclasses
-import math
 import zlib
 from collections.abc import Mapping
 from typing import Any, Self
@@ -18,14 +17,14 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
-    lower_builtin,
     lower_getattr_generic,
     models,
     register_model,
-    type_callable,
     unbox,
 )
 from numpy.typing import DTypeLike
+
+from cran_gym.compiled.views import build_view
 
 _WORD = ir.IntType(64)
 
@@ -166,62 +165,4 @@ def _read_field(context: Any, builder: Any, bundle: _BundleType, table: Any, nam
     if not isinstance(kind, types.Array):
         return read(0, context.get_value_type(kind))
     data = read(0, context.get_data_type(kind.dtype).as_pointer())
-    return _view(context, builder, kind, data, [read(1 + axis, _WORD) for axis in range(kind.ndim)])
-
-
-def flat(array: np.ndarray) -> np.ndarray:
-    """A contiguous array seen as one axis. In kernels `ravel` needs Numba's runtime, and `.flat` compiles slowly."""
-    return array.reshape(-1)
-
-
-@type_callable(flat)
-def _type_flat(_context: Any) -> Any:
-    return lambda array: array.copy(ndim=1) if array.layout == "C" else None
-
-
-@lower_builtin(flat, types.Array)
-def _build_flat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return _view(context, builder, signature.return_type, array.data, [array.nitems])
-
-
-def reals(array: np.ndarray) -> np.ndarray:
-    """A contiguous complex array as one axis of real and imaginary parts, which suits vector instructions."""
-    return flat(array).view(np.float64)
-
-
-@type_callable(reals)
-def _type_reals(_context: Any) -> Any:
-    return lambda array: types.float64[::1] if array.layout == "C" and array.dtype == types.complex128 else None
-
-
-@lower_builtin(reals, types.Array)
-def _build_reals(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    data = builder.bitcast(array.data, ir.DoubleType().as_pointer())
-    return _view(context, builder, signature.return_type, data, [builder.mul(array.nitems, _WORD(2))])
-
-
-def shaped(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The first entries of a contiguous array, seen as a smaller contiguous one. In kernels its size is not checked."""
-    return flat(array)[: math.prod(shape)].reshape(shape)
-
-
-@type_callable(shaped)
-def _type_shaped(_context: Any) -> Any:
-    return lambda array, shape: array.copy(ndim=len(shape)) if array.layout == "C" else None
-
-
-@lower_builtin(shaped, types.Array, types.UniTuple)
-def _build_shaped(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return _view(context, builder, signature.return_type, array.data, cgutils.unpack_tuple(builder, arguments[1]))
-
-
-def _view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-    for length in reversed(shape[1:]):
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    return build_view(context, builder, kind, data, [read(1 + axis, _WORD) for axis in range(kind.ndim)])

@@ -38,17 +38,17 @@ def kernel(function: F) -> F:
 
 def routine(function: F) -> F:
     """A function for kernels to call. It becomes machine code only as a part of them; from Python it runs as Python."""
-    return _as_part(function, forceinline=False)
+    return _as_routine(function, forceinline=False)
 
 
 def inlined(function: F) -> F:
     """A small routine that is always merged into its caller, so that the caller's loop can be vectorised."""
-    return _as_part(function, forceinline=True)
+    return _as_routine(function, forceinline=True)
 
 
-def _as_part(function: F, forceinline: bool) -> F:
+def _as_routine(function: F, forceinline: bool) -> F:
     options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
-    part = _Part(function, targetoptions=options, pipeline_class=_PartCompiler)
+    part = _Routine(function, targetoptions=options, pipeline_class=_RoutineCompiler)
     vars(function).update(_part=part, _numba_type_=types.Dispatcher(part))
     return function
 
@@ -65,7 +65,7 @@ class _Kernel(CPUDispatcher):
                 gc.enable()
 
 
-class _Part(CPUDispatcher):
+class _Routine(CPUDispatcher):
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         # Otherwise Numba would compile it again for each constant that it is called with.
         return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
@@ -93,7 +93,7 @@ class _KernelLibrary(JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _PartLibrary(_KernelLibrary):
+class _RoutineLibrary(_KernelLibrary):
     """Numba links, optimises and assembles all of a function's callees again at each level of calls. Once is enough."""
 
     def finalize(self) -> None:
@@ -129,5 +129,5 @@ class _KernelCompiler(Compiler):
         return [pipeline]
 
 
-class _PartCompiler(_KernelCompiler):
-    _library = _PartLibrary
+class _RoutineCompiler(_KernelCompiler):
+    _library = _RoutineLibrary

@@ -13,14 +13,15 @@ from cran_gym.state import optional_shapes
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
-# The estimate, complex (B, I·N·K·M), and the links' mean gains (B, I, K) in the same slot if observations show them.
+# The channel estimate of one slot, complex (B, I·N·K·M), and the links' mean gains (B, I, K) in that slot.
+# The gains are None unless the observations show them.
 Measurement = tuple[np.ndarray, np.ndarray | None]
 
 
 class Estimator:
-    """Measures the channel in each slot and reports it late. Until the delay has passed, it reports slot 0.
+    """Measures the channel in each slot, and reports each measurement `csi_delay_slots` later.
 
-    All that agents learn of the channel passes through here.
+    Until that delay has passed, it reports slot 0. All that agents learn of the channel passes through this class.
     """
 
     def __init__(self, scenario: "Scenario", streams: Streams) -> None:

@@ -1,4 +1,4 @@
-"""The true channel of each slot. Each kind keeps it in `channel`, complex (B, I·N·K·M), over the noise amplitude."""
+"""The true channel of each slot: small-scale fading on top of the layout's mean gains."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,17 +6,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cran_gym.model.layout import Layout, has_recorded_means
-from cran_gym.model.path_loss import LIGHT_MPS
+from cran_gym.model.layout import Layout, has_recorded_means, link_gains
 from cran_gym.model.plugin import Plugin, PluginBatch
 from cran_gym.model.streams import Streams
+from cran_gym.scenario.urban_loss import LIGHT_MPS
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
 
 class Fading(ABC):
-    """Small-scale fading on top of a layout's mean gains."""
+    """The base of all kinds of fading.
+
+    Attributes:
+        channel: complex (B, I·N·K·M), the present slot's coefficients over the noise amplitude.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
@@ -27,23 +31,23 @@ class Fading(ABC):
         """Put the next slot's coefficients in `channel`."""
 
     def amplitude(self) -> np.ndarray:
-        """The root mean square of each coefficient."""
+        """Return the root mean square of each coefficient, (B, I·N·K·M)."""
         return self._layout.amplitude
 
     def mean_gain(self) -> np.ndarray:
-        """(B, I, K) each link's mean power gain, over its antennas."""
+        """Return each link's mean power gain, averaged over its antennas, (B, I, K)."""
         return self._layout.mean_gain
 
     def measured_mean_gain(self, estimate: np.ndarray, error: float) -> np.ndarray:
-        """(B, I, K) the mean gains as known to one who has this slot's `estimate`, whose `csi_error` is `error`.
+        """Return the mean gains (B, I, K) that agents may be shown with this slot's channel `estimate`.
 
-        They are long-term averages, so the error of one slot's estimate does not touch them.
+        `error` is the scenario's `csi_error`. Mean gains are long-term averages, so one slot's error leaves them exact.
         """
         return self._layout.mean_gain
 
 
 class Rayleigh(Fading):
-    """CN(0, 1), independent between slots and antennas."""
+    """Each coefficient is its amplitude times a CN(0, 1) number, independent between slots and antennas."""
 
     def __init__(self, layout: Layout, streams: Streams) -> None:
         super().__init__(layout)
@@ -54,17 +58,23 @@ class Rayleigh(Fading):
 
 
 class GaussMarkov(Fading):
-    """g ← ρ·g + √(1 − ρ²)·CN(0, 1), started in its steady state."""
+    """Fading with a memory: g ← ρ·g + √(1 − ρ²)·CN(0, 1) in each slot, where ρ is `correlation`."""
 
     def __init__(self, layout: Layout, streams: Streams, correlation: float) -> None:
         super().__init__(layout)
-        self._streams, self._correlation = streams, correlation
-        self._keep = 0.0
+        self._streams = streams
+        self._correlation = correlation
+        # The first draw keeps nothing of the past, which starts the process in its steady state.
+        self._next_keep = 0.0
         if layout.changes:
-            self._fading, self._ones = np.zeros_like(self.channel), np.ones_like(layout.amplitude)
+            # The amplitudes will change under g, so g needs an array apart from the channel.
+            self._fading = np.zeros_like(self.channel)
+            self._ones = np.ones_like(layout.amplitude)
 
     def draw(self) -> None:
-        keep, renewal, self._keep = self._keep, math.sqrt(1 - self._keep**2), self._correlation
+        keep = self._next_keep
+        renewal = math.sqrt(1 - keep**2)
+        self._next_keep = self._correlation
         if self._layout.changes:
             self._streams.blend_normal(self._fading, keep, renewal, self._ones)
             np.multiply(self._fading, self._layout.amplitude, out=self.channel)
@@ -73,7 +83,7 @@ class GaussMarkov(Fading):
 
 
 class PluginFading(Fading):
-    """A user's small-scale fading."""
+    """A user's small-scale fading, whose models give coefficients of `shape` (I, N, K, M)."""
 
     def __init__(self, layout: Layout, models: PluginBatch, shape: tuple[int, ...]) -> None:
         super().__init__(layout)
@@ -87,28 +97,30 @@ class PluginFading(Fading):
 
 
 class RecordedChannel(PluginFading):
-    """A trace. It holds path loss and shadowing as well, so the layout plays no part."""
+    """A recorded channel. It includes path loss and shadowing, so the layout's gains play no part."""
 
     def draw(self) -> None:
         self.channel = self._coefficients()
 
     def amplitude(self) -> np.ndarray:
         """A trace states no mean gain. Each link's present gain, averaged over its antennas, stands for it."""
-        return (np.sqrt(self.mean_gain())[:, :, None, :, None] + np.zeros(self._shape)).reshape(self.channel.shape)
+        by_link = np.sqrt(self.mean_gain())[:, :, None, :, None]
+        by_antenna = by_link + np.zeros(self._shape)
+        return by_antenna.reshape(self.channel.shape)
 
     def mean_gain(self) -> np.ndarray:
-        return self._link_gains(self.channel)
+        return link_gains(self.channel, self._shape)
 
     def measured_mean_gain(self, estimate: np.ndarray, error: float) -> np.ndarray:
-        """Here the true gains would give the channel away. The estimate's stand in, less the error's share."""
-        return self._link_gains(estimate) / (1 + error)
-
-    def _link_gains(self, channel: np.ndarray) -> np.ndarray:
-        return (np.abs(channel.reshape(-1, *self._shape)) ** 2).mean(axis=(2, 4))
+        """The true gains would give the present channel away. So return the estimate's, less the error's share."""
+        return link_gains(estimate, self._shape) / (1 + error)
 
 
 def slot_correlation(scenario: "Scenario") -> float:
-    """Between one slot and the next: from `coherence_s`, or else Clarke's J₀(2π · Doppler shift · slot length)."""
+    """Return the fading's correlation ρ between one slot and the next.
+
+    It is exp(−slot length / `coherence_s`) for "correlated" fading, and else Clarke's J₀(2π·Doppler shift·slot length).
+    """
     if scenario.fading == "correlated":
         return math.exp(-scenario.slot_s / scenario.coherence_s)
     from scipy.special import j0
@@ -118,18 +130,21 @@ def slot_correlation(scenario: "Scenario") -> float:
 
 
 def _has_recorded_channel(scenario: "Scenario") -> bool:
+    """Whether `channel_trace` holds whole channels, and not only mean gains."""
     return scenario.channel_trace is not None and not has_recorded_means(scenario)
 
 
 def fading_plugin(scenario: "Scenario") -> Plugin | None:
-    """The class that makes this scenario's channel in Python, if one does."""
+    """Return the Python class that makes this scenario's channel, or None if the fading is a built-in one."""
     if _has_recorded_channel(scenario):
         return Plugin("channel_trace", "cran_gym.model.traces:ChannelReplay")
-    return None if scenario.fading in ("rayleigh", "gauss-markov", "correlated") else Plugin("fading", scenario.fading)
+    if scenario.fading in ("rayleigh", "gauss-markov", "correlated"):
+        return None
+    return Plugin("fading", scenario.fading)
 
 
 def start_fading(scenario: "Scenario", plugin: Plugin | None, layout: Layout, streams: Streams) -> Fading:
-    """The fading of a new episode, before its first `draw`."""
+    """Return the fading of a new episode, before its first `draw`. `plugin` is the scenario's `fading_plugin`."""
     if plugin is not None:
         kind = RecordedChannel if _has_recorded_channel(scenario) else PluginFading
         return kind(layout, PluginBatch(plugin, scenario, streams), scenario.channel_shape)

@@ -25,6 +25,14 @@ def has_recorded_means(scenario: "Scenario") -> bool:
     return load_channels(scenario.channel_trace).are_means
 
 
+def link_gains(channel: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return each link's power gain (B, I, K), averaged over its antennas.
+
+    `channel` is (B, I·N·K·M), and `shape` is (I, N, K, M).
+    """
+    return (np.abs(channel.reshape(-1, *shape)) ** 2).mean(axis=(2, 4))
+
+
 class Layout:
     """B networks in the square [0, area_m]².
 
@@ -33,7 +41,7 @@ class Layout:
     Attributes:
         rrh_xy, ue_xy: (B, K, 2) and (B, I, 2), in metres.
         amplitude: (B, I·N·K·M), the root mean square of each channel coefficient over the noise amplitude.
-        changes: whether that can differ from one slot to the next.
+        changes: whether `amplitude` can differ from one slot to the next.
     """
 
     def __init__(self, scenario: "Scenario", streams: Streams) -> None:
@@ -63,29 +71,34 @@ class Layout:
 
     @cached_property
     def mean_gain(self) -> np.ndarray:
-        """(B, I, K) each link's mean power gain, over its antennas."""
-        return (self.amplitude.reshape(-1, *self._scenario.channel_shape) ** 2).mean(axis=(2, 4))
+        """Each link's mean power gain, averaged over its antennas, (B, I, K)."""
+        return link_gains(self.amplitude, self._scenario.channel_shape)
 
     def advance(self) -> None:
-        """Move on by one slot."""
+        """Move the UEs on by one slot, and update the gains if they can change."""
         if self._stride_m:
             side = self._scenario.area_m
             self._unbounded_xy += self._stride_xy
+            # Folding the straight path back into the square makes it bounce off the edges.
             self.ue_xy = side - np.abs(self._unbounded_xy % (2 * side) - side)
             self._update_gains(math.exp(-self._stride_m / self._scenario.shadowing_distance_m))
         elif self.changes:
             self._update_gains(shadow_correlation=1.0)
 
     def _use_sites(self, streams: Streams) -> None:
+        """Replace the random positions by those of the user's `rrh_sites` and `ue_sites`, where given."""
         from cran_gym.model.traces import site_positions
 
         for b, rng in enumerate(streams.generators()):
-            for positions, given in zip((self.rrh_xy, self.ue_xy), site_positions(self._scenario, rng), strict=True):
-                if given is not None:
-                    positions[b] = given
+            rrh_xy, ue_xy = site_positions(self._scenario, rng)
+            if rrh_xy is not None:
+                self.rrh_xy[b] = rrh_xy
+            if ue_xy is not None:
+                self.ue_xy[b] = ue_xy
 
     def _update_gains(self, shadow_correlation: float) -> None:
-        vars(self).pop("mean_gain", None)
+        """Set `amplitude` for a new slot, whose shadowing has this correlation with that of the last one."""
+        vars(self).pop("mean_gain", None)  # Forget the cached value.
         by_antenna = self.amplitude.reshape(-1, *self._scenario.channel_shape)
         if self._replays:
             by_antenna[:] = [replay().real for replay in self._replays]

@@ -9,52 +9,74 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cran_gym.compiled.bundle import Bundle
+from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import inlined
+from cran_gym.model.elementary import abs2
 from cran_gym.model.outcome import RATES, SINR
-from cran_gym.model.rates import rate_scratch, shannon_rate, slot_sinrs
+from cran_gym.model.rates import shannon_rate, sinr_scratch_size, slot_sinrs
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Links(Bundle):
-    """The links of B networks."""
+    """What `measure_links` needs for B networks."""
 
-    noise: np.ndarray  # (I,) ones, since channels are over the noise amplitude
-    quantisation: np.ndarray  # (K,) κ
-    rate_cap: float
-    radiated_w: np.ndarray  # (B, K) in the slot that was measured last, with the quantisation noise
-    # A row for each env, of which each thread uses only its first.
-    scratch: np.ndarray
-    antenna_noise: np.ndarray  # (B, K·M), or (B, 0) with an unlimited fronthaul
+    noise: np.ndarray = array("I")  # ones, since channels are divided by the noise amplitude
+    quantisation: np.ndarray = array("K")  # κ
+    rate_cap: float  # bit/s/Hz, or infinity
+    radiated_w: np.ndarray = array("B", "K")  # in the slot that was measured last, with the quantisation noise
+    # Working space. A thread uses the row of the first env in its range, so no two threads share a row.
+    scratch: np.ndarray = array("B", "sinr_scratch")
+    antenna_noise: np.ndarray = array("B", "noisy_antennas")  # W; K·M wide, or empty with an unlimited fronthaul
 
 
 def make_links(scenario: "Scenario", size: int) -> Links:
+    """Return the links of `size` networks."""
     I, N, K, M = scenario.channel_shape
-    scratch = np.empty((size, len(rate_scratch(I, N, K * M))))
-    antenna_noise = np.empty((size, 0 if scenario.fronthaul_bps is None else K * M))
-    constants = np.ones(I), scenario.rrh_quantisation.copy(), scenario.rate_cap or math.inf
-    return Links(*constants, np.zeros((size, K)), scratch, antenna_noise)
+    sizes = {
+        "B": size,
+        "I": I,
+        "K": K,
+        "sinr_scratch": sinr_scratch_size(I, N, K * M),
+        "noisy_antennas": 0 if scenario.fronthaul_bps is None else K * M,
+    }
+    return Links.allocate(
+        sizes, noise=np.ones(I), quantisation=scenario.rrh_quantisation.copy(), rate_cap=scenario.rate_cap or math.inf
+    )
 
 
 @inlined
 def measure_links(
-    links: Links, b: int, row: int, channel: np.ndarray, beams: np.ndarray, several: bool | None, per_ue: np.ndarray
+    links: Links,
+    b: int,
+    row: int,
+    channel: np.ndarray,
+    beams: np.ndarray,
+    multi_antenna: bool | None,
+    per_ue: np.ndarray,
 ) -> None:
-    """Fill in env b's SINRs and rates, from its `channel` (I, N, K·M) and `beams` (I, K·M), in a `row` of scratch."""
+    """Fill in env b's SINRs and rates in `per_ue`, and its radiated powers in `links.radiated_w`.
+
+    Args:
+        row: The row of the working space that this thread may use.
+        channel: Complex (I, N, K·M).
+        beams: Complex (I, K·M), in √W.
+        multi_antenna: As in `slot_sinrs`.
+        per_ue: That table of the `Outcome`.
+    """
     (I, L), K, antenna_noise = beams.shape, len(links.quantisation), links.antenna_noise[row]
     M = L // K
     for k in range(K):
         beams_w = 0.0
         for antenna in range(k * M, (k + 1) * M):
             for i in range(I):
-                w = beams[i, np.uint64(antenna)]
-                beams_w += w.real * w.real + w.imag * w.imag
+                beams_w += abs2(beams[i, np.uint64(antenna)])
         links.radiated_w[b, k] = beams_w * (1.0 + links.quantisation[k])
-        for antenna in range(k * M, (k + 1) * M if len(antenna_noise) else 0):
-            antenna_noise[antenna] = beams_w * links.quantisation[k] / M
-    slot_sinrs(channel, beams, links.noise, antenna_noise, links.scratch[row], per_ue[SINR, b], several)
+        if len(antenna_noise):
+            for antenna in range(k * M, (k + 1) * M):
+                antenna_noise[antenna] = beams_w * links.quantisation[k] / M
+    slot_sinrs(channel, beams, links.noise, antenna_noise, links.scratch[row], per_ue[SINR, b], multi_antenna)
     for i in range(I):
         per_ue[RATES, b, i] = min(shannon_rate(per_ue[SINR, b, i]), links.rate_cap)

@@ -19,7 +19,13 @@ _LARGEST_OUTPUT = 1e15
 
 
 class Plugin:
-    """A model's class, given as itself or as `module:Class` or `file.py:Class`."""
+    """The class of a user's model, loaded and checked.
+
+    Args:
+        field: What the model is for, such as "fading". Error messages name it.
+        source: The class itself, or its address as `module:Class` or `file.py:Class`.
+        call: The parameters that its `__call__` must have, as an error message should spell them.
+    """
 
     def __init__(self, field: str, source: str | type, call: str = "self") -> None:
         self._field, self._source, self._call = field, source, call
@@ -35,11 +41,12 @@ class Plugin:
         return Plugin, (self._field, self._source, self._call)
 
     def build(self, scenario: "Scenario", streams: Streams) -> list[Callable[..., Any]]:
-        """One model for each env, with a generator of its own."""
+        """Return one model for each env, each with a random generator of its own."""
         return [self._model(scenario, rng) for rng in streams.generators()]
 
 
 def _is_model(candidate: Any) -> bool:
+    """Whether `candidate` is a class that can be built from a scenario and a generator, and then be called."""
     if not (isinstance(candidate, type) and "__call__" in dir(candidate)):
         return False
     try:
@@ -57,7 +64,10 @@ class PluginBatch:
         self._models = plugin.build(scenario, streams)
 
     def draw(self, dtype: type, shape: tuple[int, ...], *arguments: list[Any]) -> np.ndarray:
-        """(B, *shape): the next slot of every model, checked. Each of `arguments` has an entry for each model."""
+        """Call every model for the next slot, and return the checked results as one array (B, *shape).
+
+        Each of `arguments` is a list with an entry for each env, and a model is called with its own entries.
+        """
         values: np.ndarray = np.empty((len(self._models), *shape), dtype)
         for b, model in enumerate(self._models):
             values[b] = as_array(self.name, model(*(each[b] for each in arguments)), dtype, shape)
@@ -66,7 +76,7 @@ class PluginBatch:
         return values
 
     def draw_amounts(self, shape: tuple[int, ...], *arguments: list[Any]) -> np.ndarray:
-        """The same for real numbers that cannot be negative."""
+        """As `draw`, for real numbers that must not be negative."""
         values = self.draw(np.float64, shape, *arguments)
         if values.min() < 0:
             raise InputError(f"{self.name} must not be negative.")

@@ -1,10 +1,11 @@
-"""The power that the RRHs draw, and the level that each is at.
+"""The power that the RRHs draw, and the sleep level that each is at.
 
     transmit          Pc_k + radiated power / η_k, and the wake-up power if the RRH was not on in the last slot
     a sleep level     that level's power
     a ramp            its sleep level's power, and the ramp's on top
 
-A ramp starts in the slot of its command, and ignores commands until it is over. Waking ends in micro sleep.
+A ramp is the time that an RRH takes to enter or leave a sleep level. It starts in the slot of its command, and the RRH
+ignores commands until it is over. Waking ends in micro sleep. A higher level is a deeper sleep.
 """
 
 from dataclasses import dataclass
@@ -12,59 +13,65 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cran_gym.compiled.bundle import Bundle
+from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import inlined
 from cran_gym.model.outcome import ACTIVE, LEVEL, N_ACTIVE, N_WOKEN, RAMP, RRH_POWER, Outcome
 from cran_gym.model.plugin import Plugin, PluginBatch
 from cran_gym.model.streams import Streams
-from cran_gym.state import LIGHT, MICRO, TRANSMIT, State
+from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, State
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Rrhs(Bundle):
-    """The RRHs of B networks. The first three fields are (B, K), and as in `State`."""
+    """The state and the constants of the RRHs of B networks."""
 
-    level: np.ndarray
-    ramp_slots: np.ndarray
-    idle_slots: np.ndarray
-    ready: np.ndarray  # bool (B, K): it will transmit in this slot if it is told to
-    static_w: np.ndarray  # (K,)
-    efficiency: np.ndarray  # (K,)
+    level: np.ndarray = array("B", "K", dtype=np.int8)
+    ramp_slots: np.ndarray = array("B", "K")  # left of a ramp: positive while waking, negative while falling asleep
+    idle_slots: np.ndarray = array("B", "K")  # since the RRH last transmitted
+    ready: np.ndarray = array("B", "K", dtype=np.bool_)  # it will transmit in this slot if it is told to
+    static_w: np.ndarray = array("K")  # Pc
+    efficiency: np.ndarray = array("K")  # η
     wakeup_w: float
-    # With an entry for each level:
-    sleep_w: np.ndarray
-    ramp_length: np.ndarray
-    ramp_w: np.ndarray
+    sleep_w: np.ndarray = array("levels")
+    ramp_length: np.ndarray = array("levels")  # slots to enter the level, and as many to leave it
+    ramp_w: np.ndarray = array("levels")  # on top of the level's own power
 
 
 class Power:
-    """The built-in rule. Without sleep levels it is the paper's: on or off at once, and no power while off."""
+    """The built-in power model of `size` networks.
+
+    Without sleep levels it is the paper's: an RRH switches on or off at once, and draws no power while it is off.
+    """
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
-        levels, shape = np.zeros((3, 4)), (size, scenario.n_rrh)
+        self.rrhs = Rrhs.allocate(
+            {"B": size, "K": scenario.n_rrh, "levels": DEEP + 1},
+            static_w=scenario.rrh_static_power_w.copy(),
+            efficiency=scenario.rrh_efficiency.copy(),
+            wakeup_w=scenario.wakeup_power_w,
+        )
         if scenario.sleep_power_w is not None:
-            levels[0, MICRO:], levels[1:, LIGHT:] = scenario.sleep_power_w, (scenario.ramp_slots, scenario.ramp_power_w)
-        state = np.zeros(shape, np.int8), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
-        on = scenario.rrh_static_power_w.copy(), scenario.rrh_efficiency.copy(), scenario.wakeup_power_w
-        self.rrhs = Rrhs(*state, *on, levels[0].copy(), levels[1].copy(), levels[2].copy())
+            self.rrhs.sleep_w[MICRO:] = scenario.sleep_power_w
+            self.rrhs.ramp_length[LIGHT:] = scenario.ramp_slots
+            self.rrhs.ramp_w[LIGHT:] = scenario.ramp_power_w
 
     def reset(self, streams: Streams) -> None:
         """Put every RRH into micro sleep."""
         rrhs = self.rrhs
         rrhs.level[:], rrhs.ramp_slots[:], rrhs.idle_slots[:], rrhs.ready[:] = MICRO, 0, 0, True
 
-    def take_up(self, state: State) -> None:
-        """Go on from a checked batch of states."""
+    def load_state(self, state: State) -> None:
+        """Put the RRHs at the levels and in the ramps of a checked batch of states."""
         assert state.active is not None
         self.rrhs.level[:] = np.where(state.active, TRANSMIT, MICRO) if state.level is None else state.level
         self.rrhs.ramp_slots[:] = 0 if state.ramp_slots is None else state.ramp_slots
         self.rrhs.ready[:] = self.rrhs.level < LIGHT
 
     def revise(self, radiated_w: np.ndarray, outcome: Outcome) -> None:
-        """A rule that is written in Python changes the built-in one's outcome here."""
+        """Let a user's model overwrite the RRHs' powers in `outcome`. The built-in model has nothing to change."""
 
 
 class RrhSlot(NamedTuple):
@@ -78,7 +85,7 @@ class RrhSlot(NamedTuple):
 
 
 class PluginPower(Power):
-    """A user's watts, with the scenario's levels and ramps."""
+    """A user's model gives the watts, while levels and ramps follow the built-in rule."""
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
@@ -90,28 +97,42 @@ class PluginPower(Power):
         self._models = PluginBatch(self._plugin, self._scenario, streams)
 
     def revise(self, radiated_w: np.ndarray, outcome: Outcome) -> None:
+        # The models get copies, so that they can neither change the simulator's arrays nor see them change.
         rows = outcome.per_rrh.copy()
-        woken = (rows[LEVEL] == TRANSMIT) & (self.rrhs.level != TRANSMIT)
-        fields = rows[LEVEL].astype(int), rows[RAMP].astype(int), woken, radiated_w.copy(), rows[RRH_POWER]
-        slots = [RrhSlot(*each) for each in zip(*fields, strict=True)]
-        outcome.per_rrh[RRH_POWER] = self._models.draw_amounts(woken.shape[1:], slots)
+        radiated_w = radiated_w.copy()
+        level = rows[LEVEL].astype(int)
+        ramp_slots = rows[RAMP].astype(int)
+        woken = (level == TRANSMIT) & (self.rrhs.level != TRANSMIT)
+        B, K = level.shape
+        slots = [
+            RrhSlot(level[b], ramp_slots[b], woken[b], radiated_w[b], power_w=rows[RRH_POWER, b]) for b in range(B)
+        ]
+        outcome.per_rrh[RRH_POWER] = self._models.draw_amounts((K,), slots)
 
 
 def make_power(scenario: "Scenario", size: int) -> Power:
-    return (Power if scenario.power_model is None else PluginPower)(scenario, size)
+    """Return the power model of `size` networks: the user's if the scenario has one, and else the built-in one."""
+    if scenario.power_model is not None:
+        return PluginPower(scenario, size)
+    return Power(scenario, size)
 
 
 @inlined
 def draw_power(
     rrhs: Rrhs, b: int, commands: np.ndarray, radiated_w: np.ndarray, totals: np.ndarray, per_rrh: np.ndarray
 ) -> None:
-    """Fill in the level and the power of env b's RRHs under its `commands` (K,). Nothing changes."""
+    """Write the level, ramp and power of env b's RRHs in this slot into the outcome's tables. `rrhs` is not changed.
+
+    `commands` (K,) holds the level that each RRH is told to go to, and `radiated_w` (K,) what it radiates.
+    """
     n_active = n_woken = 0
     for k in range(len(commands)):
         command, level, ramp = commands[k], rrhs.level[b, k], rrhs.ramp_slots[b, k]
         if ramp == 0 and command < level and rrhs.ramp_length[level] > 0:
+            # The RRH starts to wake. It counts as being at its sleep level until the ramp is over.
             ramp = rrhs.ramp_length[level]
         elif ramp == 0 and command != level:
+            # The RRH is at the new level at once. If that level has a ramp, it starts now.
             level, ramp = command, -int(rrhs.ramp_length[command])
         active = level == TRANSMIT
         woken = active and rrhs.level[b, k] != TRANSMIT
@@ -127,9 +148,11 @@ def draw_power(
 
 @inlined
 def advance_levels(rrhs: Rrhs, b: int, per_rrh: np.ndarray) -> None:
+    """Move env b's RRHs on to the next slot, from the levels and ramps that `draw_power` wrote into `per_rrh`."""
     for k in range(per_rrh.shape[2]):
         ramp = per_rrh[RAMP, b, k]
-        rrhs.level[b, k] = MICRO if ramp == 1 else per_rrh[LEVEL, b, k]
-        rrhs.ramp_slots[b, k] = ramp - (ramp > 0) + (ramp < 0)
+        has_woken = ramp == 1
+        rrhs.level[b, k] = MICRO if has_woken else per_rrh[LEVEL, b, k]
+        rrhs.ramp_slots[b, k] = ramp - (ramp > 0) + (ramp < 0)  # One slot nearer to zero.
         rrhs.idle_slots[b, k] = 0.0 if per_rrh[ACTIVE, b, k] else rrhs.idle_slots[b, k] + 1.0
         rrhs.ready[b, k] = rrhs.ramp_length[rrhs.level[b, k]] == 0

@@ -7,12 +7,12 @@ Data that arrives in slot t can leave in the slots t + 1 to t + D, first in, fir
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cran_gym.compiled.bundle import Bundle
+from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import inlined, kernel, routine
 from cran_gym.errors import InputError
 from cran_gym.model.outcome import ADMITTED, ARRIVALS, BACKLOG, LATE, RATES, REFUSED, SERVED, Outcome
@@ -24,53 +24,68 @@ if TYPE_CHECKING:
 
 # What is left of a packet counts as rounding if it is below this share of the backlog.
 _ROUNDING = 1e-12
+# A ring starts with this many places, and doubles when it is full. So its capacity is always a power of 2.
+_FIRST_CAPACITY = 2
+# A user's model may exceed a limit by this factor, which allows for its rounding.
+_LIMIT_TOLERANCE = 1 + 1e-9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Buffers(Bundle):
-    """The queues of B networks. The arrays are (B, I), in Mbit."""
+    """The queues of B networks, as kernels see them."""
 
-    backlog: np.ndarray
-    due: np.ndarray  # what is late unless it leaves in this slot
-    mbit_per_rate: float
-    admission_mbit: float
+    backlog: np.ndarray = array("B", "I")  # Mbit
+    due: np.ndarray = array("B", "I")  # Mbit that are late unless they leave in this slot
+    mbit_per_rate: float  # what one slot carries at 1 bit/s/Hz
+    admission_mbit: float  # θ, or infinity
 
 
 class Queues:
-    """Queues in which data may wait for ever: the paper's.
+    """The paper's queues, in which data may wait for ever.
 
     Attributes:
         backlog: (B, I) in Mbit.
-        slots_left: (B, I), `deadline_slots` of `State`.
+        slots_left: (B, I), the slots in which each UE's oldest data can still leave. `State` calls it `deadline_slots`.
     """
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
-        self.backlog, due = np.zeros((size, scenario.n_ue)), np.zeros((size, scenario.n_ue))
+        self.buffers = Buffers.allocate(
+            {"B": size, "I": scenario.n_ue},
+            mbit_per_rate=scenario.mbit_per_rate,
+            admission_mbit=scenario.admission_mbit or math.inf,
+        )
+        self.backlog = self.buffers.backlog
         self.slots_left = np.tile(scenario.ue_deadline_slots, (size, 1))
-        self.buffers = Buffers(self.backlog, due, scenario.mbit_per_rate, scenario.admission_mbit or math.inf)
 
     def reset(self, streams: Streams) -> None:
         """Empty the queues."""
-        self.backlog[:] = self.buffers.due[:] = 0
+        self.backlog[:] = 0
+        self.buffers.due[:] = 0
 
     def revise(self, outcome: Outcome) -> None:
-        """A rule that is written in Python changes the built-in one's outcome here."""
+        """Let a user's model overwrite where the data went in `outcome`. The built-in rule has nothing to change."""
 
     def age(self, outcome: Outcome) -> None:
-        """Note what a slot that was played means for later ones, beyond the backlog."""
+        """Make the queued data one slot older, after a slot with this outcome. Only deadlines need that."""
 
     def describe(self) -> dict[str, np.ndarray]:
-        """What these queues add to a `State`."""
+        """Return the fields that these queues add to a `State`, by name."""
         return {}
 
 
-class _Packets(NamedTuple):
-    """Each UE's queued packets, oldest first, in a ring. All that is admitted in one slot is one packet."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Packets(Bundle):
+    """Each UE's queued packets, in a ring buffer. All that is admitted in one slot is one packet."""
 
-    mbit: np.ndarray  # (B, I, room)
-    last_slot: np.ndarray  # (B, I, room) in which it can leave
-    oldest: np.ndarray  # (B, I) its place in the ring
-    length: np.ndarray  # (B, I) how many there are
+    deadlines: np.ndarray = array("I")  # slots, or infinity
+    mbit: np.ndarray = array("B", "I", "capacity")  # each packet's size when it was admitted
+    last_slot: np.ndarray = array("B", "I", "capacity")  # the last slot in which it can leave
+    oldest: np.ndarray = array("B", "I", dtype=np.int64)  # the place of the oldest packet in the ring
+    length: np.ndarray = array("B", "I", dtype=np.int64)  # the number of packets
+    # What the packets mean for the coming slot:
+    due: np.ndarray = array("B", "I")  # the array of `Buffers.due`
+    slots_left: np.ndarray = array("B", "I")  # the array of `Queues.slots_left`
+    needed_mbit: np.ndarray = array("B", "I")  # the least steady service in each slot that meets every deadline
 
 
 class DeadlineQueues(Queues):
@@ -78,25 +93,32 @@ class DeadlineQueues(Queues):
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
-        self._deadlines = scenario.ue_deadline_slots.copy()
+        self._packets = _Packets.allocate(
+            {"B": size, "I": scenario.n_ue, "capacity": _FIRST_CAPACITY},
+            deadlines=scenario.ue_deadline_slots.copy(),
+            due=self.buffers.due,
+            slots_left=self.slots_left,
+        )
 
     def reset(self, streams: Streams) -> None:
         super().reset(streams)
-        shape, self._slot, self.slots_left[:] = self.backlog.shape, 0, self._deadlines
-        self._packets = _Packets(*np.zeros((2, *shape, 2)), *np.zeros((2, *shape), np.int64))
-        self._needed_mbit, self._quiet_slots = np.zeros((2, *shape))
+        self._slot = 0
+        self._quiet_slots = np.zeros_like(self.backlog)
+        self.slots_left[:] = self._packets.deadlines
+        self._packets.length[:] = 0
+        self._packets.needed_mbit[:] = 0
 
     def age(self, outcome: Outcome) -> None:
         self._quiet_slots = np.where(outcome.per_ue[ARRIVALS] > 0, 0.0, self._quiet_slots + 1)
-        found = self.buffers.due, self.slots_left, self._needed_mbit
-        if _age(self._slot, self._deadlines, outcome.per_ue, tuple(self._packets), *found):
-            # A ring that is laid out twice in a row holds the same packets, with as much room again.
-            mbit, last_slot = (np.tile(ring, 2) for ring in (self._packets.mbit, self._packets.last_slot))
-            self._packets = self._packets._replace(mbit=mbit, last_slot=last_slot)
+        packets = self._packets
+        is_full = _age(packets, self._slot, outcome.per_ue)
+        if is_full:
+            # A ring that is laid out twice in a row holds the same packets, and has twice the capacity.
+            self._packets = replace(packets, mbit=np.tile(packets.mbit, 2), last_slot=np.tile(packets.last_slot, 2))
         self._slot += 1
 
     def describe(self) -> dict[str, np.ndarray]:
-        needed_rate = self._needed_mbit / self.buffers.mbit_per_rate
+        needed_rate = self._packets.needed_mbit / self.buffers.mbit_per_rate
         return {"deadline_slots": self.slots_left, "needed_rate": needed_rate, "quiet_slots": self._quiet_slots}
 
 
@@ -122,81 +144,106 @@ class PluginQueues(Queues):
 
     def revise(self, outcome: Outcome) -> None:
         rows = outcome.per_ue
-        capacity, arrivals = self.buffers.mbit_per_rate * rows[RATES], rows[ARRIVALS]
-        slots = [UeSlot(*each) for each in np.stack([self.backlog, capacity, arrivals], axis=1)]
-        served, late, admitted = self._models.draw_amounts((3, arrivals.shape[1]), slots).swapaxes(0, 1)
-        if (
-            np.array([served, served + late, admitted]) > (1 + 1e-9) * np.array([capacity, self.backlog, arrivals])
-        ).any():
+        capacity = self.buffers.mbit_per_rate * rows[RATES]
+        arrivals = rows[ARRIVALS]
+        B, I = arrivals.shape
+        # The models get copies, so that they cannot change the limits that their answers are checked against.
+        slots = [UeSlot(self.backlog[b].copy(), capacity[b].copy(), arrivals[b].copy()) for b in range(B)]
+        served, late, admitted = self._models.draw_amounts((3, I), slots).swapaxes(0, 1)
+        limits = ((served, capacity), (served + late, self.backlog), (admitted, arrivals))
+        if any((amount > _LIMIT_TOLERANCE * limit).any() for amount, limit in limits):
             raise InputError(
                 f"{self._models.name}, (served, late, admitted), must serve no more than the capacity, take out no "
                 "more than the backlog, and admit no more than arrives."
             )
-        rows[SERVED], rows[LATE], rows[ADMITTED] = served, late, admitted
+        rows[SERVED] = served
+        rows[LATE] = late
+        rows[ADMITTED] = admitted
         rows[REFUSED] = np.maximum(arrivals - admitted, 0)
         rows[BACKLOG] = np.maximum(self.backlog - served - late, 0) + admitted
 
 
 def make_queues(scenario: "Scenario", size: int) -> Queues:
+    """Return the queues of `size` networks, of the kind that the scenario asks for."""
     if scenario.queue_model is not None:
         return PluginQueues(scenario, size)
-    return (DeadlineQueues if scenario.has_deadlines else Queues)(scenario, size)
+    if scenario.has_deadlines:
+        return DeadlineQueues(scenario, size)
+    return Queues(scenario, size)
 
 
 @inlined
 def serve(buffers: Buffers, b: int, arrivals: np.ndarray, per_ue: np.ndarray) -> None:
-    """Fill in where env b's data goes, at the rates in `per_ue` and with its `arrivals` (I,). Nothing changes."""
+    """Write what env b's queues serve, drop, admit and keep into the outcome's `per_ue`. `buffers` is not changed.
+
+    The rates must be in `per_ue` already. `arrivals` is (I,), in Mbit.
+    """
     for i in range(len(arrivals)):
-        backlog, due, most = buffers.backlog[b, i], buffers.due[b, i], buffers.admission_mbit
+        backlog = buffers.backlog[b, i]
+        due = buffers.due[b, i]
         served = min(backlog, buffers.mbit_per_rate * per_ue[RATES, b, i])
         late = due - served if due > served else 0.0
+        # With late data, served + late = due. Subtracting that in one step leaves no rounding error in the queue.
         left = backlog - (due if late else served)
-        admitted = min(arrivals[i], most - left)
-        per_ue[SERVED, b, i], per_ue[LATE, b, i] = served, late
-        per_ue[ARRIVALS, b, i], per_ue[ADMITTED, b, i] = arrivals[i], admitted
-        per_ue[REFUSED, b, i], per_ue[BACKLOG, b, i] = arrivals[i] - admitted, min(left + admitted, most)
+        admitted = min(arrivals[i], buffers.admission_mbit - left)
+        per_ue[SERVED, b, i] = served
+        per_ue[LATE, b, i] = late
+        per_ue[ARRIVALS, b, i] = arrivals[i]
+        per_ue[ADMITTED, b, i] = admitted
+        per_ue[REFUSED, b, i] = arrivals[i] - admitted
+        per_ue[BACKLOG, b, i] = min(left + admitted, buffers.admission_mbit)
 
 
 @kernel
-def _age(
-    slot: int,
-    deadlines: np.ndarray,
-    per_ue: np.ndarray,
-    rings: tuple[np.ndarray, ...],
-    due: np.ndarray,
-    slots_left: np.ndarray,
-    needed_mbit: np.ndarray,
-) -> bool:
-    """Bring the packets to the end of `slot`, and describe the next slot. Returns whether a ring is now full."""
-    packets, full = _Packets(rings[0], rings[1], rings[2], rings[3]), False
-    room = packets.mbit.shape[2]
-    for b in range(len(due)):
-        for i in range(len(deadlines)):
-            due[b, i], slots_left[b, i], needed_mbit[b, i] = 0.0, deadlines[i], 0.0
-            if per_ue[ADMITTED, b, i] > 0.0 and deadlines[i] < math.inf:
-                at = (packets.oldest[b, i] + packets.length[b, i]) & (room - 1)
-                packets.mbit[b, i, at], packets.last_slot[b, i, at] = per_ue[ADMITTED, b, i], slot + deadlines[i]
+def _age(packets: _Packets, slot: int, per_ue: np.ndarray) -> bool:
+    """Bring the packets to the end of `slot`, whose outcome is `per_ue`, and work out what is due in the next slot.
+
+    Returns whether any ring is now full.
+    """
+    B, I, capacity = packets.mbit.shape
+    is_full = False
+    for b in range(B):
+        for i in range(I):
+            if per_ue[ADMITTED, b, i] > 0.0 and packets.deadlines[i] < math.inf:
+                newest = (packets.oldest[b, i] + packets.length[b, i]) & (capacity - 1)
+                packets.mbit[b, i, newest] = per_ue[ADMITTED, b, i]
+                packets.last_slot[b, i, newest] = slot + packets.deadlines[i]
                 packets.length[b, i] += 1
-            oldest_mbit, needed_mbit[b, i] = _keep_newest(packets, b, i, per_ue[BACKLOG, b, i], slot)
+            oldest_mbit = _keep_newest(packets, b, i, per_ue[BACKLOG, b, i], slot)
+            packets.slots_left[b, i] = packets.deadlines[i]
+            packets.due[b, i] = 0.0
             if packets.length[b, i]:
-                slots_left[b, i] = packets.last_slot[b, i, packets.oldest[b, i]] - slot
-                due[b, i] = oldest_mbit if slots_left[b, i] <= 1 else 0.0
-            full |= packets.length[b, i] == room
-    return full
+                packets.slots_left[b, i] = packets.last_slot[b, i, packets.oldest[b, i]] - slot
+                if packets.slots_left[b, i] <= 1:
+                    packets.due[b, i] = oldest_mbit
+            is_full |= packets.length[b, i] == capacity
+    return is_full
 
 
 @routine
-def _keep_newest(packets: _Packets, b: int, i: int, backlog: float, slot: int) -> tuple[float, float]:
-    """Keep the packets that make up the backlog. Returns what is left of the oldest, and the Mbit needed a slot."""
-    wrap = packets.mbit.shape[2] - 1  # The room is a power of 2.
-    at, kept = (packets.oldest[b, i] + packets.length[b, i]) & wrap, 0
-    rest, oldest_mbit, needed_mbit = backlog, 0.0, 0.0
-    while (
-        kept < packets.length[b, i] and rest > _ROUNDING * backlog and packets.last_slot[b, i, (at - 1) & wrap] > slot
-    ):
-        at, kept, oldest_mbit = (at - 1) & wrap, kept + 1, rest
-        # This packet and all before it must be gone by its last slot.
-        needed_mbit = max(needed_mbit, rest / (packets.last_slot[b, i, at] - slot))
-        rest -= packets.mbit[b, i, at]
-    packets.oldest[b, i], packets.length[b, i] = at, kept
-    return oldest_mbit, needed_mbit
+def _keep_newest(packets: _Packets, b: int, i: int, backlog: float, slot: int) -> float:
+    """Keep only the newest packets of UE i that make up its `backlog`, since data leaves first in, first out.
+
+    It also sets the UE's `needed_mbit`, and returns the Mbit that are left of the oldest packet kept.
+    """
+    wrap = packets.mbit.shape[2] - 1  # The capacity is a power of 2, so `& wrap` takes a place modulo the capacity.
+    oldest = (packets.oldest[b, i] + packets.length[b, i]) & wrap
+    kept = 0
+    unassigned_mbit = backlog
+    oldest_mbit = 0.0
+    needed_mbit = 0.0
+    while kept < packets.length[b, i] and unassigned_mbit > _ROUNDING * backlog:
+        place = (oldest - 1) & wrap
+        slots_left = packets.last_slot[b, i, place] - slot
+        if slots_left <= 0:
+            break
+        oldest = place
+        kept += 1
+        oldest_mbit = unassigned_mbit
+        # This packet and all older ones must be gone by its last slot.
+        needed_mbit = max(needed_mbit, unassigned_mbit / slots_left)
+        unassigned_mbit -= packets.mbit[b, i, place]
+    packets.oldest[b, i] = oldest
+    packets.length[b, i] = kept
+    packets.needed_mbit[b, i] = needed_mbit
+    return oldest_mbit

@@ -7,22 +7,40 @@ quantisation noise that each of those L antennas radiates.
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cran_gym.compiled.jit import inlined, routine
+from cran_gym.model.elementary import abs2
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
 
 _BITS_PER_NAT = 1.0 / math.log(2.0)
 
 
-def rate_scratch(n_ue: int, ue_antennas: int, tx_antennas: int) -> np.ndarray:
-    """Working space for `slot_sinrs`: a copy of the beams, a copy of one UE's channel, and a factor of N + 1 rows."""
-    return np.empty(2 * ((n_ue + ue_antennas) * tx_antennas + ue_antennas * (ue_antennas + 1)))
+def mbit_per_nat(scenario: "Scenario") -> float:
+    """Return the data that one slot carries at a rate of 1 nat/s/Hz."""
+    return scenario.mbit_per_rate / math.log(2.0)
+
+
+def cap_nats(scenario: "Scenario") -> float:
+    """Return the scenario's rate cap in nat/s/Hz, or infinity if it has none."""
+    return (scenario.rate_cap or math.inf) * math.log(2.0)
+
+
+def sinr_scratch_size(n_ue: int, ue_antennas: int, tx_antennas: int) -> int:
+    """Return how many floats of working space `slot_sinrs` needs."""
+    beams = n_ue * tx_antennas
+    one_channel = ue_antennas * tx_antennas
+    factor = (ue_antennas + 1) * ue_antennas
+    return 2 * (beams + one_channel + factor)
 
 
 @inlined
 def shannon_rate(sinr: float) -> float:
-    """In bit/s/Hz."""
+    """Return log₂(1 + SINR), in bit/s/Hz."""
     return math.log1p(sinr) * _BITS_PER_NAT
 
 
@@ -31,43 +49,50 @@ def slot_sinrs(
     channel: np.ndarray,
     beams: np.ndarray,
     noise: np.ndarray,
-    radiated: np.ndarray,
+    antenna_noise: np.ndarray,
     scratch: np.ndarray,
     sinrs: np.ndarray,
-    several: bool | None = True,
+    multi_antenna: bool | None = True,
 ) -> None:
-    """Fill `sinrs` (I,) from `channel` (I, N, L), `beams` (I, L), `noise` n (I,) and `radiated` σ, (L,) or empty.
+    """Fill `sinrs` (I,) for one slot. UEs without a beam are skipped, and with sparse traffic most UEs have none.
 
-    UEs without a beam cost next to nothing, and with sparse traffic they are most. `several=None` promises
-    that N is 1, and Numba then compiles nothing for the other case.
+    Args:
+        channel: H, complex (I, N, L).
+        beams: w, complex (I, L), in √W.
+        noise: n, (I,).
+        antenna_noise: σ in W, (L,), or empty if there is no quantisation noise.
+        scratch: Working space of `sinr_scratch_size` floats.
+        multi_antenna: None promises that N is 1. Numba then compiles no code for UEs with several antennas.
     """
     I, N, L = channel.shape
-    beam_rows, channel_rows, factor = scratch, scratch[2 * I * L :], scratch[2 * (I + N) * L :]
-    sent = 0
+    beam_rows = scratch
+    channel_rows = scratch[2 * I * L :]
+    factor = scratch[2 * (I + N) * L :]
+    n_beams = 0
     for i in range(I):
         if _is_sent(beams[i]):
-            _split(beams[i], beam_rows, sent)
-            sent += 1
-    own = 0
+            _split(beams[i], beam_rows, n_beams)
+            n_beams += 1
+    own = 0  # The row of `beam_rows` that holds UE i's beam.
     for i in range(I):
         sinrs[i] = 0.0
         if _is_sent(beams[i]):
             for n in range(N):
                 _split(channel[i, n], channel_rows, n)
-            if several is None or N == 1:
-                signal, interference = _signal_and_interference(channel_rows, beam_rows, sent, L, own)
-                for antenna in range(len(radiated)):
-                    h = channel[i, 0, antenna]
-                    interference += radiated[antenna] * (h.real * h.real + h.imag * h.imag)
+            if multi_antenna is None or N == 1:
+                signal, interference = _signal_and_interference(channel_rows, beam_rows, n_beams, L, own)
+                for antenna in range(len(antenna_noise)):
+                    interference += antenna_noise[antenna] * abs2(channel[i, 0, antenna])
                 sinrs[i] = signal / (noise[i] + interference)
             else:
-                _factor_noise(channel[i], noise[i], radiated, factor)
-                sinrs[i] = _mmse_sinr(channel_rows, beam_rows, (sent, N, L), own, factor)
+                _factor_noise(channel[i], noise[i], antenna_noise, factor)
+                sinrs[i] = _mmse_sinr(channel_rows, beam_rows, (n_beams, N, L), own, factor)
             own += 1
 
 
 @inlined
 def _is_sent(beam: np.ndarray) -> bool:
+    """Whether any entry of the beam is not zero."""
     for antenna in range(len(beam)):  # noqa: SIM110  Numba has no generators.
         if beam[antenna] != 0j:
             return True
@@ -76,7 +101,10 @@ def _is_sent(beam: np.ndarray) -> bool:
 
 @inlined
 def _split(vector: np.ndarray, rows: np.ndarray, row: int) -> None:
-    """Copy it as L real parts and then L imaginary parts, so that products of rows use vector instructions."""
+    """Copy a complex `vector` (L,) into this row of the flat array `rows`, as L real and then L imaginary parts.
+
+    In that form, products of rows can use vector instructions.
+    """
     L = len(vector)
     for antenna in range(L):
         # An unsigned index spares Numba's test for a negative one, which would stop the vectoriser.
@@ -86,7 +114,7 @@ def _split(vector: np.ndarray, rows: np.ndarray, row: int) -> None:
 
 @inlined
 def _received(channel_rows: np.ndarray, beam_rows: np.ndarray, L: int, n: int, j: int) -> complex:
-    """What the UE's antenna n hears of UE j's beam."""
+    """Return what the UE's antenna n hears of beam j: the product of these two rows that `_split` has written."""
     real = imag = 0.0
     for antenna in range(L):
         a, b = channel_rows[np.uint64(2 * n * L + antenna)], channel_rows[np.uint64((2 * n + 1) * L + antenna)]
@@ -98,13 +126,14 @@ def _received(channel_rows: np.ndarray, beam_rows: np.ndarray, L: int, n: int, j
 
 @inlined
 def _signal_and_interference(
-    channel_rows: np.ndarray, beam_rows: np.ndarray, I: int, L: int, i: int
+    channel_rows: np.ndarray, beam_rows: np.ndarray, n_beams: int, L: int, own: int
 ) -> tuple[float, float]:
-    signal = interference = 0.0
-    for j in range(I):
-        x = _received(channel_rows, beam_rows, L, 0, j)
-        power = x.real * x.real + x.imag * x.imag
-        if j == i:
+    """Return the power that a UE with one antenna receives from its `own` beam, and that from all the others."""
+    signal = 0.0
+    interference = 0.0
+    for j in range(n_beams):
+        power = abs2(_received(channel_rows, beam_rows, L, 0, j))
+        if j == own:
             signal = power
         else:
             interference += power
@@ -113,40 +142,40 @@ def _signal_and_interference(
 
 @inlined
 def _mmse_sinr(
-    channel_rows: np.ndarray, beam_rows: np.ndarray, shape: tuple[int, ...], i: int, factor: np.ndarray
+    channel_rows: np.ndarray, beam_rows: np.ndarray, sizes: tuple[int, ...], own: int, factor: np.ndarray
 ) -> float:
-    """‖C⁻¹ s‖², where C is the Cholesky factor of noise plus interference.
+    """Return the SINR ‖C⁻¹ s‖² of a UE with several antennas. C Cᴴ is the covariance of noise plus interference.
 
-    C grows from the noise's by rotations, an interferer at a time. Forming the covariance first would round away
-    the noise beside interference that is 80 dB stronger. Row n < N of `factor` is column n of C,
-    and row N is the vector being worked on.
+    C starts as `_factor_noise` left it, and takes in one interferer at a time. Forming the covariance first would round
+    away the noise beside interference that is 80 dB stronger. `factor` is (N + 1, N) complex numbers. Its row n < N is
+    column n of C, and its last row is the vector x that is being worked on.
     """
-    I, N, L = shape
-    for turn in range(1, I + 1):
-        j = (i + turn) % I  # The UE's own beam comes last.
+    n_beams, N, L = sizes
+    for offset in range(1, n_beams + 1):
+        j = (own + offset) % n_beams  # The UE's own beam comes last, so that it is left in the last row.
         for n in range(N):
             _put(factor, N * N + n, _received(channel_rows, beam_rows, L, n, j))
-        if j != i:
+        if j != own:
             _add_interferer(factor, N)
     return _whitened_power(factor, N)
 
 
 @inlined
-def _factor_noise(channel: np.ndarray, noise: float, radiated: np.ndarray, factor: np.ndarray) -> None:
-    """Start C with the UE's own noise, and with each antenna's quantisation noise as an interferer."""
+def _factor_noise(channel: np.ndarray, noise: float, antenna_noise: np.ndarray, factor: np.ndarray) -> None:
+    """Start the factor C of `_mmse_sinr` from a UE's own noise and the quantisation noise of its `channel` (N, L)."""
     N = len(channel)
     for row in range(N):
         for n in range(N):
             _put(factor, row * N + n, (math.sqrt(noise) if n == row else 0.0) + 0j)
-    for antenna in range(len(radiated)):
+    for antenna in range(len(antenna_noise)):
         for n in range(N):
-            _put(factor, N * N + n, math.sqrt(radiated[antenna]) * channel[n, antenna])
+            _put(factor, N * N + n, math.sqrt(antenna_noise[antenna]) * channel[n, antenna])
         _add_interferer(factor, N)
 
 
 @routine
 def _add_interferer(factor: np.ndarray, N: int) -> None:
-    """C Cᴴ ← C Cᴴ + x xᴴ."""
+    """Update C so that C Cᴴ gains x xᴴ, by Givens rotations. `factor` holds C and x as in `_mmse_sinr`."""
     for column in range(N):
         pivot, head = _get(factor, column * N + column).real, _get(factor, N * N + column)
         length = math.sqrt(pivot * pivot + head.real * head.real + head.imag * head.imag)
@@ -160,11 +189,11 @@ def _add_interferer(factor: np.ndarray, N: int) -> None:
 
 @inlined
 def _whitened_power(factor: np.ndarray, N: int) -> float:
-    """‖C⁻¹ x‖², by forward substitution."""
+    """Return ‖C⁻¹ x‖², by forward substitution. `factor` holds C and x as in `_mmse_sinr`."""
     power = 0.0
     for column in range(N):
         y = _get(factor, N * N + column) * (1.0 / _get(factor, column * N + column).real)
-        power += y.real * y.real + y.imag * y.imag
+        power += abs2(y)
         for n in range(column + 1, N):
             _put(factor, N * N + n, _get(factor, N * N + n) - _get(factor, column * N + n) * y)
     return power
@@ -172,9 +201,11 @@ def _whitened_power(factor: np.ndarray, N: int) -> float:
 
 @inlined
 def _get(pairs: np.ndarray, index: int) -> complex:
+    """Read a complex number from an array of floats in which real and imaginary parts alternate."""
     return complex(pairs[2 * index], pairs[2 * index + 1])
 
 
 @inlined
 def _put(pairs: np.ndarray, index: int, value: complex) -> None:
+    """Write a complex number where `_get` reads it."""
     pairs[2 * index], pairs[2 * index + 1] = value.real, value.imag

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -27,9 +27,11 @@ class Simulator:
     touches them. So one seed gives every agent, interface and V the same sample path.
 
     Attributes:
-        queues, rrhs: the backlogs, and the RRHs' levels.
+        queues: the UEs' backlogs.
+        rrhs: the RRHs' levels and ramps.
+        layout: the positions and mean gains of this episode.
         estimate: complex (B, I·N·K·M), the channel as agents see it.
-        running: whether the above describe a slot that can be played.
+        running: whether a slot is drawn and can be played.
     """
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
@@ -52,54 +54,63 @@ class Simulator:
         return self.rrhs.level == TRANSMIT
 
     def optional_state(self) -> dict[str, np.ndarray]:
-        """The fields of `State` after `active` that this scenario has, as agents see them, until the next step."""
+        """Return the optional fields of `State` that this scenario has, by name and as agents see them.
+
+        The arrays are not copies, so they are valid only until the next step.
+        """
         if not self._optional:
             return {}
-        power = {"level": self.rrhs.level, "ramp_slots": self.rrhs.ramp_slots, "idle_slots": self.rrhs.idle_slots}
-        known: dict[str, Any] = power | self.queues.describe() | {"mean_gain": self._measured_mean_gain}
+        known: dict[str, Any] = {
+            "level": self.rrhs.level,
+            "ramp_slots": self.rrhs.ramp_slots,
+            "idle_slots": self.rrhs.idle_slots,
+            "mean_gain": self._measured_mean_gain,
+            **self.queues.describe(),
+        }
         return {name: known[name] for name in self._optional}
 
     def state(self) -> State:
-        """A copy of the true states."""
+        """Return a copy of the B true states, without the channel estimate's error or delay."""
         channel = self.channel.reshape(-1, *self.scenario.channel_shape).copy()
-        more = {name: value.copy() for name, value in self.optional_state().items()}
-        if "mean_gain" in more:
-            more["mean_gain"] = self._fading.mean_gain().copy()
-        return State(self.queues.backlog.copy(), channel, self.active, **more)
+        optional = {name: value.copy() for name, value in self.optional_state().items()}
+        if "mean_gain" in optional:
+            optional["mean_gain"] = self._fading.mean_gain().copy()
+        return State(self.queues.backlog.copy(), channel, self.active, **optional)
 
     @property
     def positions(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The RRHs' (B, K, 2) and the UEs' (B, I, 2), in metres. A channel trace has none but those that were given."""
-        scenario = self.scenario
-        return (
-            self.layout.rrh_xy if scenario.channel_trace is None or scenario.rrh_sites is not None else None,
-            self.layout.ue_xy if scenario.channel_trace is None or scenario.ue_sites is not None else None,
-        )
+        """The positions of the RRHs (B, K, 2) and of the UEs (B, I, 2), in metres.
+
+        With a channel trace, random positions have no meaning. Each is then None, unless the user gave those sites.
+        """
+        has_trace = self.scenario.channel_trace is not None
+        rrh_xy = None if has_trace and self.scenario.rrh_sites is None else self.layout.rrh_xy
+        ue_xy = None if has_trace and self.scenario.ue_sites is None else self.layout.ue_xy
+        return rrh_xy, ue_xy
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
         """Start an episode in each network, with empty queues and all RRHs asleep. It takes one draw from each rng."""
         self.running = False
         scenario = self.scenario
-        layout_streams, fading_streams, traffic_streams, error_streams, xr_streams, power_streams, queue_streams = (
-            _episode_streams(rngs)
-        )
+        streams = _episode_streams(rngs)
+        layout_streams = streams.layout
         if scenario.layout_seed is not None:
-            pinned = [np.random.default_rng(scenario.layout_seed) for _ in rngs]
-            layout_streams = _episode_streams(pinned)[0]
+            pinned_rngs = [np.random.default_rng(scenario.layout_seed) for _ in rngs]
+            layout_streams = _episode_streams(pinned_rngs).layout
         self.layout = Layout(scenario, layout_streams)
-        self._fading = start_fading(scenario, self._fading_plugin, self.layout, fading_streams)
-        self._traffic = start_traffic(scenario, self._traffic_plugin, traffic_streams, xr_streams)
-        self._estimator = Estimator(scenario, error_streams)
-        self._slot_model.power.reset(power_streams)
-        self.queues.reset(queue_streams)
+        self._fading = start_fading(scenario, self._fading_plugin, self.layout, streams.fading)
+        self._traffic = start_traffic(scenario, self._traffic_plugin, streams.traffic, streams.xr_traffic)
+        self._estimator = Estimator(scenario, streams.csi_error)
+        self._slot_model.power.reset(streams.power)
+        self.queues.reset(streams.queues)
         self._draw_slot()
 
     def try_out(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
-        """What `step` would return. The arguments are those of `SlotModel.play`."""
+        """Return what `step` would return, but stay in this slot."""
         return self._slot_model.play(self._fading.channel, self._arrivals, commands, beams, keep=False)
 
     def step(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
-        """Play this slot and move to the next."""
+        """Play this slot, move to the next, and return what happened. `SlotModel.play` explains the arguments."""
         outcome = self._slot_model.play(self._fading.channel, self._arrivals, commands, beams, keep=True)
         self.running = False  # It stays so if a user's model raises, because the slot is then half drawn.
         self.layout.advance()
@@ -107,11 +118,26 @@ class Simulator:
         return outcome
 
     def _draw_slot(self) -> None:
+        """Draw the channel, its estimate and the arrivals of the coming slot."""
         self._fading.draw()
         self.estimate, self._measured_mean_gain = self._estimator.report(self._fading)
         self._arrivals = self._traffic.draw()
         self.running = True
 
 
-def _episode_streams(rngs: Sequence[np.random.Generator]) -> list[Streams]:
-    return Streams(np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)).spawn(7)
+class _EpisodeStreams(NamedTuple):
+    """The random streams of each part of the model. Every sample path depends on this order, so add only at the end."""
+
+    layout: Streams
+    fading: Streams
+    traffic: Streams
+    csi_error: Streams
+    xr_traffic: Streams
+    power: Streams
+    queues: Streams
+
+
+def _episode_streams(rngs: Sequence[np.random.Generator]) -> _EpisodeStreams:
+    """Derive an episode's streams from one draw of each env's generator."""
+    keys = np.array([rng.bit_generator.random_raw() for rng in rngs], np.uint64)
+    return _EpisodeStreams._make(Streams(keys).spawn(len(_EpisodeStreams._fields)))

@@ -41,19 +41,19 @@ if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
 
-@dataclass(frozen=True, eq=False)
-class _Parts(Bundle):
-    """All that the kernels need of the parts and the prices, as one argument."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Networks(Bundle):
+    """The links, queues and RRHs of B networks, and the prices in their cost and reward."""
 
     links: Links
     buffers: Buffers
     rrhs: Rrhs
     V: float
-    w_per_queued_mbit: float
-    w_per_lost_mbit: float
-    refusal_price: float
-    bound_reward: bool
-    cost_reward: bool
+    w_per_queued_mbit: float  # delay_price_w / Σ a_i
+    w_per_lost_mbit: float  # loss_price_w / Σ a_i
+    refusal_price: float  # θ, or 0 if all data is admitted
+    bound_reward: bool  # reward="bound"
+    cost_reward: bool  # reward="cost"
 
 
 class SlotModel:
@@ -61,32 +61,58 @@ class SlotModel:
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         I, N, K, M = scenario.channel_shape
-        self.power, self.queues = make_power(scenario, size), make_queues(scenario, size)
-        self._sizes, self._channel_shape, self._several = (size, I, K), (size, I, N, K * M), N > 1 or None
+        self.power = make_power(scenario, size)
+        self.queues = make_queues(scenario, size)
+        self._n_ue = I
+        self._n_rrh = K
+        self._channel_shape = (size, I, N, K * M)
+        self._multi_antenna = True if N > 1 else None  # As `rates.slot_sinrs` takes it.
         self._has_plugins = scenario.power_model is not None or scenario.queue_model is not None
+        # Without any load, queued and lost data cost nothing.
         load_mbit = scenario.ue_arrival_mbit.sum() or np.inf
-        prices = scenario.delay_price_w / load_mbit, scenario.loss_price_w / load_mbit, scenario.admission_mbit or 0.0
-        parts = make_links(scenario, size), self.queues.buffers, self.power.rrhs
-        self._parts = _Parts(*parts, scenario.V, *prices, scenario.reward == "bound", scenario.reward == "cost")
+        self._networks = _Networks(
+            links=make_links(scenario, size),
+            buffers=self.queues.buffers,
+            rrhs=self.power.rrhs,
+            V=scenario.V,
+            w_per_queued_mbit=scenario.delay_price_w / load_mbit,
+            w_per_lost_mbit=scenario.loss_price_w / load_mbit,
+            refusal_price=scenario.admission_mbit or 0.0,
+            bound_reward=scenario.reward == "bound",
+            cost_reward=scenario.reward == "cost",
+        )
 
     def play(
         self, channel: np.ndarray, arrivals: np.ndarray, commands: np.ndarray, beams: np.ndarray, keep: bool
     ) -> Outcome:
-        """The result, in new arrays, of a level for each RRH and `beams` (B, I, K·M). Nothing changes unless `keep`.
+        """Play one slot of every network, and return what happened in new arrays.
 
-        The beams keep to the power limits, and are zero on every RRH that is not both ready and told to transmit.
+        Args:
+            channel: The true channel, complex (B, I·N·K·M).
+            arrivals: (B, I), in Mbit.
+            commands: The level that each RRH is told to go to, int8 (B, K).
+            beams: Complex (B, I, K·M), in √W. They must keep to the power limits, and be zero on every RRH that is
+                not both ready and told to transmit.
+            keep: Whether the queues and the RRHs move on to the next slot. If False, nothing changes.
         """
-        outcome, size = blank_outcome(*self._sizes), len(beams)
-        slot = channel.reshape(self._channel_shape), arrivals, commands, beams
-        arguments = self._parts, self._several, keep and not self._has_plugins, *slot, *outcome
-        if size < 2 * LEAST_ENVS:  # A single env's step has no time for more.
+        size = len(beams)
+        outcome = blank_outcome(size, self._n_ue, self._n_rrh)
+        totals, per_ue, per_rrh = outcome
+        networks = self._networks
+        channel = channel.reshape(self._channel_shape)
+        # A user's model may revise the outcome, so the networks move on only after that.
+        keep_at_once = keep and not self._has_plugins
+        # Numba takes plain arrays faster than a named tuple of them, and these are new in every slot.
+        multi_antenna = self._multi_antenna
+        arguments = networks, multi_antenna, keep_at_once, channel, arrivals, commands, beams, totals, per_ue, per_rrh
+        if size < 2 * LEAST_ENVS:  # Too few for two threads, and a single env's step would notice the detour.
             _play(0, size, *arguments)
         else:
             run_in_chunks(lambda start, stop: _play(start, stop, *arguments), size, LEAST_ENVS)
         if self._has_plugins:
             self.queues.revise(outcome)
-            self.power.revise(self._parts.links.radiated_w, outcome)
-            _settle_all(self._parts, keep, *outcome)
+            self.power.revise(networks.links.radiated_w, outcome)
+            _settle_all(networks, keep, totals, per_ue, per_rrh)
         if keep:
             self.queues.age(outcome)
         return outcome
@@ -96,8 +122,8 @@ class SlotModel:
 def _play(
     start: int,
     stop: int,
-    parts: _Parts,
-    several: bool | None,
+    networks: _Networks,
+    multi_antenna: bool | None,
     keep: bool,
     channel: np.ndarray,
     arrivals: np.ndarray,
@@ -107,37 +133,47 @@ def _play(
     per_ue: np.ndarray,
     per_rrh: np.ndarray,
 ) -> None:
-    for b in range(start if start > 0 else 0, stop):  # Known not to be negative, b indexes without a check for that.
-        measure_links(parts.links, b, start, channel[b], beams[b], several, per_ue)
-        serve(parts.buffers, b, arrivals[b], per_ue)
-        draw_power(parts.rrhs, b, commands[b], parts.links.radiated_w[b], totals, per_rrh)
-        _settle(parts, b, keep, totals, per_ue, per_rrh)
+    """Do `SlotModel.play` by the built-in rules, for the envs from `start` to `stop`."""
+    # This tells the compiler that b is not negative, which spares that test at every index.
+    first = start if start > 0 else 0
+    for b in range(first, stop):
+        measure_links(networks.links, b, start, channel[b], beams[b], multi_antenna, per_ue)
+        serve(networks.buffers, b, arrivals[b], per_ue)
+        draw_power(networks.rrhs, b, commands[b], networks.links.radiated_w[b], totals, per_rrh)
+        _settle(networks, b, keep, totals, per_ue, per_rrh)
 
 
 @kernel
-def _settle_all(parts: _Parts, keep: bool, totals: np.ndarray, per_ue: np.ndarray, per_rrh: np.ndarray) -> None:
+def _settle_all(networks: _Networks, keep: bool, totals: np.ndarray, per_ue: np.ndarray, per_rrh: np.ndarray) -> None:
+    """Do `_settle` for every env, after a user's model has revised the outcome."""
     for b in range(totals.shape[1]):
-        _settle(parts, b, keep, totals, per_ue, per_rrh)
+        _settle(networks, b, keep, totals, per_ue, per_rrh)
 
 
 @inlined
-def _settle(parts: _Parts, b: int, keep: bool, totals: np.ndarray, per_ue: np.ndarray, per_rrh: np.ndarray) -> None:
-    """Price env b's slot, and with `keep` make it the past."""
+def _settle(
+    networks: _Networks, b: int, keep: bool, totals: np.ndarray, per_ue: np.ndarray, per_rrh: np.ndarray
+) -> None:
+    """Add up env b's power, drift, cost and reward in `totals`, by the equations at the top of this file.
+
+    With `keep`, its queues and RRHs also move on to the next slot.
+    """
     power_w = drift = bound = queued = late = refused = 0.0
     for k in range(per_rrh.shape[2]):
         power_w += per_rrh[RRH_POWER, b, k]
     for i in range(per_ue.shape[2]):
-        queue, backlog, admitted = parts.buffers.backlog[b, i], per_ue[BACKLOG, b, i], per_ue[ADMITTED, b, i]
-        # Factored, because the squares of long queues would cancel.
+        queue, backlog, admitted = networks.buffers.backlog[b, i], per_ue[BACKLOG, b, i], per_ue[ADMITTED, b, i]
+        # ½(Q'² − Q²) as ½(Q' − Q)(Q' + Q), because subtracting the squares of long queues would lose digits.
         drift += 0.5 * (admitted - per_ue[SERVED, b, i] - per_ue[LATE, b, i]) * (backlog + queue)
-        bound += queue * (admitted - parts.buffers.mbit_per_rate * per_ue[RATES, b, i])
+        bound += queue * (admitted - networks.buffers.mbit_per_rate * per_ue[RATES, b, i])
         queued += backlog
         late += per_ue[LATE, b, i]
         refused += per_ue[REFUSED, b, i]
-        parts.buffers.backlog[b, i] = backlog if keep else queue
-    cost_w = power_w + parts.w_per_queued_mbit * queued + parts.w_per_lost_mbit * (late + refused)
-    penalty = parts.V * (power_w + parts.w_per_lost_mbit * late) + parts.refusal_price * refused
-    totals[REWARD, b] = -(cost_w if parts.cost_reward else (bound if parts.bound_reward else drift) + penalty)
+        networks.buffers.backlog[b, i] = backlog if keep else queue
+    cost_w = power_w + networks.w_per_queued_mbit * queued + networks.w_per_lost_mbit * (late + refused)
+    penalty = networks.V * (power_w + networks.w_per_lost_mbit * late) + networks.refusal_price * refused
+    congestion = bound if networks.bound_reward else drift
+    totals[REWARD, b] = -(cost_w if networks.cost_reward else congestion + penalty)
     totals[POWER, b], totals[DRIFT, b], totals[COST, b], totals[LOST, b] = power_w, drift, cost_w, late + refused
     if keep:
-        advance_levels(parts.rrhs, b, per_rrh)
+        advance_levels(networks.rrhs, b, per_rrh)

@@ -12,18 +12,23 @@ from cran_gym.compiled.jit import inlined, kernel
 from cran_gym.compiled.threads import run_on_envs
 from cran_gym.model.elementary import log, phasor, unit_fraction
 
+# SplitMix64's increment and multipliers.
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 # One word makes a complex normal number: 38 bits for its power, which reaches 27 times the mean, and 26 for its phase.
 _PHASE_BITS = 26
 _PHASE_MASK = np.uint64(2**_PHASE_BITS - 1)
+# Half a step of those 38 bits, in a mantissa of 52. Adding it keeps the uniform number above 0, where ln is finite.
 _HALF_POWER_STEP = np.uint64(1 << (52 - (64 - _PHASE_BITS) - 1))
-# The rejection method below holds from this mean up.
+# `_poisson_by_rejection` is valid from this mean up.
 _LEAST_REJECTION_MEAN = 10.0
 
 
 class Streams:
-    """B independent streams. Each draw moves them on, and a kernel draws from `keys` with `next_uniform`."""
+    """B independent streams of random numbers, whose whole state is `keys`, uint64 (B,).
+
+    Each draw moves the keys on. A kernel draws by passing them to `next_uniform`.
+    """
 
     def __init__(self, keys: np.ndarray) -> None:
         self.keys = np.array(keys, np.uint64)
@@ -32,16 +37,17 @@ class Streams:
         return len(self.keys)
 
     def spawn(self, count: int) -> list["Streams"]:
-        """`count` new sets of streams, independent of each other."""
+        """Return `count` new sets of B streams, independent of each other."""
         return [Streams(keys) for keys in self._words(count).T]
 
     def generators(self) -> list[np.random.Generator]:
-        """A NumPy generator for each env."""
+        """Return a NumPy generator for each env, seeded from its stream."""
         return [np.random.default_rng(seed) for seed in self._words(1)[:, 0].tolist()]
 
     def uniform(self, *shape: int) -> np.ndarray:
-        """(B, *shape) numbers in [0, 1)."""
-        return ((self._words(math.prod(shape)) >> np.uint64(11)) * 2.0**-53).reshape(len(self), *shape)
+        """Return uniform numbers in [0, 1), (B, *shape)."""
+        top_53_bits = self._words(math.prod(shape)) >> np.uint64(11)
+        return (top_53_bits * 2.0**-53).reshape(len(self), *shape)
 
     def blend_normal(self, values: np.ndarray, keep: float, weight: float, amplitude: np.ndarray) -> None:
         """values ← keep·values + weight·amplitude·CN(0, 1), for complex `values` and real `amplitude`, both (B, n)."""
@@ -52,6 +58,7 @@ class Streams:
         run_on_envs(_fill_poisson, self.keys, means, unit, out)
 
     def _words(self, count: int) -> np.ndarray:
+        """Return the next `count` random words of each stream, uint64 (B, count)."""
         words = np.empty((len(self), count), np.uint64)
         _fill_words(self.keys, words)
         return words
@@ -59,6 +66,7 @@ class Streams:
 
 @inlined
 def _hash(z: np.uint64) -> np.uint64:
+    """SplitMix64's mixing function, which turns a counter into a random word."""
     z = (z ^ (z >> np.uint64(30))) * _MULTIPLIERS[0]
     z = (z ^ (z >> np.uint64(27))) * _MULTIPLIERS[1]
     return z ^ (z >> np.uint64(31))
@@ -66,6 +74,7 @@ def _hash(z: np.uint64) -> np.uint64:
 
 @inlined
 def _next_word(keys: np.ndarray, b: int) -> np.uint64:
+    """Move stream b on, and return its random word."""
     keys[b] += _GAMMA
     return _hash(keys[b])
 
@@ -79,14 +88,19 @@ def _fill_words(keys: np.ndarray, words: np.ndarray) -> None:
 
 @kernel
 def _blend_normal(keys: np.ndarray, values: np.ndarray, keep: float, weight: float, amplitude: np.ndarray) -> None:
-    """Box and Muller's method: the power −ln u is exponential and the phase is uniform."""
+    """Do `Streams.blend_normal`, by Box and Muller's method.
+
+    A CN(0, 1) number has a uniform phase, and the exponential power −ln u for a uniform u.
+    """
     for b in range(values.shape[0]):
         key = keys[b]
         for n in range(values.shape[1]):
             key += _GAMMA
             word = _hash(key)
-            u = unit_fraction((word & ~_PHASE_MASK) >> np.uint64(12) | _HALF_POWER_STEP)
-            cos, sin = phasor(unit_fraction((word & _PHASE_MASK) << np.uint64(52 - _PHASE_BITS)) - 0.5)
+            power_bits = (word & ~_PHASE_MASK) >> np.uint64(12) | _HALF_POWER_STEP
+            phase_bits = (word & _PHASE_MASK) << np.uint64(52 - _PHASE_BITS)
+            u = unit_fraction(power_bits)
+            cos, sin = phasor(unit_fraction(phase_bits) - 0.5)
             radius = weight * amplitude[b, n] * math.sqrt(-log(u))
             old = values[b, n]
             values[b, n] = complex(keep * old.real + radius * cos, keep * old.imag + radius * sin)
@@ -95,6 +109,7 @@ def _blend_normal(keys: np.ndarray, values: np.ndarray, keep: float, weight: flo
 
 @kernel
 def _fill_poisson(keys: np.ndarray, means: np.ndarray, unit: float, out: np.ndarray) -> None:
+    """Do `Streams.poisson`, with the quicker method for each mean."""
     for b in range(out.shape[0]):
         for n in range(out.shape[1]):
             if means[b, n] < _LEAST_REJECTION_MEAN:
@@ -105,13 +120,13 @@ def _fill_poisson(keys: np.ndarray, means: np.ndarray, unit: float, out: np.ndar
 
 @inlined
 def next_uniform(keys: np.ndarray, b: int) -> float:
-    """A number in (0, 1), both ends left out."""
+    """Move stream b on, and return a uniform number that is strictly between 0 and 1."""
     return unit_fraction(_next_word(keys, b) >> np.uint64(12) | np.uint64(1))
 
 
 @inlined
 def _poisson_by_product(keys: np.ndarray, b: int, mean: float) -> float:
-    """The number of exponential waits that fit into `mean`."""
+    """Draw a Poisson count from stream b by Knuth's method: the number of exponential waits that fit into `mean`."""
     count, product, least = 0.0, next_uniform(keys, b), math.exp(-mean)
     while product > least:
         count += 1.0
@@ -121,7 +136,10 @@ def _poisson_by_product(keys: np.ndarray, b: int, mean: float) -> float:
 
 @inlined
 def _poisson_by_rejection(keys: np.ndarray, b: int, mean: float) -> float:
-    """Hörmann's transformed rejection (PTRS, 1993), with his constants. It is exact, and as quick for any mean."""
+    """Draw a Poisson count from stream b by Hörmann's transformed rejection (PTRS, 1993), with his constants.
+
+    The method is exact, and its time does not grow with the mean.
+    """
     width = 0.931 + 2.53 * math.sqrt(mean)
     tail = -0.059 + 0.02483 * width
     while True:

@@ -21,23 +21,29 @@ BLOCK_SLOTS = 256
 
 
 def site_positions(scenario: "Scenario", rng: np.random.Generator) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """(K, 2) and (I, 2) in metres, or None where no sites are given."""
+    """Return the user's positions of the RRHs (K, 2) and of the UEs (I, 2), in metres, or None where none are given."""
     rrh_xy, ue_xy, _ = load_site_map(scenario.rrh_sites, scenario.ue_sites, scenario.area_m)
     _check_unchanged("rrh_sites", rrh_xy is None or len(rrh_xy) == scenario.n_rrh)
     _check_unchanged("ue_sites", ue_xy is None or len(ue_xy) >= scenario.n_ue)
-    return rrh_xy, None if ue_xy is None else ue_xy[_from_pool(len(ue_xy), scenario.n_ue, rng)]
+    if ue_xy is not None:
+        ue_xy = ue_xy[_from_pool(len(ue_xy), scenario.n_ue, rng)]
+    return rrh_xy, ue_xy
 
 
 def _from_pool(size: int, n_ue: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the indices of `n_ue` UEs out of `size`: all of them in their order, or else a random choice."""
     return np.arange(size) if size == n_ue else rng.choice(size, n_ue, replace=False)
 
 
 def _check_unchanged(field: str, still_fits: bool) -> None:
+    """Raise an error if the data of this field no longer fits the scenario, as it did when that was made."""
     if not still_fits:
         raise InputError(f"{field}: the file has changed since the scenario was made. Make the scenario again.")
 
 
 class _Replay:
+    """The base of a model that plays a file, whose content it keeps in the cached property `_data`."""
+
     def __getstate__(self) -> dict[str, Any]:
         # A copy of an env finds the data in the process's cache, and need not carry it along.
         return {name: value for name, value in vars(self).items() if name != "_data"}
@@ -57,6 +63,7 @@ class ChannelReplay(_Replay):
         n_ue = scenario.n_ue
         start = int(rng.integers(n_times)) if self._spec.start is None else self._spec.start
         if self._data.walking:
+            # The trace follows one moving UE. Every UE of the env plays it, from evenly spread starts.
             self._ues, self._times = np.zeros(n_ue, int), start + np.arange(n_ue) * n_times // n_ue
         else:
             # Which UEs there are is part of the layout, although `rng` is the fading's.
@@ -66,11 +73,13 @@ class ChannelReplay(_Replay):
     @cached_property
     def _data(self) -> Channels:
         data = load_channels(self._spec)
-        enough_ues = data.walking or data.gains.shape[1] >= self._shape[0]
-        _, _, N, K, M = data.gains.shape
-        antennas = zip((N, M), self._shape[1::2], strict=True)
-        antennas_fit = all(found == wanted or (found == 1 and data.are_means) for found, wanted in antennas)
-        _check_unchanged("channel_trace", enough_ues and antennas_fit and self._shape[2] == K)
+        I, N, K, M = self._shape
+        _, pool_size, ue_antennas, n_rrh, rrh_antennas = data.gains.shape
+        enough_ues = data.walking or pool_size >= I
+        # One mean gain may stand for all the antennas of a UE or of an RRH.
+        ue_antennas_fit = ue_antennas == N or (ue_antennas == 1 and data.are_means)
+        rrh_antennas_fit = rrh_antennas == M or (rrh_antennas == 1 and data.are_means)
+        _check_unchanged("channel_trace", enough_ues and ue_antennas_fit and rrh_antennas_fit and n_rrh == K)
         return data
 
     @property
@@ -97,11 +106,15 @@ class TrafficReplay(_Replay):
         self._stride_s = scenario.slot_s * (self._spec.speedup or 1)
         curves, n_ue = self._data.curves, scenario.n_ue
         duration_s = max(curve.duration_s for curve in curves)
+        share_a_curve = len(curves) == 1
+        # Each UE starts at the origin plus its fraction of the trace's duration.
         if self._spec.start_s is None:
-            origin_s, fractions = 0.0, np.resize(rng.random(n_ue if len(curves) == 1 else 1), n_ue)
+            origin_s = 0.0
+            fractions = rng.random(n_ue) if share_a_curve else np.full(n_ue, rng.random())
         else:
-            origin_s, fractions = self._spec.start_s, np.arange(n_ue) / n_ue * (len(curves) == 1)
-        # Whole slots, so that rows which last one slot are played as they are.
+            origin_s = self._spec.start_s
+            fractions = np.arange(n_ue) / n_ue if share_a_curve else np.zeros(n_ue)
+        # The offsets are whole slots, so that rows which last one slot are played as they are.
         self._starts_s = origin_s + np.floor(fractions * duration_s / self._stride_s + 1e-9) * self._stride_s
         self._slot = 0
         self._block = np.empty((0, n_ue))
@@ -120,12 +133,13 @@ class TrafficReplay(_Replay):
         return self._block[row]
 
     def _next_block(self) -> np.ndarray:
+        """Return the next arrivals in Mbit, (BLOCK_SLOTS, I). Each curve is scaled to its UE's mean load."""
         curves = self._data.curves
         elapsed_s = (self._slot + np.arange(BLOCK_SLOTS + 1)) * self._stride_s
         block = np.zeros((BLOCK_SLOTS, len(self._starts_s)))
         for ue, (start_s, mean_mbit) in enumerate(zip(self._starts_s, self._means_mbit, strict=True)):
             curve = curves[ue % len(curves)]
-            # With a unit, the scenario's mean load came from this curve, so the one rule serves both cases.
+            # If the trace has a unit, the mean load came from this curve, and the scaling changes nothing.
             if curve.mean_rate:
                 block[:, ue] = curve.arrivals(start_s + elapsed_s) / (curve.mean_rate * self._stride_s) * mean_mbit
         return block

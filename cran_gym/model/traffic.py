@@ -1,10 +1,12 @@
-"""The data offered to each UE. Each kind's `draw` gives the next slot's, (B, I) in Mbit, valid until the next draw."""
+"""The data that arrives for each UE in each slot."""
 
 import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.model.plugin import Plugin, PluginBatch
 from cran_gym.model.streams import Streams, next_uniform
@@ -12,13 +14,18 @@ from cran_gym.model.streams import Streams, next_uniform
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
-# 3GPP's XR model: normal frame sizes and jitter, each with a deviation and a cut-off either side.
-_SIZE_DEVIATION, _SIZE_CUT = 0.105, 0.5
-_JITTER_S, _JITTER_CUT_S = 0.002, 0.004
+# In 3GPP's XR model, a frame's size (as a share of the mean) and its jitter are normal, and cut off on both sides.
+_SIZE_DEVIATION = 0.105
+_SIZE_CUT = 0.5
+_JITTER_S = 0.002
+_JITTER_CUT_S = 0.004
 
 
 class Traffic(Protocol):
-    def draw(self) -> np.ndarray: ...
+    """A source of data for the UEs of B networks."""
+
+    def draw(self) -> np.ndarray:
+        """Return the next slot's arrivals, (B, I) in Mbit. The next call may overwrite the array."""
 
 
 class Poisson:
@@ -42,35 +49,49 @@ class Bursty(Poisson):
         packet_streams, self._switch_streams = streams.spawn(2)
         super().__init__(scenario, packet_streams)
         self._burst_packets = self._mean_packets / scenario.traffic_duty
-        self._stop_chance, self._start_chance = 1 / scenario.burst_slots, 1 / scenario.idle_slots
+        self._stop_chance = 1 / scenario.burst_slots
+        self._start_chance = 1 / scenario.idle_slots
         self._on = self._switch_streams.uniform(scenario.n_ue) < scenario.traffic_duty
 
     def draw(self) -> np.ndarray:
-        luck = self._switch_streams.uniform(self._on.shape[1])
-        self._on ^= luck < np.where(self._on, self._stop_chance, self._start_chance)
+        switch_chance = np.where(self._on, self._stop_chance, self._start_chance)
+        self._on ^= self._switch_streams.uniform(self._on.shape[1]) < switch_chance
         self._mean_packets = self._burst_packets * self._on
         return super().draw()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Frames(Bundle):
+    """The video streams of I UEs in B networks. Times count from the start of the coming slot."""
+
+    period_s: float
+    mean_mbit: np.ndarray = array("I")  # of one frame
+    planned_s: np.ndarray = array("B", "I")  # when the next frame would come without jitter
+    due_s: np.ndarray = array("B", "I")  # when it does come
+    arrivals: np.ndarray = array("B", "I")  # Mbit, in the slot that was drawn last
 
 
 class Xr:
     """Video frames at a steady rate, with a random phase, random sizes and jitter, for the first `n_ue` UEs."""
 
     def __init__(self, scenario: "Scenario", streams: Streams, n_ue: int) -> None:
-        self._streams, self._slot_s, self._period_s = streams, scenario.slot_s, 1 / scenario.frames_per_s
-        self._frame_mbit = scenario.ue_arrival_mbit[:n_ue] * self._period_s / self._slot_s
-        # When each UE's next frame is due without and with its jitter, counted from the start of the coming slot.
-        self._planned_s = (streams.uniform(n_ue) - 2) * self._period_s
-        self._due_s = self._planned_s.copy()
-        self._arrivals = np.empty_like(self._due_s)
-        self._play(0.0)  # Frames from before the episode are dropped, so that it starts in the steady state.
+        self._streams = streams
+        self._slot_s = scenario.slot_s
+        period_s = 1 / scenario.frames_per_s
+        planned_s = (streams.uniform(n_ue) - 2) * period_s
+        self._frames = _Frames.allocate(
+            {"B": len(streams), "I": n_ue},
+            period_s=period_s,
+            mean_mbit=scenario.ue_arrival_mbit[:n_ue] * period_s / scenario.slot_s,
+            planned_s=planned_s,
+            due_s=planned_s.copy(),
+        )
+        # Frames from before the episode are dropped, so that it starts in the steady state.
+        _play_frames(self._frames, streams.keys, 0.0)
 
     def draw(self) -> np.ndarray:
-        return self._play(self._slot_s)
-
-    def _play(self, span_s: float) -> np.ndarray:
-        clocks = self._planned_s, self._due_s
-        _fill_frames(self._streams.keys, span_s, self._period_s, self._frame_mbit, *clocks, self._arrivals)
-        return self._arrivals
+        _play_frames(self._frames, self._streams.keys, self._slot_s)
+        return self._frames.arrivals
 
 
 class WithXrUes:
@@ -81,7 +102,8 @@ class WithXrUes:
 
     def draw(self) -> np.ndarray:
         frames = self._xr.draw()
-        return np.concatenate([frames, self._others.draw()[:, frames.shape[1] :]], axis=1)
+        n_xr_ues = frames.shape[1]
+        return np.concatenate([frames, self._others.draw()[:, n_xr_ues:]], axis=1)
 
 
 class PluginTraffic:
@@ -95,43 +117,43 @@ class PluginTraffic:
 
 
 def traffic_plugin(scenario: "Scenario") -> Plugin | None:
-    """The class that makes this scenario's traffic in Python, if one does."""
+    """Return the Python class that makes this scenario's traffic, or None if the traffic is a built-in one."""
     if scenario.traffic_trace is not None:
         return Plugin("traffic_trace", "cran_gym.model.traces:TrafficReplay")
-    return None if scenario.traffic in ("poisson", "bursty", "ftp", "xr") else Plugin("traffic", scenario.traffic)
+    if scenario.traffic in ("poisson", "bursty", "ftp", "xr"):
+        return None
+    return Plugin("traffic", scenario.traffic)
 
 
 def start_traffic(scenario: "Scenario", plugin: Plugin | None, streams: Streams, xr_streams: Streams) -> Traffic:
-    """The traffic of a new episode."""
+    """Return the traffic of a new episode. `plugin` is the scenario's `traffic_plugin`."""
     traffic: Traffic
     if plugin is not None:
         traffic = PluginTraffic(PluginBatch(plugin, scenario, streams), scenario.n_ue)
     elif scenario.traffic == "xr":
         traffic = Xr(scenario, streams, scenario.n_ue)
+    elif scenario.traffic == "bursty":
+        traffic = Bursty(scenario, streams)
     else:
-        traffic = (Bursty if scenario.traffic == "bursty" else Poisson)(scenario, streams)
-    return WithXrUes(traffic, Xr(scenario, xr_streams, scenario.xr_ues)) if scenario.xr_ues else traffic
+        traffic = Poisson(scenario, streams)
+    if scenario.xr_ues:
+        return WithXrUes(traffic, Xr(scenario, xr_streams, scenario.xr_ues))
+    return traffic
 
 
 @kernel
-def _fill_frames(
-    keys: np.ndarray,
-    span_s: float,
-    period_s: float,
-    frame_mbit: np.ndarray,
-    planned_s: np.ndarray,
-    due_s: np.ndarray,
-    arrivals: np.ndarray,
-) -> None:
-    for b in range(len(arrivals)):
-        for i in range(len(frame_mbit)):
-            arrivals[b, i] = 0.0
-            while due_s[b, i] < span_s:
-                arrivals[b, i] += frame_mbit[i] * (1.0 + _cut_normal(keys, b, _SIZE_DEVIATION, _SIZE_CUT))
-                planned_s[b, i] += period_s
-                due_s[b, i] = planned_s[b, i] + _cut_normal(keys, b, _JITTER_S, _JITTER_CUT_S)
-            planned_s[b, i] -= span_s
-            due_s[b, i] -= span_s
+def _play_frames(frames: _Frames, keys: np.ndarray, span_s: float) -> None:
+    """Add up the frames of the next `span_s` seconds in `frames.arrivals`, and move the clocks on by that time."""
+    B, I = frames.arrivals.shape
+    for b in range(B):
+        for i in range(I):
+            frames.arrivals[b, i] = 0.0
+            while frames.due_s[b, i] < span_s:
+                frames.arrivals[b, i] += frames.mean_mbit[i] * (1.0 + _cut_normal(keys, b, _SIZE_DEVIATION, _SIZE_CUT))
+                frames.planned_s[b, i] += frames.period_s
+                frames.due_s[b, i] = frames.planned_s[b, i] + _cut_normal(keys, b, _JITTER_S, _JITTER_CUT_S)
+            frames.planned_s[b, i] -= span_s
+            frames.due_s[b, i] -= span_s
 
 
 @routine

@@ -40,7 +40,7 @@ def test_the_estimate_counts_extra_power_and_only_what_the_cap_lets_through():
     assert model.static_w == pytest.approx(3)
     assert slots.target_sinr == pytest.approx(2**7.4 - 1)
     drift_w = served * (states.queues + 0.01 - served / 2) / scenario.V
-    assert model.estimate(slots, np.zeros((3, 9), bool)).ue_cost_w == pytest.approx(drift_w + slots.level_w)
+    assert model.estimate(slots, np.zeros((3, 9), bool)).ue_cost_w == pytest.approx(drift_w + slots.uplink_w)
 
 
 @pytest.mark.parametrize("name", ["exact-drift", "robust-drift", "bgs", "gsb", "rip", "fjp", "greedy-zf"])
@@ -50,7 +50,7 @@ def test_leaving_out_the_idle_ues_changes_no_decision(name, monkeypatch):
     busy = np.random.default_rng(0).random((24, 12)) < np.linspace(0, 0.8, 24)[:, None]
     agent, states = make_agent(name, scenario), State(full.queues * busy, full.channel)
     small = agent.decide(states)
-    monkeypatch.setattr(batch, "_room_for", lambda _, n_ue: n_ue)
+    monkeypatch.setattr(batch, "_workspace_ues", lambda _, n_ue: n_ue)
     whole = agent.decide(states)
     assert np.array_equal(small.active, whole.active)
     assert small.beamformers == pytest.approx(whole.beamformers, abs=1e-6)

@@ -46,4 +46,4 @@ def test_benefit_from_the_rank_update_equals_two_fresh_estimates(fields):
 def test_estimated_cost_of_sleeping_is_the_drift_of_the_whole_backlog():
     model, slots, on = scaled_slots()
     drift_w = (slots.backlog_mbit * (1.25 + slots.backlog_mbit / 2) / 0.2).sum(axis=1)
-    np.testing.assert_allclose(model.estimate(slots, np.zeros_like(on)).cost_w, drift_w + slots.level_w.sum(axis=1))
+    np.testing.assert_allclose(model.estimate(slots, np.zeros_like(on)).cost_w, drift_w + slots.uplink_w.sum(axis=1))

@@ -9,14 +9,14 @@ import numpy as np
 
 from cran_agents.reference.agent import Agent, Decision
 from cran_gym import Scenario, State, decode_observation
-from cran_gym.beamforming import STARTS, Batch, Loops, Mask, Real, Workspace, make_batch, run_batch
+from cran_gym.beamforming import STARTS, Loops, Mask, Real, SlotBatch, Workspace, make_batch, run_batch
 from cran_gym.envs.actions import encode_batch
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.state import checked_state
 
 
 class ReferenceAgent(Agent, batched=True):
-    """An agent that writes its decisions into a `Batch`, each from that slot's state alone."""
+    """An agent that writes its decisions into a `SlotBatch`, each from that slot's state alone."""
 
     def decide(self, state: State) -> Decision:
         """The decision for one state or a batch, in physical units."""
@@ -39,7 +39,7 @@ class ReferenceAgent(Agent, batched=True):
         self.iterations, actions = batch.counts, encode_batch(batch.active, batch.beamformers, self.scenario)
         return (actions[0] if seen.queues.ndim == 1 else actions), None
 
-    def _problem(self, state: State) -> Batch:
+    def _problem(self, state: State) -> SlotBatch:
         """One checked state or several as a batch, in which every RRH may be on."""
         queues, channel, was_on = state.queues, state.channel, state.active
         if queues.ndim == 1:
@@ -52,7 +52,7 @@ class ReferenceAgent(Agent, batched=True):
         return static_w + wakeup_w * (1 if was_on is None else ~was_on) if wakeup_w else static_w
 
     @abstractmethod
-    def _fill(self, batch: Batch) -> None:
+    def _fill(self, batch: SlotBatch) -> None:
         """Write the decisions into `batch`."""
 
 
@@ -61,11 +61,11 @@ class SolverAgent(ReferenceAgent):
 
     _exact_drift = _noisy = False
 
-    def _fill(self, batch: Batch) -> None:
+    def _fill(self, batch: SlotBatch) -> None:
         run_batch(batch, self._solve, self._exact_drift, self._noisy)
 
     @abstractmethod
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         """Decide the slots from `start` to `stop`."""
 
 

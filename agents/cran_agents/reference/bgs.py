@@ -14,13 +14,13 @@ from cran_agents.reference.steps import (
 from cran_gym import Scenario
 from cran_gym.beamforming import (
     NO_RRH,
-    Batch,
     Point,
+    SlotBatch,
     Workspace,
     copy_point,
-    describe,
     estimate_drops,
     load_slot,
+    measure_point,
     spare_antennas,
     total,
 )
@@ -43,12 +43,12 @@ class Bgs(SolverAgent):
         super().__init__(scenario)
         self._screening = checked_flag("screening", screening)
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._screening)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, screening: bool) -> None:
+def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, screening: bool) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
         select_backward(work, screening)
@@ -109,7 +109,7 @@ def _trust(work: Workspace, point: Point) -> float:
 def _estimate_bounds(work: Workspace, point: Point, trust: float) -> None:
     """Set each active RRH's `drop_estimates` to the most that the value without it is expected to be."""
     costs, estimates = work.costs, work.search.drop_estimates
-    describe(work, point, point.active)
+    measure_point(work, point, point.active)
     estimate_drops(work, point, NO_RRH, point.active, -math.inf, estimates)
     for k in range(len(point.active)):
         if point.active[k]:

@@ -15,14 +15,13 @@ from cran_gym import State
 from cran_gym.beamforming import (
     NO_RRH,
     OUTER,
-    Batch,
     Mask,
     Point,
     Real,
+    SlotBatch,
     Workspace,
     assign,
     copy_point,
-    describe,
     downlink_beams,
     estimate_drop,
     estimate_drops,
@@ -33,6 +32,7 @@ from cran_gym.beamforming import (
     floor_on_other_sets,
     least_surplus,
     load_slot,
+    measure_point,
     score_beams,
     solve_and_schedule,
     solve_to_beat,
@@ -41,8 +41,8 @@ from cran_gym.beamforming import (
     take_round,
     total,
 )
-from cran_gym.compiled.bundle import flat
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.views import flat
 
 # From the best set the walk may take one step down, by this many mean static costs, to look for a higher peak.
 _STEP_DOWN = 0.3
@@ -72,12 +72,12 @@ class ExactDrift(SolverAgent):
         self._fill(batch)
         return Decision(batch.active, batch.beamformers, *batch.counts.T), batch.margins / self.scenario.V
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace) -> None:
+def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
         _descend(work, work.search.best)
@@ -173,7 +173,7 @@ def _estimate_moves(work: Workspace, point: Point, floor: float) -> None:
     for k in range(K):
         if not point.active[k]:
             point.prices[k] = costs.slopes[k]
-    describe(work, point, movable)
+    measure_point(work, point, movable)
     weakest, weakest_served = least_surplus(work, point)
     margin = _mean_static(work) if N > 1 or weakest < _mean_static(work) else 0.0
     entries, offset = flat(table), point.value[0] - estimate_with(work, point, NO_RRH) + margin

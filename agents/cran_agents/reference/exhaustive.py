@@ -3,7 +3,7 @@
 from cran_agents.reference.base import SolverAgent, checked_flag
 from cran_agents.reference.steps import finish_best, keep_if_better, submit_search, try_set
 from cran_gym import Scenario
-from cran_gym.beamforming import OUTER, Batch, Workspace, floor_on_other_sets, is_exact, load_slot, value_ceiling
+from cran_gym.beamforming import OUTER, SlotBatch, Workspace, floor_on_other_sets, is_exact, load_slot, value_ceiling
 from cran_gym.compiled.jit import kernel
 from cran_gym.errors import InputError
 
@@ -31,12 +31,12 @@ class Exhaustive(SolverAgent):
             )
         self._exact_drift, self._screening = is_exact(objective), checked_flag("screening", screening)
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._screening)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, screening: bool) -> None:
+def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, screening: bool) -> None:
     candidate, best = work.search.candidate, work.search.best
     K = len(candidate.active)
     for b in range(start, stop):

@@ -5,8 +5,8 @@ from cran_agents.reference.steps import start_wmmse
 from cran_gym.beamforming import (
     BY_DUAL_DECOMPOSITION,
     DUALITY,
-    Batch,
     Loops,
+    SlotBatch,
     Workspace,
     floor_by_single_ue,
     load_slot,
@@ -20,12 +20,12 @@ from cran_gym.compiled.jit import kernel
 class Fjp(WmmseAgent):
     """Full joint processing: every RRH stays on, and only the beams are optimised."""
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._loops)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
     point, beams = work.search.best, work.search.best_beams
     for b in range(start, stop):
         load_slot(batch, b, work)

@@ -9,8 +9,8 @@ from cran_gym.beamforming import (
     BY_ADMM,
     DUALITY,
     ROUGH,
-    Batch,
     Loops,
+    SlotBatch,
     Workspace,
     assign,
     copy_point,
@@ -32,19 +32,19 @@ class Gsb(WmmseAgent):
     # Only the pattern of zeros is kept from each reweighted problem.
     _default_tolerance = 0.1
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._loops)
 
 
 class GsbPlain(WmmseAgent):
     """GSB's problem as printed, with one fixed weight on each group norm, solved by our duality solver."""
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide_plain(batch, start, stop, work, self._loops)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
         _select_by_reweighting(work, loops)
@@ -77,7 +77,7 @@ def _select_by_reweighting(work: Workspace, loops: Loops) -> None:
 
 
 @kernel
-def _decide_plain(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+def _decide_plain(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
     costs, search = work.costs, work.search
     surrogate, active, beams = search.surrogate, search.best.active, search.best_beams
     for b in range(start, stop):

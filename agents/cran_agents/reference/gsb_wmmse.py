@@ -9,11 +9,11 @@ from cran_agents.reference.base import ColdWmmseAgent
 from cran_agents.reference.steps import keep_if_wmmse_does_better, submit_or_sleep
 from cran_gym.beamforming import (
     BY_ADMM,
-    Batch,
     Complex,
     Costs,
     Loops,
     Mask,
+    SlotBatch,
     Workspace,
     assign,
     energy,
@@ -34,12 +34,12 @@ _EPSILON = 1e-3
 class GsbWmmse(ColdWmmseAgent):
     """The paper's GSB-WMMSE: WMMSE with ADMM on reweighted group norms, keeping the best active set."""
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._loops)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
         _select_by_reweighting(work, loops)

@@ -5,8 +5,8 @@ from cran_agents.reference.rip_wmmse import least_loaded, relax
 from cran_agents.reference.steps import finish_best, keep_if_better, past_the_peak, start_wmmse, submit_best
 from cran_gym.beamforming import (
     BY_DUAL_DECOMPOSITION,
-    Batch,
     Loops,
+    SlotBatch,
     Workspace,
     assign,
     copy_point,
@@ -22,12 +22,12 @@ from cran_gym.compiled.jit import kernel, routine
 class Rip(WmmseAgent):
     """The problems of rip-wmmse, solved faster by our duality solver."""
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._loops)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
         _relax_and_round(work, loops)

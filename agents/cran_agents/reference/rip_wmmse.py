@@ -9,11 +9,11 @@ import math
 from cran_agents.reference.base import ColdWmmseAgent
 from cran_agents.reference.steps import keep_if_wmmse_does_better, past_the_peak, submit_or_sleep
 from cran_gym.beamforming import (
-    Batch,
     Complex,
     Costs,
     Loops,
     Mask,
+    SlotBatch,
     Workspace,
     copy_point,
     energy,
@@ -27,12 +27,12 @@ from cran_gym.compiled.jit import kernel, routine
 class RipWmmse(ColdWmmseAgent):
     """The paper's RIP-WMMSE: WMMSE with dual decomposition on fractional switches, and then rounding."""
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._loops)
 
 
 @kernel
-def _decide(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
     for b in range(start, stop):
         load_slot(batch, b, work)
         _relax_and_round(work, loops)

@@ -16,7 +16,7 @@ import numpy as np
 from cran_agents.reference.base import checked_amount
 from cran_agents.reference.exact_drift import ExactDrift
 from cran_gym import InputError, Scenario, State
-from cran_gym.beamforming import Batch, Real
+from cran_gym.beamforming import Real, SlotBatch
 from cran_gym.model.fading import fading_plugin, slot_correlation
 from cran_gym.model.layout import Layout, has_recorded_means
 from cran_gym.model.streams import Streams
@@ -46,7 +46,7 @@ class RobustDrift(ExactDrift):
         self._unknown = 1 - self.correlation**2 / (1 + scenario.csi_error)
         self._noisy = self._unknown > 0 or scenario.fronthaul_bps is not None
 
-    def _problem(self, state: State) -> Batch:
+    def _problem(self, state: State) -> SlotBatch:
         batch = super()._problem(state)
         if self._unknown == 0:
             return batch

@@ -5,13 +5,13 @@ from cran_gym.beamforming import (
     INNER,
     OUTER,
     ROUNDS,
-    Batch,
     Complex,
     Costs,
     Loops,
     Mask,
     Point,
     Real,
+    SlotBatch,
     Workspace,
     assign,
     copy_point,
@@ -81,27 +81,27 @@ def finish_best(work: Workspace) -> None:
 
 
 @routine
-def submit_best(batch: Batch, b: int, work: Workspace) -> None:
+def submit_best(batch: SlotBatch, b: int, work: Workspace) -> None:
     """Make the best point, once it is finished, slot b's answer, unless sleeping is better."""
     best = work.search.best
     _submit(batch, b, work, best.active, work.search.best_beams, best.value[0])
 
 
 @routine
-def submit_search(batch: Batch, b: int, work: Workspace) -> None:
+def submit_search(batch: SlotBatch, b: int, work: Workspace) -> None:
     """As `submit_best`, for a search without WMMSE, whose inner iterations are the solver's rounds."""
     work.counts[INNER] = work.counts[ROUNDS]
     submit_best(batch, b, work)
 
 
 @routine
-def submit_or_sleep(batch: Batch, b: int, work: Workspace, active: Mask, beams: Complex) -> None:
+def submit_or_sleep(batch: SlotBatch, b: int, work: Workspace, active: Mask, beams: Complex) -> None:
     """Make `active` and `beams` (K, M, I) slot b's answer as they are, unless sleeping is better."""
     _submit(batch, b, work, active, beams, score_beams(work, work.costs, active, beams))
 
 
 @routine
-def _submit(batch: Batch, b: int, work: Workspace, active: Mask, beams: Complex, value: float) -> None:
+def _submit(batch: SlotBatch, b: int, work: Workspace, active: Mask, beams: Complex, value: float) -> None:
     if not value > 0.0:
         fill(active, False)
         fill(beams, 0j)

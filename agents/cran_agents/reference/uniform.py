@@ -4,7 +4,7 @@ import numpy as np
 
 from cran_agents.reference.base import ReferenceAgent, checked_count
 from cran_gym import Scenario
-from cran_gym.beamforming import Batch
+from cran_gym.beamforming import SlotBatch
 
 
 class Random(ReferenceAgent):
@@ -25,7 +25,7 @@ class Random(ReferenceAgent):
         seeds = seed if isinstance(seed, list) else [seed or 0]
         self._rngs = [np.random.default_rng([self._seed, 1 + each]) for each in seeds]
 
-    def _fill(self, batch: Batch) -> None:
+    def _fill(self, batch: SlotBatch) -> None:
         (B, I, K, M), runs = batch.beamformers.shape, len(self._rngs)
         draws = [(*rng.random((2, B // runs, K)), rng.standard_normal((B // runs, I, K, M, 2))) for rng in self._rngs]
         switches, shares, pairs = map(np.concatenate, zip(*draws, strict=True))

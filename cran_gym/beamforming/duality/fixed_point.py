@@ -123,7 +123,7 @@ def advance(work: Workspace, costs: Costs, point: Point) -> None:
 
 
 @routine
-def describe(work: Workspace, point: Point, rrhs: Mask) -> None:
+def measure_point(work: Workspace, point: Point, rrhs: Mask) -> None:
     """Make `work.scratch` describe `point` again, after other solves, with the directions of `rrhs`."""
     if len(work.slot.channel) > 1:
         combine(work.slot, point)
@@ -134,7 +134,7 @@ def describe(work: Workspace, point: Point, rrhs: Mask) -> None:
 @shared
 def downlink_beams(work: Workspace, point: Point, beams: Complex) -> None:
     """Set `beams` (K, M, I) to the point's beamformers, within the limits."""
-    describe(work, point, point.active)
+    measure_point(work, point, point.active)
     measure_powers(point, work.scratch)
     form_beams(point, work.scratch, work.costs.limits, beams)
 
@@ -162,7 +162,7 @@ def spare_antennas(slot: Slot, point: Point) -> float:
 def _measure(work: Workspace, point: Point) -> tuple[float, float]:
     """The first half of a round: all but λ and ν. Returns what `_update_weights` does."""
     work.counts[ROUNDS] += 1
-    describe(work, point, point.active)
+    measure_point(work, point, point.active)
     measure_disturbance(work.slot, point, work.scratch)
     error, size = _update_weights(work.slot, point, work.scratch)
     measure_powers(point, work.scratch)

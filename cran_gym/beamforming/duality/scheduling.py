@@ -10,8 +10,8 @@ from cran_gym.beamforming.duality.fixed_point import (
     ROUGH,
     advance,
     copy_point,
-    describe,
     finish,
+    measure_point,
     solve_above,
     start_afresh,
 )
@@ -81,7 +81,7 @@ def solve_to_beat(work: Workspace, costs: Costs, point: Point, floor: float) -> 
             ceiling, failures = estimate, failures + 1
             if failures == _FAILURES_ALLOWED:
                 break
-            describe(work, point, point.active)
+            measure_point(work, point, point.active)
     return False
 
 

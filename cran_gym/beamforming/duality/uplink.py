@@ -16,9 +16,9 @@ from cran_gym.beamforming.linalg import JUST_INSIDE, abs2, dot, fill, invert, pr
 from cran_gym.beamforming.receivers import turn, whiten
 from cran_gym.beamforming.workspace import Complex, Mask, Point, Real, Scratch, Slot, Workspace
 from cran_gym.compiled.blocks import set_matrix_product
-from cran_gym.compiled.bundle import reals
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
+from cran_gym.compiled.views import reals
 
 # An unserved UE keeps this much uplink power inside the formulas, so that its g and t can be read off.
 _LEAST_UPLINK = 1e-60

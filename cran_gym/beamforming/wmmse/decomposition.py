@@ -8,11 +8,11 @@ import math
 from cran_gym.beamforming.linalg import assign, energy, fill, fit_limits
 from cran_gym.beamforming.wmmse.linearisation import (
     implied_price,
-    inner_objective,
     measure_errors,
     minimise_at_prices,
+    subproblem_objective,
 )
-from cran_gym.beamforming.workspace import INNER, Costs, Inner, Mask, Workspace
+from cran_gym.beamforming.workspace import INNER, Costs, Mask, Subproblem, Workspace
 from cran_gym.compiled.jit import routine
 
 # A price changes by at most this factor in one step, in e-folds.
@@ -21,49 +21,49 @@ _LARGEST_STEP = 3.0
 
 @routine
 def dual_decomposition(work: Workspace, costs: Costs, active: Mask, tolerance: float, most: int) -> bool:
-    """Replace `work.inner.beams` and return True, if better ones are found for the linearised problem.
+    """Replace `work.subproblem.beams` and return True, if better ones are found for the linearised problem.
 
     The prices climb the dual in their logarithms. A unit step never descends; an RRH's step doubles
     while its price keeps going one way, and a descent is taken back. It stops on the duality gap.
     """
-    inner, steps = work.inner, work.inner.steps
-    before = primal = inner_objective(costs, inner, inner.beams)
+    subproblem, steps = work.subproblem, work.subproblem.steps
+    before = primal = subproblem_objective(costs, subproblem, subproblem.beams)
     for k in range(len(active)):
-        inner.prices[k] = implied_price(costs, inner, k, tolerance if most == 1 else 1.0)
+        subproblem.prices[k] = implied_price(costs, subproblem, k, tolerance if most == 1 else 1.0)
     fill(steps, 0.0)
     dual = -math.inf
     for _ in range(most):
         work.counts[INNER] += 1
-        value = minimise_at_prices(inner, active, inner.trial)
+        value = minimise_at_prices(subproblem, active, subproblem.trial)
         for k in range(len(active)):
-            value -= (inner.prices[k] - costs.slopes[k]) * costs.limits[k] if active[k] else 0.0
+            value -= (subproblem.prices[k] - costs.slopes[k]) * costs.limits[k] if active[k] else 0.0
         if value >= dual:
             dual = value
-            assign(inner.accepted_prices, inner.prices)
+            assign(subproblem.accepted_prices, subproblem.prices)
             for k in range(len(active)):
-                inner.powers[k] = energy(inner.trial[k])
-            fit_limits(inner.trial, costs.limits)
-            measure_errors(inner, inner.trial, active)
-            candidate = inner_objective(costs, inner, inner.trial)
+                subproblem.powers[k] = energy(subproblem.trial[k])
+            fit_limits(subproblem.trial, costs.limits)
+            measure_errors(subproblem, subproblem.trial, active)
+            candidate = subproblem_objective(costs, subproblem, subproblem.trial)
             if candidate < primal:
                 primal = candidate
-                assign(inner.beams, inner.trial)
+                assign(subproblem.beams, subproblem.trial)
             if primal - dual <= max(tolerance * (before - dual), 1e-13 * before):
                 break
         else:
             for k in range(len(steps)):
                 steps[k] = math.copysign(max(0.125 * abs(steps[k]), 0.5), steps[k])
-        _step_prices(costs, active, inner)
+        _step_prices(costs, active, subproblem)
     return primal < before
 
 
 @routine
-def _step_prices(costs: Costs, active: Mask, inner: Inner) -> None:
-    powers, steps = inner.powers, inner.steps
+def _step_prices(costs: Costs, active: Mask, subproblem: Subproblem) -> None:
+    powers, steps = subproblem.powers, subproblem.steps
     for k in range(len(active)):
         if active[k]:
             slope = 0.5 * math.log(max(powers[k] / costs.limits[k], 1e-300))
             step = 2.0 * abs(steps[k]) if steps[k] * slope > 0.0 else max(0.25 * abs(steps[k]), 1.0)
             step = min(step, _LARGEST_STEP / max(abs(slope), 1e-12))
             steps[k] = math.copysign(step, slope)
-            inner.prices[k] = max(costs.slopes[k], inner.accepted_prices[k] * math.exp(step * slope))
+            subproblem.prices[k] = max(costs.slopes[k], subproblem.accepted_prices[k] * math.exp(step * slope))

@@ -29,7 +29,7 @@ class Loops(NamedTuple):
 @shared
 def run_wmmse(work: Workspace, costs: Costs, active: Mask, beams: Complex, loops: Loops, inner_solver: int) -> None:
     """Improve `beams` (K, M, I) in place. No iteration lowers the objective under these costs."""
-    assign(work.inner.beams, beams)
+    assign(work.subproblem.beams, beams)
     for done in range(loops.most_outer):
         linearise(work, active)
         settled = stationarity(work, costs, active, loops.tolerance) < loops.tolerance
@@ -47,7 +47,7 @@ def run_wmmse(work: Workspace, costs: Costs, active: Mask, beams: Complex, loops
             improved = dual_decomposition(work, costs, active, loops.tolerance, most)
         if settled or not (improved or loops.water_filling):
             break
-    assign(beams, work.inner.beams)
+    assign(beams, work.subproblem.beams)
 
 
 @routine

@@ -27,25 +27,25 @@ def start_cold(work: Workspace, slopes: Real, point: Point, start: int, beams: C
 @routine
 def _start_weighted(work: Workspace, slopes: Real, active: Mask, beams: Complex) -> None:
     """W = argmin Σ_i Q_i·‖row i of (H·W − 1)‖² + Σ_k slope_k·p_k: zero-forcing that knows the queues and the prices."""
-    inner, combined = work.inner, work.slot.combined
+    subproblem, combined = work.subproblem, work.slot.combined
     K, M, I = beams.shape
     for i in range(I):
-        inner.targets[i] = math.sqrt(work.slot.demand.queues[i])
+        subproblem.targets[i] = math.sqrt(work.slot.demand.queues[i])
         for k in range(K):
             for m in range(M):
-                inner.factor[k, m, i] = scaled(combined[k, m, i], inner.targets[i])
-    assign(inner.prices, slopes)
-    minimise_at_prices(inner, active, beams)
+                subproblem.factor[k, m, i] = scaled(combined[k, m, i], subproblem.targets[i])
+    assign(subproblem.prices, slopes)
+    minimise_at_prices(subproblem, active, beams)
 
 
 @routine
 def _start_at_full_power(work: Workspace, active: Mask, zero_forcing: bool, beams: Complex) -> None:
     """Regularised zero-forcing or matched beams of equal power, each with the whole network's budget."""
-    slot, inner, budget = work.slot, work.inner, total(work.costs.limits)
+    slot, subproblem, budget = work.slot, work.subproblem, total(work.costs.limits)
     K, M, I = beams.shape
-    fill(inner.prices, I / (budget + 1e-300) if zero_forcing else math.inf)
-    invert_gram(slot.combined, inner.prices, active, inner.inverse, inner.column)
-    match(slot.combined, inner.inverse, active, beams)
+    fill(subproblem.prices, I / (budget + 1e-300) if zero_forcing else math.inf)
+    invert_gram(slot.combined, subproblem.prices, active, subproblem.inverse, subproblem.column)
+    match(slot.combined, subproblem.inverse, active, beams)
     for i in range(I):
         power = 0.0
         for k in range(K):

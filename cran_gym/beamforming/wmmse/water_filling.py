@@ -23,26 +23,26 @@ _SLACK = 0.01
 
 @routine
 def fill_water(work: Workspace, costs: Costs, active: Mask) -> None:
-    """Rescale the freshly linearised `work.inner.beams`, if that improves the objective."""
-    inner, factors = work.inner, work.inner.factors
-    best, best_share = score_beams(work, costs, active, inner.beams), 0.0
-    K, M, I = inner.beams.shape
+    """Rescale the freshly linearised `work.subproblem.beams`, if that improves the objective."""
+    subproblem, factors = work.subproblem, work.subproblem.factors
+    best, best_share = score_beams(work, costs, active, subproblem.beams), 0.0
+    K, M, I = subproblem.beams.shape
     for k in range(K):
-        inner.prices[k] = implied_price(costs, inner, k, _SLACK)
+        subproblem.prices[k] = implied_price(costs, subproblem, k, _SLACK)
     for i in range(I):
         spent = 1e-300
         for k in range(K):
             for m in range(M):
-                spent += inner.prices[k] * abs2(inner.beams[k, m, i])
-        factor = work.slot.demand.queues[i] / spent - 1.0 / (work.referee.sinrs[i] + 1e-300)
+                spent += subproblem.prices[k] * abs2(subproblem.beams[k, m, i])
+        factor = work.slot.demand.queues[i] / spent - 1.0 / (work.scoring.sinrs[i] + 1e-300)
         factors[i] = min(max(factor, 1.0 / _LARGEST_FACTOR), _LARGEST_FACTOR)
     for share in _SHARES:
-        _rescale(inner.beams, factors, share, costs.limits, inner.trial)
-        value = score_beams(work, costs, active, inner.trial)
+        _rescale(subproblem.beams, factors, share, costs.limits, subproblem.trial)
+        value = score_beams(work, costs, active, subproblem.trial)
         if value > best:
             best, best_share = value, share
     if best_share > 0.0:
-        _rescale(inner.beams, factors, best_share, costs.limits, inner.beams)
+        _rescale(subproblem.beams, factors, best_share, costs.limits, subproblem.beams)
 
 
 @routine

@@ -5,26 +5,26 @@ import math
 from cran_agents.reference.base import ColdWmmseAgent
 from cran_agents.reference.rip_wmmse import relax
 from cran_agents.reference.steps import keep_if_better, keep_if_wmmse_does_better, past_the_peak, submit_or_sleep
-from cran_gym.beamforming import Batch, Loops, Workspace, copy_point, energy, load_slot, solve_by_wmmse, total
+from cran_gym.beamforming import Loops, SlotBatch, Workspace, copy_point, energy, load_slot, solve_by_wmmse, total
 from cran_gym.compiled.jit import kernel, routine
 
 
 class BgsWmmse(ColdWmmseAgent):
     """Backward greedy selection that solves each active set as gsb-wmmse and rip-wmmse do."""
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide_backward(batch, start, stop, work, self._loops)
 
 
 class RipNearest(ColdWmmseAgent):
     """rip-wmmse with the plainest rounding: an RRH is on if its relaxed s_k is at least ½."""
 
-    def _solve(self, batch: Batch, start: int, stop: int, work: Workspace) -> None:
+    def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide_nearest(batch, start, stop, work, self._loops)
 
 
 @kernel
-def _decide_backward(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+def _decide_backward(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
     search = work.search
     for b in range(start, stop):
         load_slot(batch, b, work)
@@ -49,7 +49,7 @@ def _switch_one_off(work: Workspace, loops: Loops) -> None:
 
 
 @kernel
-def _decide_nearest(batch: Batch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+def _decide_nearest(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
     point, beams, relaxed = work.search.best, work.search.best_beams, work.search.surrogate
     for b in range(start, stop):
         load_slot(batch, b, work)

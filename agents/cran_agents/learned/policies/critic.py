@@ -12,7 +12,7 @@ from cran_agents.learned.policies.features import UE
 from cran_agents.learned.policies.network import Task
 from cran_agents.learned.settings import RAW
 from cran_agents.learned.training.shaping import cost_scale
-from cran_gym.beamforming import Slots, ZeroForcing
+from cran_gym.beamforming import ScaledSlots, ZeroForcing
 
 _CRITICS = 2
 
@@ -63,7 +63,7 @@ class Judge(nn.Module):
         scaled = levels / FRACTION_SCALE
         return torch.stack([scaled.clamp(max=0), torch.tanh(scaled)], 2)
 
-    def _received(self, slots: Slots, mask: Tensor, levels: Tensor) -> Tensor:
+    def _received(self, slots: ScaledSlots, mask: Tensor, levels: Tensor) -> Tensor:
         """For each UE, the nats by which the action's beam misses the backlog, and that beam's power."""
         B, K, M, I = slots.channel.shape
         beams = (

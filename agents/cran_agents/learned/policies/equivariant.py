@@ -9,7 +9,7 @@ from cran_agents.learned.policies.moves import MOVE, describe_moves
 from cran_agents.learned.policies.network import Network, Plan, Task
 from cran_agents.learned.settings import ACTIVATION, RAW
 from cran_gym import decode_observation
-from cran_gym.beamforming import Estimate, Slots, ZeroForcing
+from cran_gym.beamforming import Estimate, ScaledSlots, ZeroForcing
 
 # At equal cost, more stages did better than wider ones.
 WIDTH = 16
@@ -144,7 +144,7 @@ class Planner(Network):
         cost = like(logits, compress(view.estimate.cost_w[:, None] / self.task.scenario.n_ue))
         return Plan(logits, levels, library(logits).concatenate([pooled, cost], 1), tuple(drafts), shortfall)
 
-    def _beamformers(self, slots: Slots, on: np.ndarray, estimate: Estimate, shortfall: Array) -> Array:
+    def _beamformers(self, slots: ScaledSlots, on: np.ndarray, estimate: Estimate, shortfall: Array) -> Array:
         """The estimate's beams, at the powers that serve the chosen fractions, scaled together into the limits."""
         xp, scenario = library(shortfall), self.task.scenario
         directions = np.einsum("bkmi,bk->bikm", estimate.filters.conj(), on, order="C")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cran_gym import State
-from cran_gym.beamforming import Estimate, Slots, ZeroForcing
+from cran_gym.beamforming import Estimate, ScaledSlots, ZeroForcing
 from cran_gym.compiled.jit import kernel, routine
 
 # Names these features, those of `moves` and the estimate behind both. Weights load only under the name they had.
@@ -99,7 +99,7 @@ def compress(values: np.ndarray) -> np.ndarray:
 @kernel
 def _describe(
     model: ZeroForcing,
-    slots: Slots,
+    slots: ScaledSlots,
     on: np.ndarray,
     links: _Links,
     rrhs: np.ndarray,
@@ -149,7 +149,7 @@ def _product(left: np.ndarray, right: np.ndarray, b: int, k: int, i: int) -> flo
 
 
 @routine
-def _describe_coverage(slots: Slots, links: _Links, b: int, k: int, rrh: Any) -> None:
+def _describe_coverage(slots: ScaledSlots, links: _Links, b: int, k: int, rrh: Any) -> None:
     rrh.gain_share = rrh.relief = rrh.mean_margin = best = 0.0
     for i in range(len(links.active_gain)):
         gain, target = links.gain[k, i], slots.target_sinr[b, i] + 1.0
@@ -163,7 +163,7 @@ def _describe_coverage(slots: Slots, links: _Links, b: int, k: int, rrh: Any) ->
 
 
 @routine
-def _describe_network(slots: Slots, estimate: Estimate, b: int, rrhs: np.ndarray) -> None:
+def _describe_network(slots: ScaledSlots, estimate: Estimate, b: int, rrhs: np.ndarray) -> None:
     _, K, M, I = slots.channel.shape
     n_on = service_w = first = second = 0.0
     for i in range(I):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cran_agents.learned.policies.features import Features, Scale
-from cran_gym.beamforming import Slots, ZeroForcing, ue_cost_w
+from cran_gym.beamforming import ScaledSlots, ZeroForcing, ue_cost_w
 from cran_gym.compiled.jit import kernel, routine
 
 # More rounds move e further only where antennas are as few as UEs, and gave no better decisions.
@@ -52,7 +52,7 @@ class _Scratch(NamedTuple):
     sinr: np.ndarray  # (I,) Σ_k g_ik t_k
 
 
-def describe_moves(model: ZeroForcing, slots: Slots) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+def describe_moves(model: ZeroForcing, slots: ScaledSlots) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """Every possible move's slot, woken RRH and dropped RRH, and its features (moves, MOVE.size)."""
     moves, (_, K, M, I) = price_moves(model, slots), slots.channel.shape
     slot, woken, dropped = places = np.nonzero(moves.possible)
@@ -70,7 +70,7 @@ def describe_moves(model: ZeroForcing, slots: Slots) -> tuple[tuple[np.ndarray, 
     return places, _STRETCH * MOVE.inputs(rows)
 
 
-def price_moves(model: ZeroForcing, slots: Slots) -> Moves:
+def price_moves(model: ZeroForcing, slots: ScaledSlots) -> Moves:
     (B, K, _, I), asleep = slots.channel.shape, slots.asleep
     none, free_to_wake = np.ones((B, 1), bool), model._replace(wakeup_w=0.0)
     possible = np.hstack([asleep, none])[:, :, None] & np.hstack([~asleep, none])[:, None, :]
@@ -85,7 +85,9 @@ def price_moves(model: ZeroForcing, slots: Slots) -> Moves:
 
 
 @kernel
-def _price_usual(model: ZeroForcing, slots: Slots, link_gain: np.ndarray, scratch: _Scratch, moves: Moves) -> None:
+def _price_usual(
+    model: ZeroForcing, slots: ScaledSlots, link_gain: np.ndarray, scratch: _Scratch, moves: Moves
+) -> None:
     B, K, M, I = slots.channel.shape
     for b, woken, dropped in np.ndindex(B, K + 1, K + 1):
         if moves.possible[b, woken, dropped]:

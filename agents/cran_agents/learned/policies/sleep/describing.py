@@ -10,7 +10,7 @@ from cran_agents.learned.policies.sleep.outlook import Batch, batch_energy, fore
 from cran_agents.reference.timers.estimate import Network, network_of
 from cran_agents.reference.timers.sets import search
 from cran_gym import Scenario
-from cran_gym.beamforming import Mask, Real, StructuredRoom, fill, structured_rates, structured_room
+from cran_gym.beamforming import Mask, Real, StructuredWorkspace, fill, structured_rates, structured_workspace
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, strongest_stream
 
@@ -40,7 +40,7 @@ class Seen(NamedTuple):
 
 class _Room(NamedTuple):
     batch: Batch
-    beams: StructuredRoom
+    beams: StructuredWorkspace
     gain: Real  # (K, I)
     wait: Real  # (K,) slots
     on: Mask  # (K,)
@@ -60,7 +60,7 @@ class Describer:
     def __init__(self, scenario: Scenario) -> None:
         (I, _, K, M), self._net, self._scenario = scenario.channel_shape, network_of(scenario), scenario
         parts: list[Any] = [np.zeros((K, I)), np.zeros(K), *np.zeros((2, K), bool), np.zeros(K), np.zeros(I, np.int64)]
-        self._room = _Room(Batch.of(I, K), structured_room(id(self), I, K, M), *parts, *np.zeros((5, I)))
+        self._room = _Room(Batch.of(I, K), structured_workspace(id(self), I, K, M), *parts, *np.zeros((5, I)))
         self._covers_of = np.zeros(0), np.zeros(0, bool)
 
     def __call__(self, state: Any) -> Shown:
