@@ -39,7 +39,7 @@ def test_dropped_data_leaves_the_queue_and_is_never_served():
     delays = FifoDelays(1)
     delays.add(column(10, 0, 0, 10, 5), column(0, 0, 8, 0, 10), column(0, 0, 2, 0, 0))
     assert [delays.percentile(p, has_deadline=True) for p in (50, 51, 90, 91)] == [1, 2, 2, np.inf]
-    assert (delays.waited, delays.left_mbit) == (30, 20)
+    assert (delays.waited_mbit_slots, delays.left_mbit) == (30, 20)
 
 
 def test_no_data_has_no_percentile():

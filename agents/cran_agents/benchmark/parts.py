@@ -1,24 +1,36 @@
-"""The results of a command that runs several scenarios."""
+"""The results of a command that runs several scenarios. Each scenario's runs are one *part* of its folder."""
 
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cran_agents.benchmark.reporting import views
+from cran_agents.benchmark.reporting.findings import survey_finding
 from cran_agents.benchmark.reporting.tables import Table
 from cran_agents.benchmark.results import Results
 from cran_gym.scenario.presets import PRESETS
 
+if TYPE_CHECKING:
+    from cran_agents.benchmark.reporting.figures import Picture
+
 
 class Parts(Results):
-    """The results of `suite` or `reproduce`. `parts` has each one's own, and the data frames name it in `part`."""
+    """The results of `survey` or `reproduce`.
+
+    Each data frame holds the rows of all parts, one part after another, and names the part in the column `part`.
+
+    Attributes:
+        parts: Each part's own `Results`, by its name.
+        manifest: That of the first part.
+    """
 
     def __init__(self, parts: Mapping[str, Results]) -> None:
         self.parts = dict(parts)
-        self._is_suite = self.parts.keys() <= PRESETS.keys()
-        super().__init__(next(iter(parts.values())).manifest, self._joined("runs"), traces=self._joined("traces"))
+        first_part = next(iter(parts.values()))
+        super().__init__(first_part.manifest, self._joined("runs"), traces=self._joined("traces"))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -32,34 +44,48 @@ class Parts(Results):
     def equal_delay(self) -> pd.DataFrame:
         return self._joined("equal_delay")
 
-    def _joined(self, name: str) -> pd.DataFrame:
-        frames = {part: frame for part, results in self.parts.items() if len(frame := getattr(results, name))}
-        return (
-            pd.concat(frames, names=["part"]).reset_index("part").reset_index(drop=True) if frames else pd.DataFrame()
-        )
-
     def __str__(self) -> str:
         return "\n".join(f"{name}: {results}" for name, results in self.parts.items())
 
-    def _tables(self) -> list[Table]:
-        notes = [f"{name}: {note}" for name, results in self.parts.items() for note in results._notes()]
-        baselines = {results.manifest["baseline"] for results in self.parts.values()}
-        baseline = baselines.pop() if len(baselines) == 1 else "the baseline"
-        for each in sorted(baselines):
-            names = [name for name, results in self.parts.items() if results.manifest["baseline"] == each]
-            notes.append(f"The baseline is {each} on {', '.join(names)}.")
-        return [views.parts_table(self.summary, baseline, notes, is_suite=self._is_suite)]
+    def _joined(self, attribute: str) -> pd.DataFrame:
+        """Join the parts' data frames of this name."""
+        frames = {name: getattr(results, attribute) for name, results in self.parts.items()}
+        frames = {name: frame for name, frame in frames.items() if len(frame)}
+        if not frames:
+            return pd.DataFrame()
+        return pd.concat(frames, names=["part"]).reset_index("part").reset_index(drop=True)
 
     def _write_report(self, folder: Path) -> None:
-        from cran_agents.benchmark.reporting.figures import Picture, frontier_figure  # Matplotlib is slow to import.
-        from cran_agents.benchmark.reporting.report import write_report
-
-        def draw() -> list[Picture]:
-            captions = {name: f"{name}: {preset.description}." for name, preset in PRESETS.items()}
-            return [
-                Picture(name, captions.get(name, name), frontier_figure(results.summary))
-                for name, results in self.parts.items()
-            ]
+        from cran_agents.benchmark.reporting.report import write_report  # Matplotlib is slow to import.
 
         tables = self._tables()
-        write_report(folder, tables[0].title, str(self).splitlines(), tables, draw, {})
+        method = str(self).splitlines()
+        write_report(folder, tables[0].title, method, tables, self._pictures, scenario={}, finding=self._finding())
+
+    def _finding(self) -> str:
+        return survey_finding({name: results._points for name, results in self.parts.items()})
+
+    def _tables(self) -> list[Table]:
+        notes = []
+        parts_by_baseline: dict[str, list[str]] = {}
+        for name, results in self.parts.items():
+            notes += [f"{name}: {note}" for note in results._notes()]
+            parts_by_baseline.setdefault(results.manifest["baseline"], []).append(name)
+
+        if len(parts_by_baseline) == 1:
+            (baseline,) = parts_by_baseline
+        else:
+            baseline = "the baseline"
+            for agent, names in sorted(parts_by_baseline.items()):
+                notes.append(f"The baseline is {agent} on {', '.join(names)}.")
+        is_survey = self.parts.keys() <= PRESETS.keys()
+        return [views.parts_table(self.summary, baseline, notes, is_survey=is_survey)]
+
+    def _pictures(self) -> list["Picture"]:
+        from cran_agents.benchmark.reporting.figures import Picture, frontier_figure  # Matplotlib is slow to import.
+
+        pictures = []
+        for name, results in self.parts.items():
+            caption = f"{name}: {PRESETS[name].description}." if name in PRESETS else name
+            pictures.append(Picture(name, caption, frontier_figure(results.summary)))
+        return pictures

@@ -1,4 +1,4 @@
-"""How agents look in figures, and how figures are saved."""
+"""How agents and sleep levels look in figures, and how figures are saved."""
 
 import contextlib
 import io
@@ -16,7 +16,10 @@ from cran_gym.files import write_or_warn
 
 
 class Style(NamedTuple):
-    """The marker alone tells agents apart, so figures survive grey print and colour blindness."""
+    """An agent's look, as keywords of Matplotlib's `plot`.
+
+    The marker and its fill alone tell agents apart, so that figures survive grey print and colour blindness.
+    """
 
     color: str
     marker: str
@@ -50,8 +53,13 @@ _BUILT_IN = {
     "ppo-mixed": Style("#44AA99", "<", "none"),
 }
 _OTHER_COLORS = ("#AA4499", "#661100", "#6699CC", "#CC6677", "#225555", "#997700", "#EE3377")
-# Users' agents have half-filled markers, so that none looks like a built-in one.
+# Pairs of a marker and its fill for users' agents. They are half filled, so that none looks like a built-in one.
 _OTHER_MARKERS = tuple(itertools.product("osD^vp", ("left", "top")))
+
+# One hue that pales in even steps as the sleep deepens, so that the order can be read without the legend.
+LEVEL_COLORS = {"transmit": "#08306B", "micro": "#2F7FBC", "light": "#94C4DF", "deep": "#E3EEF9"}
+# A ramp lies between two levels and has no place on that scale, so it is hatched in grey. These are a patch's keywords.
+RAMP_LOOK: dict[str, Any] = {"facecolor": "white", "edgecolor": "#666666", "hatch": "//////"}
 
 _SETTINGS: Any = {
     "font.size": 11,
@@ -65,6 +73,7 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.4,
     "lines.markersize": 7,
     "lines.markeredgewidth": 1.2,
+    "hatch.linewidth": 0.6,
     "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
     "text.parse_math": False,  # A "$" in an agent's name is just a character.
@@ -74,36 +83,70 @@ _DPI = 130
 
 
 def styles_of(agents: Iterable[str]) -> dict[str, Style]:
-    """A style for each agent. It follows from the name alone, unless two of a user's agents would share a marker."""
+    """Return a style for each agent.
+
+    A style follows from the agent's name alone, so that the agent looks the same in every report. The exception is a
+    user's agent whose marker another of the user's agents already has.
+    """
     styles: dict[str, Style] = {}
     for agent in sorted(set(agents)):
-        code = zlib.crc32(agent.encode())
-        taken = [style[1:] for style in styles.values()]
-        choices = [
-            Style(_OTHER_COLORS[step % len(_OTHER_COLORS)], *_OTHER_MARKERS[step % len(_OTHER_MARKERS)])
-            for step in itertools.islice(itertools.count(code), len(_OTHER_MARKERS))
-        ]
-        styles[agent] = _BUILT_IN.get(agent) or next((one for one in choices if one[1:] not in taken), choices[0])
+        if agent in _BUILT_IN:
+            styles[agent] = _BUILT_IN[agent]
+        else:
+            styles[agent] = _free_style(agent, taken=styles.values())
     return styles
+
+
+def _free_style(agent: str, taken: Iterable[Style]) -> Style:
+    """Choose a style for a user's agent: the one that a hash of its name picks, or the next whose marker is free.
+
+    If every marker is taken, the agent shares the one that its name picks.
+    """
+    taken_markers = {(style.marker, style.fillstyle) for style in taken}
+    first = zlib.crc32(agent.encode())
+    candidates = range(first, first + len(_OTHER_MARKERS))
+    free = (number for number in candidates if _OTHER_MARKERS[number % len(_OTHER_MARKERS)] not in taken_markers)
+    chosen = next(free, first)
+    marker, fillstyle = _OTHER_MARKERS[chosen % len(_OTHER_MARKERS)]
+    return Style(_OTHER_COLORS[chosen % len(_OTHER_COLORS)], marker, fillstyle)
+
+
+def level_look(level: str) -> dict[str, Any]:
+    """Return the keywords of a patch that stands for a key of `LEVEL_COLORS`, or for "ramp"."""
+    if level == "ramp":
+        return RAMP_LOOK | {"linewidth": 0.5}
+    return {"facecolor": LEVEL_COLORS[level], "edgecolor": RAMP_LOOK["edgecolor"], "linewidth": 0.5}
 
 
 @contextlib.contextmanager
 def house_style() -> Iterator[None]:
-    """Draw and save inside this. The caller's own matplotlib settings are left as they were."""
+    """Apply the project's Matplotlib settings to the figures that are made and saved inside this context.
+
+    The caller's own settings are restored afterwards.
+    """
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The tables beside the figure spell the name.
+        # The font may lack a character of an agent's name. The tables beside the figure still spell the name.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def save_figure(figure: Figure, folder: Path, name: str) -> bytes:
-    """Write `name`.png and `name`.pdf, and return the PNG."""
+    """Write the figure into `folder` as `name`.pdf and `name`.png, and return the content of the PNG file."""
     folder.mkdir(exist_ok=True)
-    if engine := figure.get_layout_engine():  # Once is enough. Saving would draw and lay it out again for each file.
-        engine.execute(figure)
+    # Lay the figure out once, and then switch the layout off. Otherwise saving would repeat it for each file.
+    layout_engine = figure.get_layout_engine()
+    if layout_engine is not None:
+        layout_engine.execute(figure)
     with mpl.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
         figure.set_layout_engine(None)
-        for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
-            content = io.BytesIO()
-            figure.savefig(content, format=suffix, dpi=_DPI, metadata=metadata)
-            write_or_warn(folder / f"{name}.{suffix}", content.getvalue())
+        pdf = _render(figure, "pdf", {"CreationDate": None})  # Without a date, the same results give the same file.
+        png = _render(figure, "png", {})
+    write_or_warn(folder / f"{name}.pdf", pdf)
+    write_or_warn(folder / f"{name}.png", png)
+    return png
+
+
+def _render(figure: Figure, file_format: str, metadata: dict[str, Any]) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=file_format, dpi=_DPI, metadata=metadata)
     return content.getvalue()

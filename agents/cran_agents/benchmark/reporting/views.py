@@ -1,184 +1,354 @@
-"""Which figures of a comparison go into which table."""
+"""The tables of a comparison: which columns each one shows, and what those columns mean."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from cran_agents.benchmark.reporting.tables import Table, plus_minus, unique
-from cran_agents.benchmark.statistics.metrics import LEVELS
 from cran_agents.benchmark.statistics.summary import can_be_late, estimate_in
 
 
 class Column(NamedTuple):
-    """A column of a data frame as it is shown. With `decimals` it is an estimate, and has an interval."""
+    """How a column of a data frame is shown.
+
+    Attributes:
+        name: Its name in the data frame and in the CSV file.
+        heading: Its heading, with any unit after a comma.
+        decimals: If given, the column is an estimate, and is shown with its interval to this many decimals.
+        meaning: What it holds, in plain words, for the glossary beneath the table.
+    """
 
     name: str
     heading: str
     decimals: int | None = None
+    meaning: str = ""
 
-    def cell(self, row: Any) -> str:
+    def cell(self, row: Mapping[Any, Any]) -> str:
+        """Return this column's text in a row of the data frame. An agent's name is marked if it had bad runs."""
+        value = row[self.name]
         if self.decimals is not None:
-            return "≤ " * row.get(f"{self.name}_is_upper_bound", False) + plus_minus(
-                estimate_in(row, self.name), self.decimals
-            )
-        return row[self.name] if isinstance(row[self.name], str) else f"{row[self.name]:g}"
+            text = plus_minus(estimate_in(row, self.name), self.decimals)
+            return f"≤ {text}" if row.get(f"{self.name}_is_upper_bound") else text
+        if self.name == "agent":
+            marks = [mark for count, mark in _MARKS.items() if row.get(count)]
+            return " ".join([str(value), *marks])
+        return value if isinstance(value, str) else f"{value:g}"
 
 
-AGENT, V = Column("agent", "Agent"), Column("V", "V")
-POWER, DELAY = Column("power_w", "Power, W", 1), Column("delay_slots", "Delay, slots", 2)
-ACTIVE, DECISION = Column("active_rrhs", "Active RRHs", 1), Column("decision_us", "Decision, µs", 0)
-P99, REFUSED = Column("delay_p99_slots", "99th percentile, slots", 1), Column("refused_pct", "Refused, %", 1)
-EFFICIENCY = Column("mbit_per_joule", "Efficiency, Mbit/J", 1)
-COST, LATE = Column("cost_w", "Cost, W", 1), Column("late_pct", "Late, %", 2)
-ON_TIME = Column("on_time_ues_pct", "UEs on time by bits, %", 1)
-LEVEL_NAMES = dict(zip(LEVELS, ("Transmit", "Micro sleep", "Light sleep", "Deep sleep", "Ramps"), strict=True))
-_ON_TIME_BY_BITS = (
+# The columns that count an agent's bad runs, each with the mark that such runs put beside its name.
+_MARKS = {"unstable_runs": "(unstable)", "failed_runs": "(failed)"}
+# By the names of the sleep levels in the summary's columns, from awake to the deepest sleep, and then the ramps.
+LEVEL_NAMES = {
+    "transmit": "Transmit",
+    "micro": "Micro sleep",
+    "light": "Light sleep",
+    "deep": "Deep sleep",
+    "ramp": "Ramps",
+}
+_LEVEL_MEANINGS = {
+    "transmit": "awake and able to send",
+    "micro": "in the shallowest sleep, from which it wakes at once",
+    "light": "in light sleep, which takes a short ramp to enter or leave",
+    "deep": "in deep sleep, which takes a long ramp to enter or leave",
+    "ramp": "on its way into or out of light or deep sleep",
+}
+
+AGENT = Column("agent", "Agent")
+# The first table of a report also explains the marks.
+_AGENT_EXPLAINED = AGENT._replace(
+    meaning="The rule or policy in control. It is marked unstable if a queue grew without bound in some run."
+)
+V = Column("V", "V", meaning="How much the agent weighs power against queues. A larger V accepts more delay.")
+COST = Column("cost_w", "Cost, W", 1, "The power, plus a price for delay and a price for lost data. Lower is better.")
+POWER = Column("power_w", "Power, W", 1, "The mean power that the whole network draws.")
+DELAY = Column(
+    "delay_slots", "Delay, slots", 2, "How many time slots data waits in its queue, on average. The least is 1."
+)
+LATE = Column("late_pct", "Late, %", 2, "The share of the data that missed its deadline and was dropped.")
+REFUSED = Column("refused_pct", "Refused, %", 1, "The share of the data that a full queue turned away.")
+ACTIVE = Column("active_rrhs", "Active RRHs", 1, "How many of the remote radio heads (RRHs) are on, on average.")
+DECISION = Column("decision_us", "Decision, µs", 0, "The wall-clock time of one decision. It depends on the machine.")
+_REWARD = Column("reward", "Reward", 2, "The env's mean reward in a slot. Do not rank by it, as it can hide delay.")
+_ON_TIME = Column(
+    "on_time_ues_pct", "UEs on time by bits, %", 1, "The share of the users (UEs) that got 99 % of their bits in time."
+)
+_P95 = Column("delay_p95_slots", "95th percentile, slots", 1, "95 % of the data is served within this delay.")
+_P99 = Column("delay_p99_slots", "99th percentile, slots", 1, "99 % of the data is served within this delay.")
+_WORST_UE = Column("worst_ue_delay_slots", "Worst UE, slots", 2, "The mean delay of the user (UE) that waits longest.")
+_EFFICIENCY = Column("mbit_per_joule", "Efficiency, Mbit/J", 1, "The data served for each joule of energy.")
+_ADMITTED_MBIT = Column("admitted_mbit", "Admitted, Mbit/slot", 2, "The data that all the queues let in.")
+_REFUSED_MBIT = Column("refused_mbit", "Refused, Mbit/slot", 2, "The data that full queues turned away.")
+
+_COST_WITH_PRICES = (
+    "The power, plus {delay_price_w:g} W for each slot of delay, plus {loss_price_w:g} W times the share of the data "
+    "that is lost. Lower is better."
+)
+_ON_TIME_NOTE = (
     "A UE is on time by bits if 99 % of its bits are served by their deadline. This is not 3GPP's XR criterion, which "
     "asks for 99 % of whole frames, and which far fewer UEs meet."
 )
-_ON_LATE_DATA = (
-    "In a mean delay, late data counts until it is dropped. A percentile is ∞ if on any layout too much data is late "
-    "for it. Delays are blank if on any layout no data left, and percentiles also if your own queue model drops data."
+_LATE_DATA_NOTE = (
+    "In a mean delay, late data counts until it is dropped. A percentile is ∞ if too much data is late on any layout. "
+    "Delays are blank if no data left the queues on some layout. Percentiles are also blank if your own queue model "
+    "drops data."
 )
+_NO_INTERVAL_NOTE = "A power has no interval if too many resamples of the layouts do not reach its delay budget."
 
 
-def saving_over(baseline: str) -> Column:
-    return Column("saving_pct", f"Saving, % of {baseline}", 1)
+def _power_saving(baseline: str) -> Column:
+    meaning = f"How much less power the agent draws than {baseline} on the same layouts."
+    return Column("saving_pct", f"Saving, % of {baseline}", 1, meaning)
 
 
-def cost_saving_over(baseline: str) -> Column:
-    return Column("cost_saving_pct", f"Cost saving, % of {baseline}", 1)
+def _cost_saving(baseline: str) -> Column:
+    meaning = f"How much lower the agent's cost is than that of {baseline} on the same layouts."
+    return Column("cost_saving_pct", f"Cost saving, % of {baseline}", 1, meaning)
+
+
+def _delay_change(baseline: str) -> Column:
+    meaning = f"How much longer the agent's mean delay is than that of {baseline} on the same layouts."
+    return Column("delay_change_pct", f"More delay, % of {baseline}", 1, meaning)
 
 
 def has_levels(summary: pd.DataFrame) -> bool:
+    """Return whether a summary is of a scenario with sleep levels."""
     return bool(summary["time_ramp_pct"].notna().any())
 
 
+def has_cost(summary: pd.DataFrame) -> bool:
+    """Return whether a summary has costs. The first release did not record them."""
+    return bool(summary["cost_w"].notna().any())
+
+
+def is_sweep(summary: pd.DataFrame) -> bool:
+    """Return whether a summary has more than one value of V."""
+    return summary["V"].nunique() > 1
+
+
 def tabulate(name: str, title: str, data: pd.DataFrame, shown: Sequence[Column], notes: Sequence[str] = ()) -> Table:
-    """The columns `shown` of `data`. An agent with unstable or failed runs is marked beside its name."""
-    rows = [[column.cell(row) + _mark(row, column) for column in shown] for row in data.to_dict("records")]
-    is_text = [not pd.api.types.is_numeric_dtype(data[column.name]) for column in shown]
-    text_columns = frozenset(index for index, flag in enumerate(is_text) if flag)
-    figures = [index for index, column in enumerate(shown) if column.decimals is not None]
-    return Table(name, title, [column.heading for column in shown], rows, data, text_columns, notes, figures)
+    """Make a table of the columns `shown`. Its files are called `name`, and its CSV file holds all of `data`."""
+    is_number = pd.api.types.is_numeric_dtype
+    return Table(
+        name=name,
+        title=title,
+        header=[column.heading for column in shown],
+        rows=[[column.cell(row) for column in shown] for row in data.to_dict("records")],
+        data=data,
+        text_columns=frozenset(index for index, column in enumerate(shown) if not is_number(data[column.name])),
+        notes=notes,
+        figure_columns=[index for index, column in enumerate(shown) if column.decimals is not None],
+        glossary=[(column.heading, column.meaning) for column in shown if column.meaning],
+    )
 
 
-def remarks(data: pd.DataFrame, place: str) -> list[str]:
-    """The `remark` column as notes, each led by `place`, a format string over the row."""
-    return unique(f"{place.format(**row)}: {row['remark']}." for row in data.to_dict("records") if row["remark"])
+def explained_once(tables: Sequence[Table]) -> list[Table]:
+    """Return the tables of one report, each without the entries of its glossary that an earlier table has."""
+    explained: set[tuple[str, str]] = set()
+    trimmed = []
+    for table in tables:
+        trimmed.append(replace(table, glossary=[entry for entry in table.glossary if entry not in explained]))
+        explained.update(table.glossary)
+    return trimmed
 
 
-def summary_tables(summary: pd.DataFrame, baseline: str, warnings: Sequence[str]) -> list[Table]:
-    """The main table, the one on tails and efficiency, and with sleep levels the two on those."""
-    is_sweep = summary["V"].nunique() > 1
-    lead = [AGENT, V] if is_sweep else [AGENT]
-    has_rivals = summary["agent"].nunique() > 1
-    refuses = bool((summary["refused_mbit"] > 0).any())
-    is_late, reward = can_be_late(summary), Column("reward", "Reward", 2)
-    if is_late:
-        main = [
-            *lead,
-            COST._replace(decimals=2),
-            POWER._replace(decimals=2),
-            LATE,
-            ON_TIME,
-            DELAY,
-            *[REFUSED] * refuses,
-        ]
-        main += [cost_saving_over(baseline)] * has_rivals
-    else:
-        main = [*lead, POWER, DELAY, *_known(summary, COST), *[LATE] * has_levels(summary), ACTIVE, reward, DECISION]
-        main += [REFUSED] * refuses + [saving_over(baseline)] * has_rivals
-    tails = [*lead, Column("delay_p95_slots", "95th percentile, slots", 1), P99]
-    tails += [Column("worst_ue_delay_slots", "Worst UE, slots", 2), EFFICIENCY]
-    tails += [
-        Column("admitted_mbit", "Admitted, Mbit/slot", 2),
-        Column("refused_mbit", "Refused, Mbit/slot", 2),
-    ] * refuses
-    tails += [Column("delay_change_pct", f"More delay, % of {baseline}", 1)] * has_rivals
-    tails += [ACTIVE, DECISION, *[Column("saving_pct", f"Power saving, % of {baseline}", 1)] * has_rivals] * is_late
-    pooled = summary[summary["training_seeds"] > 1].to_dict("records")
-    notes = [*remarks(summary, "{agent} at V = {V:g}" if is_sweep else "{agent}"), *warnings]
-    notes += unique(f"{row['agent']} pools {row['training_seeds']} training seeds." for row in pooled)
-    if is_late:
-        notes.append(_ON_TIME_BY_BITS)
-    tables = [
-        tabulate("summary", "Cost, power and late data" if is_late else "Power and delay", summary, main, notes),
-        _excerpt("tails", "Delay of the data, and efficiency", summary, tails, [_ON_LATE_DATA] * is_late),
-    ]
+def remarks(data: pd.DataFrame, subject: str) -> list[str]:
+    """Turn the column `remark` into notes. Each begins with `subject`, a format string such as "{agent} on {task}"."""
+    return unique(f"{subject.format(**row)}: {row['remark']}." for row in data.to_dict("records") if row["remark"])
+
+
+def summary_tables(
+    summary: pd.DataFrame, baseline: str, warnings: Sequence[str], scenario: Mapping[str, Any]
+) -> list[Table]:
+    """Make the main table, the table of long delays and efficiency, and with sleep levels the two tables of those.
+
+    Args:
+        summary: A row for each agent and V, from `summarise`.
+        baseline: The agent that savings are measured against.
+        warnings: Further notes for the main table.
+        scenario: The scenario's fields. The glossary quotes its prices, which the first release did not record.
+    """
+    cost = COST
+    if {"delay_price_w", "loss_price_w"} <= scenario.keys():
+        cost = COST._replace(meaning=_COST_WITH_PRICES.format(**scenario))
+    tables = [_main_table(summary, baseline, warnings, cost), _tails_table(summary, baseline)]
     if has_levels(summary):
-        times = [Column(f"time_{level}_pct", f"{name}, %", 1) for level, name in LEVEL_NAMES.items()]
-        energies = [Column(f"power_{level}_w", f"{name}, J/s", 2) for level, name in LEVEL_NAMES.items()]
-        tables.append(_excerpt("level-time", "An RRH's time at each level", summary, [*lead, *times]))
-        tables.append(_excerpt("level-energy", "The network's energy at each level", summary, [*lead, *energies]))
+        tables += _level_tables(summary)
     return tables
 
 
-def _excerpt(name: str, title: str, summary: pd.DataFrame, shown: Sequence[Column], notes: Sequence[str] = ()) -> Table:
-    """A table whose CSV file holds only what it shows."""
-    names = [each for each in summary if any(each.startswith(column.name) for column in (V, *shown))]
-    return tabulate(name, title, summary[[*names, *_COUNTS]], shown, notes)
+def _main_table(summary: pd.DataFrame, baseline: str, warnings: Sequence[str], cost: Column) -> Table:
+    shown = [_AGENT_EXPLAINED, V] if is_sweep(summary) else [_AGENT_EXPLAINED]
+    notes = [*remarks(summary, "{agent} at V = {V:g}" if is_sweep(summary) else "{agent}"), *warnings]
+    pools = summary[summary["training_seeds"] > 1].to_dict("records")
+    notes += unique(f"{pool['agent']} pools {pool['training_seeds']} training seeds." for pool in pools)
+    if can_be_late(summary):
+        title = "Cost, power and late data"
+        shown += _main_columns_with_deadlines(summary, baseline, cost)
+        notes.append(_ON_TIME_NOTE)
+    else:
+        title = "Cost, power and delay" if has_cost(summary) else "Power and delay"
+        shown += _main_columns_without_deadlines(summary, baseline, cost)
+    return tabulate("summary", title, summary, shown, notes)
 
 
-def _known(data: pd.DataFrame, *wanted: Column) -> list[Column]:
-    """Those that have a value. A folder from an earlier release lacks some."""
-    return [column for column in wanted if data[column.name].notna().any()]
+def _main_columns_without_deadlines(summary: pd.DataFrame, baseline: str, cost: Column) -> list[Column]:
+    """Choose the main table's columns of numbers. Each saving stands beside the quantity that it is a saving of."""
+    shown = []
+    if has_cost(summary):
+        shown.append(cost)
+        if _has_rivals(summary):
+            shown.append(_cost_saving(baseline))
+    shown.append(POWER)
+    if _has_rivals(summary):
+        shown.append(_power_saving(baseline))
+    shown.append(DELAY)
+    if has_levels(summary):
+        shown.append(LATE)
+    if _refuses_data(summary):
+        shown.append(REFUSED)
+    return [*shown, ACTIVE, _REWARD, DECISION]
+
+
+def _main_columns_with_deadlines(summary: pd.DataFrame, baseline: str, cost: Column) -> list[Column]:
+    """Choose the main table's columns of numbers. Sleeping networks draw few watts, so watts get two decimals."""
+    shown = [cost._replace(decimals=2)]
+    if _has_rivals(summary):
+        shown.append(_cost_saving(baseline))
+    shown += [POWER._replace(decimals=2), LATE, _ON_TIME, DELAY]
+    if _refuses_data(summary):
+        shown.append(REFUSED)
+    return shown
+
+
+def _tails_table(summary: pd.DataFrame, baseline: str) -> Table:
+    """Make the table of the longest delays and of efficiency. With deadlines it takes what the main table left out."""
+    shown = [_P95, _P99, _WORST_UE, _EFFICIENCY]
+    notes = []
+    if _refuses_data(summary):
+        shown += [_ADMITTED_MBIT, _REFUSED_MBIT]
+    if _has_rivals(summary):
+        shown.append(_delay_change(baseline))
+    if can_be_late(summary):
+        notes.append(_LATE_DATA_NOTE)
+        shown += [ACTIVE, DECISION]
+        if _has_rivals(summary):
+            shown.append(_power_saving(baseline)._replace(heading=f"Power saving, % of {baseline}"))
+    return _excerpt("tails", "Delay of the data, and efficiency", summary, shown, notes)
+
+
+def _level_tables(summary: pd.DataFrame) -> list[Table]:
+    """Make the two tables that split the RRHs' time and their energy by sleep level."""
+    times = []
+    energies = []
+    for level, name in LEVEL_NAMES.items():
+        time_meaning = f"The share of its time that an RRH is {_LEVEL_MEANINGS[level]}."
+        energy_meaning = f"The part of the network's power that is drawn while an RRH is {_LEVEL_MEANINGS[level]}."
+        times.append(Column(f"time_{level}_pct", f"{name}, %", 1, time_meaning))
+        energies.append(Column(f"power_{level}_w", f"{name}, J/s", 2, energy_meaning))
+    return [
+        _excerpt("level-time", "An RRH's time at each level", summary, times),
+        _excerpt("level-energy", "The network's energy at each level", summary, energies),
+    ]
+
+
+def _excerpt(
+    name: str, title: str, summary: pd.DataFrame, numbers: Sequence[Column], notes: Sequence[str] = ()
+) -> Table:
+    """Make a table of some columns of the summary, after the agent and V. Its CSV file leaves out the other columns."""
+    row_names = [AGENT, V] if is_sweep(summary) else [AGENT]
+    # Matching by prefix also keeps the two ends of each interval.
+    prefixes = tuple(column.name for column in (AGENT, V, *numbers))
+    kept = [column for column in summary.columns if column.startswith(prefixes)]
+    return tabulate(name, title, summary[[*kept, *_MARKS]], [*row_names, *numbers], notes)
 
 
 def budget_table(frontier: pd.DataFrame, baseline: str, *, with_blanks: bool) -> Table:
-    shown = [Column("delay_budget_slots", "Delay budget, slots"), AGENT, POWER]
-    shown += [saving_over(baseline)] * bool(frontier["saving_pct"].notna().any())
-    # Without its blanks, an agent that has no figure at all would vanish unexplained.
-    is_absent = frontier["power_w"].isna().groupby(frontier["agent"]).transform("all")
-    notes = remarks(frontier[frontier["power_w"].isna() if with_blanks else is_absent], "{agent}")
-    notes += _grouped_remarks(frontier[frontier["power_w"].notna()])
-    if (frontier["power_w"].notna() & frontier["power_w_low"].isna()).any():
-        notes.append("A figure has no interval if too many resamples of the layouts do not reach its budget.")
-    rows = frontier if with_blanks else frontier[frontier["power_w"].notna()]
-    return replace(tabulate("frontier", "Power at a delay budget", rows, shown, notes), data=frontier)
+    """Make the table of each agent's power at each delay budget.
+
+    Args:
+        frontier: A row for each budget and agent, from `at_budgets`. The CSV file holds all of them.
+        baseline: The agent that savings are measured against.
+        with_blanks: Whether to show a row also where the agent's frontier does not reach the budget.
+    """
+    shown = [
+        Column("delay_budget_slots", "Delay budget, slots", meaning="The mean delay at which the agents are compared."),
+        AGENT,
+        POWER._replace(meaning="The agent's power at that delay, interpolated between its runs at two values of V."),
+    ]
+    if frontier["saving_pct"].notna().any():
+        meaning = f"How much less power the agent draws than {baseline} at that delay."
+        shown.append(_power_saving(baseline)._replace(meaning=meaning))
+
+    is_blank = frontier["power_w"].isna()
+    reached = frontier[~is_blank]
+    # If blanks are hidden, an agent that has nothing but blanks still gets a note, or it would vanish unexplained.
+    needs_note = is_blank if with_blanks else is_blank.groupby(frontier["agent"]).transform("all")
+    notes = remarks(frontier[needs_note], "{agent}") + _grouped_remarks(reached)
+    if reached["power_w_low"].isna().any():
+        notes.append(_NO_INTERVAL_NOTE)
+    table = tabulate("frontier", "Power at a delay budget", frontier if with_blanks else reached, shown, notes)
+    return replace(table, data=frontier)
 
 
 def own_delay_table(matched: pd.DataFrame) -> Table:
-    shown = [AGENT, DELAY, POWER, Column("frontier", "Frontier of"), Column("frontier_power_w", "Its power, W", 1)]
-    shown.append(Column("saving_pct", "Saving, %", 1))
+    """Make the table of the agents that ran at one V against the others' frontiers, from `at_own_delay`."""
+    shown = [
+        AGENT,
+        DELAY,
+        POWER,
+        Column("frontier", "Frontier of", meaning="The rival, which was run at several values of V."),
+        Column("frontier_power_w", "Its power, W", 1, "The rival's power, interpolated at the agent's own delay."),
+        Column("saving_pct", "Saving, %", 1, "How much less power the agent draws than the rival at that delay."),
+    ]
     title = "Single operating points against the frontiers, at equal delay"
     return tabulate("equal-delay", title, matched, shown, _grouped_remarks(matched))
 
 
-def parts_table(summary: pd.DataFrame, baseline: str, warnings: Sequence[str], *, is_suite: bool) -> Table:
-    """The summaries of several scenarios, which the column `part` names."""
-    name, title, part = ("suite", "The task suite", "preset") if is_suite else ("parts", "Each part's results", "part")
-    data = summary.rename(columns={"part": part})
-    is_sweep = bool((data.groupby(part)["V"].nunique() > 1).any())
-    shown = [
-        Column(part, part.title()),
-        AGENT,
-        *[V] * is_sweep,
-        *_known(data, COST),
-        POWER,
-        DELAY,
-        P99,
-        ACTIVE,
-        REFUSED,
-    ]
-    is_late = can_be_late(data)
-    shown += [*[LATE] * is_late, saving_over(baseline), *[cost_saving_over(baseline)] * is_late]
-    notes = [f"{each}, {note}" for each, rows in data.groupby(part, sort=False) for note in _grouped_remarks(rows)]
-    return tabulate(name, title, data, shown, [*notes, *warnings, *[_ON_LATE_DATA] * is_late])
+def parts_table(summary: pd.DataFrame, baseline: str, warnings: Sequence[str], *, is_survey: bool) -> Table:
+    """Make one table of the summaries of several scenarios.
+
+    Args:
+        summary: The summaries one after another. The column `part` names the scenario of each row.
+        baseline: What the headings call the agent that savings are measured against.
+        warnings: Further notes.
+        is_survey: Whether the scenarios are presets. The table's files then have their released name, `suite`.
+    """
+    if is_survey:
+        name = "suite"
+        title = "A survey of the presets"
+        part = Column("preset", "Preset", meaning="The built-in scenario.")
+    else:
+        name = "parts"
+        title = "Each part's results"
+        part = Column("part", "Part", meaning="The scenario, by the name of its folder under runs/.")
+    data = summary.rename(columns={"part": part.name})
+    parts = data.groupby(part.name, sort=False)
+
+    shown = [part, _AGENT_EXPLAINED]
+    if any(is_sweep(rows) for _, rows in parts):
+        shown.append(V)
+    if has_cost(data):
+        shown += [COST, _cost_saving(baseline)]
+    shown += [POWER, _power_saving(baseline), DELAY, _P99, ACTIVE, REFUSED]
+    notes = [f"{part_name}, {note}" for part_name, rows in parts for note in _grouped_remarks(rows)]
+    notes += warnings
+    if can_be_late(data):
+        shown.append(LATE)
+        notes.append(_LATE_DATA_NOTE)
+    return tabulate(name, title, data, shown, notes)
+
+
+def _has_rivals(summary: pd.DataFrame) -> bool:
+    return summary["agent"].nunique() > 1
+
+
+def _refuses_data(summary: pd.DataFrame) -> bool:
+    return bool((summary["refused_mbit"] > 0).any())
 
 
 def _grouped_remarks(data: pd.DataFrame) -> list[str]:
-    """Each remark once, after the agents that it is about."""
-    by_remark = data[data["remark"] != ""].groupby("remark", sort=False)["agent"]
-    return [f"{', '.join(unique(agents))}: {remark}." for remark, agents in by_remark]
-
-
-_COUNTS = ("unstable_runs", "failed_runs")
-
-
-def _mark(row: Any, column: Column) -> str:
-    if column is not AGENT:
-        return ""
-    return "".join(f" ({name.removesuffix('_runs')})" for name in _COUNTS if row.get(name))
+    """Turn the column `remark` into notes. Each remark stands once, after all the agents that it is about."""
+    agents_by_remark = data[data["remark"] != ""].groupby("remark", sort=False)["agent"]
+    return [f"{', '.join(unique(agents))}: {remark}." for remark, agents in agents_by_remark]

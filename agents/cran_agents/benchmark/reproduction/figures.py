@@ -1,21 +1,15 @@
-"""The paper's seven result figures, and one for its Theorem 1."""
+"""The paper's seven result figures, and an eighth for its Theorem 1."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from cran_agents.benchmark.reporting.figures import (
-    LABELS,
-    Chart,
-    Picture,
-    draw_with_bars,
-    legend_below,
-    line_look,
-    scale_for,
-)
+from cran_agents.benchmark.reporting import charts
+from cran_agents.benchmark.reporting.charts import Chart, draw_with_bars, legend_below, legend_entry, line_look
+from cran_agents.benchmark.reporting.figures import Picture
 from cran_agents.benchmark.reporting.style import styles_of
 from cran_agents.benchmark.reproduction.experiments import (
     BGS,
@@ -28,133 +22,165 @@ from cran_agents.benchmark.reproduction.experiments import (
     THEOREM,
 )
 from cran_agents.benchmark.reproduction.measurements import Measurements
-from cran_agents.benchmark.reproduction.theory import EXCESS_CURVES, least_B
-from cran_agents.benchmark.statistics.bootstrap import interval
-from cran_agents.benchmark.statistics.summary import columns
+from cran_agents.benchmark.reproduction.theory import excess_table, least_B
 from cran_gym import Scenario
 
-_LABELS = LABELS | {
+_LABELS = charts.LABELS | {
     "sleeping_rrhs": "Sleeping RRHs",
     "x": "Static power of each RRH (W)",
     "load_mbit": "Arrivals per UE (Mbit/slot)",
+    "outer_iterations": "Outer iterations",
+    "inner_iterations": "Inner iterations",
 }
-_COUNTS = {"outer_iterations": "Outer iterations", "inner_iterations": "Inner iterations"}
-_GUIDE_COLOR = "#666666"
+# The colour of the lines that come from the theory, and not from runs.
+_THEORY_COLOR = "#666666"
 
 
 def paper_pictures(data: Measurements) -> list[Picture]:
-    """The figures in the paper's order."""
-    sweep, static, load = (_shown(data, experiment) for experiment in ("tradeoff", "static", "load"))
-    proposed = _with_sleeping(_shown(data, "tradeoff", PROPOSED))
+    """Draw the figures, in the paper's order."""
+    tradeoff = _rows_of(data, "tradeoff")
+    delay = _at_both_loads(data, tradeoff, "V", "delay_slots")
+    power = _at_both_loads(data, tradeoff, "V", "power_w", log_x=True)
+    proposed = _with_sleeping_rrhs(_rows_of(data, "tradeoff", PROPOSED))
+    sleeping = _at_both_loads(data, proposed, "V", "sleeping_rrhs", log_x=True)
+    static = _at_both_loads(data, _rows_of(data, "static"), "x", "power_w")
     pictures = [
-        Picture("1-delay-vs-V", "Delay against V.", _at_both_loads(sweep, "V", "delay_slots")),
-        Picture("2-power-vs-V", "Power against V.", _at_both_loads(sweep, "V", "power_w", "x")),
-        Picture("3-sleeping-vs-V", "Sleeping RRHs against V.", _at_both_loads(proposed, "V", "sleeping_rrhs", "x")),
-        Picture("4-tradeoff", "Power against delay, as V varies.", _tradeoff(sweep, data)),
-        Picture("5-power-vs-static", "Power against static power.", _at_both_loads(static, "x", "power_w")),
-        Picture("6-delay-vs-load", "Delay against load, while every layout is stable.", _load(load)),
-        Picture("7-iterations", "Iterations in a decision against network scale.", _iterations(data)),
+        Picture("1-delay-vs-V", "Delay against V.", delay),
+        Picture("2-power-vs-V", "Power against V.", power),
+        Picture("3-sleeping-vs-V", "Sleeping RRHs against V.", sleeping),
+        Picture("4-tradeoff", "Power against delay, as V varies.", _power_against_delay(data, tradeoff)),
+        Picture("5-power-vs-static", "Power against static power.", static),
+        Picture("6-delay-vs-load", "Delay against load, while every layout is stable.", _delay_against_load(data)),
+        Picture("7-iterations", "Iterations in a decision against network scale.", _iterations_against_scale(data)),
     ]
     if data.on_papers_loops:
-        pictures.append(Picture("8-excess-power", f"Power above p* at λ = {THEOREM.load_mbit:g}.", _excess(data)))
+        caption = f"Power above p* at λ = {THEOREM.load_mbit:g}."
+        pictures.append(Picture("8-excess-power", caption, _excess_against_V(data)))
     return pictures
 
 
-def excess_table(data: Measurements) -> pd.DataFrame:
-    """The power above p* at each load and V."""
-    return pd.DataFrame(
-        {"agent": agent, "load_mbit": load, "V": point.V} | columns({"excess_w": interval(draws)})
-        for experiment, agent, load in EXCESS_CURVES
-        for point, draws in zip(
-            data.points(experiment, agent, load), data.excess_power(experiment, agent, load), strict=True
-        )
-    )
+def _rows_of(data: Measurements, experiment: str, agents: tuple[str, ...] = (FJP, *PROPOSED, BGS)) -> pd.DataFrame:
+    """Return these agents' rows of an experiment's summary.
 
-
-def _shown(data: Measurements, experiment: str, agents: tuple[str, ...] = (FJP, *PROPOSED, BGS)) -> pd.DataFrame:
-    """The rows of these algorithms. Each takes the look of its bare name, and keeps the rest as `suffix`."""
+    The names lose their suffix, so that "gsb-wmmse" is drawn with the colour and the marker of "gsb".
+    """
     summary = data.summary(experiment)
-    rows = summary.assign(agent=summary["agent"].str.removesuffix(LOOPS))
-    return rows[(rows["agent"] + LOOPS).isin(agents)].assign(suffix=data.suffix)
+    rows = summary[summary["agent"].isin([data.label_of(agent) for agent in agents])]
+    return rows.assign(agent=rows["agent"].str.removesuffix(LOOPS))
 
 
-def _look(agent: str, dashed: bool = False) -> dict[str, Any]:
-    name = agent.removesuffix(LOOPS)
-    return line_look(styles_of([name])[name], dashed=dashed)
+def _look(agent: str, *, dashed: bool = False) -> dict[str, Any]:
+    """Return the keywords of `plot` for an algorithm, which looks the same on either solver."""
+    algorithm = agent.removesuffix(LOOPS)
+    return line_look(styles_of([algorithm])[algorithm], dashed=dashed)
 
 
-def _with_sleeping(summary: pd.DataFrame) -> pd.DataFrame:
-    mirrored = {"": "", "_low": "_high", "_high": "_low"}
+def _with_sleeping_rrhs(summary: pd.DataFrame) -> pd.DataFrame:
     n_rrh = Scenario().n_rrh
     return summary.assign(
-        **{f"sleeping_rrhs{end}": n_rrh - summary[f"active_rrhs{of}"] for end, of in mirrored.items()}
+        sleeping_rrhs=n_rrh - summary["active_rrhs"],
+        sleeping_rrhs_low=n_rrh - summary["active_rrhs_high"],
+        sleeping_rrhs_high=n_rrh - summary["active_rrhs_low"],
     )
 
 
-def _at_both_loads(summary: pd.DataFrame, x: str, y: str, log: str = "") -> Figure:
+def _at_both_loads(data: Measurements, summary: pd.DataFrame, x: str, y: str, *, log_x: bool = False) -> Figure:
+    """Draw the column `y` against `x`, with solid lines for the light load and dashed lines for the heavy one."""
     chart = Chart(x, y, _LABELS)
     for load in LOADS_MBIT:
-        label = f"{summary['suffix'].iloc[0]}, λ = {load:g}"
-        chart.add(summary[summary["load_mbit"] == load], label, dashed=load != LOADS_MBIT[0])
-    return chart.finish(log, columns=len(LOADS_MBIT))
+        rows = summary[summary["load_mbit"] == load]
+        chart.add(rows, f"{data.suffix}, λ = {load:g}", dashed=load != LOADS_MBIT[0])
+    return chart.finish(log_x=log_x, legend_columns=len(LOADS_MBIT))
 
 
-def _tradeoff(sweep: pd.DataFrame, data: Measurements) -> Figure:
-    figure = _at_both_loads(sweep, "delay_slots", "power_w", "x")
+def _power_against_delay(data: Measurements, tradeoff: pd.DataFrame) -> Figure:
+    """Draw the frontiers, with a dotted line at each load's p*."""
+    figure = _at_both_loads(data, tradeoff, "delay_slots", "power_w", log_x=True)
     axes = figure.axes[0]
     for load in LOADS_MBIT:
-        least_w = data.least_power(load)[0]
-        if np.isfinite(least_w):
-            axes.axhline(least_w, color=_GUIDE_COLOR, linestyle=":")
-            place: dict[str, Any] = {
-                "xy": (0.1, least_w),
-                "xycoords": axes.get_yaxis_transform(),
-                "textcoords": "offset points",
-            }
-            axes.annotate(f"p*, λ = {load:g}", xytext=(0, -3), va="top", color=_GUIDE_COLOR, size="small", **place)
+        least_power_w = data.least_power(load)[0]
+        if not np.isfinite(least_power_w):
+            continue
+        axes.axhline(least_power_w, color=_THEORY_COLOR, linestyle=":")
+        axes.annotate(
+            f"p*, λ = {load:g}",
+            xy=(0.1, least_power_w),
+            xycoords=axes.get_yaxis_transform(),
+            xytext=(0, -3),
+            textcoords="offset points",
+            va="top",
+            color=_THEORY_COLOR,
+            size="small",
+        )
     return figure
 
 
-def _load(summary: pd.DataFrame) -> Figure:
-    figure = Figure()
-    delay, unstable = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
+def _delay_against_load(data: Measurements) -> Figure:
+    """Draw the delay at the loads at which every layout is stable, and below it the share of unstable layouts."""
+    summary = _rows_of(data, "load")
     summary = summary.assign(unstable_pct=100 * summary["unstable_runs"] / summary["layouts"])
-    looks = {agent: _look(agent) for agent in summary["agent"]}
+    figure = Figure()
+    delay_axes, unstable_axes = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
+    legend = []
     for agent, rows in summary.groupby("agent", sort=False):
-        draw_with_bars(delay, rows[rows["stable"]], "load_mbit", "delay_slots", looks[str(agent)])
-        draw_with_bars(unstable, rows, "load_mbit", "unstable_pct", looks[str(agent)])
-    delay.set(ylabel=_LABELS["delay_slots"])
-    scale_for(delay, "y", summary.loc[summary["stable"], "delay_slots"])
-    unstable.set(xlabel=_LABELS["load_mbit"], ylabel="Unstable\nlayouts (%)", ylim=(-8, 108))
-    suffix = summary["suffix"].iloc[0]
-    legend_below(figure, [(Line2D([], [], **look), agent + suffix) for agent, look in looks.items()])
+        look = _look(str(agent))
+        draw_with_bars(delay_axes, rows[rows["stable"]], "load_mbit", "delay_slots", look)
+        draw_with_bars(unstable_axes, rows, "load_mbit", "unstable_pct", look)
+        legend.append(legend_entry(look, f"{agent}{data.suffix}"))
+    delay_axes.set_ylabel(_LABELS["delay_slots"])
+    _log_if_far_apart(delay_axes, "y", summary.loc[summary["stable"], "delay_slots"])
+    unstable_axes.set(xlabel=_LABELS["load_mbit"], ylabel="Unstable\nlayouts (%)", ylim=(-8, 108))
+    legend_below(figure, legend)
     return figure
 
 
-def _iterations(data: Measurements) -> Figure:
-    figure, summary = Figure(), data.summary("cold")
-    lines = {agent: (agent, _look(agent)) for agent in (each.replace(LOOPS, data.suffix) for each in PROPOSED)}
+def _iterations_against_scale(data: Measurements) -> Figure:
+    """Draw the outer and the inner iterations side by side. Dashed lines are with the caps on iterations doubled."""
+    summary = data.summary("cold")
+    looks = {}
+    legend = []
+    for agent in PROPOSED:
+        label = data.label_of(agent)
+        looks[label] = _look(agent)
+        legend.append(legend_entry(looks[label], label))
     if data.on_papers_loops:
-        lines |= {label: (f"{agent}, caps doubled", _look(agent, True)) for agent, label in STAND_INS[CAPS].items()}
-    for axes, (metric, name) in zip(figure.subplots(1, len(_COUNTS)), _COUNTS.items(), strict=True):
-        for label, (_, look) in lines.items():
+        for agent, label in STAND_INS[CAPS].items():
+            looks[label] = _look(agent, dashed=True)
+            legend.append(legend_entry(looks[label], f"{agent}, caps doubled"))
+
+    figure = Figure()
+    for axes, metric in zip(figure.subplots(1, 2), ("outer_iterations", "inner_iterations"), strict=True):
+        for label, look in looks.items():
             draw_with_bars(axes, summary[summary["agent"] == label], "x", metric, look)
-        axes.set(xlabel="Scale Θ", ylabel=name, xticks=summary["x"].unique())
-        scale_for(axes, "y", summary.loc[summary["agent"].isin(lines), metric])
-    legend_below(figure, [(Line2D([], [], **look), name) for name, look in lines.values()], len(PROPOSED))
+        axes.set(xlabel="Scale Θ", ylabel=_LABELS[metric], xticks=summary["x"].unique())
+        _log_if_far_apart(axes, "y", summary.loc[summary["agent"].isin(looks), metric])
+    legend_below(figure, legend, columns=len(PROPOSED))
     return figure
 
 
-def _excess(data: Measurements) -> Figure:
-    figure, table = Figure(), excess_table(data)
-    axes, table = figure.subplots(), table[table["load_mbit"] == THEOREM.load_mbit]
-    looks = {agent: _look(agent) for agent in table["agent"]}
-    for agent, look in looks.items():
-        draw_with_bars(axes, table[table["agent"] == agent], "V", "excess_w", look)
+def _excess_against_V(data: Measurements) -> Figure:
+    """Draw the power above p* at the light load, with the bound B/V of Theorem 1."""
+    table = excess_table(data)
+    table = table[table["load_mbit"] == THEOREM.load_mbit]
+    figure = Figure()
+    axes = figure.subplots()
+    legend = []
+    for agent, rows in table.groupby("agent", sort=False):
+        look = _look(str(agent))
+        draw_with_bars(axes, rows, "V", "excess_w", look)
+        legend.append(legend_entry(look, str(agent)))
     axes.set(xlabel=_LABELS["V"], ylabel="Power above p* (W)")
-    scale_for(axes, "x", table["V"])
-    scale_for(axes, "y", table["excess_w"])
+    _log_if_far_apart(axes, "x", table["V"])
+    _log_if_far_apart(axes, "y", table["excess_w"])
+
     V = np.geomspace(table["V"].min(), table["V"].max())
-    (bound,) = axes.plot(V, least_B(THEOREM.load_mbit) / V, ":", color=_GUIDE_COLOR, scaley=False)
-    legend_below(figure, [*((Line2D([], [], **look), agent) for agent, look in looks.items()), (bound, "B/V")])
+    bound_look: dict[str, Any] = {"linestyle": ":", "color": _THEORY_COLOR}
+    axes.plot(V, least_B(THEOREM.load_mbit) / V, scaley=False, **bound_look)
+    legend.append(legend_entry(bound_look, "B/V"))
+    legend_below(figure, legend)
     return figure
+
+
+def _log_if_far_apart(axes: Axes, which: charts.Which, values: pd.Series) -> None:
+    if charts.are_far_apart(values):
+        charts.make_logarithmic(axes, which, values)

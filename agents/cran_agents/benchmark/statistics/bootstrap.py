@@ -1,7 +1,11 @@
-"""95 % intervals by resampling layouts.
+"""95 % intervals for means over layouts, by the percentile bootstrap.
 
-Every call with the same number of layouts resamples them in the same way. So a difference or a ratio of two
-agents' draws is paired, and what a layout does to both cancels.
+An uncertain number is held as its *draws*: an array (1 + DRAWS, ...) whose first entry is the estimate itself, and
+whose other entries are the same estimate on resamples of the layouts. Arithmetic on such arrays carries the uncertainty
+along, and `interval` reads the result.
+
+Every call with the same number of layouts resamples them in the same way. So a difference or a ratio of two agents'
+draws is paired by layout: whatever a layout does to both agents cancels.
 """
 
 import functools
@@ -12,14 +16,17 @@ import numpy as np
 from scipy import special
 
 DRAWS = 2000
+# The probability on each side of a 95 % interval.
 _TAIL = 0.025
-_DRAWS_AT_ONCE = 100  # Keeps memory small with thousands of layouts.
+# Resamples are made in chunks of this many, which keeps memory small with thousands of layouts.
+_DRAWS_AT_ONCE = 100
+# These begin the seeds of the random generators, so that layouts and training seeds are resampled independently.
 _LAYOUT_STREAM = 0
 _TRAINING_STREAM = 1
 
 
 class Estimate(NamedTuple):
-    """A value and its 95 % interval. What cannot be known is NaN."""
+    """A value and the two ends of its 95 % interval, all in the same unit. Whatever cannot be known is NaN."""
 
     value: float = math.nan
     low: float = math.nan
@@ -27,39 +34,61 @@ class Estimate(NamedTuple):
 
 
 def resample_mean(values: np.ndarray, stream: int = 0) -> np.ndarray:
-    """The mean of `values` (training seeds, layouts, ...), followed by its bootstrap draws: (1 + DRAWS, ...).
+    """Estimate the mean of `values` over training seeds and layouts.
 
-    Training seeds are resampled too, independently for each `stream`. With one layout the draws are NaN.
+    A draw is the mean, plus the deviation of one resample of the layouts, plus the deviation of one resample of the
+    training seeds if there are several. The deviations are widened for a small sample, as Student's t is.
+
+    Args:
+        values: (training seeds, layouts, ...), in any unit. An agent that was not trained has one training seed.
+        stream: Calls with different streams resample their training seeds independently. Give each agent its own.
+
+    Returns:
+        (1 + DRAWS, ...): the mean and then its bootstrap draws. With only one layout, the draws are NaN.
     """
     with np.errstate(invalid="ignore"):
         mean = values.mean(axis=(0, 1))
-        draws = mean + _deviations(values.mean(axis=0) - mean, (_LAYOUT_STREAM,))
+        mean_of_each_layout = values.mean(axis=0)
+        draws = mean + _resampled_deviations(mean_of_each_layout - mean, (_LAYOUT_STREAM,))
         if len(values) > 1:
-            draws += _deviations(values.mean(axis=1) - mean, (_TRAINING_STREAM, stream))
+            mean_of_each_training_seed = values.mean(axis=1)
+            draws += _resampled_deviations(mean_of_each_training_seed - mean, (_TRAINING_STREAM, stream))
     return np.concatenate([mean[None], draws])
 
 
 def interval(draws: np.ndarray) -> Estimate:
-    """The estimate from `resample_mean`, or from any function of such results applied draw by draw."""
-    known = draws[1:][np.isfinite(draws[1:])]
-    if not math.isfinite(draws[0]) or len(known) < (1 - _TAIL) * DRAWS:
-        return Estimate(float(draws[0]))
-    low, high = np.quantile(known, [_TAIL, 1 - _TAIL])
-    return Estimate(float(draws[0]), float(low), float(high))
+    """Return the estimate `draws[0]`, with the 2.5 % and 97.5 % quantiles of the other draws as its interval.
+
+    `draws` is (1 + DRAWS,). It comes from `resample_mean`, or from arithmetic on such results. There is no interval if
+    the estimate is not finite, or if so many draws are not finite that they could fill one tail.
+    """
+    value = float(draws[0])
+    resampled = draws[1:]
+    finite = resampled[np.isfinite(resampled)]
+    if not math.isfinite(value) or len(finite) < (1 - _TAIL) * DRAWS:
+        return Estimate(value)
+    low, high = np.quantile(finite, [_TAIL, 1 - _TAIL])
+    return Estimate(value, float(low), float(high))
 
 
 def change_pct(draws: np.ndarray, base: np.ndarray) -> np.ndarray:
-    """By how many per cent `draws` exceed `base`."""
+    """Return by how many per cent `draws` exceed `base`, entry by entry. It is NaN where `base` is not positive."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(base > 0, 100 * (draws / base - 1), np.nan)
 
 
 def student_deviations(centred: np.ndarray) -> np.ndarray:
-    """(DRAWS, ...): by how much the mean of n training seeds may be off, given their (n, ...) deviations from it.
+    """Draw the amounts by which the mean of a few training seeds may be off.
 
     Three seeds have only ten different resamples, which is too coarse for a score. So each draw weighs the seeds by
-    normal numbers, scaled so that 95 % of the draws lie within Student's interval. All calls with the same n use the
-    same weights. A training seed that is good on every task therefore moves the overall score by all that it gains.
+    normal random numbers, scaled so that 95 % of the draws lie within Student's interval. All calls with the same n use
+    the same weights. A training seed that is good on every task therefore moves the overall score by all that it gains.
+
+    Args:
+        centred: (n, ...), the value of each of n ≥ 2 training seeds minus their mean.
+
+    Returns:
+        (DRAWS, ...), in the unit of `centred`.
     """
     n = len(centred)
     weights = np.random.default_rng([_TRAINING_STREAM, n]).standard_normal((DRAWS, n))
@@ -67,25 +96,26 @@ def student_deviations(centred: np.ndarray) -> np.ndarray:
 
 
 def _student_stretch(n: int) -> float:
-    """√(n/(n−1)) · t/z. A plain bootstrap is too narrow by this factor.
+    """Return √(n/(n−1)) · t/z, the factor by which a plain bootstrap interval of n samples is too narrow.
 
-    It divides the variance by n where n − 1 is right, and then takes that variance as known.
+    The plain bootstrap divides the variance by n where n − 1 is right. It then takes that variance as known, and so
+    uses the normal quantile z in place of Student's quantile t.
     """
     return math.sqrt(n / (n - 1)) * special.stdtrit(n - 1, _TAIL) / special.ndtri(_TAIL)
 
 
-def _deviations(centred: np.ndarray, seed: tuple[int, ...]) -> np.ndarray:
-    """(DRAWS, ...): the means of resamples along the first axis, stretched for a small sample."""
+def _resampled_deviations(centred: np.ndarray, rng_seed: tuple[int, ...]) -> np.ndarray:
+    """Return the means (DRAWS, ...) of resamples of `centred` (n, ...), widened for a small n, or NaN if n is 1."""
     n = len(centred)
     if n < 2:
         return np.full((DRAWS, *centred.shape[1:]), np.nan)
-    sums = [np.tensordot(counts, centred, 1) for counts in _resample_counts(n, seed)]
+    sums = [np.tensordot(counts, centred, 1) for counts in _resample_counts(n, rng_seed)]
     return np.concatenate(sums) * (_student_stretch(n) / n)
 
 
 @functools.lru_cache(maxsize=4)
-def _resample_counts(n: int, seed: tuple[int, ...]) -> list[np.ndarray]:
-    """How often each of n samples is in each resample, as arrays (_DRAWS_AT_ONCE, n)."""
-    rng = np.random.default_rng(seed)
+def _resample_counts(n: int, rng_seed: tuple[int, ...]) -> list[np.ndarray]:
+    """Return how often each of n samples occurs in each of the DRAWS resamples, in chunks (_DRAWS_AT_ONCE, n)."""
+    rng = np.random.default_rng(rng_seed)
     chances = np.full(n, 1 / n)
     return [rng.multinomial(n, chances, _DRAWS_AT_ONCE).astype(np.uint8) for _ in range(DRAWS // _DRAWS_AT_ONCE)]
