@@ -13,32 +13,40 @@ from benchmarks.helpers.scripts import script_parser
 from cran_agents import score
 from cran_agents.benchmark import Scores
 from cran_agents.benchmark.reporting.tables import MISSING
-from cran_agents.benchmark.scoring.tasks import TASKS
 from cran_agents.learned.checkpoints.catalog import SHIPPED, record_of
-from cran_agents.learned.settings import SHORT_NAMES
 from cran_agents.registry import REFERENCE_AGENTS
+from cran_gym import interface_of_env
 
 ROOT = Path(__file__).resolve().parents[2]
-HEAD_ROWS = 5
+README_ROWS = 5
 
 
-def interface(name: str) -> str:
-    if name in SHIPPED:
-        return SHORT_NAMES[record_of(name).settings.env]
-    return SHORT_NAMES[REFERENCE_AGENTS[name].env_id] if name in REFERENCE_AGENTS else "by task"
+def interface_name(agent: str) -> str:
+    """The short name of the env on which a built-in agent acts. An entry may use another on each task."""
+    if agent in SHIPPED:
+        return interface_of_env(record_of(agent).settings.env).short_name()
+    if agent in REFERENCE_AGENTS:
+        return interface_of_env(REFERENCE_AGENTS[agent].env_id).short_name()
+    return "by task"
 
 
-def training_minutes(name: str, scores: Scores) -> str:
-    """Of all the policies that play under this name."""
-    players = [each for part in scores.parts.values() for each in part.manifest["agents"].values()]
-    policies = {each["source"] for each in players if (each["group"], each["kind"]) == (name, "learned")}
-    cpu_s = sum(record_of(each).cpu_s for each in policies)
+def training_minutes(agent: str, scores: Scores) -> str:
+    """The CPU time that trained all the policies that play under this name."""
+    records = [record for part in scores.parts.values() for record in part.manifest["agents"].values()]
+    policies = {record["source"] for record in records if record["group"] == agent and record["kind"] == "learned"}
+    cpu_s = sum(record_of(policy).cpu_s for policy in policies)
     return f"{cpu_s / 60:.0f}" if policies else MISSING
 
 
+def without_interval(cell: str) -> str:
+    """A cell of the table of scores, such as "62.1 ± 0.4*", as "62.1†". In Markdown a star would begin italics."""
+    figure = cell.partition(" ")[0].rstrip("*")
+    return f"{figure}†" if cell.endswith("*") else figure
+
+
 def markdown(header: list[str], rows: list[list[str]]) -> str:
-    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
-    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+    alignments = ["---"] + ["---:"] * (len(header) - 1)
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in [header, alignments, *rows])
 
 
 def main(arguments: list[str]) -> None:
@@ -48,13 +56,15 @@ def main(arguments: list[str]) -> None:
     agents: list[Any] = [*sorted((ROOT / "entries").glob("*.toml")), *SHIPPED, *REFERENCE_AGENTS]
     scores = score(agents, out=args.out)
     scores.print()
-    decision_us, rows = scores.runs.groupby("group")["decision_us"].median(), []
-    for name, overall, *cells, training_seeds in scores.table().rows:
-        by_task = [cell.partition(" ")[0].rstrip("*") + "†" * cell.endswith("*") for cell in cells]
-        facts = training_seeds, interface(name), f"{decision_us[name]:,.0f}", training_minutes(name, scores)
-        rows.append([f"`{name}`", overall, *by_task, *facts])
-    header = ["Agent", "Overall", *TASKS, "Training seeds"]
-    paste(
-        ROOT / "docs/leaderboard.md", "leaderboard", markdown([*header, "Env", "Decision, µs", "Training, min"], rows)
-    )
-    paste(ROOT / "README.md", "leaderboard", markdown(header, [row[: len(header)] for row in rows[:HEAD_ROWS]]))
+
+    decision_us = scores.runs.groupby("group")["decision_us"].median()
+    short_rows = []
+    long_rows = []
+    for agent, overall, *task_cells, training_seeds in scores.table().rows:
+        row = [f"`{agent}`", overall, *map(without_interval, task_cells), training_seeds]
+        short_rows.append(row)
+        long_rows.append([*row, interface_name(agent), f"{decision_us[agent]:,.0f}", training_minutes(agent, scores)])
+    short_header = ["Agent", "Overall", *scores.suite.task_names, "Training seeds"]
+    long_header = [*short_header, "Env", "Decision, µs", "Training, min"]
+    paste(ROOT / "docs/leaderboard.md", "leaderboard", markdown(long_header, long_rows))
+    paste(ROOT / "README.md", "leaderboard", markdown(short_header, short_rows[:README_ROWS]))

@@ -20,7 +20,7 @@ from benchmarks.helpers.pages import paste
 from benchmarks.helpers.scripts import script_parser
 from cran_agents.benchmark.contenders.defaults import shipped_policies
 from cran_agents.benchmark.reporting import views
-from cran_agents.benchmark.scoring.tasks import TASKS
+from cran_agents.benchmark.scoring.suites import find_suite
 from cran_gym import Scenario
 from cran_gym.scenario.presets import PRESETS
 
@@ -44,7 +44,8 @@ class Refresher:
         paste(self._root / "docs/suite.md", "frontier", f"{table}\n{credit}")
 
     def suite(self) -> None:
-        out, credit = self._run("survey", "survey", "--presets", *(name for name in PRESETS if name not in TASKS))
+        unscored = [name for name in PRESETS if name not in find_suite().task_names]
+        out, credit = self._run("survey", "survey", "--presets", *unscored)
         summary = pd.read_csv(out / "tables" / "suite.csv")
         summary = summary[summary["agent"].isin(SUITE_AGENTS)]
         presets = list(summary["preset"].unique())

@@ -1,56 +1,129 @@
-"""How `references.json` of the frozen suite was made: each built-in agent's best V, and the references' costs.
+"""Calibrate the new tasks of a suite: find each built-in agent's best V, and store the reference agent's costs.
 
-It prints the file. Version 1 is frozen, so this is for checking it, and for making a version 2.
+    python -m benchmarks freeze_suite SUITE [--check]
+
+Only tasks without a calibration are measured, and the suite's JSON file is written after each. To measure a task
+again, delete its three lines from that file. `--check` measures every task, writes nothing, and prints what differs.
 """
 
-import json
-from typing import Any
+from dataclasses import replace
 
-from benchmarks.helpers.grid_search import agent_at_V, best_V
-from benchmarks.helpers.rollouts import RunSize, play
+import numpy as np
+
+from benchmarks.helpers.grid_search import best_V
+from benchmarks.helpers.rollouts import RunSize
 from benchmarks.helpers.scripts import script_parser
-from cran_agents.benchmark.scoring.tasks import TASKS, first_seed
-from cran_gym import make_scenario
+from cran_agents import evaluate
+from cran_agents.benchmark.scoring.suite import Calibration, Suite, Task, read_calibrations, write_calibrations
+from cran_agents.benchmark.scoring.suites import find_suite
+from cran_gym import InputError, Scenario
 
+# They are tuned in this order, and each search starts at the V that the one before it found.
 TUNED = ("exact-drift", "robust-drift", "hysteresis", "greedy-zf", "fjp", "gsb", "rip", "bgs")
 # These solve much the same problems as their twins, so their search starts at the twin's V.
 TWINS = {"gsb-wmmse": "gsb", "rip-wmmse": "rip", "gsb-plain": "gsb", "exhaustive": "bgs"}
-# Layouts, warm-up and slots of a trial. References get the task's own.
-SIZE, DEADLINE_SIZE = (16, 50, 100), (8, 100, 300)
+FIRST_V = 0.5
+# The size of one trial of a V. The reference agent gets the task's own size instead.
+TRIAL = RunSize(layouts=16, warmup=50, slots=100)
+TRIAL_WITH_DEADLINES = RunSize(layouts=8, warmup=100, slots=300)
 
 
-def best_Vs(name: str) -> dict[str, float]:
-    scenario, task, values = make_scenario(name), TASKS[name], dict[str, float]()
-    same = {
-        "hysteresis": not scenario.wakeup_power_w,
-        "robust-drift": not (scenario.csi_error or scenario.fronthaul_bps),
-    }
-    V = scenario.V if scenario.has_deadlines else 0.5
+def calibrate(task: Task) -> Calibration:
+    """Measure all that is stored about the task."""
+    V_by_agent = best_V_by_agent(task)
+    # An agent that is not tuned, such as `timers`, makes no use of V.
+    V = V_by_agent.get(task.reference, V_by_agent["exact-drift"])
+    return Calibration(
+        V=V_by_agent,
+        scoring_costs_w=reference_costs_w(task, V, tuning=False),
+        tuning_costs_w=reference_costs_w(task, V, tuning=True),
+    )
+
+
+def best_V_by_agent(task: Task) -> dict[str, float]:
+    """The V of least cost for each hand-made agent that has one. No scoring seed is used."""
+    scenario = task.scenario()
+    found: dict[str, float] = {}
+    start = scenario.V if scenario.has_deadlines else FIRST_V
     for agent in (*TUNED, *TWINS):
-        V = values[TWINS[agent]] if agent in TWINS else V
-        size = DEADLINE_SIZE if scenario.has_deadlines else SIZE
-        size = (task.layouts, task.warmup, task.slots) if agent == task.reference else size
-        if same.get(agent):
-            values[agent] = values["exact-drift"]
-        else:
-            V = values[agent] = best_V(agent, scenario, V, RunSize(*size))
-    return values
+        if _acts_as_exact_drift(agent, scenario):
+            found[agent] = found["exact-drift"]
+            continue
+        if agent in TWINS:
+            start = found[TWINS[agent]]
+        found[agent] = best_V(agent, scenario, start, _trial_size(agent, task))
+        print(f"{task.name}: {agent} costs least at V = {found[agent]:g}", flush=True)
+        start = found[agent]
+    return found
 
 
-def costs_w(name: str, V: float, tuning: bool) -> list[float]:
-    task, scenario = TASKS[name], make_scenario(name, V=V)
-    size = RunSize(task.layouts, task.warmup, task.slots)
-    run = play(scenario, agent_at_V(task.reference, scenario, V), size, first_seed(name, tuning))
-    return [float(f"{cost_w:.9g}") for cost_w in run.cost_w]
+def reference_costs_w(task: Task, V: float, tuning: bool) -> tuple[float, ...]:
+    """The reference agent's cost on each seed, to nine digits, played as `score` plays it."""
+    runs = evaluate(
+        [task.reference],
+        task.scenario().replace(V=V),
+        seeds=task.layouts,
+        first_seed=task.seeds(tuning).start,
+        slots=task.slots,
+        warmup=task.warmup,
+        progress=False,
+    ).runs
+    if (runs["error"] != "").any() or not runs["stable"].all():
+        raise InputError(f"{task.reference} fails or is unstable on {task.name}, and so cannot be its reference.")
+    return tuple(float(f"{cost_w:.9g}") for cost_w in runs.sort_values("seed")["cost_w"])
+
+
+def _acts_as_exact_drift(agent: str, scenario: Scenario) -> bool:
+    """Whether the scenario lacks the one thing in which the agent differs from `exact-drift`."""
+    if agent == "hysteresis":
+        return not scenario.wakeup_power_w
+    if agent == "robust-drift":
+        return not (scenario.csi_error or scenario.fronthaul_bps)
+    return False
+
+
+def _trial_size(agent: str, task: Task) -> RunSize:
+    if agent == task.reference:
+        return RunSize(layouts=task.layouts, warmup=task.warmup, slots=task.slots)
+    return TRIAL_WITH_DEADLINES if task.scenario().has_deadlines else TRIAL
+
+
+def freeze(suite: Suite) -> None:
+    """Calibrate the tasks that need it, and add them to the suite's file."""
+    assert suite.calibration_file is not None, "a suite is made with frozen_suite"
+    stored = read_calibrations(suite.calibration_file)
+    new_tasks = [task for task in suite.tasks if not task.is_calibrated()]
+    if not new_tasks:
+        print(f"Every task of {suite.title} is calibrated already.")
+    for task in new_tasks:
+        stored[task.name] = calibrate(task)
+        write_calibrations(suite.calibration_file, stored)
+        print(f"{task.name}: written to {suite.calibration_file}")
+
+
+def check(suite: Suite) -> None:
+    """Print how a new measurement of each task differs from the stored one."""
+    for task in suite.tasks:
+        calibration = calibrate(task)
+        for agent, V in calibration.V.items():
+            if task.tuned_V(agent) != V:
+                print(f"{task.name}: the stored V of {agent} is {task.tuned_V(agent):g}, not {V:g}")
+        measured = replace(task, calibration=calibration)
+        ratios = [measured.reference_costs_w(tuning) / task.reference_costs_w(tuning) for tuning in (False, True)]
+        largest = np.abs(np.array(ratios) - 1).max()
+        print(f"{task.name}: the reference's costs differ from the stored ones by at most {largest:.4%}")
 
 
 def main(arguments: list[str]) -> None:
-    script_parser(__name__, __doc__).parse_args(arguments)
-    frozen: dict[str, Any] = {"V": {name: best_Vs(name) for name in TASKS}}
-    for seeds in ("scoring", "tuning"):
-        frozen[seeds] = {
-            name: costs_w(name, frozen["V"][name].get(task.reference, 0), seeds == "tuning")
-            for name, task in TASKS.items()
-        }
-    parts = (",\n".join(f'  "{name}": {json.dumps(row)}' for name, row in part.items()) for part in frozen.values())
-    print("{\n" + ",\n".join(f' "{key}": {{\n{text}\n }}' for key, text in zip(frozen, parts, strict=True)) + "\n}")
+    parser = script_parser(__name__, __doc__)
+    parser.add_argument("suite", metavar="SUITE", help="the suite's version or name")
+    parser.add_argument("--check", action="store_true", help="measure every task, and write nothing")
+    args = parser.parse_args(arguments)
+    try:
+        suite = find_suite(args.suite)
+        if args.check:
+            check(suite)
+        else:
+            freeze(suite)
+    except InputError as error:
+        parser.error(str(error))

@@ -1,6 +1,7 @@
 import itertools
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,9 @@ import pytest
 import toy_agents
 
 from cran_agents import load_results, make_agent, score
-from cran_agents.benchmark.scoring import scores as scoring
 from cran_agents.benchmark.scoring.charges import charged_cost
-from cran_agents.benchmark.scoring.entries import score_plans
-from cran_agents.benchmark.scoring.tasks import TASKS, tuned_V
+from cran_agents.benchmark.scoring.plans import ScoreRequest, score_plans
+from cran_agents.benchmark.scoring.suites import find_suite, version_1
 from cran_agents.benchmark.store.writer import Store
 from cran_agents.cli.main import main
 from cran_gym import InputError
@@ -25,19 +25,29 @@ def _in_a_fresh_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def shrink_the_suite(monkeypatch, layouts, **changes):
+    """Keep only the first layouts of each task, with their stored reference costs."""
+    tasks = []
+    for task in version_1.SUITE.tasks:
+        calibration = replace(
+            task.calibration,
+            scoring_costs_w=task.calibration.scoring_costs_w[:layouts],
+            tuning_costs_w=task.calibration.tuning_costs_w[:layouts],
+        )
+        tasks.append(replace(task, layouts=layouts, calibration=calibration, **changes))
+    monkeypatch.setattr("cran_agents.benchmark.scoring.suites.SUITES", [replace(version_1.SUITE, tasks=tuple(tasks))])
+
+
 @pytest.fixture
 def few(monkeypatch):
     """Two layouts a task, at their true length."""
-    whole = scoring.reference_costs_w
-    for name, task in TASKS.items():
-        monkeypatch.setitem(TASKS, name, task._replace(layouts=2))
-    monkeypatch.setattr(scoring, "reference_costs_w", lambda *key: whole(*key)[: TASKS[key[0]].layouts])
+    shrink_the_suite(monkeypatch, layouts=2)
 
 
 @pytest.fixture
-def short(few, monkeypatch):
-    for name, task in TASKS.items():
-        monkeypatch.setitem(TASKS, name, task._replace(layouts=8, warmup=4, slots=8, free_growth=1))
+def short(monkeypatch):
+    """Runs too short to judge, so that nothing is charged."""
+    shrink_the_suite(monkeypatch, layouts=8, warmup=4, slots=8, free_growth=1)
     monkeypatch.setattr("cran_agents.benchmark.statistics.stability.GrowthTest._suspects", lambda _: np.zeros(1, bool))
 
 
@@ -168,9 +178,9 @@ def test_entry_file_names_an_agent_V_and_env_for_each_task_and_pools(short):
     Path("sub").mkdir()
     shutil.copy(toy_agents.__file__, "sub/agents.py")
     Path("sub/entry.toml").write_text(ENTRY, encoding="utf-16")
-    plans, _ = score_plans(["sub/entry.toml", "exact-drift"], ["paper", "bursty", "ftp"], tuning=False)
+    plans, _ = score_plans(ScoreRequest(find_suite(), ["sub/entry.toml", "exact-drift"], ["paper", "bursty", "ftp"]))
     seen = {task: [(each.group, each.V, each.env_id) for each in plan.contenders] for task, plan in plans.items()}
-    assert seen["paper"] == [("exact-drift", tuned_V("paper"), None), ("team", 0.3, None)]
+    assert seen["paper"] == [("exact-drift", find_suite().task("paper").tuned_V(), None), ("team", 0.3, None)]
     assert plans["bursty"].contenders[1].source == "gsb"
     assert seen["ftp"][1:] == [("team", 0.01, "CRAN-Activation-v0")] * 2
     assert plans["ftp"].contenders[1].build(plans["ftp"].scenario)[0].env_id == "CRAN-Activation-v0"
@@ -200,7 +210,7 @@ def test_scores_count_the_different_training_seeds_in_a_pool(short):
 def test_checking_builds_each_agent_once_for_each_task(monkeypatch):
     built = []
     monkeypatch.setattr("cran_agents.benchmark.contenders.kinds.make_agent", lambda name, _: built.append(name))
-    score_plans(["gsb", "fjp"], ["paper", "xr"], tuning=False)
+    score_plans(ScoreRequest(find_suite(), ["gsb", "fjp"], ["paper", "xr"]))
     assert sorted(built) == ["fjp", "fjp", "gsb", "gsb"]
 
 
@@ -263,7 +273,7 @@ def test_folder_of_format_1_opens_and_a_damaged_or_newer_one_is_named():
     np.testing.assert_allclose(load_results("old").scores["score"], stored["score"])
     fields = json.loads(Path("old/scoring.json").read_text())
     for change, message in [
-        ({"suite": 2}, "suite version 2"),
+        ({"suite": 99}, "suite version 99"),
         ({"format_version": 2}, "newer"),
         ({"asked": 1}, "damaged"),
     ]:

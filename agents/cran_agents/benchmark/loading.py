@@ -10,8 +10,9 @@ import pandas as pd
 from cran_agents.benchmark.parts import Parts
 from cran_agents.benchmark.plan import checked_budgets, choose_baseline
 from cran_agents.benchmark.results import Results, stored_runs, stored_traces
-from cran_agents.benchmark.scoring.scores import Scores, read_scoring
-from cran_agents.benchmark.scoring.tasks import TASKS, first_seed
+from cran_agents.benchmark.scoring.record import read_scoring
+from cran_agents.benchmark.scoring.scores import Scores
+from cran_agents.benchmark.scoring.suites import find_suite
 from cran_agents.benchmark.store.folders import part_folder, part_names
 from cran_agents.benchmark.store.manifest import MANIFEST, read_manifest
 from cran_gym.errors import InputError
@@ -21,11 +22,11 @@ from cran_gym.scenario.presets import PRESETS
 def load_results(
     folder: str | os.PathLike[str], *, baseline: str | None = None, delay_budgets: float | Iterable[float] | None = None
 ) -> Results:
-    """Every run in a folder of `evaluate`, `suite` or `reproduce`, or the latest scores in one of `score`.
+    """Every run in a folder of `evaluate`, `survey` or `reproduce`, or the latest scores in one of `score`.
 
     Nothing is simulated, and nothing is written. `baseline` and `delay_budgets` are as for `evaluate`, and by default
     those of the folder's latest command. Where agents ran on different seeds, savings use the seeds that both have.
-    A column that is newer than the folder is NaN. For `suite` and `reproduce`, the data frames have a column `part`,
+    A column that is newer than the folder is NaN. For `survey` and `reproduce`, the data frames have a column `part`,
     and `parts` holds the results of each.
     """
     folder = Path(folder)
@@ -34,47 +35,70 @@ def load_results(
     if scoring := read_scoring(folder):
         if baseline is not None or delay_budgets is not None:
             raise InputError(f"{folder} holds scores, which take no baseline and no delay budget.")
-        return _scores(folder, scoring)
-    names = [] if (folder / MANIFEST).exists() else part_names(folder)
-    if not names and not (folder / MANIFEST).exists():
-        raise InputError(f"{folder} is not a results folder: it has no {MANIFEST}.")
-    order = {name: index for index, name in enumerate(PRESETS)}
-    homes = {name: part_folder(folder, name) for name in sorted(names, key=lambda name: order.get(name, len(order)))}
-    stored = {name: (home, runs) for name, home in (homes or {"": folder}).items() if len(runs := stored_runs(home))}
-    if not stored:
+        return _load_scores(folder, scoring)
+    if (folder / MANIFEST).exists():
+        return _load_one(folder, baseline, delay_budgets)
+    if part_names(folder):
+        return _load_parts(folder, baseline, delay_budgets)
+    raise InputError(f"{folder} is not a results folder: it has no {MANIFEST}.")
+
+
+def _load_one(folder: Path, baseline: str | None, delay_budgets: Any) -> Results:
+    """The folder of an `evaluate`, which has one scenario."""
+    runs = stored_runs(folder)
+    if runs.empty:
         raise InputError(f"{folder} holds no finished run.")
-    has_frontier = any(runs["V"].nunique() > 1 for _, runs in stored.values())
-    budgets = checked_budgets(delay_budgets, has_frontier=has_frontier)
-    parts = {name: _results(home, runs, baseline, budgets) for name, (home, runs) in stored.items()}
-    return Parts(parts) if names else parts[""]
+    budgets = checked_budgets(delay_budgets, has_frontier=_has_frontier(runs))
+    return _results(folder, runs, baseline, budgets)
 
 
-def _scores(folder: Path, scoring: Mapping[str, Any]) -> Scores:
+def _load_parts(folder: Path, baseline: str | None, delay_budgets: Any) -> Parts:
+    """A folder that has a part for each of several scenarios. Presets come first, in their usual order."""
+    places = {preset: place for place, preset in enumerate(PRESETS)}
+    names = sorted(part_names(folder), key=lambda name: places.get(name, len(places)))
+    stored = {name: stored_runs(part_folder(folder, name)) for name in names}
+    finished = {name: runs for name, runs in stored.items() if not runs.empty}
+    if not finished:
+        raise InputError(f"{folder} holds no finished run.")
+    budgets = checked_budgets(delay_budgets, has_frontier=any(map(_has_frontier, finished.values())))
+    return Parts(
+        {name: _results(part_folder(folder, name), runs, baseline, budgets) for name, runs in finished.items()}
+    )
+
+
+def _load_scores(folder: Path, scoring: Mapping[str, Any]) -> Scores:
     """The runs that the latest `score` asked for, as far as it got."""
+    suite = find_suite(scoring["suite"])
     parts = {}
-    for task, values_of_V in scoring["asked"].items():
+    for task, V_by_label in scoring["asked"].items():
         home = part_folder(folder, task)
-        first = first_seed(task, scoring["tuning"])
-        runs = stored_runs(home)
-        is_asked = runs["V"] == runs["agent"].map(values_of_V)
-        runs = runs[is_asked & runs["seed"].between(first, first + TASKS[task].layouts - 1)]
-        if len(runs):
-            parts[task] = _results(home, runs.reset_index(drop=True), None, ())
-            if not values_of_V.keys() <= parts[task].manifest["agents"].keys():
-                raise InputError(f"{home} lacks an agent that was scored. Repeat the command; its runs are kept.")
+        stored = stored_runs(home)
+        is_at_asked_V = stored["V"] == stored["agent"].map(V_by_label)
+        is_on_tasks_seeds = stored["seed"].isin(suite.task(task).seeds(scoring["tuning"]))
+        runs = stored[is_at_asked_V & is_on_tasks_seeds].reset_index(drop=True)
+        if runs.empty:
+            continue
+        parts[task] = _results(home, runs, baseline=None, budgets=())
+        if not V_by_label.keys() <= parts[task].manifest["agents"].keys():
+            raise InputError(f"{home} lacks an agent that was scored. Repeat the command; its runs are kept.")
     if not parts:
         raise InputError(f"{folder} holds no finished run. Repeat the command that began it.")
-    return Scores(parts, scoring)
+    return Scores(parts, scoring, suite)
+
+
+def _has_frontier(runs: pd.DataFrame) -> bool:
+    """Whether the runs trace power against delay, which takes several values of V."""
+    return runs["V"].nunique() > 1
 
 
 def _results(folder: Path, runs: pd.DataFrame, baseline: str | None, budgets: tuple[float, ...]) -> Results:
+    """The results of `runs`. A baseline or budgets that the caller does not give are those in the folder's manifest."""
     manifest = read_manifest(folder) or {}
-    with_runs = [manifest["agents"][label] for label in runs["agent"].unique()]
-    agents = [(agent["group"], agent.get("source")) for agent in with_runs]
-    if baseline is None and any(group == manifest.get("baseline") for group, _ in agents):
+    records = [manifest["agents"][label] for label in runs["agent"].unique()]
+    if baseline is None and any(record["group"] == manifest.get("baseline") for record in records):
         baseline = manifest["baseline"]
-    reading = {
-        "baseline": choose_baseline(baseline, agents),
+    chosen = {
+        "baseline": choose_baseline(baseline, [(record["group"], record.get("source")) for record in records]),
         "delay_budgets": budgets or manifest.get("delay_budgets", ()),
     }
-    return Results(manifest | reading, runs, traces=stored_traces(folder, runs))
+    return Results(manifest | chosen, runs, traces=stored_traces(folder, runs))

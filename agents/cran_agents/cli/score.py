@@ -3,7 +3,7 @@
 import argparse
 import shlex
 
-from cran_agents.benchmark.scoring.tasks import TASKS
+from cran_agents.benchmark.scoring.suites import DEFAULT_SUITE, SUITES, find_suite
 from cran_agents.cli.options import (
     add_sweep_arguments,
     add_trace_argument,
@@ -24,27 +24,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="as for evaluate, or an entry file (TOML or JSON) that names an agent, V or env_id for each task",
     )
     add_wrapper_arguments(parser)
-    parser.add_argument("--tasks", action="extend", nargs="+", metavar="TASK", help=f"some of: {', '.join(TASKS)}")
+    suites = ", ".join(str(suite.name) for suite in SUITES)
+    parser.add_argument("--suite", default=DEFAULT_SUITE, help=f"one of: {suites} (default: {DEFAULT_SUITE})")
+    parser.add_argument(
+        "--tasks",
+        action="extend",
+        nargs="+",
+        metavar="TASK",
+        help=f"only these tasks of the suite; the default suite has {', '.join(find_suite().task_names)}",
+    )
     parser.add_argument("--tuning", action="store_true", help="use the tuning seeds, which are not for reporting")
     add_trace_argument(parser)
     add_sweep_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    from cran_agents.benchmark.scoring.plans import ScoreRequest
     from cran_agents.benchmark.scoring.running import score_into
 
-    command = shlex.join(["cran-gym", *args.typed])
-    wrappers = wrappers_from(args.wrappers)
-    scores, out = score_into(
-        args.out,
-        command,
+    request = ScoreRequest(
+        find_suite(args.suite),
         args.agents,
-        args.tasks,
-        args.tuning,
-        wrappers,
-        traced_seeds(args),
-        **vars(sweep_options(args)),
+        tasks=args.tasks,
+        tuning=args.tuning,
+        wrappers=wrappers_from(args.wrappers),
+        trace=traced_seeds(args),
     )
+    command = shlex.join(["cran-gym", *args.typed])
+    scores, out = score_into(args.out, request, command, sweep_options(args))
     scores._write_report(out)
     scores.print()
     print(f"\nScores: {out / 'scores.csv'}\nReport: {out / 'report.html'}")

@@ -1,0 +1,111 @@
+"""From runs to scores with their intervals.
+
+Every figure is carried as *draws*: an array (1 + DRAWS,) that holds the estimate, followed by its bootstrap resamples.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cran_agents.benchmark.reporting.tables import unique
+from cran_agents.benchmark.results import Results
+from cran_agents.benchmark.scoring.charges import charged_cost
+from cran_agents.benchmark.scoring.suite import OVERALL, Suite, Task
+from cran_agents.benchmark.statistics.bootstrap import interval, resample_mean
+from cran_agents.benchmark.statistics.summary import columns
+
+_COLUMNS = [
+    "agent",
+    "task",
+    "score",
+    "score_low",
+    "score_high",
+    "cost_w",
+    "cost_w_low",
+    "cost_w_high",
+    "reference_cost_w",
+    "V",
+    "remark",
+    "training_seeds",
+]
+# The training seeds of one agent on one task: what the manifest says of each, by its label in the runs.
+_Pool = dict[str, dict[str, Any]]
+
+
+def score_rows(suite: Suite, parts: Mapping[str, Results], scoring: Mapping[str, Any]) -> pd.DataFrame:
+    """The data frame that `Scores.scores` describes, from each task's results and the content of `scoring.json`."""
+    pools: dict[str, dict[str, _Pool]] = {}
+    for task, results in parts.items():
+        for label in scoring["asked"][task]:
+            record = results.manifest["agents"][label]
+            pools_by_task = pools.setdefault(record["group"], {})
+            pools_by_task.setdefault(task, {})[label] = record
+
+    rows = []
+    for agent, pools_by_task in pools.items():
+        task_rows = []
+        score_draws = []
+        for task, pool in _in_one_order(pools_by_task).items():
+            row, draws = _task_row(suite.task(task), parts[task], pool, scoring)
+            task_rows.append(row)
+            score_draws.append(draws)
+        overall_rows = [_overall_row(task_rows, score_draws)] if len(task_rows) == len(suite.tasks) else []
+        rows += [{"agent": agent, **row} for row in task_rows + overall_rows]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def fewest_training_seeds(counts: Iterable[int]) -> int:
+    """The least count among the tasks on which something trained plays, or 0 if there is none."""
+    return min((count for count in counts if count), default=0)
+
+
+def _in_one_order(pools_by_task: Mapping[str, _Pool]) -> dict[str, _Pool]:
+    """The pools, sorted so that the same weights come in the same order on every task.
+
+    The overall interval needs this, because a training seed that is lucky on one task tends to be lucky on all.
+    """
+    digests = unique(record["digest"] for pool in pools_by_task.values() for record in pool.values())
+    return {
+        task: dict(sorted(pool.items(), key=lambda item: digests.index(item[1]["digest"])))
+        for task, pool in pools_by_task.items()
+    }
+
+
+def _task_row(
+    task: Task, results: Results, pool: _Pool, scoring: Mapping[str, Any]
+) -> tuple[dict[str, Any], np.ndarray]:
+    """One agent's row for one task, and the draws of its score."""
+    cost = charged_cost(
+        [results.runs[results.runs["agent"] == label] for label in pool],
+        layouts=task.layouts,
+        loss_price_w=results.manifest["scenario"]["loss_price_w"],
+        free_growth=task.free_growth,
+    )
+    # Each draw takes the same layouts for the reference as for the agent, which pairs the two.
+    reference_draws_w = resample_mean(task.reference_costs_w(scoring["tuning"])[None])
+    score_draws = 100 * reference_draws_w / cost.draws_w
+    first_label = next(iter(pool))
+    trained = {record["digest"] for record in pool.values() if record["kind"] != "reference"}
+    row = {
+        "task": task.name,
+        **columns({"score": interval(score_draws), "cost_w": interval(cost.draws_w)}),
+        "reference_cost_w": reference_draws_w[0],
+        "V": scoring["asked"][task.name][first_label],
+        "remark": cost.remark,
+        "training_seeds": len(trained),
+    }
+    return row, score_draws
+
+
+def _overall_row(task_rows: list[dict[str, Any]], score_draws: list[np.ndarray]) -> dict[str, Any]:
+    """The geometric mean of the tasks' scores. A score of 0 on one task, from a failed run, makes it 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        overall_draws = np.exp(np.log(score_draws).mean(axis=0))
+    return {
+        "task": OVERALL,
+        **columns({"score": interval(overall_draws)}),
+        "remark": "",
+        "training_seeds": fewest_training_seeds(row["training_seeds"] for row in task_rows),
+    }
