@@ -2,8 +2,9 @@
 
 from cran_agents import make_agent
 from cran_agents.learned.checkpoints.run_folder import Options
+from cran_agents.learned.env_profiles import SLEEP
 from cran_agents.learned.registry import METHODS
-from cran_agents.learned.settings import SLEEP, choose_settings
+from cran_agents.learned.settings import choose_settings
 from cran_agents.learned.training import algorithms, validation
 from cran_agents.learned.training import loop as training
 from cran_agents.learned.training.method import Method
@@ -22,15 +23,15 @@ PAIRS = [
 ]
 
 
+def _with_short_rollouts(tuned):
+    return lambda method: tuned(method) | {"n_steps": 8, "batch_size": min(tuned(method)["batch_size"], 512)}
+
+
 def shrink(monkeypatch, draw=False):
-    tuned = algorithms.Ppo.hyperparameters
     monkeypatch.setattr(Method, "episode_slots", 8)
     monkeypatch.setattr(algorithms.Ppo, "n_envs", 64)
-    monkeypatch.setattr(
-        algorithms.Ppo,
-        "hyperparameters",
-        lambda method: tuned(method) | {"n_steps": 8, "batch_size": min(tuned(method)["batch_size"], 512)},
-    )
+    for method in (algorithms.Ppo, algorithms.SleepPpo):
+        monkeypatch.setattr(method, "hyperparameters", _with_short_rollouts(method.hyperparameters))
     monkeypatch.setattr(validation, "LAYOUTS", 16)
     monkeypatch.setattr(validation, "SLOTS", 12)
     monkeypatch.setattr(validation, "WARM_UP_SLOTS", 2)

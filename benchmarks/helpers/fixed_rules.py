@@ -10,9 +10,9 @@ import gymnasium as gym
 import numpy as np
 
 from cran_agents.learned.policies.network import Task
-from cran_agents.learned.policies.prices import PriceLens
-from cran_agents.learned.policies.sleep.describing import Describer
-from cran_agents.learned.policies.sleep.leanings import LIGHTLY, leanings, situations
+from cran_agents.learned.policies.prices import PriceAdapter
+from cran_agents.learned.policies.sleep.action_priors import LIGHTLY, prior_logits, situations
+from cran_agents.learned.policies.sleep.extractor import FeatureExtractor
 from cran_gym import Scenario, decode_observation
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
@@ -30,13 +30,15 @@ class FlatPrices:
 
     def __init__(self, scenario: Scenario, price: float, curvature: float) -> None:
         envs = gym.make_vec(self.env_id, 1, scenario=scenario)
-        self._lens = PriceLens(Task(scenario, self.env_id, envs.single_observation_space, envs.single_action_space))
+        self._adapter = PriceAdapter(
+            Task(scenario, self.env_id, envs.single_observation_space, envs.single_action_space)
+        )
         self._choice = np.tile([price, curvature], scenario.n_ue)
 
     def predict(self, observation: Any, **_: Any) -> tuple[np.ndarray, None]:
         """Return the actions of `CRAN-v0` for a batch of observations."""
         choices = np.tile(self._choice, (len(observation["qsi"]), 1))
-        return self._lens.actions(choices, self._lens.sight(observation)), None
+        return self._adapter.actions(choices, self._adapter.observe(observation)), None
 
 
 class FollowTheSets:
@@ -65,7 +67,7 @@ class FollowTheSets:
 
     def __init__(self, scenario: Scenario, cover: str, light: bool, wake_slack: float, send_slack: float) -> None:
         self._scenario = scenario
-        self._describe = Describer(scenario)
+        self._extract = FeatureExtractor(scenario)
         self._cover = cover
         self._light = light
         self._wake_slack = wake_slack
@@ -73,27 +75,27 @@ class FollowTheSets:
 
     def predict(self, observation: Any, **_: Any) -> tuple[np.ndarray, None]:
         """Return the sleep levels (B, K) for a batch of B observations."""
-        features = self._describe(decode_observation(observation, self._scenario))
-        ues, rrhs, whole, _links = features
+        features = self._extract(decode_observation(observation, self._scenario))
+        rrhs = features.rrhs
         in_cover = rrhs[self._cover] > 0
-        is_needed = self._needed(rrhs, whole)
+        is_needed = self._needed(rrhs, features.network)
 
-        data_is_due = ues["slack_now"].min(axis=1) < self._send_slack
+        data_is_due = features.ues["slack_now"].min(axis=1) < self._send_slack
         woken_rrh_is_ready = (is_needed & ~in_cover & (rrhs["wait"] == 0)).any(axis=1)
         sends = data_is_due | woken_rrh_is_ready
         transmits = sends[:, None] & (rrhs["adds_rate"] > 0)
 
-        favours_light_sleep = leanings(features, situations(features))[..., LIGHTLY] > 0
+        favours_light_sleep = prior_logits(features, situations(features))[..., LIGHTLY] > 0
         resting_level = np.where(self._light & favours_light_sleep, LIGHT, MICRO)
         awake_level = np.where(transmits, TRANSMIT, resting_level)
         return np.where(in_cover | is_needed, awake_level, DEEP), None
 
-    def _needed(self, rrhs: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    def _needed(self, rrhs: np.ndarray, network: np.ndarray) -> np.ndarray:
         """Return the RRHs (B, K) that the waiting data needs, from the features of the RRHs and the whole network."""
         is_awake_or_waking = (rrhs["deep"] == 0) | (rrhs["waking"] > 0)
         must_wake = rrhs["own_slack_best"] < self._wake_slack
         is_needed = (rrhs["in_best"] > 0) & (is_awake_or_waking | must_wake)
         # Data that the best set would send late calls for the RRH that helps it most.
-        would_be_late = (whole["best_slack"] < 0) & (whole["held_slack"] < 0)
+        would_be_late = (network["best_slack"] < 0) & (network["held_slack"] < 0)
         helps_most = np.arange(self._scenario.n_rrh) == rrhs["slack_with"].argmax(axis=1)[:, None]
         return is_needed | (would_be_late[:, None] & helps_most)

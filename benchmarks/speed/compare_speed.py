@@ -39,13 +39,13 @@ class Case(NamedTuple):
     Attributes:
         name: the title of its row.
         request: the name of a function in helpers/speed_worker.py, followed by its arguments.
-        count: the decisions, steps or slots in the work. Times are reported for one of them.
+        size: the decisions, steps or slots in the work. Times are reported for one of them.
         ratio_over_first_release: the target against release 0.1.0, for work that has been made faster since.
     """
 
     name: str
     request: list[Any]
-    count: int
+    size: int
     ratio_over_first_release: float = LEAST_RATIO
 
 
@@ -140,7 +140,7 @@ def compare(case: Case, earlier: Worker, today: Worker, turns: int, target: floa
         return [Row(f"{case.name}: not in the earlier version", np.nan, "")]
 
     seconds = np.array([[earlier(case)["seconds"], today(case)["seconds"]] for _ in range(turns)])
-    earlier_us, todays_us = 1e6 * np.median(seconds, axis=0) / case.count
+    earlier_us, todays_us = 1e6 * np.median(seconds, axis=0) / case.size
     low, median, high = np.quantile(seconds[:, 0] / seconds[:, 1], [0.25, 0.5, 0.75])
     times = f"{format_amount(earlier_us, 'µs')} then, {format_amount(todays_us, 'µs')} now"
     rows = [Row(f"{case.name}: {times} [{low:.2f}, {high:.2f}]", median, "×").at_least(target)]

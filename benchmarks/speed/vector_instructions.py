@@ -7,6 +7,7 @@ operation that only the loop uses. The figure is how many float64 numbers the wi
 It takes about 10 seconds, and knows x86-64 and ARM. No page shows the result.
 """
 
+import inspect
 import re
 from typing import Any
 
@@ -53,8 +54,8 @@ def measure(quick: bool = False) -> list[Row]:
     singles = np.ones((1, 2), np.float32)
     complexes = np.ones((1, 1), np.complex128)
     widths = {
-        "fading": widest(machine_code(_blend_normal.py_func, keys, complexes, 0.0, 1.0, reals), "sqrt"),
-        "observation": widest(machine_code(_compress.py_func, reals, complexes, singles, singles), "sqrt"),
+        "fading": widest(machine_code(inspect.unwrap(_blend_normal), keys, complexes, 0.0, 1.0, reals), "sqrt"),
+        "observation": widest(machine_code(inspect.unwrap(_compress), reals, complexes, singles, singles), "sqrt"),
         "rate": widest(machine_code(_sinrs, complexes[None], complexes, reals[0]), "madd|mla|mul"),
     }
     return [

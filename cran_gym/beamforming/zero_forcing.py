@@ -40,7 +40,13 @@ class ScaledSlots(NamedTuple):
     uplink_w: np.ndarray  # (B, I) λ
     asleep: np.ndarray  # (B, K) bool: switching on costs the wake-up power
 
+    @property
+    def level_w(self) -> np.ndarray:
+        """`uplink_w`, under its name in release 0.2.0."""
+        return self.uplink_w
+
     def select(self, rows: np.ndarray) -> "ScaledSlots":
+        """The states that `rows` indexes."""
         return ScaledSlots(*(array[rows] for array in self))
 
 
@@ -101,25 +107,44 @@ class ZeroForcing(NamedTuple):
 
     def estimate(self, slots: ScaledSlots, on: np.ndarray) -> Estimate:
         """The estimate of every slot under its row of `on`, bool (B, K)."""
-        scratch, out = _room(slots)
+        scratch, out = _allocate(slots)
         _estimate(self, slots, np.array(on, bool, order="C"), False, scratch, out)
         return out
 
     def descend(self, slots: ScaledSlots) -> np.ndarray:
         """Bool (B, K): the RRHs that remain of all, if the one of least benefit is dropped while that is negative."""
-        busy, model = np.flatnonzero(slots.backlog_mbit.any(axis=0)), self
+        busy = np.flatnonzero(slots.backlog_mbit.any(axis=0))
+        model = self
         if len(busy) < len(self.arrival_mbit):  # A UE without a backlog has no channel and no cost here.
-            slots = ScaledSlots._make((*(array.take(busy, axis=-1) for array in slots[:-1]), slots.asleep))
+            slots = slots._replace(
+                channel=slots.channel.take(busy, axis=-1),
+                backlog_mbit=slots.backlog_mbit.take(busy, axis=-1),
+                target_sinr=slots.target_sinr.take(busy, axis=-1),
+                uplink_w=slots.uplink_w.take(busy, axis=-1),
+            )
             model = self._replace(arrival_mbit=self.arrival_mbit[busy])
         on = np.ones_like(slots.asleep)
-        _estimate(model, slots, on, True, *_room(slots))
+        _estimate(model, slots, on, True, *_allocate(slots))
         return on
 
 
-def _room(slots: ScaledSlots) -> tuple[_Scratch, Estimate]:
+def _allocate(slots: ScaledSlots) -> tuple[_Scratch, Estimate]:
     B, K, M, I = slots.channel.shape
-    scratch = _Scratch(np.ones(K), np.empty((I, I), complex), np.empty(I, complex), np.empty((M, I), complex))
-    return scratch, Estimate._make((*map(np.empty, ((B, I), (B, I), B, (B, K), (B, K))), np.empty_like(slots.channel)))
+    scratch = _Scratch(
+        prices=np.ones(K),
+        inverse=np.empty((I, I), complex),
+        column=np.empty(I, complex),
+        changes=np.empty((M, I), complex),
+    )
+    estimate = Estimate(
+        error=np.empty((B, I)),
+        ue_cost_w=np.empty((B, I)),
+        cost_w=np.empty(B),
+        saving_w=np.empty((B, K)),
+        benefit_w=np.empty((B, K)),
+        filters=np.empty_like(slots.channel),
+    )
+    return scratch, estimate
 
 
 @kernel
@@ -131,10 +156,12 @@ def _estimate(
     for b in range(B):
         while True:
             _estimate_slot(model, slots, b, on, scratch, out)
-            weakest, least_w = 0, 0.0
+            weakest = 0
+            least_w = 0.0
             for k in range(K if drops else 0):
                 if on[b, k] and out.benefit_w[b, k] < least_w:
-                    weakest, least_w = k, out.benefit_w[b, k]
+                    weakest = k
+                    least_w = out.benefit_w[b, k]
             if least_w == 0.0:
                 break
             on[b, weakest] = False
@@ -153,7 +180,9 @@ def _estimate_slot(
         service_w += out.ue_cost_w[b, i]
     out.cost_w[b] = service_w
     for k in range(K):
-        share, additions = (-1.0, 0) if on[b, k] else (1.0, M)
+        # Switching the RRH takes its M antennas out of the Gram matrix, or puts them in.
+        share = -1.0 if on[b, k] else 1.0
+        additions = 0 if on[b, k] else M
         for m in range(M):
             transform(scratch.inverse, slots.channel[b, k, m], out.filters[b, k, m])
             assign(scratch.changes[m], out.filters[b, k, m])

@@ -83,8 +83,8 @@ def test_a_warning_about_data_is_printed_once_and_kept_in_the_report(capsys):
     Path("load.csv").write_text("a\n1\n2\n")
     fields = ["traffic_trace=load.csv", "traffic=bursty"]
     assert main(["evaluate", "--agents", "fjp", "--set", *fields, "--out", "out", *TINY]) == 0
-    assert capsys.readouterr().err.count("cran-gym: warning: traffic_trace gives all arrivals") == 1
-    assert "traffic_trace gives all arrivals" in Path("out/report.html").read_text(encoding="utf-8")
+    assert capsys.readouterr().err.count("cran-gym: warning: traffic_trace replaces the traffic model") == 1
+    assert "traffic_trace replaces the traffic model" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from cran_agents import make_agent
-from cran_gym import InputError, State, decode_observation, encode_observation
+from cran_gym import InputError, State, decode_observation, encode_observation, make_scenario
+from cran_gym.errors import DataWarning
 
 IDS = ["CRAN-Sleep-v0", "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0"]
 PRESETS = ["ftp", "xr", "mixed"]
@@ -108,9 +109,9 @@ def test_per_slot_agents_run_unchanged_and_use_only_micro_sleep(name):
 
 def test_the_new_models_combine_with_sites_and_traces():
     sites, load = np.array([[0, 0], [100, 0], [50, 80]]), np.tile([[1.0], [0], [0]], (5, 1))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "traffic_trace gives all arrivals")
-        env = gym.make("CRAN-Sleep-v0", scenario="mixed", rrh_sites=sites, traffic_trace=load, fronthaul_bps=1e9)
+    with pytest.warns(DataWarning, match="xr_ues is 3"):
+        scenario = make_scenario("mixed", rrh_sites=sites, traffic_trace=load, xr_ues=3, fronthaul_bps=1e9)
+    env = gym.make("CRAN-Sleep-v0", scenario=scenario)
     env.reset(seed=0)
     infos = [env.step([0, 0, 3])[4] for _ in range(30)]
     assert np.mean([info["arrivals_mbit"][3:] for info in infos]) == pytest.approx(0.01)

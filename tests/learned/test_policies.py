@@ -3,8 +3,9 @@ import pytest
 import torch
 from quick_training import PAIRS
 
+from cran_agents.learned.env_profiles import RAW, STRUCTURED
 from cran_agents.learned.policies.network import network_in
-from cran_agents.learned.settings import RAW, STRUCTURED, choose_settings
+from cran_agents.learned.settings import choose_settings
 from cran_gym import State, encode_observation, make_scenario
 
 

@@ -11,8 +11,8 @@ from stable_baselines3.common.logger import Logger
 
 from cran_agents import evaluate, make_agent
 from cran_agents.benchmark.contenders.defaults import shipped_policies
-from cran_agents.learned.policies.sleep.describing import Describer
-from cran_agents.learned.policies.sleep.features import ADDS
+from cran_agents.learned.policies.sleep.extractor import FeatureExtractor
+from cran_agents.learned.policies.sleep.features import ADDED_RATE
 from cran_agents.learned.settings import choose_settings
 from cran_agents.learned.training import algorithms
 from cran_agents.learned.training.env import TWINS
@@ -35,7 +35,7 @@ def played(task, slots=90, size=6, **fields):
 
 
 def described(envs, observation):
-    return Describer(envs.scenario)(decode_observation(observation, envs.scenario))
+    return FeatureExtractor(envs.scenario)(decode_observation(observation, envs.scenario))
 
 
 def test_features_of_now_are_what_the_env_would_serve_and_draw():
@@ -46,16 +46,16 @@ def test_features_of_now_are_what_the_env_would_serve_and_draw():
     assert sent["served_mbit"].sum() > 1
     # The env aims a little past each backlog, which takes up to some 4 kbit from the others.
     np.testing.assert_allclose(shown.ues["rate_now"] * unit_mbit, sent["served_mbit"], atol=5e-3)
-    np.testing.assert_allclose(7.5 * shown.whole["power_now"], sent["power_w"] - held["power_w"], rtol=0.03)
+    np.testing.assert_allclose(7.5 * shown.network["power_now"], sent["power_w"] - held["power_w"], rtol=0.03)
     last = ready.argmax(1)
     fewer = envs.simulate(np.where(ready, np.arange(9) == last[:, None], envs.state.level))[1]
-    added = shown.links[np.arange(6), last, ADDS] * unit_mbit
+    added = shown.links[np.arange(6), last, ADDED_RATE] * unit_mbit
     np.testing.assert_allclose(added, sent["served_mbit"] - fewer["served_mbit"], atol=5e-3)
 
 
 def test_forecast_of_a_batch_is_near_the_slots_that_the_env_takes():
     envs, observation = played("ftp", slots=60, size=32, deadline_slots=400)
-    whole, backlog = described(envs, observation).whole, envs.state.queues
+    whole, backlog = described(envs, observation).network, envs.state.queues
     best = described(envs, observation).rrhs["in_best"] > 0
     energy = np.zeros(32)
     for _ in range(300):
@@ -72,9 +72,9 @@ def test_each_preset_has_its_own_policy_which_acts_alike_in_torch_and_on_any_siz
     for fields in ({}, {"n_rrh": 1, "n_ue": 3}, {"n_rrh": 14, "n_ue": 20, "arrival_mbit": 0}):
         envs, observation = played(task, slots=40, **fields)
         agent = make_agent(f"ppo-{task}", envs)
-        inputs = agent._lens.inputs(agent._lens.sight(observation))
+        inputs = agent._adapter.inputs(agent._adapter.observe(observation))
         logits = agent.policy.planner({key: torch.tensor(value) for key, value in inputs.items()}).logits
-        np.testing.assert_allclose(agent._level_logits(inputs), logits.detach(), atol=2e-3, rtol=1e-5)
+        np.testing.assert_allclose(agent._logits_of_choices(inputs), logits.detach(), atol=2e-3, rtol=1e-5)
         assert envs.action_space.contains(agent.predict(observation)[0])
 
 
@@ -83,8 +83,8 @@ def test_policy_is_sampled_and_the_observation_is_the_seed(tmp_path, quick):
     envs, observation = played("mixed", slots=0, size=400)
     agent = make_agent(tmp_path, envs)
     actions = agent.predict(observation)[0]
-    inputs = agent._lens.inputs(agent._lens.sight(observation))
-    chances = torch.tensor(agent._level_logits(inputs)).softmax(2)[:, :9, 1:]  # With no data, none transmits.
+    inputs = agent._adapter.inputs(agent._adapter.observe(observation))
+    chances = torch.tensor(agent._logits_of_choices(inputs)).softmax(2)[:, :9, 1:]  # With no data, none transmits.
     np.testing.assert_allclose(
         np.bincount(actions.ravel(), minlength=4) / actions.size, chances.mean((0, 1)), atol=0.02
     )
@@ -95,8 +95,8 @@ def test_policy_is_sampled_and_the_observation_is_the_seed(tmp_path, quick):
 
 def test_a_shut_gate_leaves_each_rrh_the_rest_that_it_chose():
     envs, observation = played("mixed", slots=0, size=2, n_rrh=5)
-    lens = make_agent("ppo-mixed", envs)._lens
-    levels = lens.actions(np.array([[0, 1, 2, 3, 4, 0], [0, 1, 2, 3, 4, 1]]), lens.sight(observation))
+    adapter = make_agent("ppo-mixed", envs)._adapter
+    levels = adapter.actions(np.array([[0, 1, 2, 3, 4, 0], [0, 1, 2, 3, 4, 1]]), adapter.observe(observation))
     assert levels.tolist() == [[TRANSMIT, TRANSMIT, MICRO, LIGHT, DEEP], [MICRO, LIGHT, MICRO, LIGHT, DEEP]]
 
 
@@ -114,8 +114,8 @@ def test_credit_for_served_data_is_all_that_parts_the_grown_reward_from_the_cost
         "cost": np.array([0, 0.1, 0]),
         "served_mbit": np.array([[0], [0], [0.64]]),
     }
-    np.testing.assert_allclose(cost_reward(scenario, info, youth=0), [-0.05, -0.88, 0.05])
-    assert cost_reward(scenario, info, youth=1)[1] > -0.3
+    np.testing.assert_allclose(cost_reward(scenario, info, leniency=0), [-0.05, -0.88, 0.05])
+    assert cost_reward(scenario, info, leniency=1)[1] > -0.3
 
 
 @pytest.mark.parametrize("policy", ["sleep", "mlp"])
@@ -130,9 +130,11 @@ def test_ppo_picks_the_sleep_env_and_its_folder_is_evaluated(tmp_path, quick, po
 
 def test_the_value_is_fitted_to_what_tells_twins_apart(monkeypatch):
     monkeypatch.setattr(Method, "episode_slots", 8)
-    monkeypatch.setattr(algorithms.Ppo, "hyperparameters", lambda _: {"n_steps": 8, "batch_size": 512, "n_epochs": 1})
+    monkeypatch.setattr(
+        algorithms.SleepPpo, "hyperparameters", lambda _: {"n_steps": 8, "batch_size": 512, "n_epochs": 1}
+    )
     scenario = make_scenario("xr", **TINY)
-    method = algorithms.Ppo(choose_settings(scenario), scenario, torch.device("cpu"))
+    method = algorithms.SleepPpo(choose_settings(scenario), scenario, torch.device("cpu"))
     method.logger = Logger(None, [])
     method.learn(8 * method.n_envs, np.random.default_rng(0), lambda _: None)
     buffer = method.model.rollout_buffer  # An update leaves it flat, env after env.
@@ -158,7 +160,9 @@ def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(tmp_path, quick)
 def test_ppo_improves_on_its_start(tmp_path, quick, monkeypatch):
     monkeypatch.setattr(Method, "episode_slots", 64)
     monkeypatch.setattr(Method, "rounds", 1)
-    tuned = algorithms.Ppo.hyperparameters
-    monkeypatch.setattr(algorithms.Ppo, "hyperparameters", lambda ppo: tuned(ppo) | {"n_steps": 32, "batch_size": 256})
+    tuned = algorithms.SleepPpo.hyperparameters
+    monkeypatch.setattr(
+        algorithms.SleepPpo, "hyperparameters", lambda ppo: tuned(ppo) | {"n_steps": 32, "batch_size": 256}
+    )
     record = train(tmp_path, make_scenario("xr", **TINY), steps=24_000)
     assert record.history[-1].cost_w < 0.7 * record.history[0].cost_w

@@ -10,10 +10,28 @@ from quick_training import SMALL, Silent, train
 from random_slots import random_slots
 
 from cran_agents import make_agent
+from cran_agents.learned.policies.layers import layer_inputs, zero_forcing
 from cran_agents.learned.settings import choose_settings
 from cran_gym import State, assess, encode_observation, make_scenario
+from cran_gym.beamforming import ZeroForcing
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*trained on another scenario")
+
+
+@pytest.mark.parametrize("convert", [np.asarray, torch.from_numpy])
+def test_a_layer_agrees_with_the_compiled_estimate(convert):
+    scenario = make_scenario()
+    states = random_slots(scenario, 5)
+    on = np.random.default_rng(0).random((5, scenario.n_rrh)) < 0.6
+    model = ZeroForcing.of(scenario)
+    estimate = model.estimate(model.scale(states), on)
+
+    slots = layer_inputs(scenario, model.max_draw_w, states)
+    layer = zero_forcing(convert(slots.channel), convert(slots.uplink_w), convert(on.astype(float)))
+
+    np.testing.assert_allclose(np.asarray(layer.error), estimate.error, rtol=1e-6)
+    filters = estimate.filters.transpose(0, 3, 1, 2) * on[:, None, :, None]
+    np.testing.assert_allclose(np.asarray(layer.filters), filters, atol=1e-6)
 
 
 def test_pathwise_improves_on_its_start_and_resumes_to_the_same_weights(tmp_path, quick):

@@ -51,8 +51,8 @@ class Runs:
         """The same runs, each by itself."""
         return [replace(self, seeds=(seed,)) for seed in self.seeds]
 
-    def row(self, seed: int, *, stable: bool, error: str = "", **figures: Any) -> Row:
-        """The row of the run on `seed`."""
+    def row(self, seed: int, *, stable: bool, error: str = "") -> Row:
+        """The row of the run on `seed`, so far without its figures."""
         return {
             "agent": self.contender.label,
             "V": self.scenario.V,
@@ -60,7 +60,6 @@ class Runs:
             "warmup_slots": self.warmup,
             "stable": stable,
             "error": error,
-            **figures,
         }
 
     def failed_row(self, error: str) -> Row:
@@ -140,7 +139,7 @@ def _measure(runs: Runs) -> list[Row]:
 
     rows = []
     for seed, tally in tallies.items():
-        row = runs.row(seed, stable=tally.growth.is_stable(), **tally.meter.metrics())
+        row = runs.row(seed, stable=tally.growth.is_stable()) | tally.meter.metrics()
         if warning:
             row["warning"] = _one_line(warning)
         if tally.trace is not None:

@@ -29,11 +29,11 @@ def run(args: argparse.Namespace) -> int:
     # The paper's claims have their own baselines and delays, so with either flag the runs get an ordinary report.
     has_own_reading = args.baseline is not None or args.delay_budget is not None
     experiments = None if has_own_reading else _as_experiments(parts)
+    for runs_folder in [part_folder(folder, name) for name in parts] or [folder]:
+        export_runs(runs_folder)
     if experiments:
         report_reproduction(experiments, folder).print()
     else:
-        for runs_folder in [part_folder(folder, name) for name in parts] or [folder]:
-            export_runs(runs_folder)
         results._write_report(folder)
         results.print()
     print(f"\nReport: {folder / 'report.html'}")

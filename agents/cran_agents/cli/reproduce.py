@@ -13,6 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    # Imported here, so that `--help` answers without loading pandas.
+    from cran_agents.benchmark.collecting import collect_parts
     from cran_agents.benchmark.reproduction.experiments import PAPER_SLOTS, experiment_plans
     from cran_agents.benchmark.reproduction.report import report_reproduction
     from cran_agents.benchmark.store.folders import default_folder
@@ -24,6 +26,7 @@ def run(args: argparse.Namespace) -> int:
     parts = {setting.name: plan for setting, plan in plans.items()}
     out = args.out or default_folder("reproduce", parts)
     sweep(parts, out, sweep_options(args))
-    report_reproduction(plans, out).print()
+    results = collect_parts(parts, out)
+    report_reproduction({setting: results[setting.name] for setting in plans}, out).print()
     print(f"\nFigures: {out / 'figures'}\nReport:  {out / 'report.html'}")
     return 0

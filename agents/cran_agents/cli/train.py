@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 from cran_agents.cli.options import add_scenario_arguments, scenario_from
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.learned.checkpoints.run_folder import Options, RunRecord, Validation, read_record
+from cran_agents.learned.env_profiles import RAW
 from cran_agents.learned.registry import METHODS, NETWORKS
-from cran_agents.learned.settings import RAW, Settings, choose_settings
+from cran_agents.learned.settings import Settings, choose_settings
 from cran_gym import InputError, Scenario, make_scenario
 from cran_gym.errors import install_hint
 from cran_gym.scenario import parse_assignments
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--delay-weight", type=float, metavar="X", help="shaped cost of unserved data (default: 1; 0.3 if waking costs)"
     )
-    add("--gamma", type=float, metavar="X", help="discount (default: 0; 0.95 if waking costs; 0.97 or 0.99 for sleep)")
+    add("--gamma", type=float, metavar="X", help="discount (default: 0; 0.95 if waking costs; 0.99 or more for sleep)")
     add("--learning-rate", type=float, metavar="X", help="at the start (default: the network's own); it falls to 2 %%")
     add = parser.add_argument_group("closing comparison").add_argument
     add("--seeds", type=count, metavar="N", help="layouts (default: 32; 0 skips the comparison)")
@@ -161,7 +162,8 @@ class _Display:
         return lambda fraction: self._progress.advance(bar, fraction)
 
     def validated(self, record: RunRecord) -> None:
-        result, reference = record.history[-1], record.reference or record.history[-1]
+        result = record.history[-1]
+        reference = record.reference or result
         mark = "  best so far" if record.best and record.best.steps == result.steps else ""
         own, other = (_figures(each, record.settings.by_cost) for each in (result, reference))
         print(f"step {result.steps:>10,}: {own} ({record.settings.reference}: {other}){mark}", flush=True)

@@ -1,33 +1,31 @@
 """What defines a training run, and the tuned defaults for whatever is left open."""
 
-import math
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from cran_agents.learned.env_profiles import PROFILES, SLEEP_FIELDS, EnvProfile, profile_named
 from cran_agents.learned.registry import METHODS, NETWORKS
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
 from cran_gym.scenario.presets import PRESETS
 
-RAW, STRUCTURED, ACTIVATION, SLEEP = "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0", "CRAN-Sleep-v0"
-SHORT_NAMES = {RAW: "raw", STRUCTURED: "structured", ACTIVATION: "activation", SLEEP: "sleep"}
 # A warm start's weights are worth keeping, so learning goes on from them no faster than this.
 _WARM_LEARNING_RATE = 1e-3
-# The other envs' networks do not observe what these fields add, and their shaped reward does not count late data.
-_OF_THE_SLEEP_ENV = ("sleep_power_w", "deadline_slots", "xr_ues")
-_DECISIONS_A_DEADLINE = 64
 # Each is the default somewhere, and so goes without saying in a run's name.
 _USUAL_POLICIES = ("equivariant", "unrolled", "prices", "sleep")
 
 
 class Settings(BaseModel):
-    """One training run. Together with the scenario, these fields determine the weights."""
+    """One training run. Together with the scenario, these fields determine the weights.
+
+    Each field is a flag of `cran-gym train`, whose `--help` explains it.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    env: Literal["CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0", "CRAN-Sleep-v0"]
+    env: str
     algo: str
     policy: str
     steps: int = Field(ge=0, le=10**12)
@@ -41,30 +39,50 @@ class Settings(BaseModel):
     warm_start_slots: int = Field(ge=1)
     also: tuple[str, ...] = ()  # presets that take turns with the scenario
 
+    @field_validator("env")
+    @classmethod
+    def _has_a_profile(cls, env: str) -> str:
+        if env not in PROFILES:
+            raise ValueError(f"must be one of {', '.join(PROFILES)}")
+        return env
+
+    @property
+    def profile(self) -> EnvProfile:
+        return PROFILES[self.env]
+
     @property
     def method(self) -> Any:
-        """The class that `algo` names. It imports torch, and so does `network`."""
-        return _registered("algorithm", self.algo, METHODS)
+        """The subclass of `Method` that `algo` names on this env. Asking for it imports torch."""
+        return _registered("algorithm", self.algo, METHODS).for_env(self.env)
 
     @property
     def network(self) -> Any:
+        """The subclass of `Network` that `policy` names. Asking for it imports torch."""
         return _registered("policy", self.policy, NETWORKS)
 
     @property
     def by_cost(self) -> bool:
         """Whether the run lowers `cost_w`, and not the drift plus V·power."""
-        return self.env == SLEEP or self.network.by_cost
+        return self.profile.by_cost or self.network.by_cost
+
+    @property
+    def name(self) -> str:
+        """Such as `ppo-structured` or `sac-raw-mlp-warm`."""
+        parts = [self.algo, self.profile.short_name]
+        if self.policy not in _USUAL_POLICIES:
+            parts.append(self.policy)
+        if self.warm_start is not None:
+            parts.append("warm")
+        return "-".join(parts)
 
     def scenarios(self, main: Scenario) -> list[Scenario]:
-        """All that the run trains on."""
+        """All that the run trains on: `main`, and then the presets of `also`."""
         return [main, *map(make_scenario, self.also)]
 
     def check_fit(self) -> None:
-        for name, part, flag in ((self.algo.upper(), self.method, "--algo"), (self.policy, self.network, "--policy")):
-            if self.env not in part.envs:
-                raise InputError(
-                    f"{name} acts on {' or '.join(part.envs)}, not on {self.env}. Choose another --env or {flag}."
-                )
+        """Raise an `InputError` unless the method, the network and the env can work together."""
+        _check_env(self.env, self.method.envs, self.algo.upper(), "--algo")
+        _check_env(self.env, self.network.envs, self.policy, "--policy")
         if self.network.only_algo not in (None, self.algo):
             raise InputError(f"--policy {self.policy} is trained by --algo {self.network.only_algo} alone.")
         if self.method.only_policy not in (None, self.policy):
@@ -72,45 +90,35 @@ class Settings(BaseModel):
         if self.warm_start is not None and self.by_cost:
             raise InputError(f"--warm-start cannot teach the policy {self.policy!r} on {self.env}. Leave it out.")
 
-    @property
-    def name(self) -> str:
-        """Such as `ppo-structured` or `sac-raw-mlp-warm`."""
-        extras = [self.policy] * (self.policy not in _USUAL_POLICIES) + ["warm"] * (self.warm_start is not None)
-        return "-".join([self.algo, SHORT_NAMES[self.env], *extras])
-
 
 def choose_settings(scenario: Scenario, **given: Any) -> Settings:
-    """The `given` fields, with tuned defaults for those that are missing or None.
+    """The `given` fields of `Settings`, with tuned defaults for those that are missing or None.
 
     An empty `warm_start` stands for the reference agent.
     """
     given = {field: value for field, value in given.items() if value is not None}
-    method = _registered("algorithm", algo := given.pop("algo", "ppo").lower(), METHODS)
-    sleep_fields = [name for name in _OF_THE_SLEEP_ENV if getattr(scenario, name)]
-    env = _env_id(given.pop("env")) if "env" in given else SLEEP if sleep_fields else None
-    if sleep_fields and (env != SLEEP or SLEEP not in method.envs):
-        raise InputError(
-            f"The scenario sets {' and '.join(sleep_fields)}. Only --algo ppo with --env sleep trains for sleep "
-            "levels or deadlines. On the other envs, train with a library of your own."
-        )
-    policy = given.pop("policy", "sleep" if env == SLEEP else method.default_policy).lower()
+    algo = given.pop("algo", "ppo").lower()
+    method = _registered("algorithm", algo, METHODS)
+    profile, policy = _env_and_policy(scenario, method, given.pop("env", None), given.pop("policy", None))
     network = _registered("policy", policy, NETWORKS)
-    env = env or next((env for env in method.envs if env in network.envs), method.envs[0])
-    by_cost = env == SLEEP or network.by_cost
+    by_cost = profile.by_cost or network.by_cost
+
     # Under the drift, only a wake-up cost makes the best action depend much on what comes later.
-    # Discounted sums count held data again in every later slot, so its weight is lower there.
-    foresight = scenario.wakeup_power_w > 0 and not by_cost and "gamma" not in method.unused_settings
+    needs_foresight = scenario.wakeup_power_w > 0 and not by_cost and "gamma" not in method.unused_settings
+    most_learning_rate = _WARM_LEARNING_RATE if "warm_start" in given else 1
     defaults: dict[str, Any] = {
         "steps": method.default_steps * network.steps_factor,
         "seed": 0,
-        "learning_rate": min(network.learning_rate, _WARM_LEARNING_RATE if "warm_start" in given else 1),
-        "gamma": (0.995 if slots_a_decision(scenario) > 1 else 0.99) if env == SLEEP else 0.95 if foresight else 0.0,
+        "learning_rate": min(network.learning_rate, most_learning_rate),
+        "gamma": profile.default_gamma(scenario, needs_foresight),
         "reward": "shaped",
-        "delay_weight": 0.3 if foresight else 1.0,
+        # A discounted sum counts held data again in every later slot, so its weight is lower there.
+        "delay_weight": 0.3 if needs_foresight else 1.0,
         "reference": best_rival(scenario),
         "warm_start": None,
         "warm_start_slots": 40_000,
     }
+
     if by_cost and given.get("delay_weight", 1) != 1:
         raise InputError("This run lowers the cost, so set the scenario's delay_price_w in place of --delay-weight.")
     for name in given.get("also", ()):
@@ -121,8 +129,9 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
             raise InputError(f"{algo} has no use for --{field.replace('_', '-')}.")
     if given.get("warm_start") == "":
         given["warm_start"] = given.get("reference", defaults["reference"])
+
     try:
-        settings = Settings.model_validate(defaults | given | {"env": env, "algo": algo, "policy": policy})
+        settings = Settings.model_validate(defaults | given | {"env": profile.env_id, "algo": algo, "policy": policy})
     except ValidationError as error:
         raise InputError(first_fault(error)) from None
     settings.check_fit()
@@ -131,10 +140,27 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
     return settings
 
 
-def slots_a_decision(scenario: Scenario) -> int:
-    """For how long a training decision on the sleep env is held. It is longer where all data can wait."""
-    shortest = min(scenario.ue_deadline_slots)
-    return max(int(shortest // _DECISIONS_A_DEADLINE), 1) if shortest < math.inf else 1
+def _env_and_policy(scenario: Scenario, method: Any, env: str | None, policy: str | None) -> tuple[EnvProfile, str]:
+    """The env to train on and the name of the network, where None asks for the one that suits the rest."""
+    profile = None if env is None else profile_named(env)
+    if sleep_fields := [name for name in SLEEP_FIELDS if getattr(scenario, name)]:
+        able = [PROFILES[env_id] for env_id in method.envs if PROFILES[env_id].knows_sleep_fields]
+        if not able or profile not in (None, *able):
+            raise InputError(
+                f"The scenario sets {' and '.join(sleep_fields)}. Only --algo ppo with --env sleep trains for sleep "
+                "levels or deadlines. On the other envs, train with a library of your own."
+            )
+        profile = profile or able[0]
+
+    if policy is None:
+        policy = (profile and profile.default_policy) or method.default_policy
+    policy = policy.lower()
+    if profile is None:
+        network = _registered("policy", policy, NETWORKS)
+        shared = [env_id for env_id in method.envs if env_id in network.envs]
+        # With no env in common, `check_fit` will say so.
+        profile = PROFILES[(shared or method.envs)[0]]
+    return profile, policy
 
 
 def special_rivals(scenario: Scenario) -> list[str]:
@@ -148,14 +174,21 @@ def special_rivals(scenario: Scenario) -> list[str]:
 
 
 def best_rival(scenario: Scenario) -> str:
+    """The name of the strongest hand-made agent for this kind of scenario."""
     return ["exact-drift", *special_rivals(scenario)][-1]
 
 
 def first_fault(error: ValidationError) -> str:
     """The first of pydantic's complaints, in one line."""
     fault = error.errors()[0]
-    place, message = ".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, ")
+    place = ".".join(map(str, fault["loc"]))
+    message = fault["msg"].removeprefix("Value error, ")
     return f"{place}: {message}." if place else f"{message}."
+
+
+def _check_env(env: str, allowed: tuple[str, ...], name: str, flag: str) -> None:
+    if env not in allowed:
+        raise InputError(f"{name} acts on {' or '.join(allowed)}, not on {env}. Choose another --env or {flag}.")
 
 
 def _registered(kind: str, name: str, registry: dict[str, str]) -> Any:
@@ -163,10 +196,3 @@ def _registered(kind: str, name: str, registry: dict[str, str]) -> Any:
     if name not in registry:
         raise unknown_name(kind, name, registry)
     return load_object(registry[name])
-
-
-def _env_id(name: str) -> str:
-    for env_id, short_name in SHORT_NAMES.items():
-        if name.lower() in (env_id.lower(), short_name):
-            return env_id
-    raise unknown_name("env", name, [*SHORT_NAMES, *SHORT_NAMES.values()])

@@ -164,8 +164,10 @@ def _with_gap_rows(rows: Rows, spec: TrafficSpec, is_rate: bool) -> Rows:
     if rows.end_s:
         # The file gave each row's length, so no step is a gap.
         step_s = np.inf
+    elif spec.interval_s:
+        step_s = spec.interval_s
     else:
-        step_s = spec.interval_s or np.quantile(np.diff(rows.seconds), 0.5, method="lower")
+        step_s = np.quantile(np.diff(rows.seconds), 0.5, method="lower")
     end_s = rows.end_s or rows.span_s + step_s
     lengths_s = np.diff(rows.seconds, append=end_s)
     late = lengths_s > GAP_FACTOR * step_s

@@ -28,18 +28,23 @@ _DEFAULT_V = VALUES_OF_V.index(0.2)
 _LIGHT, _HEAVY = LOADS_MBIT
 _LOW_LOAD_MBIT = 1.25
 # What we take "significant", "small", "slightly" and "the same" to mean.
-_SIGNIFICANT_PCT, _SMALL_PCT, _SAME_PCT = 10, 10, 2
-_CALIBRATION_POINTS, _FEW_ITERATIONS = 5, 100
+_SIGNIFICANT_PCT = 10
+_SMALL_PCT = 10
+_SAME_PCT = 2
+# How many percentage points a calibrated saving may be off.
+_CALIBRATION_POINTS = 5
+_FEW_ITERATIONS = 100
 # The exponents among which a curve's own is looked up.
 _EXPONENTS = np.linspace(-5, 5, 1000)
 
 
 def _curves(data: Measurements, experiment: str, metric: str, agents: Iterable[str] = _ALL) -> np.ndarray:
-    """(agents, loads, points, 1 + DRAWS)."""
+    """A metric's curve for each agent and load, as (agents, loads, points, 1 + DRAWS)."""
     return np.array([[data.curve(experiment, agent, metric, load) for load in LOADS_MBIT] for agent in agents])
 
 
 def _savings(data: Measurements, experiment: str) -> np.ndarray:
+    """The percentage of FJP's power that GSB and RIP save, as (2, loads, points, 1 + DRAWS)."""
     power = _curves(data, experiment, "power_w")
     return -change_pct(power[1:], power[0])
 
@@ -56,6 +61,7 @@ def _at_budgets(data: Measurements) -> np.ndarray:
 
 
 def _steps(curves: np.ndarray) -> np.ndarray:
+    """The change from each point of the curves to the next."""
     return np.diff(curves, axis=-2)
 
 
@@ -133,7 +139,8 @@ def tradeoff_is_convex(data: Measurements) -> Evidence:
     """Power is decreasing and convex in delay."""
     delay, power = (_curves(data, "tradeoff", metric) for metric in ("delay_slots", "power_w"))
     # Cross products, not slopes: neighbouring delays can be equal.
-    run, fall = _steps(delay), -_steps(power)
+    run = _steps(delay)
+    fall = -_steps(power)
     bend = fall[..., :-1, :] * run[..., 1:, :] - fall[..., 1:, :] * run[..., :-1, :]
     slopes = _slopes(power, delay)[1, 0, _DEFAULT_V:]
     return Evidence([run * fall, bend], f"GSB's slope past V = 0.2 {ends(slopes, 'W per slot')}")

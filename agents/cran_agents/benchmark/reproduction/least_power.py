@@ -25,9 +25,12 @@ from cran_gym import Scenario, State, assess, decode_observation
 from cran_gym.files import write_or_warn
 
 FORMAT_VERSION = 1
-_STEPS, _CHANNELS_A_STEP = 100, 16
+_STEPS = 100
+_CHANNELS_A_STEP = 16
+_FIRST_PRICE_W = 5.0
 # Steps are in the logarithm of the prices, which differ a hundredfold between loads.
-_FIRST_PRICE_W, _FIRST_STEP, _LARGEST_STEP = 5.0, 3.0, 0.5
+_FIRST_STEP = 3.0
+_LARGEST_STEP = 0.5
 
 
 class LeastPower(NamedTuple):
@@ -76,6 +79,7 @@ def _read(file: Path) -> dict[str, LeastPower]:
 
 
 def _channels(scenario: Scenario, seed: int) -> Iterator[np.ndarray]:
+    """The channel of each slot in turn, as a run on this seed meets it."""
     env = gym.make("CRAN-v0", scenario=scenario, disable_env_checker=True).unwrapped
     observation, _ = env.reset(seed=seed)
     idle = np.zeros(env.action_space.shape or ())

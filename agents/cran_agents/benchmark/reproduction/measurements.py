@@ -17,9 +17,14 @@ _STAND_IN_LABELS = [label for labels in STAND_INS.values() for label in labels.v
 class Measurements:
     """The runs of every setting, and p* for each load and layout.
 
-    In the experiments of `left_out`, means are over the layouts that are stable throughout, so that every point has
-    the same ones. It holds the others. The first release's runs are not `on_papers_loops`: they used the fast solver,
-    and come without p*, stand-ins or a `suffix` to the algorithms' names.
+    A *curve* is an array (points, 1 + DRAWS): for each point of an experiment's axis, a mean over the layouts followed
+    by its bootstrap draws. All curves resample the layouts alike, so arithmetic on them is paired by layout.
+
+    Attributes:
+        on_papers_loops: False for a folder of release 0.1.0, whose runs used the fast solver and have no p*.
+        suffix: What follows an algorithm's name in its agent's label: "-wmmse" on the paper's loops, or else nothing.
+        left_out: For some experiments, the seeds on which a run was unstable. They are left out of all its points, so
+            that every point is a mean over the same layouts.
     """
 
     def __init__(self, runs: Mapping[Setting, pd.DataFrame], least_powers: pd.DataFrame) -> None:
@@ -27,6 +32,7 @@ class Measurements:
         self.suffix = LOOPS if self.on_papers_loops else ""
         self._summaries: dict[str, pd.DataFrame] = {}
         self._stand_ins: Mapping[str, str] = {}
+        # These two experiments are compared with the same p*, so they leave out the same seeds.
         sharing_least_powers: set[int] = set()
         self.left_out = {"tradeoff": sharing_least_powers, "theorem": sharing_least_powers, "static": set()}
         for setting, rows in runs.items():
@@ -45,9 +51,14 @@ class Measurements:
         other._stand_ins = STAND_INS[choice]
         return other
 
+    def label_of(self, agent: str) -> str:
+        """The label in these runs of one of the agents that `experiments` names."""
+        return agent.replace(LOOPS, self.suffix)
+
     def points(self, experiment: str, agent: str, load_mbit: float | None = None) -> list[Point]:
         """An agent's points along the experiment's axis: V, static power, load or scale."""
-        found, label = [], agent.replace(LOOPS, self.suffix)
+        label = self.label_of(agent)
+        found = []
         for setting, points in self._points.items():
             if setting.experiment == experiment and load_mbit in (None, setting.load_mbit):
                 standing_in = [point for point in points if point.agent == self._stand_ins.get(agent)]
@@ -55,7 +66,7 @@ class Measurements:
         return found
 
     def values_of_V(self, experiment: str, agent: str) -> np.ndarray:
-        """(points, 1), the same at every load."""
+        """The agent's values of V, as (points, 1). They are the same at every load."""
         return np.unique([point.V for point in self.points(experiment, agent)])[:, None]
 
     def arrival_rates_mbit(self) -> np.ndarray:
@@ -71,7 +82,7 @@ class Measurements:
         if experiment in self._summaries:
             return self._summaries[experiment]
         parts = [
-            summarise(points, FJP.replace(LOOPS, self.suffix)).assign(load_mbit=setting.load_mbit, x=setting.x)
+            summarise(points, self.label_of(FJP)).assign(load_mbit=setting.load_mbit, x=setting.x)
             for setting, points in self._points.items()
             if setting.experiment == experiment
         ]
@@ -84,7 +95,9 @@ class Measurements:
 
     def stability_limit(self, agent: str) -> np.ndarray:
         """Mean and draws of the largest load in Mbit a slot up to which a layout stays stable."""
-        return over_layouts(np.diff(self.arrival_rates_mbit(), prepend=0) @ np.cumprod(self.stable(agent), axis=0))
+        load_steps_mbit = np.diff(self.arrival_rates_mbit(), prepend=0)
+        stable_so_far = np.cumprod(self.stable(agent), axis=0)
+        return over_layouts(load_steps_mbit @ stable_so_far)
 
     def least_power(self, load_mbit: float) -> np.ndarray:
         """Mean and draws of p*, in W."""
@@ -97,7 +110,8 @@ class Measurements:
         look better than it is, so the shortfall is charged at the layout's price q.
         """
         least = self._least_powers[self._least_powers["load_mbit"] == load_mbit].set_index("seed")
-        offered_mbit, curve = Scenario().n_ue * load_mbit, []
+        offered_mbit = Scenario().n_ue * load_mbit
+        curve = []
         for point in self.points(experiment, agent, load_mbit):
             runs = point.runs.set_index("seed")
             owed_w = least["price_w"] * (offered_mbit - runs["served_mbit"])

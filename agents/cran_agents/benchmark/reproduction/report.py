@@ -5,26 +5,24 @@ from pathlib import Path
 
 import pandas as pd
 
-from cran_agents.benchmark.collecting import collect
-from cran_agents.benchmark.plan import Plan
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.reporting.report import write_report
 from cran_agents.benchmark.reporting.tables import Table, write_csv
 from cran_agents.benchmark.reproduction.claims import CLAIMS, OPEN_TO_OUR_CHOICES, THEORY, Claim
 from cran_agents.benchmark.reproduction.experiments import CAPS, STAND_INS, THEOREM, Setting
-from cran_agents.benchmark.reproduction.figures import excess_table, paper_pictures
+from cran_agents.benchmark.reproduction.figures import paper_pictures
 from cran_agents.benchmark.reproduction.least_power import least_powers
 from cran_agents.benchmark.reproduction.measurements import Measurements
+from cran_agents.benchmark.reproduction.theory import excess_table
 from cran_agents.benchmark.reproduction.verdicts import NOT_TESTABLE, Margins, differs, tally, turns_round
 from cran_agents.benchmark.results import Results, failures
-from cran_agents.benchmark.store.folders import part_folder
 
 _FIGURES = {
     "tradeoff": "Figures 1 to 4",
     "static": "Figure 5",
     "load": "Figure 6",
     "cold": "Figure 7",
-    "default": "The fast twins' counts, in tables/default.csv",
+    "default": "The fast versions' counts, in tables/default.csv",
     "theorem": "Figure 8's bgs, and p*",
 }
 _METHOD = (
@@ -48,18 +46,14 @@ _ON_THE_FAST_SOLVER = (
 )
 
 
-def report_reproduction(plans: Mapping[Setting, Plan | Results], out: Path) -> Table:
-    """Write the figures, their data and the report on finished plans, and return the claims table."""
-    runs = {setting: collect(plan, part_folder(out, setting.name)).runs for setting, plan in plans.items()}
-    seeds, slots = [], range(0)
-    if THEOREM in plans:
-        warmup = int(runs[THEOREM]["warmup_slots"].iloc[0])
-        seeds, slots = list(plans[THEOREM].seeds), range(warmup, warmup + plans[THEOREM].slots)
-    least = least_powers(out / "least-power.json", seeds, slots)
+def report_reproduction(parts: Mapping[Setting, Results], out: Path) -> Table:
+    """Write the figures, their data and the report on every setting's results, and return the claims table."""
+    runs = {setting: results.runs for setting, results in parts.items()}
+    least = _least_powers(parts.get(THEOREM), out)
     data = Measurements(runs, least)
-    experiments = [name for name in _FIGURES if any(setting.experiment == name for setting in plans)]
+    experiments = [name for name in _FIGURES if any(setting.experiment == name for setting in parts)]
     notes = [_ON_THE_LOOPS if data.on_papers_loops else _ON_THE_FAST_SOLVER]
-    notes += [_sample(experiment, plans, data) for experiment in experiments]
+    notes += [_sample(experiment, parts, data) for experiment in experiments]
     table = claims_table(data, notes + [failure for rows in runs.values() for failure in failures(rows)])
     write_report(out, "The paper, reproduced", _METHOD, [table], lambda: paper_pictures(data), {})
     numbers = {experiment: data.summary(experiment) for experiment in experiments}
@@ -70,13 +64,23 @@ def report_reproduction(plans: Mapping[Setting, Plan | Results], out: Path) -> T
     return table
 
 
+def _least_powers(theorem: Results | None, out: Path) -> pd.DataFrame:
+    """p* on the channels that Theorem 1's runs were measured on. The table is empty if there are no such runs."""
+    file = out / "least-power.json"
+    if theorem is None:
+        return least_powers(file, [], range(0))
+    warmup = int(theorem.runs["warmup_slots"].iloc[0])
+    return least_powers(file, theorem.seeds, range(warmup, warmup + theorem.slots))
+
+
 def claims_table(data: Measurements, notes: list[str]) -> Table:
     """Each claim with our figure, and the verdict that its comparisons give."""
     rows = []
     for figure, claims in (CLAIMS | THEORY if data.on_papers_loops else CLAIMS).items():
         for claim in claims:
             evidence = claim(data)
-            counts, choices = tally(evidence.margins), deciding_choices(claim, data, evidence.margins)
+            counts = tally(evidence.margins)
+            choices = deciding_choices(claim, data, evidence.margins)
             ours = evidence.figure + (f"; rests on {', '.join(choices)}" if choices else "")
             verdict = NOT_TESTABLE if choices else counts.verdict
             words = {"figure": figure, "claim": claim.__doc__, "ours": ours, "verdict": verdict}
@@ -92,16 +96,19 @@ def deciding_choices(claim: Claim, data: Measurements, ours: Margins) -> list[st
         return []
     if not data.on_papers_loops:
         return ["choices that these runs do not vary"]
-    return [
-        choice
-        for choice in STAND_INS
-        if (differs if choice == CAPS else turns_round)(ours, claim(data.with_another(choice)).margins)
-    ]
+    deciding = []
+    for choice in STAND_INS:
+        otherwise = claim(data.with_another(choice)).margins
+        decides = differs(ours, otherwise) if choice == CAPS else turns_round(ours, otherwise)
+        if decides:
+            deciding.append(choice)
+    return deciding
 
 
-def _sample(experiment: str, plans: Mapping[Setting, Plan | Results], data: Measurements) -> str:
-    plan = next(plan for setting, plan in plans.items() if setting.experiment == experiment)
-    text = f"{_FIGURES[experiment]}: {len(plan.seeds)} layouts × {plan.slots} slots a point, after the warm-up."
+def _sample(experiment: str, parts: Mapping[Setting, Results], data: Measurements) -> str:
+    """A sentence on the layouts and slots behind an experiment's figures."""
+    first = next(results for setting, results in parts.items() if setting.experiment == experiment)
+    text = f"{_FIGURES[experiment]}: {len(first.seeds)} layouts × {first.slots} slots a point, after the warm-up."
     if seeds := sorted(data.left_out.get(experiment, ())):
         text += f" Left out of every point, as some run was unstable or failed: seeds {', '.join(map(str, seeds))}."
     return text

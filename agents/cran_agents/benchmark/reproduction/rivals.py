@@ -37,7 +37,10 @@ def _decide_backward(batch: SlotBatch, start: int, stop: int, work: Workspace, l
 
 @routine
 def _switch_one_off(work: Workspace, loops: Loops) -> None:
-    current, candidate, leader = work.search.current, work.search.candidate, work.search.leader
+    """Drop from the current set the RRH without which the slot is solved best."""
+    current = work.search.current
+    candidate = work.search.candidate
+    leader = work.search.leader
     leader.value[0] = -math.inf
     for k in range(len(current.active)):
         if current.active[k]:
@@ -50,7 +53,9 @@ def _switch_one_off(work: Workspace, loops: Loops) -> None:
 
 @kernel
 def _decide_nearest(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
-    point, beams, relaxed = work.search.best, work.search.best_beams, work.search.surrogate
+    point = work.search.best
+    beams = work.search.best_beams
+    relaxed = work.search.surrogate
     for b in range(start, stop):
         load_slot(batch, b, work)
         relax(work.costs, relaxed)

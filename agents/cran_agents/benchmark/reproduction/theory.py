@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from cran_agents.benchmark.reproduction.experiments import (
     LOADS_MBIT,
@@ -12,7 +13,8 @@ from cran_agents.benchmark.reproduction.experiments import (
 )
 from cran_agents.benchmark.reproduction.measurements import Measurements
 from cran_agents.benchmark.reproduction.verdicts import Evidence, ends, span
-from cran_agents.benchmark.statistics.bootstrap import DRAWS
+from cran_agents.benchmark.statistics.bootstrap import DRAWS, interval
+from cran_agents.benchmark.statistics.summary import columns
 from cran_gym import Scenario, State, assess
 
 # A power of V counts as the one claimed if it is nearer to that than to its neighbour half a unit away.
@@ -35,6 +37,16 @@ Bound = Callable[[Scenario, np.ndarray], np.ndarray]
 def least_B(load_mbit: float) -> float:
     """Lemma 1 asks for B ≥ ½·Σ E[A² + μ²]. Under a stable policy both have a mean of at least λ."""
     return Scenario().n_ue * load_mbit**2
+
+
+def excess_table(data: Measurements) -> pd.DataFrame:
+    """The power above p* with its interval, in a row for each agent, load and V."""
+    rows = []
+    for experiment, agent, load in EXCESS_CURVES:
+        points = data.points(experiment, agent, load)
+        for point, draws in zip(points, data.excess_power(experiment, agent, load), strict=True):
+            rows.append({"agent": agent, "load_mbit": load, "V": point.V} | columns({"excess_w": interval(draws)}))
+    return pd.DataFrame(rows)
 
 
 def power_is_bounded(data: Measurements) -> Evidence:
@@ -80,10 +92,12 @@ def bound_errors_pct(bound: Bound, scenario: Scenario) -> dict[str, float]:
     A bound that reaches this ceiling is the tightest.
     """
     rng = np.random.default_rng(0)
-    first, second = _sparse_beams(scenario, rng), _sparse_beams(scenario, rng)
+    first = _sparse_beams(scenario, rng)
+    second = _sparse_beams(scenario, rng)
     factors = rng.uniform(0.1, 10, _RANDOM_BEAMS)
     rays = _rays(scenario, _AMPLITUDES[:, None])
-    tried, value = np.concatenate([first, *rays]), bound(scenario, first)
+    tried = np.concatenate([first, *rays])
+    value = bound(scenario, first)
     ceiling = _lengths(first) @ _least_slopes(scenario, rays)
     errors = {
         "lower bound": bound(scenario, tried) / _power_w(scenario, tried) - 1,
@@ -104,6 +118,7 @@ def room_within_limits_pct(bound: Bound, scenario: Scenario) -> np.ndarray:
 
 
 def _lengths(beams: np.ndarray) -> np.ndarray:
+    """‖w_k‖ (..., K) of beams (..., I, K, M)."""
     return np.sqrt((np.abs(beams) ** 2).sum(axis=(-3, -1)))
 
 

@@ -46,7 +46,8 @@ def tally(margins: Iterable[np.ndarray]) -> Tally:
 
 def turns_round(ours: Margins, other: Margins) -> bool:
     """Whether some comparison is resolved in one of the two, and has the opposite sign in the other."""
-    first, second = _stacked(ours), _stacked(other)
+    first = _stacked(ours)
+    second = _stacked(other)
     return bool((np.fmin(_sides(first) * second[:, 0], _sides(second) * first[:, 0]) < -_ROUNDING).any())
 
 
@@ -70,8 +71,10 @@ def ends(curve: np.ndarray, unit: str = "", decimals: int = 1) -> str:
 
 
 def _stacked(margins: Iterable[np.ndarray]) -> np.ndarray:
+    """All the margins as one array (n, 1 + DRAWS)."""
     return np.concatenate([np.reshape(stack, (-1, 1 + DRAWS)) for stack in margins])
 
 
 def _sides(margins: np.ndarray) -> np.ndarray:
+    """For each margin: 1 if its whole interval is above zero, −1 if it is below, and otherwise 0."""
     return np.array([int(each.low > _ROUNDING) - int(each.high < -_ROUNDING) for each in map(interval, margins)])

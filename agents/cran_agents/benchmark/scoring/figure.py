@@ -25,7 +25,8 @@ def score_picture(scores: pd.DataFrame) -> Picture:
         rows = scores[scores["agent"] == agent]
         offset = _SPREAD * ((number + 0.5) / len(agents) - 0.5)
         places = rows["task"].map(tasks.index) + offset
-        look = line_look(styles[agent]) | {"linestyle": "none"}
+        look = line_look(styles[agent])
+        look["linestyle"] = "none"
         axes.hlines(places, rows["score_low"], rows["score_high"], color=styles[agent].color)
         axes.plot(rows["score"], places, **look)
         legend.append(legend_entry(look, shorten(agent, LEGEND_NAME_CHARS)))

@@ -172,7 +172,7 @@ def read_calibrations(file: Path) -> dict[str, Calibration]:
 
 def write_calibrations(file: Path, calibrations: Mapping[str, Calibration]) -> None:
     """Write the file that `read_calibrations` reads, with a line for each task in each section."""
-    sections = {
+    sections: dict[str, Mapping[str, object]] = {
         "V": {task: dict(each.V) for task, each in calibrations.items()},
         "scoring": {task: each.scoring_costs_w for task, each in calibrations.items()},
         "tuning": {task: each.tuning_costs_w for task, each in calibrations.items()},

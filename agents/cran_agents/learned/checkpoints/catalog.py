@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, Checkpoint, RunRecord, describe_changes, read_record
-from cran_agents.learned.settings import SLEEP
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import DataWarning, InputError, install_hint
 from cran_gym.scenario.presets import PRESETS
@@ -49,6 +48,7 @@ def rl_installed() -> bool:
 
 
 def require_rl(name: object) -> None:
+    """Raise an `InputError` that names the policy `name`, unless the `rl` extra is installed."""
     if not rl_installed():
         raise InputError(f"{name} is a learned policy and needs {install_hint('rl')}")
 
@@ -70,10 +70,11 @@ def applies(name: str, scenario: Scenario) -> bool:
 
 def suits(name: str, scenario: Scenario) -> bool:
     """Whether a policy can act in `scenario`, and was trained for its kind: its levels, deadlines and share of XR."""
-    trained, now = trained_scenario(name), scenario.to_dict()
-    has_frames = [(fields["traffic"] == "xr", fields["xr_ues"] > 0) for fields in (trained, now)]
-    is_alike = _kind(trained) == _kind(now) and (not scenario.has_sleep_levels or has_frames[0] == has_frames[1])
-    return is_alike and applies(name, scenario)
+    trained = trained_scenario(name)
+    now = scenario.to_dict()
+    if scenario.has_sleep_levels and _frames(trained) != _frames(now):
+        return False
+    return _kind(trained) == _kind(now) and applies(name, scenario)
 
 
 def trained_scenario(name: str | os.PathLike[str]) -> dict[str, Any]:
@@ -82,7 +83,7 @@ def trained_scenario(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def scenario_differences(name: str | os.PathLike[str], scenario: Scenario) -> dict[str, tuple[Any, Any]]:
-    """The fields in which `scenario` is not the policy's own, each as (trained, now). None if it is one of `also`."""
+    """The fields in which `scenario` is not the policy's own, each as (trained, now). Empty for an `also` preset."""
     record = record_of(name)
     if any(scenario == make_scenario(preset) for preset in record.settings.also if preset in PRESETS):
         return {}
@@ -90,6 +91,7 @@ def scenario_differences(name: str | os.PathLike[str], scenario: Scenario) -> di
 
 
 def describe_run(name: str | os.PathLike[str]) -> RunInfo:
+    """What identifies a shipped policy or a run folder, and the runs that it may be pooled with."""
     record = record_of(name)
     settings = record.settings
     recipe = settings.model_dump_json(exclude={"seed"}, exclude_defaults=True) + record.scenario_fingerprint
@@ -126,6 +128,11 @@ def _best(name: str | os.PathLike[str], record: RunRecord) -> Checkpoint:
     return record.best
 
 
+def _frames(fields: dict[str, Any]) -> tuple[bool, bool]:
+    """Whether a scenario's traffic is XR frames, and whether some UEs get such frames beside other traffic."""
+    return fields["traffic"] == "xr", fields["xr_ues"] > 0
+
+
 def _kind(fields: dict[str, Any]) -> tuple[bool, bool, bool]:
     """Whether a scenario has sleep levels, a deadline for any UE, and one for every UE."""
     for_all = bool(fields["deadline_slots"]) or fields["xr_ues"] >= fields["n_ue"]
@@ -145,8 +152,9 @@ def _misfit(record: RunRecord, scenario: Scenario) -> str | None:
             f"has the network {record.settings.policy!r}, made for {trained.n_rrh} RRHs and {trained.n_ue} UEs, but "
             f"the scenario has {scenario.n_rrh} and {scenario.n_ue}. The equivariant policy serves any size"
         )
-    if record.settings.env == SLEEP and _kind(record.trained_scenario) != _kind(scenario.to_dict()):
-        return "was trained on CRAN-Sleep-v0, and needs sleep levels and deadlines just where its own scenario had them"
+    if record.settings.profile.knows_sleep_fields and _kind(record.trained_scenario) != _kind(scenario.to_dict()):
+        env = record.settings.env
+        return f"was trained on {env}, and needs sleep levels and deadlines just where its own scenario had them"
     if trained.sees_active and scenario.wakeup_power_w == 0:
         return "needs the active set in its observation, which only a scenario with wakeup_power_w > 0 gives"
     return None

@@ -119,6 +119,7 @@ class _Brief(reprlib.Repr):
 
 
 def describe_changes(changes: dict[str, tuple[Any, Any]]) -> str:
+    """In words, those of `changes` whose (old, new) values differ. Empty if none do."""
     show = _Brief()
     show.maxstring = 80
     return "; ".join(f"{key} was {show.repr(a)} and is {show.repr(b)}" for key, (a, b) in changes.items() if a != b)
@@ -155,7 +156,8 @@ def _read_record(path: Path) -> RunRecord:
 
 def write_record(folder: Path, record: RunRecord) -> None:
     """Make `record` the folder's state, and clear away weights and drafts that it does not name."""
-    content, stand_in = record.model_dump_json(indent=1) + "\n", folder / STAND_IN_FILE
+    content = record.model_dump_json(indent=1) + "\n"
+    stand_in = folder / STAND_IN_FILE
     if stand_in.exists():
         write_atomically(stand_in, content)
     try:
@@ -165,7 +167,8 @@ def write_record(folder: Path, record: RunRecord) -> None:
         warnings.warn(f"{error.filename} is out of date. {error.strerror}. {stand_in} replaces it.", FileWarning, 2)
         return
     needed = {checkpoint.file_name for checkpoint in (record.best, record.latest) if checkpoint}
-    weights, drafts = f"weights-{'[0-9a-f]' * 12}.safetensors", f".*.{'[0-9a-f]' * 8}.tmp"
+    weights = f"weights-{'[0-9a-f]' * 12}.safetensors"
+    drafts = f".*.{'[0-9a-f]' * 8}.tmp"
     for path in [stand_in, *folder.glob(weights), *folder.glob(drafts)]:
         if path.name not in needed:
             with contextlib.suppress(OSError):  # If it is held open, the next checkpoint tries again.
@@ -173,6 +176,7 @@ def write_record(folder: Path, record: RunRecord) -> None:
 
 
 def write_weights(folder: Path, steps: int, content: bytes) -> Checkpoint:
+    """Write the weights after `steps` steps to a file that is named after them."""
     checkpoint = Checkpoint(steps=steps, sha256=hashlib.sha256(content).hexdigest())
     write_atomically(folder / checkpoint.file_name, content)
     return checkpoint
@@ -188,6 +192,7 @@ def check_features(folder: Path, record: RunRecord) -> None:
 
 
 def read_weights(folder: Path, record: RunRecord, checkpoint: Checkpoint) -> bytes:
+    """The content of a checkpoint's file, once it is known to be whole and to fit today's features."""
     check_features(folder, record)
     path = folder / checkpoint.file_name
     content = _read(path, MAX_WEIGHTS_BYTES)

@@ -1,4 +1,4 @@
-"""A policy in its env: from observations, through the lens and the weights, to actions."""
+"""A policy in its env: from observations, through the adapter and the weights, to actions."""
 
 import warnings
 from typing import Any
@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
+from cran_agents.learned.env_profiles import PROFILES
+from cran_agents.learned.policies.adapter import DecodedObservation, EnvAdapter, Task
 from cran_agents.learned.policies.arrays import in_numpy, to_numpy
-from cran_agents.learned.policies.network import Lens, Task, network_in
-from cran_agents.learned.settings import SLEEP
+from cran_agents.learned.policies.network import network_in
 from cran_gym import InputError, decode_observation
 from cran_gym.model.streams import Streams
 
@@ -19,7 +20,7 @@ _FORGETFUL_CALLS = 10
 
 
 class Actor:
-    """`policy` is the torch module, for SB3's methods its policy.
+    """Makes an agent of `policy`, which is a `Network` or the policy of an SB3 model.
 
     A policy for sleep levels stays random: it may wake an RRH with a small chance in each of many slots, so that its
     most likely action would never wake any. It is therefore always sampled. With `deterministic`, the observation
@@ -29,12 +30,17 @@ class Actor:
     def __init__(self, policy: Any, task: Task, env_kwargs: dict[str, Any] | None = None) -> None:
         self.env_id = task.env_id
         self.env_kwargs = dict(env_kwargs or {})
-        self.policy, self.scenario, self._task = policy, task.scenario, task
-        self._network = network = network_in(policy)
-        self._lens = network.lens if network else Lens(task)
-        is_quick = network and network.runs_in_numpy and next(network.parameters()).device.type == "cpu"
-        self._quick = in_numpy(network) if is_quick else None
-        self._forgotten = 0
+        self.policy = policy
+        self.scenario = task.scenario
+        self._task = task
+        self._is_always_sampled = PROFILES[task.env_id].is_always_sampled
+        self._calls_without_state = 0
+
+        network = network_in(policy)
+        self._network = network
+        self._adapter = network.adapter if network else EnvAdapter(task)
+        can_skip_torch = network and network.runs_in_numpy and next(network.parameters()).device.type == "cpu"
+        self._numpy_network = in_numpy(network) if can_skip_torch else None
 
     def predict(
         self,
@@ -44,51 +50,62 @@ class Actor:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, tuple[np.ndarray] | None]:
         """The action for one observation or a batch, and the `state` for the next call if the policy has a memory."""
-        seen = decode_observation(observation, self.scenario)
-        is_batch = seen.queues.ndim == 2
-        batch = {key: np.array(observation[key], np.float32, ndmin=2) for key in self._task.observation_space}
-        sight = self._lens.sight(batch, self._recalled(state, episode_start, len(batch["qsi"])))
-        sight.state = seen if is_batch else seen.select(None)
-        inputs = self._lens.inputs(sight)
-        if self._task.env_id == SLEEP and deterministic:
-            logits = self._level_logits(inputs)
-            luck = _streams_of(batch).uniform(*logits.shape[1:])
-            choices = (logits - np.log(-np.log(luck.clip(1e-300)))).argmax(2)
-        elif self._quick and deterministic:
-            choices = self._quick.action(self._quick.forward(inputs))
-        else:
-            choices = self.policy.predict(inputs, deterministic=deterministic)[0]
-        actions = self._lens.actions(choices, sight).astype(self._task.action_space.dtype)
-        return actions if is_batch else actions[0], (sight.memory,) if self._lens.memory_size else None
+        decoded = decode_observation(observation, self.scenario)
+        is_batch = decoded.queues.ndim == 2
+        arrays = {key: np.array(observation[key], np.float32, ndmin=2) for key in self._task.observation_space}
+        batch = DecodedObservation(arrays, decoded if is_batch else decoded.select(None))
 
-    def _recalled(self, state: Any, episode_start: np.ndarray | None, size: int) -> np.ndarray | None:
-        """The lens's memory, without that of the envs whose episode starts."""
-        shape = size, self._lens.memory_size
-        if not self._lens.memory_size:
+        memory = self._memory(state, episode_start, n_envs=len(batch["qsi"]))
+        slot = self._adapter.observe(batch, memory)
+        choices = self._choose(self._adapter.inputs(slot), batch, deterministic)
+        actions = self._adapter.actions(choices, slot).astype(self._task.action_space.dtype)
+
+        next_state = (slot.memory,) if self._adapter.memory_size else None
+        return (actions if is_batch else actions[0]), next_state
+
+    def _choose(self, inputs: dict[str, np.ndarray], batch: dict[str, np.ndarray], deterministic: bool) -> np.ndarray:
+        """The network's choices for its `inputs`, which were computed from the observations `batch`."""
+        if deterministic and self._is_always_sampled:
+            logits = self._logits_of_choices(inputs)
+            uniform = _streams_seeded_by(batch).uniform(*logits.shape[1:])
+            # The largest logit after adding Gumbel noise is a draw from the softmax.
+            return (logits - np.log(-np.log(uniform.clip(1e-300)))).argmax(axis=2)
+        if deterministic and self._numpy_network:
+            return self._numpy_network.action(self._numpy_network.forward(inputs))
+        return self.policy.predict(dict(inputs), deterministic=deterministic)[0]
+
+    def _logits_of_choices(self, inputs: dict[str, np.ndarray]) -> np.ndarray:
+        """The logits (B, choices, options) of a policy whose action is a list of choices."""
+        if self._numpy_network:
+            return self._numpy_network.forward(inputs).logits
+        with torch.no_grad():
+            tensors, _ = self.policy.obs_to_tensor(dict(inputs))
+            if self._network:
+                return to_numpy(self._network(tensors).logits)
+            categoricals = self.policy.get_distribution(tensors).distribution
+            return to_numpy(torch.stack([each.logits for each in categoricals], 1))
+
+    def _memory(self, state: Any, episode_start: np.ndarray | None, n_envs: int) -> np.ndarray | None:
+        """The adapter's memory that `state` holds, cleared for the envs whose episode starts."""
+        if not self._adapter.memory_size:
             return None
         if state is None:
-            self._forgotten = self._forgotten + 1 if episode_start is None else 0
-            if self._forgotten == _FORGETFUL_CALLS:
+            self._calls_without_state = self._calls_without_state + 1 if episode_start is None else 0
+            if self._calls_without_state == _FORGETFUL_CALLS:
                 advice = "Write `action, state = agent.predict(observation, state)`."
                 warnings.warn(f"This policy remembers earlier slots, and does worse without. {advice}", stacklevel=3)
             return None
-        self._forgotten = 0
+        self._calls_without_state = 0
+        shape = n_envs, self._adapter.memory_size
         if not isinstance(state, tuple) or [np.shape(part) for part in state] != [shape]:
             raise InputError("state must be None, or what predict last returned for these envs.")
-        return state[0] if episode_start is None else np.where(np.reshape(episode_start, (-1, 1)), 0.0, state[0])
-
-    def _level_logits(self, inputs: dict[str, np.ndarray]) -> np.ndarray:
-        if self._quick:
-            return self._quick.forward(inputs).logits
-        with torch.no_grad():
-            tensors = self.policy.obs_to_tensor(inputs)[0]
-            if self._network:
-                return to_numpy(self._network(tensors).logits)
-            return to_numpy(
-                torch.stack([each.logits for each in self.policy.get_distribution(tensors).distribution], 1)
-            )
+        (memory,) = state
+        if episode_start is None:
+            return memory
+        return np.where(np.reshape(episode_start, (-1, 1)), 0.0, memory)
 
 
-def _streams_of(batch: dict[str, np.ndarray]) -> Streams:
+def _streams_seeded_by(batch: dict[str, np.ndarray]) -> Streams:
+    """A stream of random numbers for each env, seeded by a hash of its observation."""
     words = np.hstack(list(batch.values())).view(np.uint32)
     return Streams(words @ np.full(words.shape[1], _HASH_FACTOR).cumprod())

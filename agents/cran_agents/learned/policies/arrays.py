@@ -17,17 +17,22 @@ def library(array: Array) -> Any:
     return np if type(array) is np.ndarray else torch
 
 
-def like(model: Array, values: np.ndarray) -> Array:
-    """`values` with the library, type and device of `model`."""
-    return values.astype(model.dtype, copy=False) if type(model) is np.ndarray else torch.from_numpy(values).to(model)
+def like(template: Array, values: np.ndarray) -> Array:
+    """`values` with the library, type and device of `template`."""
+    return (
+        values.astype(template.dtype, copy=False)
+        if type(template) is np.ndarray
+        else torch.from_numpy(values).to(template)
+    )
 
 
-def beside(model: Array, values: np.ndarray) -> Array:
-    """`values` with the library and device of `model`, and their own type."""
-    return values if type(model) is np.ndarray else torch.from_numpy(values).to(model.device)
+def beside(template: Array, values: np.ndarray) -> Array:
+    """`values` with the library and device of `template`, and their own type."""
+    return values if type(template) is np.ndarray else torch.from_numpy(values).to(template.device)
 
 
 def to_numpy(array: Array) -> Any:
+    """The values as a NumPy array, without any gradient. None stays None."""
     return array if array is None or type(array) is np.ndarray else array.detach().cpu().numpy()
 
 
@@ -36,6 +41,7 @@ def relu(array: Array) -> Array:
 
 
 def largest(array: Array, axis: int) -> Array:
+    """The maximum along `axis`."""
     return array.max(axis) if type(array) is np.ndarray else array.amax(axis)
 
 
@@ -49,7 +55,7 @@ def pool(tokens: Array, mean_weight: float = 1.0) -> Array:
 
 
 def in_numpy(module: Any) -> Any:
-    """A twin of `module` that runs the same `forward` on NumPy arrays. It shares the weights, which are on the CPU."""
+    """A copy of `module` that runs the same `forward` on NumPy arrays. It shares the weights, which are on the CPU."""
     layers = {name: in_numpy(child) for name, child in module.named_children()}
     match module:
         case nn.Linear():
@@ -60,9 +66,9 @@ def in_numpy(module: Any) -> Any:
             return functools.partial(_chain, list(layers.values()))
         case nn.ModuleList():
             return list(layers.values())
-    twin = copy.copy(module)
-    vars(twin).update(layers, **{name: to_numpy(value) for name, value in module.named_parameters(recurse=False)})
-    return twin
+    duplicate = copy.copy(module)
+    vars(duplicate).update(layers, **{name: to_numpy(value) for name, value in module.named_parameters(recurse=False)})
+    return duplicate
 
 
 def _linear(weight: np.ndarray, bias: np.ndarray | None, inputs: np.ndarray) -> np.ndarray:

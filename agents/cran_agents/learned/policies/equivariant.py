@@ -1,29 +1,37 @@
 """The equivariant network. Every weight is shared by all RRHs or by all UEs, so it serves any K and I."""
 
+from typing import NamedTuple
+
 import numpy as np
 from torch import nn
 
+from cran_agents.learned.env_profiles import ACTIVATION, RAW
+from cran_agents.learned.policies.adapter import state_of
 from cran_agents.learned.policies.arrays import Array, largest, library, like, pool, relu, to_numpy
-from cran_agents.learned.policies.features import FEATURES, RRH, UE, Observer, View, compress
-from cran_agents.learned.policies.moves import MOVE, describe_moves
+from cran_agents.learned.policies.features import FEATURES, RRH, UE, FeatureExtractor, SetFeatures
 from cran_agents.learned.policies.network import Network, Plan, Task
-from cran_agents.learned.settings import ACTIVATION, RAW
-from cran_gym import decode_observation
+from cran_agents.learned.policies.scaling import compress
+from cran_agents.learned.policies.set_changes import CHANGE, change_features
 from cran_gym.beamforming import Estimate, ScaledSlots, ZeroForcing
 
-# At equal cost, more stages did better than wider ones.
+# For the same work, more stages do better than wider ones.
 WIDTH = 16
 STAGES = 5
 # A tenth of a backlog is about 2.5 dB on the paper's network, which is the scale of the choices that matter.
 FRACTION_SCALE = 0.1
-# A good move must stand out from dozens, and small weights would take long to get there.
-MOVE_SCALE = 8.0
+# A good change of the set must stand out from dozens, and small weights would take long to get there.
+_CHANGE_SCALE = 8.0
 _IMPOSSIBLE = -1e4
-# Of two moves with the same score the first is taken, as if it led by this much.
+# Of two changes with the same score the first is taken, as if it led by this much.
 _TIE = 1e-5
 
-# Each stage's logits (B, K), the pooled state (B, 2·WIDTH), and the last view.
-Choice = tuple[list[Array], Array, View]
+
+class SetChoice(NamedTuple):
+    """How an active set was chosen for each of B slots."""
+
+    stage_logits: list[Array]  # (B, K) for each stage; the last one decides
+    summary: Array  # (B, 2·WIDTH)
+    features: SetFeatures  # those that the last stage saw
 
 
 def small_mlp(inputs: int, outputs: int) -> nn.Sequential:
@@ -48,6 +56,7 @@ class Stage(nn.Module):
         self.direct.weight.data.zero_()
 
     def forward(self, features: Array, state: Array) -> tuple[Array, Array]:
+        """From the RRHs' features (B, K, RRH.size) and state, their new state (B, K, WIDTH) and votes (B, K)."""
         tokens = relu(self.read(features) + state)
         state = relu(self.own(tokens) + self.others(pool(tokens))[:, None])
         return state, (self.vote(state) + self.direct(features))[..., 0]
@@ -63,48 +72,63 @@ class Refiner(nn.Module):
         super().__init__()
         self.stages = nn.ModuleList(Stage() for _ in range(STAGES))
 
-    def forward(self, observer: Observer, logits: Array) -> Choice:
-        stage_logits, state, on = [], logits[..., None], ~observer.slots.asleep
+    def forward(self, extractor: FeatureExtractor, zeros: Array) -> SetChoice:
+        """`zeros` (B, K) are the logits to start from, in the library and on the device to compute with."""
+        logits = zeros
+        state = zeros[..., None]
+        on = ~extractor.slots.asleep
+        stage_logits = []
         for stage in self.stages:
-            view = observer.look(on)
-            state, vote = stage(like(logits, RRH.inputs(view.rrhs)), state)
+            features = extractor.under(on)
+            state, vote = stage(like(logits, RRH.inputs(features.rrhs)), state)
             logits = logits + vote
             stage_logits.append(logits)
             on = to_numpy(logits) > 0
-        return stage_logits, pool(state), view
+        return SetChoice(stage_logits, pool(state), features)
 
 
-class Mover(nn.Module):
-    """Where waking costs power: keeps the active set, or wakes one RRH, drops one, or does both.
+class SetChanger(nn.Module):
+    """Chooses the active set where waking costs power: it keeps the set, wakes one RRH, drops one, or does both.
 
-    Every move gets a learned score. An RRH's logit for changing is the lead of the best move that changes it over
-    the best that does not.
+    Every such change gets a learned score. An RRH's logit for switching is the lead of the best change that switches
+    it over the best that does not.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.stage = Stage()
-        self.direct = nn.Linear(MOVE.size, 1, bias=False)
+        self.direct = nn.Linear(CHANGE.size, 1, bias=False)
         self.direct.weight.data.zero_()
-        self.score = small_mlp(MOVE.size, 1)
-        self.outlook = nn.Linear(MOVE.size, 2 * WIDTH)
+        self.score = small_mlp(CHANGE.size, 1)
+        self.summarise = nn.Linear(CHANGE.size, 2 * WIDTH)
 
-    def forward(self, observer: Observer, logits: Array) -> Choice:
-        xp, was_on, (B, K) = library(logits), ~observer.slots.asleep, logits.shape
-        view = observer.look(was_on)
-        state, vote = self.stage(like(logits, RRH.inputs(view.rrhs)), 0.0)
-        vote = xp.concatenate([vote, logits[:, :1]], 1)
-        places, inputs = describe_moves(observer.model, observer.slots)
-        features = like(logits, inputs)
-        table, rows = like(logits, np.full((B, K + 1, K + 1), _IMPOSSIBLE)), np.zeros((B, K + 1, K + 1), int)
-        table[places] = MOVE_SCALE * (self.direct(features) + self.score(features))[:, 0]
-        table = table + vote[:, :, None] - vote[:, None, :]
-        rows[places] = np.arange(len(inputs))
-        woken, dropped = np.divmod(to_numpy(table).reshape(B, -1).argmax(1), K + 1)
+    def forward(self, extractor: FeatureExtractor, zeros: Array) -> SetChoice:
+        """`zeros` (B, K) is in the library and on the device to compute with."""
+        xp = library(zeros)
+        B, K = zeros.shape
+        was_on = ~extractor.slots.asleep
+        features = extractor.under(was_on)
+        state, vote = self.stage(like(zeros, RRH.inputs(features.rrhs)), 0.0)
+        vote = xp.concatenate([vote, zeros[:, :1]], 1)  # Index K stands for no RRH.
+
+        # scores[b, k, l] is that of waking k and dropping l.
+        indices, inputs = change_features(extractor.model, extractor.slots)
+        changes = like(zeros, inputs)
+        scores = like(zeros, np.full((B, K + 1, K + 1), _IMPOSSIBLE))
+        scores[indices] = _CHANGE_SCALE * (self.direct(changes) + self.score(changes))[:, 0]
+        scores = scores + vote[:, :, None] - vote[:, None, :]
+
+        woken, dropped = np.divmod(to_numpy(scores).reshape(B, -1).argmax(1), K + 1)
         on = (was_on | (np.arange(K) == woken[:, None])) & (np.arange(K) != dropped[:, None])
-        logits = xp.where(like(logits, was_on) > 0, -_leads(largest(table, 1)), _leads(largest(table, 2)))
-        summary = pool(state) + self.outlook(features[rows[np.arange(B), woken, dropped]])
-        return [logits + like(logits, np.where(on, _TIE, -_TIE))], summary, view
+        lead_of_dropping = _leads(largest(scores, 1))
+        lead_of_waking = _leads(largest(scores, 2))
+        logits = xp.where(like(zeros, was_on) > 0, -lead_of_dropping, lead_of_waking)
+        logits = logits + like(logits, np.where(on, _TIE, -_TIE))
+
+        row_of_change = np.zeros((B, K + 1, K + 1), int)
+        row_of_change[indices] = np.arange(len(inputs))
+        summary = pool(state) + self.summarise(changes[row_of_change[np.arange(B), woken, dropped]])
+        return SetChoice([logits], summary, features)
 
 
 def _leads(scores: Array) -> Array:
@@ -117,12 +141,13 @@ class Planner(Network):
     """The active set, and then how much of each backlog to serve with it. No gradient flows through the features."""
 
     features = FEATURES
-    any_size = runs_in_numpy = True
+    any_size = True
+    runs_in_numpy = True
     summary_size = 2 * WIDTH + 1
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.choose = Mover() if task.scenario.wakeup_power_w > 0 else Refiner()
+        self.choose = SetChanger() if task.scenario.wakeup_power_w > 0 else Refiner()
         if task.env_id != ACTIVATION:
             self.serve = small_mlp(UE.size, 1)
 
@@ -131,34 +156,37 @@ class Planner(Network):
         self.model = ZeroForcing.of(task.scenario)
 
     def forward(self, observation: dict[str, Array]) -> Plan:
-        observer = observe(self.model, self.task, observation)
-        zeros = like(observation["qsi"], np.zeros(observer.slots.asleep.shape))
-        (*drafts, logits), pooled, view = self.choose(observer, zeros)
-        levels = shortfall = logits[:, :0]
-        if self.task.env_id != ACTIVATION:
-            on = to_numpy(logits) > 0
-            view = observer.look(on)
-            levels = shortfall = FRACTION_SCALE * self.serve(like(logits, UE.inputs(view.ues)))[..., 0]
+        extractor = FeatureExtractor(self.model, state_of(observation, self.task.scenario))
+        zeros = like(observation["qsi"], np.zeros(extractor.slots.asleep.shape))
+        choice = self.choose(extractor, zeros)
+        *drafts, logits = choice.stage_logits
+        on = to_numpy(logits) > 0
+
+        if self.task.env_id == ACTIVATION:  # The env finds the beams.
+            features = choice.features
+            shortfall = logits[:, :0]
+        else:
+            features = extractor.under(on)
+            shortfall = FRACTION_SCALE * self.serve(like(logits, UE.inputs(features.ues)))[..., 0]
+        continuous = shortfall
         if self.task.env_id == RAW:
-            levels = self._beamformers(observer.slots, on, view.estimate, shortfall)
-        cost = like(logits, compress(view.estimate.cost_w[:, None] / self.task.scenario.n_ue))
-        return Plan(logits, levels, library(logits).concatenate([pooled, cost], 1), tuple(drafts), shortfall)
+            continuous = self._beamformers(extractor.slots, on, features.estimate, shortfall)
+
+        cost = like(logits, compress(features.estimate.cost_w[:, None] / self.task.scenario.n_ue))
+        summary = library(logits).concatenate([choice.summary, cost], 1)
+        return Plan(logits=logits, levels=continuous, summary=summary, drafts=tuple(drafts), shortfall=shortfall)
 
     def _beamformers(self, slots: ScaledSlots, on: np.ndarray, estimate: Estimate, shortfall: Array) -> Array:
         """The estimate's beams, at the powers that serve the chosen fractions, scaled together into the limits."""
-        xp, scenario = library(shortfall), self.task.scenario
+        xp = library(shortfall)
+        scenario = self.task.scenario
         directions = np.einsum("bkmi,bk->bikm", estimate.filters.conj(), on, order="C")
         # A beam of this length draws one watt, in the action's unit: the square root of each RRH's limit.
         directions /= np.linalg.norm(directions, axis=(2, 3), keepdims=True).clip(1e-150)
         directions *= np.sqrt(scenario.rrh_efficiency / scenario.rrh_max_power_w)[:, None]
         nats = like(shortfall, np.log1p(slots.target_sinr)) * (1 + shortfall).clip(0, 1)
-        draw_w = xp.expm1(nats) * like(shortfall, slots.level_w / (1 / estimate.error - 1).clip(1e-9))
+        draw_w = xp.expm1(nats) * like(shortfall, slots.uplink_w / (1 / estimate.error - 1).clip(1e-9))
         amplitude = xp.sqrt(draw_w.clip(1e-12, float(self.model.max_draw_w.max())))
         beams = like(shortfall, directions.view(float)) * amplitude[:, :, None, None]
         worst_load = largest((beams * beams).sum((1, 3)), 1)
         return beams.reshape(len(on), -1) / xp.sqrt(worst_load.clip(1))[:, None]
-
-
-def observe(model: ZeroForcing, task: Task, observation: dict[str, Array]) -> Observer:
-    arrays = {key: to_numpy(value) for key, value in observation.items()}
-    return Observer(model, decode_observation(arrays, task.scenario))

@@ -1,37 +1,23 @@
 """What the equivariant networks read: the zero-forcing estimate for a given active set, by RRH and by UE."""
 
+import functools
 import math
+import threading
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cran_agents.learned.policies.scaling import Features, Scale
 from cran_gym import State
-from cran_gym.beamforming import Estimate, ScaledSlots, ZeroForcing
+from cran_gym.beamforming import Estimate, Real, ScaledSlots, ZeroForcing
+from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
 
-# Names these features, those of `moves` and the estimate behind both. Weights load only under the name they had.
+# Names these features, those of `set_changes` and the estimate behind both. Weights load only under the name they had.
 FEATURES = "zero-forcing-1"
 
-
-class Scale(NamedTuple):
-    unit: float = 1.0
-    centre: float = 0.0
-
-
-class Features:
-    """Named quantities, with the scale that brings each to order 1 on the paper's network."""
-
-    def __init__(self, **scales: Scale) -> None:
-        self.size = len(scales)
-        self.record = np.dtype([(name, float) for name in scales])
-        self._units, self._centres = np.array(list(scales.values())).T.copy()
-
-    def inputs(self, records: np.ndarray) -> np.ndarray:
-        """A network's inputs: `records`, with one more axis in place of the names."""
-        values = np.ndarray((*records.shape, self.size), float, records)
-        return compress((values - self._centres) / self._units)
-
-
+# The scales bring each feature to order 1 on the paper's network.
 RRH = Features(
     on=Scale(0.5, centre=0.5),  # as −1 or 1
     lasting_benefit_w=Scale(),  # saving less static power; the close choices lie within a watt of 0
@@ -61,87 +47,117 @@ UE = Features(
 )
 
 
-class View(NamedTuple):
+class SetFeatures(NamedTuple):
+    """The features of B slots, each under one active set."""
+
     rrhs: np.ndarray  # (B, K) of RRH.record
     ues: np.ndarray  # (B, I) of UE.record
     estimate: Estimate
 
 
-class _Links(NamedTuple):
-    gain: np.ndarray  # (K, I)
-    share: np.ndarray  # (K, I) of the UE's beam power
-    active_gain: np.ndarray  # (I,) summed over the active RRHs
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Links(Bundle):
+    """Working space for one slot."""
+
+    gain: Real = array("K", "I")
+    share: Real = array("K", "I")  # of the UE's beam power
+    active_gain: Real = array("I")  # summed over the active RRHs
 
 
-class Observer:
-    """A batch of states, to be looked at under one active set after another."""
+class FeatureExtractor:
+    """Computes the features of one batch of states under one active set after another.
+
+    Attributes:
+        model: The scenario's part of the estimate.
+        slots: The states, scaled for it.
+    """
 
     def __init__(self, model: ZeroForcing, state: State) -> None:
-        self.model, self.slots, self._seen = model, model.scale(state), b""
+        self.model = model
+        self.slots = model.scale(state)
         _, K, _, I = self.slots.channel.shape
-        self._links = _Links(np.empty((K, I)), np.empty((K, I)), np.empty(I))
+        self._links = _links_for(threading.get_ident(), K, I)
+        self._last_set = b""
+        self._last_features: SetFeatures | None = None
 
-    def look(self, on: np.ndarray) -> View:
-        """The features of every slot under its row of `on`, bool (B, K)."""
-        if not self._seen or on.tobytes() != self._seen:
-            rrhs, ues = np.empty(on.shape, RRH.record), np.empty(self.slots.level_w.shape, UE.record)
-            self._seen, self._view = on.tobytes(), View(rrhs, ues, self.model.estimate(self.slots, on))
-            _describe(self.model, self.slots, on, self._links, *self._view)
-        return self._view
+    def under(self, on: np.ndarray) -> SetFeatures:
+        """The features of every slot under its row of `on`, bool (B, K). The last answer is kept."""
+        if self._last_features is None or on.tobytes() != self._last_set:
+            rrhs = np.empty(on.shape, RRH.record)
+            ues = np.empty(self.slots.uplink_w.shape, UE.record)
+            estimate = self.model.estimate(self.slots, on)
+            _extract(self.model, self.slots, on, self._links, estimate, rrhs, ues)
+            self._last_set = on.tobytes()
+            self._last_features = SetFeatures(rrhs=rrhs, ues=ues, estimate=estimate)
+        return self._last_features
 
 
-def compress(values: np.ndarray) -> np.ndarray:
-    """Linear near zero and logarithmic far from it, so that an overloaded slot stays in the network's range."""
-    values = values.astype(np.float32)
-    return np.copysign(np.log1p(np.abs(values)), values)
+@functools.lru_cache(maxsize=64)
+def _links_for(thread: int, K: int, I: int) -> _Links:
+    """`thread` only keys the cache, so that no two threads share their working space."""
+    return _Links.allocate({"K": K, "I": I})
 
 
 @kernel
-def _describe(
+def _extract(
     model: ZeroForcing,
     slots: ScaledSlots,
     on: np.ndarray,
     links: _Links,
+    estimate: Estimate,
     rrhs: np.ndarray,
     ues: np.ndarray,
-    estimate: Estimate,
 ) -> None:
     B, K, M, I = slots.channel.shape
     for b in range(B):
+        _measure_links(slots, estimate, on, b, links)
         for i in range(I):
             ue = ues[b, i]
             ue.backlog_mbit = slots.backlog_mbit[b, i]
             ue.missed_nats = math.log(estimate.error[b, i] * (1.0 + slots.target_sinr[b, i]))
-            ue.draw_w = min(estimate.ue_cost_w[b, i], slots.level_w[b, i])
+            ue.draw_w = min(estimate.ue_cost_w[b, i], slots.uplink_w[b, i])
             ue.drift_w = estimate.ue_cost_w[b, i] - ue.draw_w
-            ue.load, links.active_gain[i], beam_power = 0.0, 0.0, 1e-300
-            for k in range(K):
-                links.gain[k, i] = _product(slots.channel, slots.channel, b, k, i)
-                links.share[k, i] = _product(estimate.filters, estimate.filters, b, k, i) if on[b, k] else 0.0
-                links.active_gain[i] += on[b, k] * links.gain[k, i]
-                beam_power += links.share[k, i]
-            for k in range(K):
-                links.share[k, i] /= beam_power
+            ue.load = 0.0
         for k in range(K):
             rrh = rrhs[b, k]
-            rrh.on, rrh.asleep, rrh.static_w = 1.0 * on[b, k], 1.0 * slots.asleep[b, k], model.static_w[k]
-            rrh.saving_w, rrh.benefit_w = estimate.saving_w[b, k], estimate.benefit_w[b, k]
+            rrh.on = 1.0 * on[b, k]
+            rrh.asleep = 1.0 * slots.asleep[b, k]
+            rrh.static_w = model.static_w[k]
+            rrh.saving_w = estimate.saving_w[b, k]
+            rrh.benefit_w = estimate.benefit_w[b, k]
             rrh.lasting_benefit_w = rrh.saving_w - rrh.static_w
             rrh.regret_w = max(-rrh.lasting_benefit_w if on[b, k] else rrh.lasting_benefit_w, 0.0)
-            rrh.leverage = rrh.load = 0.0
+            rrh.leverage = 0.0
+            rrh.load = 0.0
             if on[b, k]:
                 for i in range(I):
-                    rrh.leverage += _product(slots.channel, estimate.filters, b, k, i) / M
+                    rrh.leverage += _link_product(slots.channel, estimate.filters, b, k, i) / M
                     rrh.load += links.share[k, i] * ues[b, i].draw_w / model.max_draw_w[k]
                 for i in range(I):
                     ues[b, i].load += links.share[k, i] * rrh.load
-            _describe_coverage(slots, links, b, k, rrh)
-        _describe_network(slots, estimate, b, rrhs[b])
+            _add_coverage_features(slots, links, b, k, rrh)
+        _add_network_features(slots, estimate, b, rrhs[b])
 
 
 @routine
-def _product(left: np.ndarray, right: np.ndarray, b: int, k: int, i: int) -> float:
-    """The real part of the inner product over one link's antennas."""
+def _measure_links(slots: ScaledSlots, estimate: Estimate, on: np.ndarray, b: int, links: _Links) -> None:
+    """Fill in `links` for slot b."""
+    K, I = links.gain.shape
+    for i in range(I):
+        links.active_gain[i] = 0.0
+        beam_power = 1e-300
+        for k in range(K):
+            links.gain[k, i] = _link_product(slots.channel, slots.channel, b, k, i)
+            links.share[k, i] = _link_product(estimate.filters, estimate.filters, b, k, i) if on[b, k] else 0.0
+            links.active_gain[i] += on[b, k] * links.gain[k, i]
+            beam_power += links.share[k, i]
+        for k in range(K):
+            links.share[k, i] /= beam_power
+
+
+@routine
+def _link_product(left: np.ndarray, right: np.ndarray, b: int, k: int, i: int) -> float:
+    """The real part of the inner product of two arrays (B, K, M, I) over the antennas of the link from k to i."""
     result = 0.0
     for m in range(left.shape[2]):
         result += (left[b, k, m, i].conjugate() * right[b, k, m, i]).real
@@ -149,29 +165,41 @@ def _product(left: np.ndarray, right: np.ndarray, b: int, k: int, i: int) -> flo
 
 
 @routine
-def _describe_coverage(slots: ScaledSlots, links: _Links, b: int, k: int, rrh: Any) -> None:
-    rrh.gain_share = rrh.relief = rrh.mean_margin = best = 0.0
+def _add_coverage_features(slots: ScaledSlots, links: _Links, b: int, k: int, rrh: Any) -> None:
+    """Fill in the four features of RRH k that follow from the gains alone. `rrh` is its record."""
+    rrh.gain_share = 0.0
+    rrh.relief = 0.0
+    rrh.mean_margin = 0.0
+    best_margin = 0.0
     for i in range(len(links.active_gain)):
-        gain, target = links.gain[k, i], slots.target_sinr[b, i] + 1.0
+        gain = links.gain[k, i]
+        target = slots.target_sinr[b, i] + 1.0
         others = max(links.active_gain[i] - rrh.on * gain, 0.0) + 1.0
         rrh.gain_share += gain / (gain + others)
         # The quarter keeps a UE that no other RRH reaches from counting more than 4.
         rrh.relief += target / (others + 0.25 * target) - target / (others + gain + 0.25 * target)
         rrh.mean_margin += gain / (gain + target) / len(links.active_gain)
-        best = max(best, gain / target)
-    rrh.best_margin_nats = math.log(best + 1e-3)
+        best_margin = max(best_margin, gain / target)
+    rrh.best_margin_nats = math.log(best_margin + 1e-3)
 
 
 @routine
-def _describe_network(slots: ScaledSlots, estimate: Estimate, b: int, rrhs: np.ndarray) -> None:
+def _add_network_features(slots: ScaledSlots, estimate: Estimate, b: int, rrhs: np.ndarray) -> None:
+    """Fill in the features that compare the RRHs of slot b, or are the same for all. `rrhs` (K,) has their records."""
     _, K, M, I = slots.channel.shape
-    n_on = service_w = first = second = 0.0
+    service_w = 0.0
     for i in range(I):
         service_w += estimate.ue_cost_w[b, i]
+    n_on = 0.0
+    largest_regret_w = 0.0
+    second_regret_w = 0.0
     for k in range(K):
         n_on += rrhs[k].on
-        first, second = max(first, rrhs[k].regret_w), max(second, min(first, rrhs[k].regret_w))
+        second_regret_w = max(second_regret_w, min(largest_regret_w, rrhs[k].regret_w))
+        largest_regret_w = max(largest_regret_w, rrhs[k].regret_w)
     for k in range(K):
         rrh = rrhs[k]
-        rrh.regret_lead_w = rrh.regret_w - (second if rrh.regret_w == first else first)
-        rrh.antennas_per_ue, rrh.cost_per_ue_w = n_on * M / I, service_w / I
+        others_regret_w = second_regret_w if rrh.regret_w == largest_regret_w else largest_regret_w
+        rrh.regret_lead_w = rrh.regret_w - others_regret_w
+        rrh.antennas_per_ue = n_on * M / I
+        rrh.cost_per_ue_w = service_w / I

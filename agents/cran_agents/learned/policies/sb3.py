@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import torch
+from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.dqn.policies import DQNPolicy
@@ -12,15 +13,12 @@ from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 from torch.distributions import Bernoulli, Categorical, Normal
 
+from cran_agents.learned.env_profiles import PROFILES
 from cran_agents.learned.policies.critic import Critic
 from cran_agents.learned.policies.equivariant import small_mlp
 from cran_agents.learned.policies.network import Network, Plan, Task
-from cran_agents.learned.settings import ACTIVATION, RAW, SLEEP, STRUCTURED
 from cran_gym import InputError
 
-# The noise with which exploration starts, on the part of the action after the switches. Noise on a raw beam leaks
-# to every other UE, and nulls must be some 25 dB deep.
-LEVEL_NOISE = {STRUCTURED: 0.06, RAW: 0.003, ACTIVATION: 1.0, SLEEP: 1.0}
 # A logit of 1 stands for this much shaped reward in DQN's action values: about 0.4 W on the paper's network.
 REWARD_PER_LOGIT = 0.01
 
@@ -28,26 +26,30 @@ REWARD_PER_LOGIT = 0.01
 class Mlp(Network):
     """Stands for SB3's `MultiInputPolicy`, which each of SB3's algorithms builds for itself."""
 
-    envs = (*Network.envs, SLEEP)
-    learning_rate, steps_factor = 5e-4, 5
+    envs = tuple(PROFILES)
+    learning_rate = 5e-4
+    steps_factor = 5
 
     def __init__(self, task: Task) -> None:
         raise InputError("--policy mlp is Stable-Baselines3's own network, and only its algorithms can train it.")
 
 
-class _Adapter:
+class _NetworkPolicy:
     """Takes the two `policy_kwargs` that all the policies share."""
 
     def __init__(self, *args: Any, network: type[Network], task: Task, **kwargs: Any) -> None:
-        self.network, self.task = network, task
+        self.network = network
+        self.task = task
         super().__init__(*args, features_extractor_class=CombinedExtractor, **kwargs)  # type: ignore[call-arg]
 
 
 def _first_log_std(task: Task) -> nn.Parameter:
-    return nn.Parameter(torch.tensor([math.log(LEVEL_NOISE[task.env_id])]))
+    return nn.Parameter(torch.tensor([math.log(PROFILES[task.env_id].action_noise)]))
 
 
 class StateValue(nn.Module):
+    """The value (B, 1) of each state, from the summary in a network's plan."""
+
     def __init__(self, network: Network) -> None:
         super().__init__()
         self.head = small_mlp(network.summary_size, 1)
@@ -56,11 +58,50 @@ class StateValue(nn.Module):
         return self.head(plan.summary)
 
 
-class PpoPolicy(_Adapter, ActorCriticPolicy):
-    """Switches are Bernoulli, sleep levels are categorical, and the rest of the action is Gaussian.
+class _SwitchDistribution:
+    """A distribution of actions whose K switches are Bernoulli, and whose rest, if there is any, is Gaussian.
 
     Only the sign of a switch matters, so a Gaussian there would add gradient noise and explore nothing more.
     """
+
+    def __init__(self, plan: Plan, log_std: Tensor, is_binary: bool) -> None:
+        self._switches = Bernoulli(logits=plan.logits, validate_args=False)
+        self._rest = Normal(plan.levels, log_std.exp(), validate_args=False)
+        self._is_binary = is_binary
+
+    def draw(self, deterministic: bool) -> Tensor:
+        on = (self._switches.logits > 0).float() if deterministic else self._switches.sample()
+        if self._is_binary:
+            return on
+        return torch.cat([2 * on - 1, self._rest.mean if deterministic else self._rest.sample()], 1)
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        switches, rest = actions.tensor_split([self._switches.batch_shape[1]], 1)
+        return self._switches.log_prob((switches > 0).float()).sum(1) + self._rest.log_prob(rest).sum(1)
+
+    def entropy(self) -> Tensor:
+        """Of the switches alone, so that a bonus does not add noise to the beams."""
+        return self._switches.entropy().sum(1)
+
+
+class _ChoiceDistribution:
+    """A distribution of actions that are a list of independent choices, each among a few options."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._choices = Categorical(logits=plan.logits, validate_args=False)
+
+    def draw(self, deterministic: bool) -> Tensor:
+        return self._choices.mode if deterministic else self._choices.sample()
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        return self._choices.log_prob(actions).sum(1)
+
+    def entropy(self) -> Tensor:
+        return self._choices.entropy().sum(1)
+
+
+class PpoPolicy(_NetworkPolicy, ActorCriticPolicy):
+    """A network, a value head on its summary, and the distribution that suits its action space."""
 
     def _build(self, lr_schedule: Any) -> None:
         self.planner = self.network(self.task)
@@ -70,37 +111,25 @@ class PpoPolicy(_Adapter, ActorCriticPolicy):
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         plan = self.planner(obs)
-        switches, levels = self._distributions(plan)
-        actions = self._draw(switches, levels, deterministic)
-        return actions, self.state_value(plan), self._log_prob(switches, levels, actions)
+        distribution = self._distribution(plan)
+        actions = distribution.draw(deterministic)
+        return actions, self.state_value(plan), distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         plan = self.planner(obs)
-        switches, levels = self._distributions(plan)
-        return self.state_value(plan), self._log_prob(switches, levels, actions), switches.entropy().sum(1)
+        distribution = self._distribution(plan)
+        return self.state_value(plan), distribution.log_prob(actions), distribution.entropy()
 
     def predict_values(self, obs: Any) -> Tensor:
         return self.state_value(self.planner(obs))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
-        return self._draw(*self._distributions(self.planner(observation)), deterministic)
+        return self._distribution(self.planner(observation)).draw(deterministic)
 
-    def _distributions(self, plan: Plan) -> tuple[Any, Normal]:
-        kind = Categorical if self.task.env_id == SLEEP else Bernoulli
-        return kind(logits=plan.logits, validate_args=False), Normal(plan.levels, self.log_std.exp(), False)
-
-    def _draw(self, switches: Any, levels: Normal, deterministic: bool) -> Tensor:
-        if self.task.env_id == SLEEP:
-            return switches.mode if deterministic else switches.sample()
-        on = (switches.logits > 0).float() if deterministic else switches.sample()
-        if self.task.env_id == ACTIVATION:
-            return on
-        return torch.cat([2 * on - 1, levels.mean if deterministic else levels.sample()], 1)
-
-    def _log_prob(self, switches: Any, levels: Normal, actions: Tensor) -> Tensor:
-        chosen, rest = actions.tensor_split([switches.batch_shape[1]], 1)
-        chosen = chosen if self.task.env_id == SLEEP else (chosen > 0).float()
-        return switches.log_prob(chosen).sum(1) + levels.log_prob(rest).sum(1)
+    def _distribution(self, plan: Plan) -> _SwitchDistribution | _ChoiceDistribution:
+        if isinstance(self.action_space, spaces.MultiDiscrete):
+            return _ChoiceDistribution(plan)
+        return _SwitchDistribution(plan, self.log_std, is_binary=isinstance(self.action_space, spaces.MultiBinary))
 
 
 class _Actor(BasePolicy):
@@ -126,12 +155,12 @@ class _Actor(BasePolicy):
     def _gaussian(self, obs: Any) -> Normal:
         """The action before the tanh. A switch is on about as often as under PPO's Bernoulli with the same logit."""
         plan = self.planner(obs)
-        levels = torch.atanh(plan.levels.clamp(-0.999, 0.999))
-        std = torch.cat([torch.full_like(plan.logits, 0.85), self.log_std.exp().expand_as(levels)], 1)
-        return Normal(torch.cat([plan.logits / 2, levels], 1), std, validate_args=False)
+        continuous = torch.atanh(plan.levels.clamp(-0.999, 0.999))
+        std = torch.cat([torch.full_like(plan.logits, 0.85), self.log_std.exp().expand_as(continuous)], 1)
+        return Normal(torch.cat([plan.logits / 2, continuous], 1), std, validate_args=False)
 
 
-class _ActorAndCritic(_Adapter):
+class _ActorAndCritic(_NetworkPolicy):
     def make_actor(self, features_extractor: Any = None) -> Any:
         return _Actor(self)
 
@@ -158,6 +187,7 @@ class _SetValues(BasePolicy):
     def forward(self, obs: Any) -> Tensor:
         plan = self.planner(obs)
         bits = self._bits(plan)
+        # Row n holds the binary digits of n, which are the members of set n.
         members = (torch.arange(2 ** len(bits), device=bits.device)[:, None] & bits > 0).float()
         loss = plan.logits.relu().sum(1, keepdim=True) - plan.logits @ members.T
         return self.state_value(plan) - REWARD_PER_LOGIT * loss
@@ -167,10 +197,11 @@ class _SetValues(BasePolicy):
         return ((plan.logits > 0) * self._bits(plan)).sum(1)
 
     def _bits(self, plan: Plan) -> Tensor:
+        """(K,) what each RRH adds to the number of a set that it is in."""
         return 2 ** torch.arange(plan.logits.shape[1], device=plan.logits.device)
 
 
-class DqnPolicy(_Adapter, DQNPolicy):
+class DqnPolicy(_NetworkPolicy, DQNPolicy):
     """Action values for all 2^K active sets from K logits."""
 
     def make_q_net(self) -> Any:

@@ -9,59 +9,77 @@ import torch
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
+from cran_agents.learned.env_profiles import ACTIVATION, RAW, SLEEP, STRUCTURED
 from cran_agents.learned.policies import sb3
 from cran_agents.learned.policies.features import FEATURES
 from cran_agents.learned.policies.network import Task
-from cran_agents.learned.settings import ACTIVATION, RAW, SLEEP, STRUCTURED, Settings
+from cran_agents.learned.settings import Settings
+from cran_agents.learned.training import sleep_ppo
 from cran_agents.learned.training.env import TWINS, TrainingEnv
 from cran_agents.learned.training.imitation import Lessons, mlp_loss
 from cran_agents.learned.training.method import Method
-from cran_agents.learned.training.sleep_ppo import SleepPPO
 from cran_gym import Scenario
 
-# The replay buffer is cut to this size on large networks.
+# The replay buffer holds this many transitions, or fewer if they would take more than this many bytes.
+_BUFFER_SIZE = 100_000
 _BUFFER_BYTES = 2**30
+# The standard deviation with which TD3 explores a switch.
+_SWITCH_NOISE = 0.4
 
 
 class Sb3Method(Method):
-    """Runs `algorithm` on a network inside `adapter`, or on SB3's own MLP. The defaults suit an off-policy one."""
+    """Runs one of SB3's algorithms on one of our networks, or on SB3's own MLP. The defaults suit an off-policy one."""
 
+    # SB3's class, and the policy class that presents one of our networks to it.
     algorithm: ClassVar[Any]
-    adapter: ClassVar[Any]
-    default_steps, replays = 40_000, True
-    twins = 1  # envs that share a seed
-    log_interval = Method.n_envs  # episodes, or PPO's rollouts
+    policy_type: ClassVar[Any]
+    # The envs that it learns from.
+    env_type: ClassVar[type[TrainingEnv]] = TrainingEnv
+    # How many envs share each seed.
+    twins = 1
+    # SB3 writes its logs after this many episodes, or in PPO after this many rollouts.
+    log_interval = Method.n_envs
+    default_steps = 40_000
+    replays = True
 
     @classmethod
     def build_policy(cls, settings: Settings, scenario: Scenario) -> Any:
         task = cls.task(settings, scenario)
         policy, keywords = cls._policy(settings, task)
-        lens = settings.network.lens_type(task)
-        return policy(lens.observation_space, lens.action_space, lambda _: 0.0, **keywords)
+        adapter = settings.network.adapter_type(task)
+        return policy(adapter.observation_space, adapter.action_space, lambda _: 0.0, **keywords)
 
     @classmethod
     def _policy(cls, settings: Settings, task: Task) -> tuple[Any, dict[str, Any]]:
+        """The policy's class, and its `policy_kwargs`."""
         if settings.network is not sb3.Mlp:
-            return cls.adapter, {"network": settings.network, "task": task}
-        noise = {"log_std_init": -2.0 if settings.env == RAW else -1.0} if cls.algorithm is PPO else {}
-        return cls.algorithm.policy_aliases["MultiInputPolicy"], {"net_arch": [128, 128], **noise}
+            return cls.policy_type, {"network": settings.network, "task": task}
+        return cls.algorithm.policy_aliases["MultiInputPolicy"], cls.mlp_keywords(settings)
+
+    @classmethod
+    def mlp_keywords(cls, settings: Settings) -> dict[str, Any]:
+        """The `policy_kwargs` of SB3's own MLP."""
+        return {"net_arch": [128, 128]}
 
     def enter(self, scenario: Scenario) -> None:
         super().enter(scenario)
-        self.env = TrainingEnv(self, self.twins)
+        self.env = self.env_type(self, self.twins)
 
     def start(self) -> Any:
-        self.env = TrainingEnv(self, self.twins)
+        self.env = self.env_type(self, self.twins)
         policy, keywords = self._policy(self.settings, self.task(self.settings, self.scenario))
-        shared = {"gamma": self.settings.gamma, "seed": self.settings.seed, "device": self.device}
-        # SB3 measures progress within one call of `learn`, and a run makes many.
-        self.model = self.model_type()(
-            policy, self.env, lambda _: self.learning_rate(), policy_kwargs=keywords, **shared, **self.hyperparameters()
+        self.model = self.algorithm(
+            policy,
+            self.env,
+            # SB3 measures progress within one call of `learn`, and a run makes many.
+            learning_rate=lambda _: self.learning_rate(),
+            policy_kwargs=keywords,
+            gamma=self.settings.gamma,
+            seed=self.settings.seed,
+            device=self.device,
+            **self.hyperparameters(),
         )
         return self.model.policy
-
-    def model_type(self) -> Any:
-        return self.algorithm
 
     def learn(self, steps: int, generator: np.random.Generator, advance: Callable[[int], None]) -> None:
         def on_step(*_: Any) -> bool:
@@ -84,21 +102,32 @@ class Sb3Method(Method):
         return super().imitation_loss(lessons)
 
     def hyperparameters(self) -> dict[str, Any]:
+        """The further keywords of SB3's class."""
+        # A transition holds two observations and an action, in numbers of four bytes.
         numbers = 2 * gym.spaces.flatdim(self.env.observation_space) + int(np.prod(self.env.action_space.shape or 1))
-        buffer_size = max(min(100_000, _BUFFER_BYTES // (4 * numbers)), self.n_envs)
+        buffer_size = max(min(_BUFFER_SIZE, _BUFFER_BYTES // (4 * numbers)), self.n_envs)
         return {"buffer_size": buffer_size, "learning_starts": 0, "batch_size": 128, "train_freq": 1}
 
 
 class Ppo(Sb3Method):
-    algorithm, adapter, envs = PPO, sb3.PpoPolicy, (STRUCTURED, ACTIVATION, RAW, SLEEP)
-    default_steps, n_envs, twins, log_interval, replays = 100_000, 256, TWINS, 1, False
+    algorithm: ClassVar[Any] = PPO
+    policy_type = sb3.PpoPolicy
+    envs = (STRUCTURED, ACTIVATION, RAW, SLEEP)
+    default_steps = 100_000
+    n_envs = 256
+    twins = TWINS
+    log_interval = 1
+    replays = False
 
-    def model_type(self) -> Any:
-        return SleepPPO if self.settings.env == SLEEP else PPO
+    @classmethod
+    def for_env(cls, env_id: str) -> type[Method]:
+        return SleepPpo if cls is Ppo and env_id == SLEEP else cls
+
+    @classmethod
+    def mlp_keywords(cls, settings: Settings) -> dict[str, Any]:
+        return super().mlp_keywords(settings) | {"log_std_init": settings.profile.mlp_log_std}
 
     def hyperparameters(self) -> dict[str, Any]:
-        if self.settings.env == SLEEP:
-            return SleepPPO.hyperparameters(self.env)
         myopic = self.settings.gamma == 0
         return {
             # With no future to plan for, short rollouts give fresher data.
@@ -112,17 +141,31 @@ class Ppo(Sb3Method):
         }
 
 
+class SleepPpo(Ppo):
+    """PPO as it trains on the sleep env. `sleep_ppo` says what differs, and why."""
+
+    algorithm = sleep_ppo.TwinPPO
+    env_type = sleep_ppo.SleepTrainingEnv
+
+    def hyperparameters(self) -> dict[str, Any]:
+        return sleep_ppo.hyperparameters(self.env)
+
+
 class _WithCritic(Sb3Method):
+    """An algorithm whose critic judges continuous actions."""
+
     envs = (STRUCTURED, RAW)
 
     @classmethod
     def features(cls, settings: Settings) -> str:
+        """Our critic reads the equivariant network's features, whatever the actor reads."""
         own = settings.network.features
         return own if own == FEATURES or settings.network is sb3.Mlp else f"{own} and {FEATURES}"
 
 
 class Sac(_WithCritic):
-    algorithm, adapter = SAC, sb3.SacPolicy
+    algorithm = SAC
+    policy_type = sb3.SacPolicy
 
     def hyperparameters(self) -> dict[str, Any]:
         # Tuning the temperature to SB3's usual entropy would keep the switches nearly random.
@@ -130,17 +173,21 @@ class Sac(_WithCritic):
 
 
 class Td3(_WithCritic):
-    algorithm, adapter = TD3, sb3.Td3Policy
+    algorithm = TD3
+    policy_type = sb3.Td3Policy
 
     def hyperparameters(self) -> dict[str, Any]:
-        noise = np.full(self.env.action_space.shape or (), level_noise := sb3.LEVEL_NOISE[self.settings.env])
-        noise[: self.scenario.n_rrh] = 0.4
+        continuous_noise = self.settings.profile.action_noise
+        noise = np.full(self.env.action_space.shape or (), continuous_noise)
+        noise[: self.scenario.n_rrh] = _SWITCH_NOISE
         action_noise = NormalActionNoise(np.zeros_like(noise), noise)
-        return super().hyperparameters() | {"action_noise": action_noise, "target_policy_noise": level_noise}
+        return super().hyperparameters() | {"action_noise": action_noise, "target_policy_noise": continuous_noise}
 
 
 class Dqn(Sb3Method):
-    algorithm, adapter, envs = DQN, sb3.DqnPolicy, (ACTIVATION,)
+    algorithm = DQN
+    policy_type = sb3.DqnPolicy
+    envs = (ACTIVATION,)
     env_kwargs: ClassVar[dict[str, Any]] = {"discrete": True}
 
     def start(self) -> Any:

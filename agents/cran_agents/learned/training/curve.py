@@ -7,7 +7,8 @@ from matplotlib.ticker import EngFormatter, FormatStrFormatter, NullFormatter
 
 from cran_agents.learned.checkpoints.run_folder import RunRecord
 
-_POLICY_COLOUR, _REFERENCE_COLOUR = "#0072b2", "#555555"
+_POLICY_COLOUR = "#0072b2"
+_REFERENCE_COLOUR = "#555555"
 
 
 def draw_curve(record: RunRecord) -> bytes:
@@ -21,8 +22,8 @@ def draw_curve(record: RunRecord) -> bytes:
         values = [getattr(result, field) for result in record.history]
         axes.plot(steps, values, "o-", color=_POLICY_COLOUR, markersize=3, label=record.settings.name)
         if record.reference:
-            level = getattr(record.reference, field)
-            axes.axhline(level, color=_REFERENCE_COLOUR, linestyle="--", label=record.settings.reference)
+            rival = getattr(record.reference, field)
+            axes.axhline(rival, color=_REFERENCE_COLOUR, linestyle="--", label=record.settings.reference)
         if record.best:
             best = values[steps.index(record.best.steps)]
             axes.plot(record.best.steps, best, "*", color="#d55e00", markersize=12, label="best checkpoint")

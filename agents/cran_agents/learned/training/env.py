@@ -1,47 +1,55 @@
-"""The experience that SB3's algorithms learn from: what they see, how they are rewarded, and which envs are twins."""
+"""The experience that SB3's algorithms learn from: what they see, how they are rewarded, and which envs are twins.
+
+*Twins* are envs with the same seed. They meet the same layout, fading and arrivals, and differ only by their actions.
+"""
 
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from cran_agents.learned.policies.network import Sight
-from cran_agents.learned.settings import SLEEP, slots_a_decision
+from cran_agents.learned.policies.adapter import ObservedSlot
 from cran_agents.learned.training.method import Method
-from cran_agents.learned.training.shaping import against_twins, cost_reward, shaped_reward
+from cran_agents.learned.training.shaping import against_twins, shaped_reward
 from cran_agents.learned.vec_env import CranVecEnv
 
 # PPO's envs share a seed in groups of this size.
 TWINS = 4
-# For how long `cost_reward` is lenient, in a run that is at least twice as long. With urgent data it never is, or the
-# policy would learn to keep too few RRHs awake.
-_YOUTH_STEPS = 1_000_000
 
 
 class TrainingEnv(CranVecEnv):
-    """The batch through the network's lens, with the training reward and the same seed for each group of twins."""
+    """A method's envs, seen through its network's adapter, and with the training reward.
 
-    _sight: Sight | None = None
+    Attributes:
+        twins: How many envs share each seed.
+        slots_a_step: For how many slots each action is held.
+    """
+
+    _slot: ObservedSlot | None = None
 
     def __init__(self, method: Method, twins: int) -> None:
-        self.method, self.settings, self.twins = method, method.settings, twins
-        self.repeats = slots_a_decision(method.scenario) if self.settings.env == SLEEP else 1
-        keywords = {
-            "scenario": method.scenario,
-            "max_episode_steps": method.episode_slots * self.repeats,
+        self.method = method
+        self.settings = method.settings
+        self.twins = twins
+        self.slots_a_step = self.settings.profile.slots_a_decision(method.scenario)
+        super().__init__(
+            self.settings.env,
+            method.n_envs,
+            scenario=method.scenario,
+            max_episode_steps=method.episode_slots * self.slots_a_step,
             **method.env_kwargs,
-        }
-        super().__init__(self.settings.env, method.n_envs, **keywords)
-        self.lens = self.settings.network.lens_type(method.task(self.settings, method.scenario))
-        self.observation_space, self.action_space = self.lens.observation_space, self.lens.action_space
+        )
+        self.adapter = self.settings.network.adapter_type(method.task(self.settings, method.scenario))
+        self.observation_space = self.adapter.observation_space
+        self.action_space = self.adapter.action_space
 
     def restart(self, generator: np.random.Generator) -> None:
         """Take the seeds for the next reset from `generator`."""
         self._seeds = np.repeat(Method.layout_seeds(generator, self.num_envs // self.twins), self.twins).tolist()
 
     def step_async(self, actions: np.ndarray) -> None:
-        assert self._sight is not None
-        super().step_async(self.lens.actions(actions, self._sight))
+        assert self._slot is not None
+        super().step_async(self.adapter.actions(actions, self._slot))
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, rewards, dones, infos = super().step_wait()
@@ -51,26 +59,22 @@ class TrainingEnv(CranVecEnv):
         return observation, rewards, dones, infos
 
     def _shown(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        self._sight = self.lens.sight(observation, self._sight.memory if self._sight else None)
-        return self.lens.inputs(self._sight)
+        self._slot = self.adapter.observe(observation, self._slot.memory if self._slot else None)
+        return self.adapter.inputs(self._slot)
 
     def _start(self, **arguments: Any) -> dict[str, np.ndarray]:
-        self._sight = None
+        self._slot = None
         return super()._start(**arguments)
 
     def _play(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:
         total = np.zeros(self.num_envs)
-        for _ in range(self.repeats):
+        for _ in range(self.slots_a_step):
             observation, rewards, _, truncated, info = self.batch.step(self._actions)
-            total += self._reward(rewards, info)
+            total += self._training_reward(rewards, info)
         return observation, total, truncated, [{} for _ in total]
 
-    def _reward(self, rewards: np.ndarray, info: dict[str, np.ndarray]) -> np.ndarray:
-        is_shaped = self.settings.reward == "shaped"
-        if self.settings.env == SLEEP:  # Its twins are compared in `SleepPPO`.
-            youth = max(1 - self.method.steps / min(_YOUTH_STEPS, self.settings.steps / 2), 0) * (self.repeats > 1)
-            rewards = cost_reward(self.scenario, info, youth) if is_shaped else rewards
-            return rewards - rewards.mean()
-        if is_shaped:
+    def _training_reward(self, rewards: np.ndarray, info: dict[str, np.ndarray]) -> np.ndarray:
+        """What the algorithm is told of one slot, whose true `rewards` (B,) and batched `info` are given."""
+        if self.settings.reward == "shaped":
             rewards = shaped_reward(self.scenario, info, self.settings.delay_weight)
         return against_twins(rewards, self.twins) if self.twins > 1 else rewards

@@ -1,5 +1,6 @@
 """The warm start: record a teacher's slots, and fit the policy to its choices."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,10 +10,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, smooth_l1_loss
 
+from cran_agents.learned.env_profiles import ACTIVATION, RAW
 from cran_agents.learned.policies.equivariant import FRACTION_SCALE
 from cran_agents.learned.policies.network import network_in
 from cran_agents.learned.policies.sb3 import REWARD_PER_LOGIT
-from cran_agents.learned.settings import ACTIVATION, RAW
 from cran_gym import decode_observation
 
 EPOCHS = 8
@@ -24,23 +25,33 @@ _LOGITS_PER_UNIT = 5.0
 
 
 class Lessons(NamedTuple):
+    """What a teacher saw and did in B slots."""
+
     observation: dict[str, Tensor]
     on: Tensor  # (B, K) 0 or 1
     shortfall: Tensor  # (B, I) the fraction of each backlog that was served, less 1
     beams: Tensor  # (B, 2·I·K·M) as in CRAN-v0's action
 
     def select(self, rows: Tensor, device: torch.device) -> "Lessons":
-        observation = {key: value[rows].to(device) for key, value in self.observation.items()}
-        return Lessons(observation, *(labels[rows].to(device) for labels in (self.on, self.shortfall, self.beams)))
+        """These rows of every field, on `device`."""
+        return Lessons(
+            observation={key: value[rows].to(device) for key, value in self.observation.items()},
+            on=self.on[rows].to(device),
+            shortfall=self.shortfall[rows].to(device),
+            beams=self.beams[rows].to(device),
+        )
 
 
 def record_lessons(teacher: Any, method: Any, advance: Callable[[float], None]) -> Lessons:
     """Run `teacher` on CRAN-v0, for a `Method` to learn from. `advance` hears of each fraction of the work done."""
-    settings, scenario = method.settings, method.scenario
-    slots = -(-settings.warm_start_slots // _N_ENVS)
+    settings = method.settings
+    scenario = method.scenario
+    slots = math.ceil(settings.warm_start_slots / _N_ENVS)
     envs = gym.make_vec(RAW, _N_ENVS, scenario=scenario, max_episode_steps=slots + 1)
     generator = np.random.default_rng(settings.seed)
-    observations, actions, shortfalls = [], [], []
+    observations = []
+    actions = []
+    shortfalls = []
     for slot in range(slots):
         if slot % method.episode_slots == 0:
             observation, _ = envs.reset(seed=method.layout_seeds(generator, _N_ENVS))
@@ -52,20 +63,27 @@ def record_lessons(teacher: Any, method: Any, advance: Callable[[float], None]) 
         shortfalls.append(served.clip(0, 1) - 1)
         advance(1 / slots)
     action = _joined(actions)
-    stacked = {key: _joined([observation[key] for observation in observations]) for key in observations[0]}
-    return Lessons(stacked, (action[:, : scenario.n_rrh] > 0).float(), _joined(shortfalls), action[:, scenario.n_rrh :])
+    return Lessons(
+        observation={key: _joined([observation[key] for observation in observations]) for key in observations[0]},
+        on=(action[:, : scenario.n_rrh] > 0).float(),
+        shortfall=_joined(shortfalls),
+        beams=action[:, scenario.n_rrh :],
+    )
 
 
 def imitate(method: Any, lessons: Lessons, advance: Callable[[float], None]) -> None:
-    batches = [rows for _ in range(EPOCHS) for rows in torch.randperm(len(lessons.on)).split(BATCH_SIZE)]
+    """Fit the policy of a `Method` to the lessons. `advance` hears of each fraction of the work done."""
+    minibatches = [rows for _ in range(EPOCHS) for rows in torch.randperm(len(lessons.on)).split(BATCH_SIZE)]
     optimizer = torch.optim.Adam(method.policy.parameters())
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, LEARNING_RATE, total_steps=len(batches), pct_start=0.07)
-    for rows in batches:
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimizer, LEARNING_RATE, total_steps=len(minibatches), pct_start=0.07
+    )
+    for rows in minibatches:
         optimizer.zero_grad()
         method.imitation_loss(lessons.select(rows, method.device)).backward()
         optimizer.step()
         schedule.step()
-        advance(1 / len(batches))
+        advance(1 / len(minibatches))
     optimizer.zero_grad()
 
 
@@ -81,13 +99,14 @@ def plan_loss(policy: Any, lessons: Lessons, env_id: str) -> Tensor:
     if env_id == ACTIVATION:
         return loss
     if plan.shortfall is None:
-        return loss + _level_loss(plan.levels, lessons, env_id)
+        return loss + _continuous_loss(plan.levels, lessons, env_id)
     agrees = ((plan.logits > 0) == lessons.on).all(1, keepdim=True)
     misses = (plan.shortfall - lessons.shortfall) * agrees / FRACTION_SCALE
     return loss + smooth_l1_loss(misses, torch.zeros_like(misses), beta=0.1)
 
 
 def mlp_loss(policy: Any, lessons: Lessons, env_id: str) -> Tensor:
+    """How far the actions of SB3's own MLP are from the teacher's."""
     n_rrh = lessons.on.shape[1]
     if isinstance(policy.action_space, gym.spaces.Discrete):
         chosen = (lessons.on.long() << torch.arange(n_rrh, device=policy.device)).sum(1)
@@ -96,9 +115,10 @@ def mlp_loss(policy: Any, lessons: Lessons, env_id: str) -> Tensor:
         return -policy.get_distribution(lessons.observation).log_prob(lessons.on).mean()
     action = policy._predict(lessons.observation, deterministic=True)
     switch_loss = binary_cross_entropy_with_logits(_LOGITS_PER_UNIT * action[:, :n_rrh], lessons.on)
-    return switch_loss + _level_loss(action[:, n_rrh:], lessons, env_id)
+    return switch_loss + _continuous_loss(action[:, n_rrh:], lessons, env_id)
 
 
-def _level_loss(levels: Tensor, lessons: Lessons, env_id: str) -> Tensor:
+def _continuous_loss(continuous: Tensor, lessons: Lessons, env_id: str) -> Tensor:
+    """The relative squared error of the part of the action that follows the switches."""
     taught = lessons.beams if env_id == RAW else lessons.shortfall
-    return (levels - taught).square().mean() / taught.square().mean().clamp(min=1e-4)
+    return (continuous - taught).square().mean() / taught.square().mean().clamp(min=1e-4)

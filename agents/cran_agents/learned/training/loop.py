@@ -27,7 +27,8 @@ from cran_gym.files import write_or_warn
 
 CURVE_FILE = "learning-curve.png"
 # A kill loses at most one round, however long the run. Runs by cost have longer episodes, and quicker steps.
-MAX_ROUND_STEPS, MAX_ROUND_EPISODES = 500_000, 8
+MAX_ROUND_STEPS = 500_000
+MAX_ROUND_EPISODES = 8
 _PACKAGES = ("cran-gym", "stable-baselines3", "torch", "numpy", "numba")
 
 
@@ -49,7 +50,10 @@ class Training:
     """
 
     def __init__(self, record: RunRecord, scenario: Scenario, folder: Path) -> None:
-        self.record, self.settings, self.scenario, self.folder = record, record.settings, scenario, folder
+        self.record = record
+        self.settings = record.settings
+        self.scenario = scenario
+        self.folder = folder
         self.scenarios = self.settings.scenarios(scenario)
         set_random_seed(self.settings.seed)
         with _one_thread():
@@ -61,7 +65,8 @@ class Training:
 
     def run(self, references: list[Any], teacher: Any, listener: Listener) -> None:
         """`references` has the agent to validate against for each scenario. `teacher` is one to imitate, or None."""
-        self._clock = time.monotonic(), time.process_time()
+        self._wall_clock_s = time.monotonic()
+        self._cpu_clock_s = time.process_time()
         self.record.packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
         write_record(self.folder, self.record)
         self.method.logger = Logger(None, [TensorBoardOutputFormat(str(self.folder / "tensorboard"))])
@@ -85,23 +90,25 @@ class Training:
         self._checkpoint(listener)
 
     def _learn(self, advance: Callable[[float], None]) -> None:
-        method, steps_done = self.method, self.method.steps
+        """Train for one round, which is a whole number of episodes unless the run ends sooner."""
+        method = self.method
+        steps_done = method.steps
         generator = np.random.default_rng([self.settings.seed, steps_done])
         set_random_seed(int(generator.integers(2**32)))
-        episode = method.n_envs * method.episode_slots
-        most = max(MAX_ROUND_STEPS, MAX_ROUND_EPISODES * episode)
-        episodes = max(round(min(self.settings.steps / method.rounds, most) / episode), 1)
+        episode_steps = method.n_envs * method.episode_slots
+        most = max(MAX_ROUND_STEPS, MAX_ROUND_EPISODES * episode_steps)
+        episodes = max(round(min(self.settings.steps / method.rounds, most) / episode_steps), 1)
 
         def count(steps: int) -> None:
             method.steps += steps
             advance(steps / self.settings.steps)
 
-        end = min(steps_done + episodes * episode, self.settings.steps)
+        end = min(steps_done + episodes * episode_steps, self.settings.steps)
         while (before := method.steps) < end:
             if others := self.scenarios[1:]:  # They take turns, with the run's own scenario in every other episode.
-                turn = before // episode
+                turn = before // episode_steps
                 method.enter(others[turn // 2 % len(others)] if turn % 2 else self.scenario)
-            method.learn(min(end - before, episode if others else end), generator, count)
+            method.learn(min(end - before, episode_steps if others else end), generator, count)
             if method.steps == before:
                 raise InputError(f"{type(method).__name__}.learn must tell `advance` of the steps that it takes.")
 
@@ -113,29 +120,40 @@ class Training:
             yield Actor(self.method.policy, self.method.task(self.settings, scenario), self.method.env_kwargs)
 
     def _validate(self, agents: Iterable[Any]) -> Validation:
+        """Validate one agent for each scenario. Of the scenarios after the first, only the cost is kept."""
         pairs = zip(agents, self.scenarios, strict=False)
         own, *others = (validate(agent, scenario, self.method.steps) for agent, scenario in pairs)
         return own.model_copy(update={"also_cost_w": tuple(each.cost_w for each in others)})
 
     def _checkpoint(self, listener: Listener) -> None:
-        record, policy, steps = self.record, self.method.policy, self.method.steps
+        """Validate the policy, and save it with the record of the run so far."""
+        record = self.record
+        policy = self.method.policy
+        steps = self.method.steps
         if not all(weight.isfinite().all() for weight in policy.parameters()):
             raise InputError(f"Training diverged by step {steps:,}. Start a new run with a lower --learning-rate.")
         result = self._validate(self._actors())
         reference = record.reference or result
-        now, *earlier = (score(each, reference, self.settings.by_cost) for each in (result, *record.history))
-        if now < min(earlier, default=math.inf):
+        earlier_scores = [score(each, reference, self.settings.by_cost) for each in record.history]
+        if score(result, reference, self.settings.by_cost) < min(earlier_scores, default=math.inf):
             record.best = write_weights(self.folder, steps, pack(policy))
         record.history = [*record.history, result]
         record.finished = steps >= self.settings.steps
-        record.latest = write_weights(self.folder, steps, pack(policy, True))
-        (wall_before, cpu_before), self._clock = self._clock, (time.monotonic(), time.process_time())
-        record.wall_s = round(record.wall_s + self._clock[0] - wall_before, 1)
-        record.cpu_s = round(record.cpu_s + self._clock[1] - cpu_before, 1)
+        record.latest = write_weights(self.folder, steps, pack(policy, with_optimizers=True))
+        self._record_time()
         write_or_warn(self.folder / CURVE_FILE, draw_curve(record))
         write_record(self.folder, record)
         self._log(result, reference)
         listener.validated(record)
+
+    def _record_time(self) -> None:
+        """Add the time since the last checkpoint to the record."""
+        wall_clock_s = time.monotonic()
+        cpu_clock_s = time.process_time()
+        self.record.wall_s = round(self.record.wall_s + wall_clock_s - self._wall_clock_s, 1)
+        self.record.cpu_s = round(self.record.cpu_s + cpu_clock_s - self._cpu_clock_s, 1)
+        self._wall_clock_s = wall_clock_s
+        self._cpu_clock_s = cpu_clock_s
 
     def _log(self, result: Validation, reference: Validation) -> None:
         for group, row in (("validation", result), ("reference", reference)):

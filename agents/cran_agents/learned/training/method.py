@@ -27,10 +27,15 @@ class Method(ABC):
     `optimizer` in it. `steps` counts the env steps so far, and `logger.record` writes to TensorBoard.
     """
 
-    envs: ClassVar[tuple[str, ...]]  # the first is the default
+    # The ids of the envs that it can train on. The first is the default.
+    envs: ClassVar[tuple[str, ...]]
+    # Keywords of `gym.make` that the env needs, in training and wherever the policy acts later.
     env_kwargs: ClassVar[dict[str, Any]] = {}
+    # The default of --policy.
     default_policy: ClassVar[str] = "equivariant"
-    only_policy: ClassVar[str | None] = None  # if it can train no other
+    # The one network that it can train, if it cannot train the others.
+    only_policy: ClassVar[str | None] = None
+    # The default of --steps, before the network's `steps_factor`.
     default_steps: ClassVar[int] = 100_000
     # How often a run is validated and saved.
     rounds: ClassVar[int] = 12
@@ -38,12 +43,21 @@ class Method(ABC):
     unused_settings: ClassVar[tuple[str, ...]] = ()
     # Whether it learns again from old slots, which rules out a change of scenario.
     replays: ClassVar[bool] = False
+    # How many envs it plays side by side.
     n_envs: ClassVar[int] = 64
     logger: Logger
 
     def __init__(self, settings: Settings, scenario: Scenario, device: torch.device) -> None:
-        self.settings, self.scenario, self.device, self.steps = settings, scenario, device, 0
+        self.settings = settings
+        self.scenario = scenario
+        self.device = device
+        self.steps = 0
         self.policy = self.start()
+
+    @classmethod
+    def for_env(cls, env_id: str) -> type["Method"]:
+        """The class that trains on this env. Override it if some env needs a subclass of its own."""
+        return cls
 
     def enter(self, scenario: Scenario) -> None:
         """Train on this scenario from now on. Its spaces are those of the run's own."""
@@ -53,6 +67,7 @@ class Method(ABC):
 
     @classmethod
     def task(cls, settings: Settings, scenario: Scenario) -> Task:
+        """The env of these settings in `scenario`, as a network needs to know it."""
         envs = gym.make_vec(settings.env, 1, scenario=scenario, **cls.env_kwargs)
         return Task(scenario, settings.env, envs.single_observation_space, envs.single_action_space)
 
@@ -88,9 +103,11 @@ class Method(ABC):
         self.policy.optimizer.step()
 
     def imitation_loss(self, lessons: Lessons) -> torch.Tensor:
+        """How far the policy's choices are from a teacher's, for the warm start."""
         return plan_loss(self.policy, lessons, self.settings.env)
 
     def learning_rate(self) -> float:
+        """The learning rate now. It falls linearly over the run."""
         return self.falling(self.settings.learning_rate, _LAST_LEARNING_RATE_SHARE * self.settings.learning_rate)
 
     def falling(self, start: float, end: float) -> float:
@@ -99,7 +116,7 @@ class Method(ABC):
 
     @property
     def episode_slots(self) -> int:
-        """With no future to plan for, short episodes show the policy more layouts."""
+        """The length of a training episode. With no future to plan for, short episodes show the policy more layouts."""
         if self.settings.by_cost:
             return 512 if self.scenario.has_deadlines else 96
         return 32 if self.settings.gamma == 0 else 96

@@ -10,7 +10,9 @@ from cran_gym import Scenario
 
 # A reward of 1 is an RRH at full power for this many slots, which is about the spread of a state's value.
 _REWARD_SLOTS = 10
-_FIRST_CREDIT, _FIRST_LOSS_SHARE = 5.0, 0.1
+# At full leniency, served data earns this many times the usual credit, and lost data costs this share of its price.
+_LENIENT_CREDIT = 5.0
+_LENIENT_LOSS_SHARE = 0.1
 
 
 def cost_scale(scenario: Scenario) -> float:
@@ -29,20 +31,19 @@ def shaped_reward(scenario: Scenario, info: dict[str, Any], delay_weight: float)
     return -library(holding).log1p((delay_weight * holding + scenario.V * info["power_w"]) / cost_scale(scenario))
 
 
-def cost_reward(scenario: Scenario, info: dict[str, Any], youth: float) -> np.ndarray:
+def cost_reward(scenario: Scenario, info: dict[str, Any], leniency: float) -> np.ndarray:
     """−`cost_w` plus a credit for each Mbit served, in units of order 1.
 
     Whatever is not lost is served sooner or later, so the credit changes no policy's mean. But it pays for data when
     the data leaves. Without it the discount would reward putting work off, and each arrival would look like a loss.
 
-    While `youth` falls from 1 to 0, lost data is priced less and the credit is higher. A clumsy policy would otherwise
-    learn only to keep everything on, or never to send.
+    `leniency` is from 0 to 1. Above 0, lost data is priced less and the credit is higher. An untrained policy would
+    otherwise learn only to keep everything on, or never to send.
     """
     lost_w = scenario.loss_price_w * info["cost"] / (scenario.ue_arrival_mbit.sum() or np.inf)
-    credit_w = _FIRST_CREDIT**youth * usual_price_w(scenario) * info["served_mbit"].sum(axis=1)
-    return (credit_w - info["cost_w"] + (1 - _FIRST_LOSS_SHARE**youth) * lost_w) / (
-        _REWARD_SLOTS * full_power_w(scenario)
-    )
+    forgiven_w = (1 - _LENIENT_LOSS_SHARE**leniency) * lost_w
+    credit_w = _LENIENT_CREDIT**leniency * usual_price_w(scenario) * info["served_mbit"].sum(axis=1)
+    return (credit_w - info["cost_w"] + forgiven_w) / (_REWARD_SLOTS * full_power_w(scenario))
 
 
 def against_twins(rewards: np.ndarray, twins: int) -> np.ndarray:

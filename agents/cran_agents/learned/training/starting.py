@@ -30,10 +30,8 @@ def new_record(settings: Settings, scenario: Scenario, options: Options) -> RunR
     settings.method.build_policy(settings, scenario)
     own, *others = (settings.method.task(settings, each) for each in settings.scenarios(scenario))
     for name, other in zip(settings.also, others, strict=True):
-        if (own.observation_space, own.scenario.channel_shape) != (
-            other.observation_space,
-            other.scenario.channel_shape,
-        ):
+        is_same_size = own.scenario.channel_shape == other.scenario.channel_shape
+        if not is_same_size or own.observation_space != other.observation_space:
             raise InputError(f"--also {name}: its network's size or its observation is not that of the scenario.")
     if others and settings.method.replays:
         raise InputError(f"{settings.algo} would mix the scenarios in its replay buffer, so it cannot take --also.")
@@ -94,13 +92,15 @@ def _can_take(folder: Path, wanted: RunRecord) -> bool:
 
 
 def _record_to_train(folder: Path, wanted: RunRecord, may_extend: bool) -> RunRecord:
+    """`wanted` if the folder is free, or the saved record if it holds the same run. Anything else is an error."""
     if not (folder / run_folder.RECORD_FILE).exists():
         if folder.is_file():
             raise InputError(f"{folder} is a file. --out needs a new or empty folder.")
         if any(not path.name.startswith(".") for path in folder.glob("*")):
             raise InputError(f"{folder} holds other files. --out needs a new or empty folder.")
         return wanted
-    saved, resume = run_folder.read_record(folder), f"--resume --out {shlex.quote(str(folder))}"
+    saved = run_folder.read_record(folder)
+    resume = f"--resume --out {shlex.quote(str(folder))}"
     run_folder.check_features(folder, saved)
     steps_done = saved.history[-1].steps if saved.history else 0
     extends = may_extend and wanted.settings.steps > max(saved.settings.steps, steps_done)
@@ -120,7 +120,8 @@ def _record_to_train(folder: Path, wanted: RunRecord, may_extend: bool) -> RunRe
         )
     if extends and steps_done:
         saved.earlier_targets = [*saved.earlier_targets, (saved.settings.steps, steps_done)]
-    # The scenario is the same, but its files may have moved.
-    saved.settings, saved.options, saved.scenario = wanted.settings, wanted.options, wanted.scenario
+    saved.settings = wanted.settings
+    saved.options = wanted.options
+    saved.scenario = wanted.scenario  # It is the same scenario, but its files may have moved.
     saved.finished = False
     return saved

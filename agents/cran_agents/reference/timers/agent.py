@@ -1,57 +1,83 @@
-"""The hand-made rival on the tasks with sleep levels and deadlines."""
+"""`Timers`, the hand-made agent for the tasks with sleep levels and deadlines."""
 
 import functools
-import math
 import threading
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cran_agents.reference.timers.estimate import Waiting, network_of
-from cran_agents.reference.timers.rule import Seen, choose_levels, choose_standby
-from cran_agents.reference.timers.sets import Room
-from cran_agents.reference.timers.settings import OPTIONS, checked_options
+from cran_agents.reference.sleep_planning.constants import network_constants
+from cran_agents.reference.sleep_planning.states import state_batch
+from cran_agents.reference.timers.deep_sleep import Planner, choose_standby
+from cran_agents.reference.timers.rule import choose_levels
+from cran_agents.reference.timers.settings import as_record, checked_options, nearest_preset
 from cran_gym import Scenario, State, decode_observation
 from cran_gym.errors import InputError
-from cran_gym.state import MICRO, TRANSMIT
 
-_NAMES = (*OPTIONS, "hold")
-_RECORD = np.dtype([(name, np.float64) for name in _NAMES])
+
+class _KnownStandby(NamedTuple):
+    """The standby sets of a batch, and the inputs that they were chosen for."""
+
+    mean_gain: np.ndarray  # (B, I, K)
+    tunings: bytes
+    standby: np.ndarray  # bool (B, K)
 
 
 class Timers:
     """Holds data until it is due or cheap to send, and lets each RRH sleep as deeply as its next start allows.
 
-    An action depends on the observation alone; docs/sleep-tasks.md explains the rule. A scenario takes the defaults
-    tuned on `ftp` if all its UEs are patient, on `xr` if all are urgent, and otherwise on `mixed`. Options are shares
-    of the scenario's own deadlines, ramps, antennas and powers, so that they carry over. One that would have no effect
-    is refused. Below, `*` stands for `urgent` or `patient`.
+    An action depends on the observation alone. docs/sleep-tasks.md explains the rule. A UE is *urgent* if it cannot
+    wait for an RRH in deep sleep, and otherwise *patient*. A scenario takes the defaults that were tuned on `ftp` if
+    all its UEs are patient, those of `xr` if all are urgent, and otherwise those of `mixed`.
 
-    - `trust_fading`: weight of a link's present gain against its mean.
-    - `crowding`, `least_antennas`: antennas that each other UE takes away, and the least that are left.
-    - `standby_airtime`, `standby_exponent`: a UE that is on the air for this share of its deadline costs as much as an
-      RRH; the cost grows with this power.
-    - `standby_load`: an RRH with this demand on each antenna, in bit/s/Hz, counts twice.
-    - `batch_tail`, `batch_fresh`: weight of the slowest UE in a batch's length, and the discount on data that has just
-      arrived.
-    - `batch_wake`, `batch_late`, `batch_standby`: factors on the energy of a deep sleep's ramps, the price of late data
-      and a standby RRH's power.
-    - `*_margin`, `*_lead`: share of the estimated rate that is counted on, and the share of the deadline by which an
-      RRH wakes early.
-    - `own_share`: a UE is an RRH's own if that link has this share of its best link's gain.
-    - `full_crowd`: waiting UEs for each antenna at which an RRH is needed at once.
-    - `frame_hold`: share of its deadline for which a coming frame is expected to wait.
-    - `*_worth`: worth of 1 bit/s/Hz that is in no hurry, as a share of an RRH's full power.
-    - `*_slack`, `*_width`: the slack at which that worth has doubled, and in which the rise grows e-fold, as shares of
-      the deadline.
-    - `spare_price`, `stay_price`: factors on the static power of an RRH that is not on standby, and of one that was on.
+    The options are relative to the scenario's own deadlines, ramps, antennas and powers, so that they carry over to
+    other scenarios. An option that would have no effect is refused. Below, `*` stands for `urgent` or `patient`.
+
+    The estimate of the rates:
+
+    - `trust_fading`: the weight of a link's present gain. Its mean gain has the rest.
+    - `crowding`: the antennas that an RRH loses for each other UE that it serves.
+    - `least_antennas`: the antennas that are left for a UE, however crowded the RRH is.
+
+    The standby RRHs, which stay out of deep sleep for the urgent UEs:
+
+    - `standby_airtime`: a UE that is on the air for this share of its deadline costs as much as one more RRH.
+    - `standby_exponent`: that cost grows with this power of the airtime.
+    - `standby_load`: an RRH counts twice if each of its antennas must carry this rate, in bit/s/Hz.
+
+    The flush, in which a set of RRHs empties the patient UEs' queues:
+
+    - `batch_tail`: 0 takes a flush to last as long as the average UE needs, and 1 as long as the slowest.
+    - `batch_fresh`: the share by which data that has just arrived counts for less.
+    - `batch_wake`: a factor on the energy of the ramps, for an RRH that must leave deep sleep.
+    - `batch_late`: a factor on the price of late data.
+    - `batch_standby`: a factor on the static power of a standby RRH.
+
+    The timers, which say when each RRH is needed:
+
+    - `*_margin`: the share of the estimated rate that is counted on.
+    - `*_lead`: the share of the deadline by which an RRH is ready early.
+    - `own_share`: a UE sets an RRH's timer if their link has at least this share of the gain of the UE's best link.
+    - `full_crowd`: an RRH is needed at once if this many UEs wait for each of its antennas.
+    - `frame_hold`: the share of its deadline for which a coming frame is expected to be held.
+
+    Sending or holding:
+
+    - `*_worth`: the worth of sending at 1 bit/s/Hz when there is no hurry, as a share of an RRH's full power.
+    - `*_slack`: the slack at which that worth has doubled, as a share of the deadline.
+    - `*_width`: the loss of slack that makes the extra worth grow by the factor e, as a share of the deadline.
+    - `spare_price`: a factor on the static power of an RRH that is not on standby.
+    - `stay_price`: a factor on the static power of an RRH that transmitted in the last slot.
     - `hold`: `False` wakes RRHs and sends as soon as any data waits.
-    - `light_after`, `deep_after`: idle time before a step down, in ramps of that level. Tuning took both to a slot or
-      less.
+
+    Sleeping:
+
+    - `light_after`, `deep_after`: how long an RRH idles before it enters that level, in ramps of the level. The
+      defaults come to a slot or less.
 
     Attributes:
-        options: the value of every option that plays a part in this scenario.
-        tuning: the same as a NumPy record, for `levels`.
+        options: The value of every option that plays a part in this scenario.
+        tuning: The same as a NumPy record, for `levels`.
     """
 
     env_id: ClassVar[str] = "CRAN-Sleep-v0"
@@ -61,54 +87,44 @@ class Timers:
             raise InputError(
                 "timers plans by deadlines, so every UE needs one. Set deadline_slots, or use ftp, xr or mixed."
             )
-        self.scenario, self._network = scenario, network_of(scenario)
-        urgent = self._network.urgent
-        task = "xr" if urgent.all() else "mixed" if urgent.any() else "ftp"
-        self.options = checked_options(task, scenario.has_sleep_levels, options)
-        self.tuning = np.array(tuple(self.options.get(name, math.nan) for name in _NAMES), _RECORD)
-        self._standby_of: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+        self.scenario = scenario
+        self._constants = network_constants(scenario)
+        self.options = checked_options(nearest_preset(self._constants.is_urgent), scenario.has_sleep_levels, options)
+        self.tuning = as_record(self.options)
+        self._known_standby: _KnownStandby | None = None
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
-        """A level for each RRH, for one observation or a batch, with Stable-Baselines3's signature."""
-        seen = decode_observation(observation, self.scenario)
-        batch = seen if seen.queues.ndim == 2 else seen.select(None)
-        levels = self.levels(batch, self.tuning.repeat(len(batch.queues)))
-        return levels if batch is seen else levels[0], None
+        """The levels (K,) for one observation or (B, K) for a batch, and None, as in Stable-Baselines3."""
+        decoded = decode_observation(observation, self.scenario)
+        is_batch = decoded.queues.ndim == 2
+        states = decoded if is_batch else decoded.select(None)
+        levels = self.levels(states, self.tuning.repeat(len(states.queues)))
+        return (levels if is_batch else levels[0]), None
 
     def levels(self, states: State, tunings: np.ndarray) -> np.ndarray:
-        """The levels (B, K) for a checked batch of states, each with its own record of all options."""
-        assert states.mean_gain is not None
-        shape = len(states.queues), self.scenario.n_rrh
-        if states.level is None:
-            was_on = np.zeros(shape, bool) if states.active is None else states.active
-            rrhs: Any = np.where(was_on, TRANSMIT, MICRO).astype(np.int8), np.zeros(shape), np.zeros(shape)
-        else:
-            rrhs = states.level, states.ramp_slots, states.idle_slots
-        ues: Any = states.deadline_slots, states.needed_rate, states.quiet_slots
-        queue, standby = states.queues / self.scenario.mbit_per_rate, self._standby(states.mean_gain, tunings)
-        levels = np.empty(shape, np.int64)
-        seen = Seen._make((queue, states.channel, states.mean_gain, *rrhs, *ues, standby))
-        choose_levels(self._network, self._room(), tunings, seen, levels)
+        """The levels (B, K) for a batch of valid states. `tunings` (B,) has a record like `tuning` for each state."""
+        batch = state_batch(states, self.scenario)
+        work = _workspace(threading.get_ident(), self.scenario.n_ue, self.scenario.n_rrh)
+        standby = self._standby(work, batch.mean_gain, tunings)
+        levels = np.empty(standby.shape, np.int64)
+        choose_levels(self._constants, work, tunings, batch, standby, levels)
         return levels
 
-    def _room(self) -> Room:
-        return _room(threading.get_ident(), self.scenario.n_ue, self.scenario.n_rrh)
-
-    def _standby(self, mean_gain: np.ndarray, tunings: np.ndarray) -> np.ndarray:
-        """Mean gains seldom change, so the last answer is kept."""
-        last = self._standby_of
-        if last is None or not np.array_equal(last[0], mean_gain) or last[1].tobytes() != tunings.tobytes():
-            standby = np.zeros((len(mean_gain), self.scenario.n_rrh), bool)
-            if self._network.urgent.any():
-                choose_standby(self._network, self._room(), tunings, mean_gain, standby)
-            last = self._standby_of = mean_gain.copy(), tunings.copy(), standby
-        return last[2]
+    def _standby(self, work: Planner, mean_gain: np.ndarray, tunings: np.ndarray) -> np.ndarray:
+        """The standby sets, bool (B, K). Mean gains seldom change, so the last answer is kept."""
+        known = self._known_standby
+        if known and np.array_equal(known.mean_gain, mean_gain) and known.tunings == tunings.tobytes():
+            return known.standby
+        standby = np.zeros((len(mean_gain), self.scenario.n_rrh), bool)
+        if self._constants.is_urgent.any():
+            choose_standby(self._constants, work, tunings, mean_gain, standby)
+        self._known_standby = _KnownStandby(mean_gain=mean_gain.copy(), tunings=tunings.tobytes(), standby=standby)
+        return standby
 
 
 @functools.lru_cache(maxsize=64)
-def _room(thread: int, I: int, K: int) -> Room:
-    lists = np.zeros(1, np.int64), np.zeros(I, np.int64)
-    waiting = Waiting(*lists, *np.zeros((4, I)), *np.zeros((2, K, I)), *np.zeros((4, I)), *np.zeros((2, K)))
-    return Room(waiting, *np.zeros((3, K), bool), *np.zeros((6, K)), *np.zeros((2, I)))
+def _workspace(thread: int, I: int, K: int) -> Planner:
+    """A workspace for I UEs and K RRHs. `thread` only keys the cache, so that no two threads share a workspace."""
+    return Planner.allocate({"I": I, "K": K})

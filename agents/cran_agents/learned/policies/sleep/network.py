@@ -3,66 +3,111 @@
 import numpy as np
 from torch import nn
 
+from cran_agents.learned.env_profiles import SLEEP
 from cran_agents.learned.policies.arrays import Array, library, like, pool, relu, softplus, to_numpy
 from cran_agents.learned.policies.network import Network, Plan, Task
-from cran_agents.learned.policies.sleep.features import FEATURES, LINKS, RRH, UE, WHOLE
-from cran_agents.learned.policies.sleep.leanings import GO_DEEP, LIGHTLY, NEVER, PARTS, READY, REST, SEND
-from cran_agents.learned.policies.sleep.lens import SleepLens
-from cran_agents.learned.settings import SLEEP
+from cran_agents.learned.policies.sleep import action_priors as priors
+from cran_agents.learned.policies.sleep.adapter import N_CHOICES, SleepAdapter
+from cran_agents.learned.policies.sleep.features import FEATURES, N_LINK_FEATURES, NETWORK, RRH, UE
 
-_UE_WIDTH, _MESSAGE, _WIDTH = 24, 8, 48
-# Logits must travel far, from a chance in hundreds to a certainty. The last scale is that of light sleep.
-_LOGIT_SCALES = np.array([4.0, 4.0, 4.0, 2.0])
-# The gate's logits where no RRH could send, and where one could.
-_GATE = np.array([[NEVER, 0, NEVER, NEVER, NEVER], [1, 0, NEVER, NEVER, NEVER]])
-# Which of the network's three sets of logits each situation uses.
-_HEADS = np.eye(3)[[0, 0, 1, 2, 0, 0, 0]]
-# Few UEs wait, and few RRHs are awake, at any one time.
+_UE_WIDTH = 24
+_MESSAGE_WIDTH = 8
+_RRH_WIDTH = 48
+# Few UEs have data, and few RRHs are awake, at any one time. So their mean is scaled up.
 _MEAN_WEIGHT = 3.0
+
+# Logits must travel far, from a chance in hundreds to a certainty, so the network's outputs are scaled up.
+_LOGIT_SCALES = np.full(priors.N_LOGITS, 4.0)
+_LOGIT_SCALES[priors.LIGHTLY] = 2.0
+
+# An RRH in light sleep and one in deep sleep each have their own output head. All other situations share the first.
+_N_HEADS = 3
+_HEAD_OF_SITUATION = np.zeros(priors.N_SITUATIONS, int)
+_HEAD_OF_SITUATION[priors.IN_LIGHT] = 1
+_HEAD_OF_SITUATION[priors.IN_DEEP] = 2
+_HEAD_WEIGHTS = np.eye(_N_HEADS)[_HEAD_OF_SITUATION]
+
+# The gate has as many logits as an RRH, and uses the first two: to send and to hold. The network moves the first.
+_GATE_PRIOR = np.array(
+    [
+        [priors.NEVER, 0, priors.NEVER, priors.NEVER, priors.NEVER],  # no RRH could send
+        [1, 0, priors.NEVER, priors.NEVER, priors.NEVER],  # some RRH could
+    ]
+)
+_GATE_SCALES = _LOGIT_SCALES[priors.SEND] * np.eye(N_CHOICES)[0]
 
 
 class Sleeper(Network):
-    """Each UE sends its RRHs a message, weighed by what they mean to it. Two layers on the RRHs then pick levels."""
+    """Each UE sends each RRH a message, weighted by the features of their link. Two layers then pick the levels."""
 
-    features, envs, lens_type = FEATURES, (SLEEP,), SleepLens
-    any_size = runs_in_numpy = True
-    only_algo, learning_rate, steps_factor = "ppo", 2e-3, 60
+    features = FEATURES
+    envs = (SLEEP,)
+    adapter_type = SleepAdapter
+    any_size = True
+    runs_in_numpy = True
+    only_algo = "ppo"
+    learning_rate = 2e-3
+    steps_factor = 60
     summary_size = 64
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        context = WHOLE.size + 2 * _UE_WIDTH
+        context_size = NETWORK.size + 2 * _UE_WIDTH
+        overview_size = context_size + 2 * _RRH_WIDTH
         self.ue = nn.Sequential(nn.Linear(UE.size, _UE_WIDTH), nn.ReLU(), nn.Linear(_UE_WIDTH, _UE_WIDTH), nn.ReLU())
-        self.message = nn.Linear(_UE_WIDTH, _MESSAGE)
-        self.read = nn.Linear(RRH.size + len(LINKS) * _MESSAGE, _WIDTH)
-        self.context = nn.Linear(context, _WIDTH, bias=False)
-        self.own, self.others = nn.Linear(_WIDTH, _WIDTH), nn.Linear(2 * _WIDTH, _WIDTH, bias=False)
-        self.head = nn.Linear(_WIDTH, _HEADS.shape[1] * len(PARTS))
-        self.gate = nn.Sequential(nn.Linear(context + 2 * _WIDTH, _UE_WIDTH), nn.ReLU(), nn.Linear(_UE_WIDTH, 1))
+        self.message = nn.Linear(_UE_WIDTH, _MESSAGE_WIDTH)
+        self.read = nn.Linear(RRH.size + N_LINK_FEATURES * _MESSAGE_WIDTH, _RRH_WIDTH)
+        self.context = nn.Linear(context_size, _RRH_WIDTH, bias=False)
+        self.own = nn.Linear(_RRH_WIDTH, _RRH_WIDTH)
+        self.others = nn.Linear(2 * _RRH_WIDTH, _RRH_WIDTH, bias=False)
+        self.head = nn.Linear(_RRH_WIDTH, _N_HEADS * priors.N_LOGITS)
+        self.gate = nn.Sequential(nn.Linear(overview_size, _UE_WIDTH), nn.ReLU(), nn.Linear(_UE_WIDTH, 1))
+        self.summarise = nn.Sequential(nn.Linear(overview_size, self.summary_size), nn.ReLU())
+        # An untrained policy follows the priors alone.
         for weight in (*self.head.parameters(), *self.gate[-1].parameters()):
             weight.data.zero_()
-        self.outlook = nn.Sequential(nn.Linear(context + 2 * _WIDTH, self.summary_size), nn.ReLU())
 
     def forward(self, observation: dict[str, Array]) -> Plan:
-        rrhs, whole, xp = observation["rrhs"], observation["whole"], library(observation["rrhs"])
+        """The plan's logits are (B, K + 1, 5): a row for each RRH, and a last one for the gate."""
+        rrhs = observation["rrhs"]
+        xp = library(rrhs)
         B, K, _ = rrhs.shape
+
         ues = self.ue(observation["ues"])
-        heard = observation["links"].reshape(B, K * len(LINKS), -1) @ self.message(ues)
-        context = xp.concatenate([whole, pool(ues, _MEAN_WEIGHT)], 1)
-        tokens = relu(self.read(xp.concatenate([rrhs, heard.reshape(B, K, -1)], 2)) + self.context(context)[:, None])
+        messages = observation["links"].reshape(B, K * N_LINK_FEATURES, -1) @ self.message(ues)
+        context = xp.concatenate([observation["network"], pool(ues, _MEAN_WEIGHT)], 1)
+
+        rrh_inputs = xp.concatenate([rrhs, messages.reshape(B, K, -1)], 2)
+        tokens = relu(self.read(rrh_inputs) + self.context(context)[:, None])
         pooled = pool(tokens, _MEAN_WEIGHT)
         tokens = relu(self.own(tokens) + self.others(pooled)[:, None])
+        overview = xp.concatenate([context, pooled], 1)
+
         situation = to_numpy(observation["situations"]).astype(int)
-        parts = (self.head(tokens).reshape(B, K, 3, -1) * like(rrhs, _HEADS[situation][..., None])).sum(2)
-        logits = _choices(like(rrhs, _LOGIT_SCALES) * parts + observation["leanings"])
-        context, can_send = xp.concatenate([context, pooled], 1), (situation == READY).any(1)
-        gate = self.gate(context) * like(rrhs, _LOGIT_SCALES[SEND] * np.eye(_GATE.shape[1])[0])
-        gate = gate + like(rrhs, _GATE[can_send.astype(int)])
-        return Plan(xp.concatenate([logits, gate[:, None]], 1), whole[:, :0], self.outlook(context))
+        heads = self.head(tokens).reshape(B, K, _N_HEADS, -1)
+        learned = (heads * like(rrhs, _HEAD_WEIGHTS[situation][..., None])).sum(2)
+        rrh_logits = _choice_logits(like(rrhs, _LOGIT_SCALES) * learned + observation["prior_logits"])
+
+        can_send = (situation == priors.READY).any(axis=1)
+        gate_logits = self.gate(overview) * like(rrhs, _GATE_SCALES) + like(rrhs, _GATE_PRIOR[can_send.astype(int)])
+        logits = xp.concatenate([rrh_logits, gate_logits[:, None]], 1)
+        return Plan(logits=logits, levels=overview[:, :0], summary=self.summarise(overview))
 
 
-def _choices(parts: Array) -> Array:
-    """The logits of the lens's five choices. How an RRH rests is drawn independently of whether it does."""
-    send, rest, lightly = parts[..., SEND], parts[..., REST], parts[..., LIGHTLY]
-    micro, light = -softplus(lightly), -softplus(-lightly)
-    return library(parts).stack([send + micro, send + light, rest + micro, rest + light, parts[..., GO_DEEP]], 2)
+def _choice_logits(logits: Array) -> Array:
+    """From the four logits of `action_priors` to those of the adapter's five choices, along the last axis.
+
+    Whether an RRH sends, and how it rests if it does not, are drawn independently.
+    """
+    send = logits[..., priors.SEND]
+    rest = logits[..., priors.REST]
+    log_chance_of_micro = -softplus(logits[..., priors.LIGHTLY])
+    log_chance_of_light = -softplus(-logits[..., priors.LIGHTLY])
+    choices = [
+        send + log_chance_of_micro,
+        send + log_chance_of_light,
+        rest + log_chance_of_micro,
+        rest + log_chance_of_light,
+        logits[..., priors.GO_DEEP],
+    ]
+    return library(logits).stack(choices, 2)

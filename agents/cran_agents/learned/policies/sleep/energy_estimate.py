@@ -1,0 +1,105 @@
+"""A forecast of a flush: the energy and the time in which a set of RRHs would empty some UEs' queues.
+
+It uses the rates of `sleep_planning.rates`, with every UE aiming at the rate cap. Whenever UEs finish, they free
+antennas and power, so the rates of the others are estimated again.
+"""
+
+import math
+from dataclasses import dataclass
+
+from cran_agents.reference.sleep_planning.constants import TINY, NetworkConstants
+from cran_agents.reference.sleep_planning.rates import RateModel, UeList, estimate_rates, remove_ue, split_beams
+from cran_gym.beamforming import Mask, Real
+from cran_gym.compiled.bundle import Bundle, array
+from cran_gym.compiled.jit import routine
+
+# A crowded RRH still gives each UE this many antennas' gain.
+_LEAST_ANTENNAS = 0.5
+# UEs whose remaining time is within this factor of the shortest finish in one step, which saves estimates.
+_FINISH_TOGETHER = 1.4
+# In bit/s/Hz. It keeps the flush of a UE that no RRH reaches finite.
+_LEAST_RATE = 0.02
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flush(Bundle):
+    """Data to be sent, and what the RRHs cost meanwhile. Entry u of an axis of length I is the u-th listed UE."""
+
+    # Set by the caller.
+    ues: UeList
+    presence: Real = array(1)  # the share of the listed UEs that has data at any one time
+    price_w: Real = array("K")  # the static power of an RRH while the flush lasts
+    fixed_energy: Real = array("K")  # of having the RRH in the set at all
+
+    # Written by `forecast`.
+    finish_slots: Real = array("I")  # until the UE's queue is empty
+    unsent: Real = array("I")
+
+
+@routine
+def forecast(net: NetworkConstants, flush: Flush, on: Mask) -> tuple[float, float]:
+    """The energy and the slots in which the RRHs `on` (K,) send the data. Fills in `finish_slots` and `ues.share`."""
+    ues = flush.ues
+    presence = flush.presence[0]
+    model = RateModel(
+        crowding=presence,
+        least_antennas=_LEAST_ANTENNAS,
+        presence=presence,
+        least_rate=_LEAST_RATE,
+        has_distortion=False,
+    )
+    static_w = 0.0
+    energy = 0.0
+    for k in range(len(on)):
+        if on[k]:
+            static_w += flush.price_w[k]
+            energy += flush.fixed_energy[k]
+
+    split_beams(net, ues, on)
+    n_unfinished = ues.count[0]
+    capped_sinr = 2.0**net.rate_cap
+    for u in range(n_unfinished):
+        flush.unsent[u] = ues.data[u]
+        ues.target_sinr[u] = capped_sinr
+
+    slots = 0.0
+    while n_unfinished > 0:
+        power_w = static_w + estimate_rates(net, ues, model, n_unfinished)
+        step_slots, n_finished = _send_until_some_finish(flush, slots)
+        n_unfinished -= n_finished
+        slots += step_slots
+        energy += step_slots * power_w / presence
+    return energy, slots
+
+
+@routine
+def _send_until_some_finish(flush: Flush, start_slots: float) -> tuple[float, int]:
+    """Send at the present rates until the next UEs are done. Returns how long that takes, and how many they are."""
+    ues = flush.ues
+    shortest_slots = math.inf
+    for u in range(ues.count[0]):
+        if flush.unsent[u] > 0.0:
+            shortest_slots = min(shortest_slots, flush.unsent[u] / ues.rate[u])
+
+    step_slots = 0.0
+    n_finished = 0
+    for u in range(ues.count[0]):
+        own_slots = flush.unsent[u] / ues.rate[u]
+        if flush.unsent[u] > 0.0 and own_slots <= _FINISH_TOGETHER * shortest_slots:
+            step_slots = max(step_slots, own_slots)
+            flush.finish_slots[u] = start_slots + own_slots
+            flush.unsent[u] = 0.0
+            remove_ue(ues, u)
+            n_finished += 1
+
+    for u in range(ues.count[0]):
+        if flush.unsent[u] > 0.0:
+            flush.unsent[u] = max(flush.unsent[u] - step_slots * ues.rate[u], TINY)
+    return step_slots, n_finished
+
+
+@routine
+def flush_cost(net: NetworkConstants, flush: Flush, slowness_price: float, on: Mask) -> float:
+    """The flush's energy, plus a price on the square of its length. This is the cost that `improve_set` lowers."""
+    energy, slots = forecast(net, flush, on)
+    return energy + slowness_price * slots * slots

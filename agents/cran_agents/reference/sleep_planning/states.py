@@ -1,0 +1,112 @@
+"""A batch of states as kernels receive it, and the one state of that batch which is being decided.
+
+Queues are in units of one slot at 1 bit/s/Hz. All other fields mean what they do in `cran_gym.State`.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cran_agents.reference.sleep_planning.constants import NetworkConstants
+from cran_gym import Scenario, State
+from cran_gym.beamforming import Real
+from cran_gym.compiled.bundle import Bundle, array
+from cran_gym.compiled.jit import routine
+from cran_gym.state import MICRO, TRANSMIT
+
+
+class StateBatch(NamedTuple):
+    """B states of a network with K RRHs of M antennas and I UEs of N antennas."""
+
+    queue: Real  # (B, I)
+    channel: np.ndarray  # complex (B, I, N, K, M)
+    mean_gain: Real  # (B, I, K)
+    level: np.ndarray  # int8 (B, K)
+    ramp_slots: Real  # (B, K)
+    idle_slots: Real  # (B, K)
+    slots_left: Real  # (B, I) `State.deadline_slots`
+    needed_rate: Real  # (B, I)
+    quiet_slots: Real  # (B, I)
+
+
+def state_batch(states: State, scenario: Scenario) -> StateBatch:
+    """Convert a batch of states with deadlines. Without sleep levels, an RRH that was off counts as in micro sleep."""
+    assert states.mean_gain is not None
+    assert states.deadline_slots is not None
+    assert states.needed_rate is not None
+    assert states.quiet_slots is not None
+    if states.level is None:
+        shape = len(states.queues), scenario.n_rrh
+        was_on = np.zeros(shape, bool) if states.active is None else states.active
+        level = np.where(was_on, TRANSMIT, MICRO).astype(np.int8)
+        ramp_slots: Real = np.zeros(shape)
+        idle_slots: Real = np.zeros(shape)
+    else:
+        assert states.ramp_slots is not None
+        assert states.idle_slots is not None
+        level = states.level
+        ramp_slots = states.ramp_slots
+        idle_slots = states.idle_slots
+    return StateBatch(
+        queue=states.queues / scenario.mbit_per_rate,
+        channel=states.channel,
+        mean_gain=states.mean_gain,
+        level=level,
+        ramp_slots=ramp_slots,
+        idle_slots=idle_slots,
+        slots_left=states.deadline_slots,
+        needed_rate=states.needed_rate,
+        quiet_slots=states.quiet_slots,
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlotState(Bundle):
+    """One network at the start of a slot. `load_state` fills in all but `gain`, which `blend_gains` fills in."""
+
+    queue: Real = array("I")
+    slots_left: Real = array("I")  # until the deadline of the UE's oldest data
+    needed_rate: Real = array("I")  # the least steady rate at which none of the queued data is late
+    quiet_slots: Real = array("I")  # since data last arrived
+    level: np.ndarray = array("K", dtype=np.int8)
+    ramp_slots: Real = array("K")  # left of a ramp: above 0 while waking, and below 0 while falling asleep
+    idle_slots: Real = array("K")  # since the RRH last transmitted
+    wake_slots: Real = array("K")  # until the RRH could transmit, if it were told to wake now
+    mean_gain: Real = array("I", "K")  # the mean SNR that 1 W from one antenna gives
+    gain: Real = array("K", "I")  # the gain to plan with, between the present gain and the mean
+
+
+@routine
+def load_state(net: NetworkConstants, states: StateBatch, b: int, slot: SlotState) -> None:
+    """Copy state `b` of the batch into `slot`, and work out how soon each RRH could transmit."""
+    I, K = slot.mean_gain.shape
+    for i in range(I):
+        slot.queue[i] = states.queue[b, i]
+        slot.slots_left[i] = states.slots_left[b, i]
+        slot.needed_rate[i] = states.needed_rate[b, i]
+        slot.quiet_slots[i] = states.quiet_slots[b, i]
+        for k in range(K):
+            slot.mean_gain[i, k] = states.mean_gain[b, i, k]
+    for k in range(K):
+        slot.level[k] = states.level[b, k]
+        slot.ramp_slots[k] = states.ramp_slots[b, k]
+        slot.idle_slots[k] = states.idle_slots[b, k]
+        if slot.ramp_slots[k] > 0:
+            slot.wake_slots[k] = slot.ramp_slots[k]
+        else:
+            # An RRH that is falling asleep must finish that ramp before it can start the ramp up.
+            slot.wake_slots[k] = net.ramp_slots[slot.level[k]] - slot.ramp_slots[k]
+
+
+@routine
+def blend_gains(states: StateBatch, b: int, i: int, trust_fading: float, slot: SlotState) -> None:
+    """Set UE i's column of `slot.gain`. The present gains have the weight `trust_fading`, and the means the rest."""
+    _, _, N, K, M = states.channel.shape
+    for k in range(K):
+        present = 0.0
+        for n in range(N):
+            for m in range(M):
+                h = states.channel[b, i, n, k, m]
+                present += (h.real * h.real + h.imag * h.imag) / (N * M)
+        slot.gain[k, i] = trust_fading * present + (1.0 - trust_fading) * states.mean_gain[b, i, k]
