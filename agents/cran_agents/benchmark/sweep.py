@@ -19,6 +19,7 @@ from cran_agents.benchmark.workers.here import run_here
 from cran_agents.benchmark.workers.jobs import Finished, Job
 from cran_agents.benchmark.workers.processes import run_in_processes
 from cran_agents.benchmark.workers.progress import Reporter
+from cran_agents.benchmark.workers.users_envs import pickle_users_interfaces
 from cran_gym.compiled.threads import usable_cores
 from cran_gym.errors import InputError
 
@@ -123,9 +124,10 @@ def _start_workers(
 
 def _missing_jobs(stores: Sequence[Store], workers: int | None) -> Iterator[Job]:
     """The jobs for all runs that the stores lack. `workers` is as for `Plan.batches`."""
+    users_interfaces = pickle_users_interfaces()
     for position, store in enumerate(stores):
         for runs in store.plan.batches(store.done, workers):
-            yield Job(position, runs, store.plan.settings["scenario"])
+            yield Job(position, runs, store.plan.settings["scenario"], users_interfaces)
 
 
 def _mention_trouble(runs: Runs, rows: Sequence[Row], mentioned: set[tuple[str, bool]], reporter: Reporter) -> None:

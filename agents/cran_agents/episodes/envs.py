@@ -11,8 +11,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from cran_agents.episodes.interface import RAW_ENV, interface_of
-from cran_gym import Scenario
+from cran_agents.episodes.interface import interface_of
+from cran_gym import Scenario, interface_of_env
 from cran_gym.errors import InputError
 
 # One slot of all the runs: the recorded keys of `info`, `reward` and `decision_s`, each with a leading axis of runs.
@@ -37,8 +37,9 @@ class Envs(ABC):
         self.scenario = scenario
         self.seeds = list(seeds)
         self.env_id, self._keywords = interface_of(agent)
-        # Every other interface computes the beamformers inside its step, which is then part of the decision.
-        self._forms_beams = self.env_id != RAW_ENV
+        self._interface_type = interface_of_env(self.env_id)
+        # If the env computes the beamformers, its step is part of the decision.
+        self._forms_beams = self._interface_type.forms_beams
 
     @abstractmethod
     def reset(self, agent_seeds: list[int]) -> Any:
@@ -51,9 +52,9 @@ class Envs(ABC):
         A slot's `decision_s` is the time that the wrappers and any built-in beamformer took for it.
         """
 
+    @abstractmethod
     def action_masks(self) -> np.ndarray | None:
-        """The actions that are allowed now, as sb3-contrib wants them, or None if the env has no such method."""
-        return None
+        """The actions that are allowed now, as sb3-contrib wants them, or None if the env has no masks."""
 
     def _check_scenario(self, env: Any) -> None:
         played, upcoming = env.unwrapped.episode_scenario, env.unwrapped.scenario
@@ -84,6 +85,10 @@ class BatchedEnvs(Envs):
         slot["reward"] = rewards
         slot["decision_s"] = np.full(len(self.seeds), share_s if self._forms_beams else 0.0)
         return observations, [slot]
+
+    def action_masks(self) -> np.ndarray | None:
+        batch: Any = self._envs.unwrapped
+        return batch.action_masks() if self._interface_type.has_masks() else None
 
 
 class SingleEnv(Envs):

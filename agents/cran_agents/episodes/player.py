@@ -102,25 +102,44 @@ class Player:
         if self._size == 1:
             slots[0]["decision_s"] += predict_s
         elif timing_weight:
-            slots[0]["decision_s"] += [timing_weight * self._time_alone(run, observation) for run in range(self._size)]
+            slots[0]["decision_s"] += timing_weight * self._times_alone(observation, masks)
         self._played.extend(slots)
 
-    def _time_alone(self, run: int, observations: dict[str, np.ndarray]) -> float:
-        """The seconds for one run's observation. A copy decides, so the agent's memory and random numbers stay."""
-        observation = {name: part[run : run + 1] for name, part in observations.items()}
+    def _times_alone(self, observations: Any, masks: np.ndarray | None) -> np.ndarray:
+        """The seconds (B,) that deciding takes for each run's observation by itself, as a batch of one.
+
+        Copies of the agent decide, so that its own memory and random numbers stay as they are.
+        """
+        seconds = np.zeros(self._size)
         episode_start = np.ones(1, bool)
-        if run not in self._copies:
-            assert self._build_copy is not None, "timing a batch needs build_copy"
-            copy = self._copies[run] = self._build_copy()
-            if hasattr(copy, "reset"):
-                copy.reset([self._agent_seeds[run]])
-            _ask(copy, observation, None, episode_start)  # What it does only once is no part of a decision.
-        started = time.perf_counter()
-        _ask(self._copies[run], observation, None, episode_start)
-        return time.perf_counter() - started
+        for run in range(self._size):
+            observation = _batch_of_one(observations, run)
+            mask = None if masks is None else _batch_of_one(masks, run)
+            if run not in self._copies:
+                self._copies[run] = self._new_copy(run)
+                # What it does only once is no part of a decision.
+                _ask(self._copies[run], observation, None, episode_start, mask)
+            started = time.perf_counter()
+            _ask(self._copies[run], observation, None, episode_start, mask)
+            seconds[run] = time.perf_counter() - started
+        return seconds
+
+    def _new_copy(self, run: int) -> Any:
+        assert self._build_copy is not None, "timing a batch needs build_copy"
+        copy = self._build_copy()
+        if hasattr(copy, "reset"):
+            copy.reset([self._agent_seeds[run]])
+        return copy
 
 
-def _ask(agent: Any, observation: Any, memory: Any, episode_start: np.ndarray, masks: Any = None) -> tuple[Any, Any]:
+def _batch_of_one(batch: Any, run: int) -> Any:
+    """One run's row of an array, or of a dict of arrays, still with the leading axis."""
+    if isinstance(batch, dict):
+        return {name: part[run : run + 1] for name, part in batch.items()}
+    return batch[run : run + 1]
+
+
+def _ask(agent: Any, observation: Any, memory: Any, episode_start: np.ndarray, masks: Any) -> tuple[Any, Any]:
     """The agent's action and its new memory."""
     more = {} if masks is None else {"action_masks": masks}
     answer = agent.predict(observation, state=memory, episode_start=episode_start, deterministic=True, **more)

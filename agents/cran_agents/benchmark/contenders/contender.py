@@ -11,9 +11,10 @@ from cran_agents.benchmark.contenders.digests import digest_of
 from cran_agents.benchmark.contenders.sb3_models import Sb3Agent, is_plain_sb3
 from cran_agents.benchmark.contenders.wrappers import Wrapping, wrap
 from cran_agents.episodes.envs import BatchedEnvs, Envs, SingleEnv
-from cran_agents.episodes.interface import interface_of, is_built_in
+from cran_agents.episodes.interface import interface_of
 from cran_agents.learned.checkpoints.catalog import ScenarioWarning
 from cran_gym import Scenario
+from cran_gym.envs.registration import is_built_in
 from cran_gym.errors import InputError
 
 

@@ -13,17 +13,12 @@ from cran_agents.benchmark.contenders.sb3_history import TrainingHistory, Transf
 from cran_agents.benchmark.contenders.wrappers import Wrapping, layers, wrap
 from cran_agents.episodes.player import takes_masks
 from cran_gym import Scenario
+from cran_gym.envs.registration import registered_interfaces
 from cran_gym.errors import InputError
 
-Interface = tuple[str, dict[str, Any]]
+# An env id, and the keywords that it is made with.
+EnvChoice = tuple[str, dict[str, Any]]
 
-_INTERFACES: tuple[Interface, ...] = (
-    ("CRAN-v0", {}),
-    ("CRAN-Structured-v0", {}),
-    ("CRAN-Activation-v0", {}),
-    ("CRAN-Activation-v0", {"discrete": True}),
-    ("CRAN-Sleep-v0", {}),
-)
 _NAME_WRAPPERS = "Name the wrappers of its training, innermost first, with wrappers= or --wrappers"
 _NAME_STATISTICS = "Name its statistics: wrappers=[the trained normalising env], or --wrappers normalize:FILE"
 _NAME_MASKER = (
@@ -48,14 +43,19 @@ def is_plain_sb3(model: Any) -> bool:
     return is_sb3(model) and model.predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
 
 
-def interfaces(scenario: Scenario, among: Sequence[Interface] = _INTERFACES) -> Iterator[tuple[Interface, gym.Env]]:
-    """A bare env for each interface that `scenario` allows."""
-    for env_id, options in among:
+def env_choices() -> list[EnvChoice]:
+    """Every registered env id, once with each set of keywords that gives it other spaces."""
+    return [(each.env_id, dict(keywords)) for each in registered_interfaces() for keywords in each.variants]
+
+
+def bare_envs(scenario: Scenario, choices: Sequence[EnvChoice]) -> Iterator[tuple[EnvChoice, gym.Env]]:
+    """An env without wrappers for each of the `choices` that `scenario` allows."""
+    for env_id, keywords in choices:
         try:
-            env = gym.make(env_id, scenario=scenario, **options).unwrapped
-        except InputError:  # Too many RRHs for the discrete form.
+            env = gym.make(env_id, scenario=scenario, **keywords).unwrapped
+        except InputError:  # Such as a discrete action space for too many RRHs.
             continue
-        yield (env_id, options), env
+        yield (env_id, keywords), env
 
 
 class Sb3Agent:
@@ -66,9 +66,9 @@ class Sb3Agent:
         self._history = TrainingHistory(model)
         self._normalization = self._history.normalization
         self.scenario = self._history.scenario
-        self._candidates: Sequence[Interface] = _INTERFACES
+        self._named_env: EnvChoice | None = None
         if hasattr(model, "env_id"):
-            self._candidates = [(model.env_id, getattr(model, "env_kwargs", {}))]
+            self._named_env = (model.env_id, getattr(model, "env_kwargs", {}))
 
     def fit(self, scenario: Scenario, wrappers: Sequence[Wrapping] | None) -> str:
         """Find the env that the model acts on, and check that it would see there what it saw in training.
@@ -103,18 +103,19 @@ class Sb3Agent:
         statistics = None if self._normalization is None else self._normalization.model_dump()
         return digest_of([digest_of(weights), statistics])
 
-    def _find_interface(self, scenario: Scenario, wrappers: Sequence[Wrapping]) -> tuple[Interface, gym.Env]:
+    def _find_interface(self, scenario: Scenario, wrappers: Sequence[Wrapping]) -> tuple[EnvChoice, gym.Env]:
         """The one interface that, inside the wrappers, has the policy's action space. Also its wrapped env."""
         wrapped = []
         errors = []
-        for interface, env in interfaces(scenario, self._candidates):
+        for interface, env in bare_envs(scenario, [self._named_env] if self._named_env else env_choices()):
             try:
                 wrapped.append((interface, wrap(env, wrappers)))
             except Exception as error:  # A wrapper of actions need not suit every interface.
                 errors.append(error)
         fitting = [(interface, env) for interface, env in wrapped if env.action_space == self._policy.action_space]
         if len(fitting) > 1:
-            raise InputError("In these wrappers the model fits several interfaces. Name its own in model.env_id.")
+            names = " and ".join(dict.fromkeys(env_id for (env_id, _), _ in fitting))
+            raise InputError(f"The model fits several interfaces: {names}. Name its own in model.env_id.")
         if fitting:
             return fitting[0]
         if errors and not wrapped:

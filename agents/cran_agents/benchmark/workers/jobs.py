@@ -18,11 +18,13 @@ class Job(NamedTuple):
         plan: The position of their plan among those of the sweep.
         runs: What to play.
         fingerprint: The hash that their scenario had when it was planned. A worker checks that it sees the same files.
+        users_interfaces: What `pickle_users_interfaces` gave in the command's process.
     """
 
     plan: int
     runs: Runs
     fingerprint: str
+    users_interfaces: tuple[bytes, ...] = ()
 
 
 # A worker's answer to a job: its rows, or in words what went wrong with all of it.
