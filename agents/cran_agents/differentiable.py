@@ -101,15 +101,19 @@ def play(
         raise InputError("A queue_model of your own is not differentiable here. Leave it out of the scenario.")
     if scenario.has_deadlines and due_mbit is None:
         raise InputError("This scenario has deadlines, so give due_mbit. Zeros mean that nothing is due in this slot.")
-    beams, I = within_limits(scenario, active, beamformers), scenario.n_ue
-    rate, power = rates(scenario, channel, beams), power_w(scenario, active, beams, was_active)
-    queues, capacity = _real(queues, beams, "queues", I), scenario.mbit_per_rate * rate
+    beams = within_limits(scenario, active, beamformers)
+    I = scenario.n_ue
+    rate = rates(scenario, channel, beams)
+    power = power_w(scenario, active, beams, was_active)
+    queues = _real(queues, beams, "queues", I)
+    capacity = scenario.mbit_per_rate * rate
     arrivals = _real(scenario.ue_arrival_mbit if arrivals_mbit is None else arrivals_mbit, beams, "arrivals_mbit", I)
     served = torch.where(capacity < queues, capacity, queues)
     late = torch.zeros_like(served) if due_mbit is None else (_real(due_mbit, beams, "due_mbit", I) - served).relu()
     refused = (queues - served - late + arrivals - (scenario.admission_mbit or math.inf)).relu()
     change = arrivals - refused - served - late
-    backlog, load_mbit = queues + change, scenario.ue_arrival_mbit.sum() or math.inf
+    backlog = queues + change
+    load_mbit = scenario.ue_arrival_mbit.sum() or math.inf
     drift = (change * (backlog + queues)).sum(-1) / 2
     late_w, refused_w = (scenario.loss_price_w / load_mbit * lost.sum(-1) for lost in (late, refused))
     cost = power + scenario.delay_price_w / load_mbit * backlog.sum(-1) + late_w + refused_w

@@ -34,7 +34,9 @@ class Refresher:
     """Runs commands with `extra` flags added, and writes under `root`."""
 
     def __init__(self, root: Path, scratch: Path, extra: list[str]) -> None:
-        self._root, self._scratch, self._extra = root, scratch, extra
+        self._root = root
+        self._scratch = scratch
+        self._extra = extra
 
     def frontier(self) -> None:
         agents = [*FRONTIER_AGENTS, *shipped_policies(Scenario())]
@@ -66,8 +68,10 @@ class Refresher:
 
     def _run(self, name: str, *command: str) -> tuple[Path, str]:
         """The command's folder, and a sentence on how it was made."""
-        out, arguments = self._scratch / name, [*command, *self._extra]
-        is_fresh, started = not out.exists(), time.perf_counter()
+        out = self._scratch / name
+        arguments = [*command, *self._extra]
+        is_fresh = not out.exists()
+        started = time.perf_counter()
         subprocess.run([sys.executable, "-m", "cran_agents.cli", *arguments, "--out", str(out)], check=True)
         took = f" in {time.perf_counter() - started:.0f} s" if is_fresh else ""
         return out, f"Made by `cran-gym {shlex.join(arguments)}`{took}.\n"

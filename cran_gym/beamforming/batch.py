@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 # With V = 0 a watt still costs this share of the backlog per watt of budget: it keeps the
 # equations regular, and among equally good answers it picks the thriftier.
 _LEAST_PRICE = 1e-7
-_NO_ERROR, _ALL_SLOTS, _NO_MARGINS = np.zeros((0, 0, 0)), np.zeros(0, np.int64), np.zeros((0, 0))
+_NO_ERROR = np.zeros((0, 0, 0))
+_ALL_SLOTS = np.zeros(0, np.int64)
+_NO_MARGINS = np.zeros((0, 0))
 
 Solver = Callable[["SlotBatch", int, int, Workspace], None]
 
@@ -82,7 +84,8 @@ def run_batch(batch: SlotBatch, solver: Solver, exact: bool, noisy: bool = False
     quantisation noise. A slot is solved in a workspace little larger than its UEs with a backlog need.
     """
     spec = WorkspaceSpec(batch.channel.shape[1:], batch.constants.mbit_per_nat, exact, noisy)
-    (B, I), busy = batch.queues.shape, np.count_nonzero(batch.queues)
+    B, I = batch.queues.shape
+    busy = np.count_nonzero(batch.queues)
     if B == 1 or busy == B * I:
         _run_slots(batch, solver, spec, _workspace_ues(min(int(busy), I), I))
         return
@@ -117,13 +120,11 @@ def _constants(scenario: "Scenario") -> Constants:
 @shared
 def load_slot(batch: SlotBatch, position: int, work: Workspace) -> None:
     """Make this slot of `batch.order` the workspace's problem, with `work.search.best` on its active set, unsolved."""
-    b, slot, costs, constants, best = (
-        _slot_of(batch, position),
-        work.slot,
-        work.costs,
-        batch.constants,
-        work.search.best,
-    )
+    b = _slot_of(batch, position)
+    slot = work.slot
+    costs = work.costs
+    constants = batch.constants
+    best = work.search.best
     N, K, M, I = slot.channel.shape
     by_antenna = shaped(slot.channel, (N * K * M, I))
     prices = constants.backlog_prices[min(b, len(constants.backlog_prices) - 1)]
@@ -137,7 +138,8 @@ def load_slot(batch: SlotBatch, position: int, work: Workspace) -> None:
         for k in range(K if slot.noise.grows else 0):
             slot.noise.error[k, i] = batch.error[b, ue, k] if len(batch.error) else 0.0
     for k in range(K):
-        costs.limits[k], slot.noise.quantisation[k] = constants.max_power_w[k], constants.quantisation[k] / M
+        costs.limits[k] = constants.max_power_w[k]
+        slot.noise.quantisation[k] = constants.quantisation[k] / M
         best.active[k] = work.search.usable[k] = batch.active[b, k] and costs.limits[k] > 0.0
     fill(best.receivers, 1.0)
     combine(slot, best)
@@ -157,7 +159,8 @@ def _slot_of(batch: SlotBatch, position: int) -> int:
 @routine
 def _choose_ues(queues: Real, ues: NDArray[np.int64]) -> None:
     """Every UE with a backlog, and as many of the others as there is room for, in their order."""
-    spare, count = len(ues), 0
+    spare = len(ues)
+    count = 0
     for backlog in queues:
         spare -= backlog != 0.0
     for ue in range(len(queues)):
@@ -170,7 +173,9 @@ def _choose_ues(queues: Real, ues: NDArray[np.int64]) -> None:
 @routine
 def least_price(work: Workspace) -> float:
     """The price of a watt where none is set: a sliver of what a watt could earn at full power."""
-    slot, limits, worth = work.slot, work.costs.limits, 0.0
+    slot = work.slot
+    limits = work.costs.limits
+    worth = 0.0
     for i in range(len(slot.ues)):
         worth += slot.demand.queues[i] * min(dot(limits, slot.link_gains[:, i]), 1.0)
     return max(_LEAST_PRICE * worth / (total(limits) + 1e-300), 1e-40)

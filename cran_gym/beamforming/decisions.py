@@ -74,15 +74,19 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     beams = (
         beams * ((on & can_transmit(states)) * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
     )
-    queues, size = states.queues, len(on)
-    model, streams = _slot_model(scenario, size, threading.get_ident()), Streams(np.zeros(size))
+    queues = states.queues
+    size = len(on)
+    model = _slot_model(scenario, size, threading.get_ident())
+    streams = Streams(np.zeros(size))
     model.power.reset(streams)
     model.power.load_state(states)
     model.queues.reset(streams)
     model.queues.backlog[:] = queues
     beams = beams.reshape(*queues.shape, scenario.n_rrh * scenario.rrh_antennas)
     outcome = model.play(states.channel, np.zeros_like(queues), (~on).astype(np.int8), beams, keep=False)
-    rates, served, power_w = outcome.per_ue[RATES], outcome.per_ue[SERVED], outcome.totals[POWER]
+    rates = outcome.per_ue[RATES]
+    served = outcome.per_ue[SERVED]
+    power_w = outcome.totals[POWER]
     drift = (served * (queues + scenario.ue_arrival_mbit - served / 2)).sum(axis=1) - scenario.V * power_w
     bound = scenario.mbit_per_rate * (queues * rates).sum(axis=1) - scenario.V * power_w
     return Assessment(*(part if batch else part[0] for part in (rates, served, power_w, drift, bound)))
@@ -107,7 +111,8 @@ def _as_rows(
     """The batch's shape, () or (B,), and copies with B rows of the state, `active` and any beamformers."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, such as env.unwrapped.scenario, not {type(scenario).__name__}.")
-    state, (I, _, K, M) = checked_state(state, scenario), scenario.channel_shape
+    state = checked_state(state, scenario)
+    I, _, K, M = scenario.channel_shape
     switches = as_array("active", active, np.float64)
     parts: list[tuple[str, Any, tuple[int, ...]]] = [
         ("state", state.queues, (I,)),
@@ -127,7 +132,8 @@ def best_beamformers(
     scenario: Scenario, queues: Real, channel: Complex, active: Mask, exact: bool = True, out: Complex | None = None
 ) -> Complex:
     """`solve_beams` for arrays that need no checking: `queues` (B, I), `channel` (B, I, N, K, M), `active` (B, K)."""
-    queues, channel = as_array("queues", queues, np.float64), as_array("channel", channel, np.complex128)
+    queues = as_array("queues", queues, np.float64)
+    channel = as_array("channel", channel, np.complex128)
     active = np.array(active, order="C")
     batch = make_batch(scenario, queues, channel, np.zeros((1, scenario.n_rrh)), active, out)
     run_batch(batch, _solve_all, exact, noisy=scenario.fronthaul_bps is not None)
@@ -136,7 +142,8 @@ def best_beamformers(
 
 @kernel
 def _solve_all(batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
-    point, beams = work.search.best, work.search.best_beams
+    point = work.search.best
+    beams = work.search.best_beams
     for b in range(start, stop):
         load_slot(batch, b, work)
         solve_fully(work, point, beams)

@@ -19,6 +19,7 @@ JUST_INSIDE = 1.0 - 1e-13
 
 @routine
 def abs2(z: complex) -> float:
+    """|z|², without a square root."""
     return z.real * z.real + z.imag * z.imag
 
 
@@ -31,13 +32,15 @@ def scaled(z: complex, factor: float) -> complex:
 @routine
 def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
     """Copy a contiguous array; slice assignment would allocate."""
-    into, out_of = flat(target), flat(source)
+    into = flat(target)
+    out_of = flat(source)
     for index in range(len(into)):
         into[index] = out_of[index]
 
 
 @routine
 def fill(target: NDArray[Any], value: complex) -> None:
+    """Set every entry of a contiguous array to `value`."""
     into = flat(target)
     for index in range(len(into)):
         into[index] = value
@@ -45,6 +48,7 @@ def fill(target: NDArray[Any], value: complex) -> None:
 
 @routine
 def rescale(block: Complex, factor: float) -> None:
+    """Multiply a contiguous complex array by `factor`, in place."""
     parts = reals(block)
     for index in range(len(parts)):
         parts[index] *= factor
@@ -52,7 +56,9 @@ def rescale(block: Complex, factor: float) -> None:
 
 @routine
 def set_scaled(target: Complex, source: Complex, factor: float) -> None:
-    into, out_of = reals(target), reals(source)
+    """target = source·factor, for contiguous complex arrays of one size."""
+    into = reals(target)
+    out_of = reals(source)
     for index in range(len(into)):
         into[index] = out_of[index] * factor
 
@@ -65,6 +71,7 @@ def energy(block: Complex) -> float:
 
 @routine
 def total(values: NDArray[Any]) -> float:
+    """The sum of a vector. For a mask, that is the number of true entries."""
     result = 0.0
     for index in range(len(values)):
         result += values[index]
@@ -73,6 +80,7 @@ def total(values: NDArray[Any]) -> float:
 
 @routine
 def dot(left: Real, right: Real) -> float:
+    """The inner product of two real vectors."""
     result = 0.0
     for index in range(len(left)):
         result += left[index] * right[index]
@@ -187,6 +195,7 @@ def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
 
 @routine
 def multiply(left: Complex, right: Complex, product: Complex) -> None:
+    """product = left·right, for complex matrices."""
     set_matrix_product(product, left, right, False)
 
 

@@ -22,7 +22,8 @@ def cost_slope(costs: Costs, k: int, power: float) -> float:
 @shared
 def score_beams(work: Workspace, costs: Costs, active: Mask, beams: Complex) -> float:
     """Σ utility − Σ cost for `beams` (K, M, I), which is zero if all sleep. The SINRs stay in `work.scoring`."""
-    scoring, noise = work.scoring, work.slot.noise
+    scoring = work.scoring
+    noise = work.slot.noise
     K, M, I = beams.shape
     if not scoring.has_channel[0]:
         _copy_channel(work)
@@ -63,7 +64,9 @@ def value_ceiling(work: Workspace, costs: Costs, active: Mask) -> float:
     An SNR s then costs UE i at least t·s, with 1/t = Σ_k ‖H_ik‖²/slope_k. For any weight q, its utility less that cost
     is at most max_r (utility − q·r) + max_r (q·r − t·(eʳ − 1)), so q need not be exact.
     """
-    channel, demand, value = work.slot.channel, work.slot.demand, 0.0
+    channel = work.slot.channel
+    demand = work.slot.demand
+    value = 0.0
     N, K, M, I = channel.shape
     for k in range(K):
         value -= costs.static[k] if active[k] else 0.0

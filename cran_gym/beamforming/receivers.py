@@ -17,7 +17,8 @@ def combine(slot: Slot, point: Point) -> None:
 
     With one antenna a UE that is needed only once, for all the RRHs that may be on.
     """
-    (N, K, M, I), noise = slot.channel.shape, slot.noise
+    N, K, M, I = slot.channel.shape
+    noise = slot.noise
     fill(slot.link_gains, 0.0)
     for k in range(K):
         for m in range(M if N > 1 or point.active[k] else 0):
@@ -37,7 +38,8 @@ def combine(slot: Slot, point: Point) -> None:
 @shared
 def aim_at_strongest(slot: Slot, point: Point, reception: Reception) -> None:
     """Point each receiver at the strongest direction of its channel from the active RRHs, by power iteration."""
-    channel, turned = slot.channel, reception.direction
+    channel = slot.channel
+    turned = reception.direction
     N, K, M, I = channel.shape
     if N == 1:
         return
@@ -62,7 +64,8 @@ def aim_at_strongest(slot: Slot, point: Point, reception: Reception) -> None:
 @shared
 def whiten(reception: Reception, i: int, noise: float) -> None:
     """Set `reception.direction` to (1 + quantisation + Σ_{j≠i} x_j x_jᴴ / noise)⁻¹ x_i, x_j = received[:, i, j]."""
-    received, covariance = reception.received, reception.covariance
+    received = reception.received
+    covariance = reception.covariance
     N, _, I = received.shape
     for a in range(N):
         for b in range(a + 1):

@@ -58,7 +58,9 @@ def floor_on_other_sets(work: Workspace, point: Point, beams: Complex) -> None:
 
     These are all the sets of its few strongest RRHs. Each further RRH is tried by itself, and with all stronger ones.
     """
-    costs, usable, trial = work.costs, work.search.usable, work.single.active
+    costs = work.costs
+    usable = work.search.usable
+    trial = work.single.active
     least_static = math.inf
     for k in range(len(usable)):
         least_static = min(least_static, costs.static[k])
@@ -118,7 +120,9 @@ def _dual_ceiling(work: Workspace, i: int, active: Mask, prices: Real, uplink: f
     Spending λ = Σ ν_k p_k buys an SINR of at most Σ λ a_k² / (ν_k + λ d_k), which lies below its tangent at `uplink`.
     With one antenna, the ceiling is tight at the prices and the uplink power of the UE's best beams.
     """
-    slot, costs, demand = work.slot, work.costs, work.slot.demand
+    slot = work.slot
+    costs = work.costs
+    demand = work.slot.demand
     if demand.queues[i] == 0.0:
         return -math.inf
     gain = 1e-100
@@ -148,7 +152,8 @@ def _try_set(work: Workspace, i: int, most: float, point: Point, beams: Complex)
 @shared
 def _try_ue(work: Workspace, i: int, active: Mask, prices: Real, point: Point, beams: Complex) -> None:
     """Make UE i alone on `active` the answer if that is better. Each of its antennas is a start for its receiver."""
-    single, static = work.single, _static_cost(work, active)
+    single = work.single
+    static = _static_cost(work, active)
     to_beat = (point.value[0] + static) * (1.0 + _LEAST_GAIN)
     if _dual_ceiling(work, i, active, prices, point.uplink[i]) <= to_beat:
         return
@@ -185,7 +190,8 @@ def _solve_from_receiver(work: Workspace, i: int, active: Mask) -> tuple[float, 
 @routine
 def _measure_links(work: Workspace, i: int, active: Mask) -> None:
     """Fill in the channel behind the receiver, a and d. An RRH that is off has no link."""
-    single, channel = work.single, work.slot.channel
+    single = work.single
+    channel = work.slot.channel
     N, K, M, _ = channel.shape
     for k in range(K):
         gain = 0.0
@@ -223,7 +229,8 @@ def _follow_path(work: Workspace, uplink: float) -> tuple[float, float]:
 
     Once it is known which RRHs are at their limits, y·n = S is a quadratic in y. The first guess is that none is.
     """
-    single, costs = work.single, work.costs
+    single = work.single
+    costs = work.costs
     K = len(single.links)
     equaliser = math.inf
     for _ in range(K + 2):
@@ -266,7 +273,9 @@ def _match_beams(work: Workspace, i: int) -> None:
 @routine
 def _turn_receiver(work: Workspace, i: int) -> float:
     """Make the receiver the MMSE one for the beams at hand, and return the sine of its turn."""
-    single, channel, reception = work.single, work.slot.channel, work.reception
+    single = work.single
+    channel = work.slot.channel
+    reception = work.reception
     N, K, M, _ = channel.shape
     fill(reception.received, 0j)
     for k in range(K):
@@ -283,7 +292,8 @@ def _turn_receiver(work: Workspace, i: int) -> float:
 @routine
 def _rank_rrhs(work: Workspace, i: int) -> int:
     """Rank the usable RRHs by the gain that they give UE i for a watt's price, and return how many there are."""
-    ranking, merits = work.single.ranking, work.single.merits
+    ranking = work.single.ranking
+    merits = work.single.merits
     count = 0
     for k in range(len(ranking)):
         if work.search.usable[k]:

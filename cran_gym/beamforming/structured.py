@@ -85,7 +85,8 @@ def structured_beamformers(
 
 def _behind_receivers(scenario: "Scenario", channel: Complex, active: Mask) -> Complex:
     """(B, I, K, M): a UE with several antennas is planned for with a receiver fixed on its strongest direction."""
-    channel, active = np.array(channel, order="C"), np.array(active, order="C")
+    channel = np.array(channel, order="C")
+    active = np.array(active, order="C")
     batch = make_batch(scenario, np.ones(channel.shape[:2]), channel, np.zeros((1, active.shape[1])), active)
     run_batch(batch, _combine_all, exact=True)
     return batch.beamformers
@@ -155,13 +156,17 @@ def _form(
     A = S = 0
     most = 0.0
     for k in range(K):
-        work.rrhs[A], work.limits[A], most = k, limits[k], max(most, limits[k])
+        work.rrhs[A] = k
+        work.limits[A] = limits[k]
+        most = max(most, limits[k])
         A += active[k]
     for i in range(I if A else 0):
         if target_nats[i] > 0.0:
-            work.ues[S], work.target_sinr[S] = i, math.expm1(min(target_nats[i], _MOST_NATS))
+            work.ues[S] = i
+            work.target_sinr[S] = math.expm1(min(target_nats[i], _MOST_NATS))
             S += 1
-    H, W = shaped(work.channel, (A, M, S)), shaped(work.beams, (A, M, S))
+    H = shaped(work.channel, (A, M, S))
+    W = shaped(work.beams, (A, M, S))
     for s in range(S):
         for a in range(A):
             for m in range(M):
@@ -175,7 +180,8 @@ def _form(
 def _aim(work: StructuredWorkspace, H: Complex, most: float, W: Complex) -> None:
     """Set the beams' directions. No UE's uplink power exceeds `most`."""
     A, M, S = H.shape
-    E, mix = shaped(work.inverse, (S, S)), shaped(work.mix, (S, S))
+    E = shaped(work.inverse, (S, S))
+    mix = shaped(work.mix, (S, S))
     pack_gram(shaped(H, (A * M, S)), E, work.gram)
     for i in range(S):
         work.gains[i] = work.gram[i * S + i]
@@ -206,7 +212,8 @@ def _scale(work: StructuredWorkspace, H: Complex, W: Complex) -> None:
         work.factors[i] = 0.0
     for _ in range(1 + _PASSES):
         for i in range(S):
-            noise, largest = 1.0, work.largest_factors[i]
+            noise = 1.0
+            largest = work.largest_factors[i]
             for j in range(S):
                 noise += work.factors[j] * abs2(received[i, j]) if j != i else 0.0
             work.next_factors[i] = min(work.target_sinr[i] * noise / abs2(received[i, i]), largest) if largest else 0.0

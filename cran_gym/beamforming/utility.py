@@ -61,7 +61,8 @@ def marginal_weight(demand: Demand, i: int, threshold: float, guess: float) -> f
 
     A `guess` near q saves time, and any other does no harm.
     """
-    first, last = demand.first_weights[i], demand.last_weights[i]
+    first = demand.first_weights[i]
+    last = demand.last_weights[i]
     if not demand.exact or first <= threshold:
         return first
     emptying = threshold * demand.most_growth[i]
@@ -75,7 +76,8 @@ def surplus_at(demand: Demand, i: int, threshold: float, weight: float) -> float
         return 0.0
     if not demand.exact:
         return weight * math.log(weight / threshold) - (weight - threshold)
-    first, last = demand.first_weights[i], max(weight, demand.last_weights[i])
+    first = demand.first_weights[i]
+    last = max(weight, demand.last_weights[i])
     return (first - last) * (first + last) * (0.5 / demand.declines[i]) - (weight - threshold)
 
 
@@ -92,7 +94,8 @@ def _partial_weight(first: float, last: float, decline: float, threshold: float,
     least = max(last, threshold)
     weight = max(least, guess)
     for _ in range(_MOST_STEPS):
-        residual, slope = first - weight - decline * math.log(weight / threshold), weight + decline
+        residual = first - weight - decline * math.log(weight / threshold)
+        slope = weight + decline
         curvature = slope + 0.5 * max(residual, -slope)
         change = residual * curvature / (weight * curvature + decline * slope)
         weight = max(weight * (1.0 + change), least)

@@ -51,6 +51,8 @@ class ScaledSlots(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """The estimate of B slots, each under one active set."""
+
     error: np.ndarray  # (B, I) E_ii
     ue_cost_w: np.ndarray  # (B, I) the power that the UE draws, plus its drift
     cost_w: np.ndarray  # (B,) with the static and wake-up power

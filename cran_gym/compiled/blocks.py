@@ -16,7 +16,8 @@ from numba.extending import lower_builtin, type_callable
 
 # The complex numbers in each register of a block, widest block first. Three registers hide the multiply-add's latency.
 _BLOCKS = ((2, 2, 2), (2, 2), (2,), (1,))
-_WORD, _LANE = ir.IntType(64), ir.IntType(32)
+_WORD = ir.IntType(64)
+_LANE = ir.IntType(32)
 _FUSE = ("contract",)
 
 
@@ -84,7 +85,9 @@ class _Array:
 
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
         array = context.make_array(kind)(context, builder, value)
-        self._builder, self._data, self._layout = builder, array.data, kind.layout
+        self._builder = builder
+        self._data = array.data
+        self._layout = kind.layout
         self.shape, self._strides = (cgutils.unpack_tuple(builder, each) for each in (array.shape, array.strides))
 
     def _address(self, kind: Any, index: tuple[Any, ...]) -> Any:

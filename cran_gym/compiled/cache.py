@@ -46,7 +46,8 @@ class KernelCache(NullCache):
             content = (self._folder / self._file_name(signature, context)).read_bytes()
         except OSError:
             return None
-        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        checksum = content[:_CHECKSUM_BYTES]
+        code = content[_CHECKSUM_BYTES:]
         if hashlib.sha256(code).digest() != checksum:
             return None
         return CompileResult._rebuild(context, *pickle.loads(code))

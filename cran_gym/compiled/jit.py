@@ -88,7 +88,9 @@ class _KernelLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         options = llvmlite.binding.create_pipeline_tuning_options(speed_level=3)
         # Our loops are short. Working on several vectors at once would multiply their code and seldom be reached.
-        options.loop_vectorization, options.loop_interleaving, options.slp_vectorization = True, False, False
+        options.loop_vectorization = True
+        options.loop_interleaving = False
+        options.slp_vectorization = False
         builder = llvmlite.binding.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 
@@ -98,7 +100,8 @@ class _RoutineLibrary(_KernelLibrary):
 
     def finalize(self) -> None:
         linked: list[Any] = vars(self)["_linking_libraries"]
-        self.callees, self._linking_libraries = list(dict.fromkeys(linked)), list[Any]()
+        self.callees = list(dict.fromkeys(linked))
+        self._linking_libraries = list[Any]()
         super().finalize()
 
     def _optimize_final_module(self) -> None:

@@ -61,7 +61,8 @@ def _teach_numba(function: Callable[..., Any]) -> None:
 
     @lower_builtin(function, types.VarArg(types.Any))
     def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        target, kinds = link(signature.args), (signature.return_type, signature.args)
+        target = link(signature.args)
+        kinds = (signature.return_type, signature.args)
         context.active_code_library._reload_init.add(target)
         callee = cgutils.get_or_insert_function(
             builder.module, context.call_conv.get_function_type(*kinds), target.symbol

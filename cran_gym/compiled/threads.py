@@ -65,7 +65,8 @@ def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = _LEA
     if threads == 1:
         work(0, size)
         return
-    lock, taken = threading.Lock(), 0
+    lock = threading.Lock()
+    taken = 0
 
     def drain() -> None:
         # Chunks shrink towards the end, so that the threads finish together although solves differ in length.

@@ -93,7 +93,8 @@ def decode_actions(
     `limits_w` (2, K) holds P_k and the limit on the beams, and `ready` (B, K) the RRHs that can transmit. `scratch` is
     (2·K·M,). Each loop runs along a row of that length, so that it can use vector instructions.
     """
-    K, (B, I, width) = commands.shape[1], beams.shape
+    K = commands.shape[1]
+    B, I, width = beams.shape
     for b in range(B):
         weights = actions[b, K:]
         for n in range(width):

@@ -15,7 +15,8 @@ class Reporter:
     """Reports on a batch, or on its one env, whose scalars are Python's unless `array_info` is set."""
 
     def __init__(self, batched: bool, array_info: bool, sleep_levels: bool) -> None:
-        self._batched, self._numbers = batched, not (batched or array_info)
+        self._batched = batched
+        self._numbers = not (batched or array_info)
         self._names = [name for name in TOTALS + PER_UE + PER_RRH if sleep_levels or name not in OF_SLEEP_LEVELS]
         # One call takes all the rows of an array, because a single env's step has no time for a loop.
         envs = slice(None) if batched else 0

@@ -86,7 +86,8 @@ def observe(queues: np.ndarray, channel: np.ndarray, active: np.ndarray | None, 
 
     `queues` is (B, I) and `channel` (B, I·N·K·M). `active` (B, K), if given, and `more` fields of `State` join them.
     """
-    qsi, csi = np.empty(queues.shape, np.float32), np.empty((len(channel), 2 * channel.shape[1]), np.float32)
+    qsi = np.empty(queues.shape, np.float32)
+    csi = np.empty((len(channel), 2 * channel.shape[1]), np.float32)
     run_on_envs(_compress, queues, channel, qsi, csi)
     observation = {"csi": csi, "qsi": qsi}
     if active is not None:
@@ -124,7 +125,8 @@ def decode_observation(observation: Mapping[str, Any], scenario: "Scenario") -> 
     qsi = _part(observation, "qsi")
     batch = leading_axis("The observation's qsi", qsi, (scenario.n_ue,))
     csi = _part(observation, "csi", (*batch, 2 * entries))
-    queues, channel = np.empty(qsi.shape), np.empty((*batch, *scenario.channel_shape), np.complex128)
+    queues = np.empty(qsi.shape)
+    channel = np.empty((*batch, *scenario.channel_shape), np.complex128)
     if not _expand(qsi.ravel(), csi.ravel(), queues.ravel(), channel.ravel()):
         raise InputError(_OUTSIDE)
     more = {
@@ -141,7 +143,8 @@ def decode_observation(observation: Mapping[str, Any], scenario: "Scenario") -> 
 
 def _stretch(observation: Mapping[str, Any], part: _Part, batch: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
     """Invert `_squash`."""
-    shown, values = _part(observation, part.key, (*batch, math.prod(shape))), np.empty((*batch, *shape))
+    shown = _part(observation, part.key, (*batch, math.prod(shape)))
+    values = np.empty((*batch, *shape))
     if not _unsquash(shown.ravel(), part.divisor, part.is_count, part.is_signed, values.ravel()):
         raise InputError(_OUTSIDE)
     return values
@@ -180,7 +183,8 @@ def _expand(qsi: np.ndarray, csi: np.ndarray, queues: np.ndarray, channel: np.nd
     for n in range(len(csi)):
         inside &= abs(csi[n]) <= _CSI_HIGH
     for n in range(len(channel) if inside else 0):
-        real, imag = np.float64(csi[2 * n]), np.float64(csi[2 * n + 1])
+        real = np.float64(csi[2 * n])
+        imag = np.float64(csi[2 * n + 1])
         size = math.sqrt(real * real + imag * imag) + 1e-300
         stretch = expm1(_CSI_DIVISOR * size) / size
         channel[n] = complex(real * stretch, imag * stretch)

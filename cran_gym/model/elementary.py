@@ -59,7 +59,8 @@ def log(x: float) -> float:
 def expm1(x: float) -> float:
     """Return eˣ − 1 for 0 ≤ x < 700. With x = n·ln 2 + r, that is 2ⁿ·(eʳ − 1) + (2ⁿ − 1)."""
     n = np.int32(x / _LN_2 + 0.5)
-    r, power = x - n * _LN_2, np.uint64(np.uint64(n + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
+    r = x - n * _LN_2
+    power = np.uint64(np.uint64(n + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
     return power * r * _polynomial(_EXPM1_OVER_X, r) + (power - 1.0)
 
 

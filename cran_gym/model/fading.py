@@ -87,7 +87,8 @@ class PluginFading(Fading):
 
     def __init__(self, layout: Layout, models: PluginBatch, shape: tuple[int, ...]) -> None:
         super().__init__(layout)
-        self._models, self._shape = models, shape
+        self._models = models
+        self._shape = shape
 
     def _coefficients(self) -> np.ndarray:
         return self._models.draw(np.complex128, self._shape).reshape(self.channel.shape)

@@ -66,7 +66,9 @@ def measure_links(
         multi_antenna: As in `slot_sinrs`.
         per_ue: That table of the `Outcome`.
     """
-    (I, L), K, antenna_noise = beams.shape, len(links.quantisation), links.antenna_noise[row]
+    I, L = beams.shape
+    K = len(links.quantisation)
+    antenna_noise = links.antenna_noise[row]
     M = L // K
     for k in range(K):
         beams_w = 0.0

@@ -28,7 +28,9 @@ class Plugin:
     """
 
     def __init__(self, field: str, source: str | type, call: str = "self") -> None:
-        self._field, self._source, self._call = field, source, call
+        self._field = field
+        self._source = source
+        self._call = call
         self._model = load_object(source) if isinstance(source, str) else source
         self.name = f"{field} model {getattr(self._model, '__name__', source)}"
         if not _is_model(self._model):

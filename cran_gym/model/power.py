@@ -61,7 +61,10 @@ class Power:
     def reset(self, streams: Streams) -> None:
         """Put every RRH into micro sleep."""
         rrhs = self.rrhs
-        rrhs.level[:], rrhs.ramp_slots[:], rrhs.idle_slots[:], rrhs.ready[:] = MICRO, 0, 0, True
+        rrhs.level[:] = MICRO
+        rrhs.ramp_slots[:] = 0
+        rrhs.idle_slots[:] = 0
+        rrhs.ready[:] = True
 
     def load_state(self, state: State) -> None:
         """Put the RRHs at the levels and in the ramps of a checked batch of states."""
@@ -90,7 +93,8 @@ class PluginPower(Power):
     def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
         assert scenario.power_model is not None
-        self._scenario, self._plugin = scenario, Plugin("power", scenario.power_model, "self, slot")
+        self._scenario = scenario
+        self._plugin = Plugin("power", scenario.power_model, "self, slot")
 
     def reset(self, streams: Streams) -> None:
         super().reset(streams)
@@ -127,23 +131,29 @@ def draw_power(
     """
     n_active = n_woken = 0
     for k in range(len(commands)):
-        command, level, ramp = commands[k], rrhs.level[b, k], rrhs.ramp_slots[b, k]
+        command = commands[k]
+        level = rrhs.level[b, k]
+        ramp = rrhs.ramp_slots[b, k]
         if ramp == 0 and command < level and rrhs.ramp_length[level] > 0:
             # The RRH starts to wake. It counts as being at its sleep level until the ramp is over.
             ramp = rrhs.ramp_length[level]
         elif ramp == 0 and command != level:
             # The RRH is at the new level at once. If that level has a ramp, it starts now.
-            level, ramp = command, -int(rrhs.ramp_length[command])
+            level = command
+            ramp = -int(rrhs.ramp_length[command])
         active = level == TRANSMIT
         woken = active and rrhs.level[b, k] != TRANSMIT
         power_w = rrhs.sleep_w[level] + (ramp != 0) * rrhs.ramp_w[level]
         if active:
             power_w = rrhs.static_w[k] + radiated_w[k] / rrhs.efficiency[k] + woken * rrhs.wakeup_w
-        per_rrh[ACTIVE, b, k], per_rrh[RRH_POWER, b, k] = active, power_w
-        per_rrh[LEVEL, b, k], per_rrh[RAMP, b, k] = level, ramp
+        per_rrh[ACTIVE, b, k] = active
+        per_rrh[RRH_POWER, b, k] = power_w
+        per_rrh[LEVEL, b, k] = level
+        per_rrh[RAMP, b, k] = ramp
         n_active += active
         n_woken += woken
-    totals[N_ACTIVE, b], totals[N_WOKEN, b] = n_active, n_woken
+    totals[N_ACTIVE, b] = n_active
+    totals[N_WOKEN, b] = n_woken
 
 
 @inlined

@@ -136,7 +136,8 @@ class PluginQueues(Queues):
     def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
         assert scenario.queue_model is not None
-        self._scenario, self._plugin = scenario, Plugin("queue", scenario.queue_model, "self, slot")
+        self._scenario = scenario
+        self._plugin = Plugin("queue", scenario.queue_model, "self, slot")
 
     def reset(self, streams: Streams) -> None:
         super().reset(streams)

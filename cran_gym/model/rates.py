@@ -117,8 +117,10 @@ def _received(channel_rows: np.ndarray, beam_rows: np.ndarray, L: int, n: int, j
     """Return what the UE's antenna n hears of beam j: the product of these two rows that `_split` has written."""
     real = imag = 0.0
     for antenna in range(L):
-        a, b = channel_rows[np.uint64(2 * n * L + antenna)], channel_rows[np.uint64((2 * n + 1) * L + antenna)]
-        c, d = beam_rows[np.uint64(2 * j * L + antenna)], beam_rows[np.uint64((2 * j + 1) * L + antenna)]
+        a = channel_rows[np.uint64(2 * n * L + antenna)]
+        b = channel_rows[np.uint64((2 * n + 1) * L + antenna)]
+        c = beam_rows[np.uint64(2 * j * L + antenna)]
+        d = beam_rows[np.uint64((2 * j + 1) * L + antenna)]
         real += a * c - b * d
         imag += a * d + b * c
     return complex(real, imag)
@@ -177,12 +179,15 @@ def _factor_noise(channel: np.ndarray, noise: float, antenna_noise: np.ndarray, 
 def _add_interferer(factor: np.ndarray, N: int) -> None:
     """Update C so that C Cᴴ gains x xᴴ, by Givens rotations. `factor` holds C and x as in `_mmse_sinr`."""
     for column in range(N):
-        pivot, head = _get(factor, column * N + column).real, _get(factor, N * N + column)
+        pivot = _get(factor, column * N + column).real
+        head = _get(factor, N * N + column)
         length = math.sqrt(pivot * pivot + head.real * head.real + head.imag * head.imag)
-        cosine, sine = pivot / length, head * (1.0 / length)
+        cosine = pivot / length
+        sine = head * (1.0 / length)
         _put(factor, column * N + column, length + 0j)
         for n in range(column + 1, N):
-            c, x = _get(factor, column * N + n), _get(factor, N * N + n)
+            c = _get(factor, column * N + n)
+            x = _get(factor, N * N + n)
             _put(factor, column * N + n, cosine * c + sine.conjugate() * x)
             _put(factor, N * N + n, cosine * x - sine * c)
 
@@ -208,4 +213,5 @@ def _get(pairs: np.ndarray, index: int) -> complex:
 @inlined
 def _put(pairs: np.ndarray, index: int, value: complex) -> None:
     """Write a complex number where `_get` reads it."""
-    pairs[2 * index], pairs[2 * index + 1] = value.real, value.imag
+    pairs[2 * index] = value.real
+    pairs[2 * index + 1] = value.imag

@@ -36,10 +36,13 @@ class Simulator:
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         check_batch_size(size, math.prod(scenario.channel_shape), scenario.csi_delay_slots)
-        self.scenario, self.size = scenario, int(size)
-        self._fading_plugin, self._traffic_plugin = fading_plugin(scenario), traffic_plugin(scenario)
+        self.scenario = scenario
+        self.size = int(size)
+        self._fading_plugin = fading_plugin(scenario)
+        self._traffic_plugin = traffic_plugin(scenario)
         self._slot_model = SlotModel(scenario, self.size)
-        self.queues, self.rrhs = self._slot_model.queues, self._slot_model.power.rrhs
+        self.queues = self._slot_model.queues
+        self.rrhs = self._slot_model.power.rrhs
         self._optional = optional_shapes(scenario)
         self.running = False
 

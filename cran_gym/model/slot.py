@@ -162,7 +162,9 @@ def _settle(
     for k in range(per_rrh.shape[2]):
         power_w += per_rrh[RRH_POWER, b, k]
     for i in range(per_ue.shape[2]):
-        queue, backlog, admitted = networks.buffers.backlog[b, i], per_ue[BACKLOG, b, i], per_ue[ADMITTED, b, i]
+        queue = networks.buffers.backlog[b, i]
+        backlog = per_ue[BACKLOG, b, i]
+        admitted = per_ue[ADMITTED, b, i]
         # ½(Q'² − Q²) as ½(Q' − Q)(Q' + Q), because subtracting the squares of long queues would lose digits.
         drift += 0.5 * (admitted - per_ue[SERVED, b, i] - per_ue[LATE, b, i]) * (backlog + queue)
         bound += queue * (admitted - networks.buffers.mbit_per_rate * per_ue[RATES, b, i])
@@ -174,6 +176,9 @@ def _settle(
     penalty = networks.V * (power_w + networks.w_per_lost_mbit * late) + networks.refusal_price * refused
     congestion = bound if networks.bound_reward else drift
     totals[REWARD, b] = -(cost_w if networks.cost_reward else congestion + penalty)
-    totals[POWER, b], totals[DRIFT, b], totals[COST, b], totals[LOST, b] = power_w, drift, cost_w, late + refused
+    totals[POWER, b] = power_w
+    totals[DRIFT, b] = drift
+    totals[COST, b] = cost_w
+    totals[LOST, b] = late + refused
     if keep:
         advance_levels(networks.rrhs, b, per_rrh)

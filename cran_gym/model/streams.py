@@ -127,7 +127,9 @@ def next_uniform(keys: np.ndarray, b: int) -> float:
 @inlined
 def _poisson_by_product(keys: np.ndarray, b: int, mean: float) -> float:
     """Draw a Poisson count from stream b by Knuth's method: the number of exponential waits that fit into `mean`."""
-    count, product, least = 0.0, next_uniform(keys, b), math.exp(-mean)
+    count = 0.0
+    product = next_uniform(keys, b)
+    least = math.exp(-mean)
     while product > least:
         count += 1.0
         product *= next_uniform(keys, b)
@@ -143,7 +145,8 @@ def _poisson_by_rejection(keys: np.ndarray, b: int, mean: float) -> float:
     width = 0.931 + 2.53 * math.sqrt(mean)
     tail = -0.059 + 0.02483 * width
     while True:
-        u, v = next_uniform(keys, b) - 0.5, next_uniform(keys, b)
+        u = next_uniform(keys, b) - 0.5
+        v = next_uniform(keys, b)
         edge = 0.5 - abs(u)
         count = np.floor((2.0 * tail / edge + width) * u + mean + 0.43)
         if edge >= 0.07 and v <= 0.9277 - 3.6224 / (width - 2.0):

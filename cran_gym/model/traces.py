@@ -57,18 +57,21 @@ class ChannelReplay(_Replay):
 
     def __init__(self, scenario: "Scenario", rng: np.random.Generator) -> None:
         assert scenario.channel_trace is not None
-        self._spec, self._shape = scenario.channel_trace, scenario.channel_shape
+        self._spec = scenario.channel_trace
+        self._shape = scenario.channel_shape
         self._scale = 10 ** ((self._spec.gain_db + 30 - scenario.noise_dbm) / 20)
         n_times, pool_size = self._data.gains.shape[:2]
         n_ue = scenario.n_ue
         start = int(rng.integers(n_times)) if self._spec.start is None else self._spec.start
         if self._data.walking:
             # The trace follows one moving UE. Every UE of the env plays it, from evenly spread starts.
-            self._ues, self._times = np.zeros(n_ue, int), start + np.arange(n_ue) * n_times // n_ue
+            self._ues = np.zeros(n_ue, int)
+            self._times = start + np.arange(n_ue) * n_times // n_ue
         else:
             # Which UEs there are is part of the layout, although `rng` is the fading's.
             layout_rng = rng if scenario.layout_seed is None else np.random.default_rng(scenario.layout_seed)
-            self._ues, self._times = _from_pool(pool_size, n_ue, layout_rng), np.full(n_ue, start)
+            self._ues = _from_pool(pool_size, n_ue, layout_rng)
+            self._times = np.full(n_ue, start)
 
     @cached_property
     def _data(self) -> Channels:
@@ -102,9 +105,12 @@ class TrafficReplay(_Replay):
 
     def __init__(self, scenario: "Scenario", rng: np.random.Generator) -> None:
         assert scenario.traffic_trace is not None
-        self._spec, self._slot_s, self._means_mbit = scenario.traffic_trace, scenario.slot_s, scenario.ue_arrival_mbit
+        self._spec = scenario.traffic_trace
+        self._slot_s = scenario.slot_s
+        self._means_mbit = scenario.ue_arrival_mbit
         self._stride_s = scenario.slot_s * (self._spec.speedup or 1)
-        curves, n_ue = self._data.curves, scenario.n_ue
+        curves = self._data.curves
+        n_ue = scenario.n_ue
         duration_s = max(curve.duration_s for curve in curves)
         share_a_curve = len(curves) == 1
         # Each UE starts at the origin plus its fraction of the trace's duration.

@@ -98,7 +98,8 @@ class WithXrUes:
     """Any traffic, but XR for the first UEs."""
 
     def __init__(self, others: Traffic, xr: Xr) -> None:
-        self._others, self._xr = others, xr
+        self._others = others
+        self._xr = xr
 
     def draw(self) -> np.ndarray:
         frames = self._xr.draw()
@@ -110,7 +111,8 @@ class PluginTraffic:
     """A user's model, or a trace."""
 
     def __init__(self, models: PluginBatch, n_ue: int) -> None:
-        self._models, self._n_ue = models, n_ue
+        self._models = models
+        self._n_ue = n_ue
 
     def draw(self) -> np.ndarray:
         return self._models.draw_amounts((self._n_ue,))

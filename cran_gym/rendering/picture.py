@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
 # Video codecs want multiples of 16.
-WIDTH, HEIGHT, DPI = 960, 544, 100
+WIDTH = 960
+HEIGHT = 544
+DPI = 100
 AWAKE: dict[str, Any] = {"marker": "^", "mfc": "#0b3c6f", "mec": "white", "mew": 0.6}
 ASLEEP: dict[str, Any] = {"marker": "^", "mfc": "white", "mec": "#6b6b6b", "mew": 1.0}
 # By level. Without sleep levels only the first two occur.
@@ -32,11 +34,14 @@ LEVELS: dict[str, dict[str, Any]] = {
     "deep": ASLEEP | {"marker": "v", "mfc": "#c4c4c4", "mec": "#c4c4c4"},
 }
 UE: dict[str, Any] = {"marker": "o", "mfc": "#f5b041", "mec": "#222222", "mew": 0.8}
-LINK_RGB, CURVE_COLOUR, URGENT = (0.11, 0.42, 0.66), "#0b3c6f", "#8b1a1a"
+LINK_RGB = (0.11, 0.42, 0.66)
+CURVE_COLOUR = "#0b3c6f"
+URGENT = "#8b1a1a"
 # Links are drawn from the largest power limit down to this far below it.
 LINK_RANGE_DB = 40.0
 # With many links, only each UE's strongest are drawn, or they would hide the map.
-MAX_LINKS, LEAST_LINKS_PER_UE = 100, 2
+MAX_LINKS = 100
+LEAST_LINKS_PER_UE = 2
 MAX_NUMBERED = 30
 STYLE = {"font.size": 9, "axes.titlesize": 10, "axes.spines.top": False, "axes.spines.right": False}
 
@@ -51,34 +56,37 @@ class Picture:
             self._figure = Figure((WIDTH / DPI, HEIGHT / DPI), DPI)
             self._canvas = FigureCanvasAgg(self._figure)
             self._map = _Map(self._figure.add_axes((0.06, 0.135, 0.8 * HEIGHT / WIDTH, 0.8)), scenario)
-            self._queues, power, delay = (self._figure.add_axes((0.6, y, 0.375, 0.195)) for y in (0.74, 0.415, 0.09))
+            self._queues = self._add_panel(bottom=0.74)
             self._bars = _add_queue_bars(self._queues, scenario)
             labelled = scenario.n_ue if scenario.has_deadlines and scenario.n_ue <= MAX_NUMBERED else 0
             self._deadlines = [self._queues.text(ue, 0, "", ha="center", va="bottom", size=7) for ue in range(labelled)]
-            self._power = _Curve(power, "Network power (W)")
-            self._delay = _Curve(
-                delay,
-                "Late data (%), so far"
-                if scenario.has_deadlines
-                else f"Delay (slots), over the last {DELAY_WINDOW_SLOTS}",
-            )
+            self._power = _Curve(self._add_panel(bottom=0.415), "Network power (W)")
+            delay_title = f"Delay (slots), over the last {DELAY_WINDOW_SLOTS}"
+            if scenario.has_deadlines:
+                delay_title = "Late data (%), so far"
+            self._delay = _Curve(self._add_panel(bottom=0.09), delay_title)
         self._changing = [*self._map.artists, self._bars, *self._deadlines, *self._power.artists, *self._delay.artists]
         for artist in self._changing:
             artist.set_animated(True)
+
+    def _add_panel(self, bottom: float) -> Axes:
+        """One of the three plots on the right. `bottom` is its place as a share of the frame's height."""
+        return self._figure.add_axes((0.6, bottom, 0.375, 0.195))
 
     def draw(self, snapshot: Snapshot, history: History) -> np.ndarray:
         """The frame, as (HEIGHT, WIDTH, 3) bytes."""
         self._map.update(snapshot)
         self._update_queues(snapshot, history.peak_backlog_mbit)
         self._power.update(history.slots, history.power_w, float(self._scenario.rrh_static_power_w.sum()))
-        self._delay.update(
-            history.slots, history.late_pct if self._scenario.has_deadlines else history.delay_slots, 2.0
-        )
+        delay = history.late_pct if self._scenario.has_deadlines else history.delay_slots
+        self._delay.update(history.slots, delay, least_top=2.0)
+        # The background is drawn again only when an axis has changed.
         key = tuple((axes.get_xlim(), axes.get_ylim(), axes.axison) for axes in self._figure.axes)
         if key != self._background_key:
             with matplotlib.style.context(["default", STYLE]):
                 self._canvas.draw()
-            self._background, self._background_key = self._canvas.copy_from_bbox(self._figure.bbox), key
+            self._background = self._canvas.copy_from_bbox(self._figure.bbox)
+            self._background_key = key
         self._canvas.restore_region(self._background)
         for artist in self._changing:
             self._figure.draw_artist(artist)
@@ -102,7 +110,7 @@ def _add_queue_bars(axes: Axes, scenario: "Scenario") -> PolyCollection:
     n_ue = scenario.n_ue
     bars = PolyCollection([], facecolors=UE["mfc"], edgecolors="#222222", linewidths=min(0.8, 20 / n_ue))
     axes.add_collection(bars)
-    axes.set_title("Queues (Mbit)" + ", with the slots left" * scenario.has_deadlines, loc="left")
+    axes.set_title("Queues (Mbit), with the slots left" if scenario.has_deadlines else "Queues (Mbit)", loc="left")
     axes.set_xlabel("UE", labelpad=1)
     axes.set_xlim(-0.6, n_ue - 0.4)
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
@@ -137,7 +145,9 @@ class _Curve:
         # The axis moves on in jumps, which keeps it readable and the background reusable.
         jump = SHOWN_SLOTS // 4
         end = max(SHOWN_SLOTS, jump * math.ceil(slots.max(initial=0) / jump))
-        slots, values = slots[slots >= end - SHOWN_SLOTS], values[slots >= end - SHOWN_SLOTS]
+        is_shown = slots >= end - SHOWN_SLOTS
+        slots = slots[is_shown]
+        values = values[is_shown]
         self._line.set_data(slots, values)
         self._line.set_markevery([-1] if len(slots) else None)
         self._axes.set_xlim(end - SHOWN_SLOTS, end)
@@ -149,18 +159,18 @@ class _Map:
     """RRHs, UEs and the links between them. Without positions, RRHs stand in one row and UEs in another."""
 
     def __init__(self, axes: Axes, scenario: "Scenario") -> None:
-        self._axes, self._scenario = axes, scenario
+        self._axes = axes
+        self._scenario = scenario
         self._full_power_w = float(scenario.rrh_max_power_w.max())
         size = float(np.clip(60 / math.sqrt(scenario.n_rrh + scenario.n_ue), 4, 13))
         numbered = scenario.n_ue if scenario.n_ue <= MAX_NUMBERED else 0
         self._links = LineCollection([], capstyle="round")
         axes.add_collection(self._links)
         self._levels = LEVELS if scenario.has_sleep_levels else {"awake": AWAKE, "asleep": ASLEEP}
-        marks = [(style, (1.15 if style is AWAKE else 0.85) * size) for style in self._levels.values()]
-        *self._rrhs, self._ues = (
-            axes.plot([], [], linestyle="", markersize=points, clip_on=False, **style)[0]
-            for style, points in (*marks, (UE, 12 if numbered else 0.7 * size))
-        )
+        self._rrhs = [
+            self._add_marks(style, (1.15 if style is AWAKE else 0.85) * size) for style in self._levels.values()
+        ]
+        self._ues = self._add_marks(UE, 12 if numbered else 0.7 * size)
         ramps = range(scenario.n_rrh if scenario.has_sleep_levels else 0)
         self._ramps = [
             axes.annotate("", (0, 0), (size / 2, 0), textcoords="offset points", va="center", size=8) for _ in ramps
@@ -173,6 +183,11 @@ class _Map:
         axes.set_xlabel("m", loc="right", labelpad=0)
         axes.spines[:].set(visible=True, color="#bbbbbb")
         self._add_legend()
+
+    def _add_marks(self, style: dict[str, Any], size: float) -> Line2D:
+        """An empty set of markers, whose `size` is in points."""
+        (marks,) = self._axes.plot([], [], linestyle="", markersize=size, clip_on=False, **style)
+        return marks
 
     def _add_legend(self) -> None:
         handles = [
@@ -197,10 +212,12 @@ class _Map:
         return 0.45 + 4.2 * strength**3, 1 - (0.25 + 0.75 * strength[:, None] ** 2) * (1 - np.array(LINK_RGB))
 
     def update(self, snapshot: Snapshot) -> None:
-        rrh_xy, ue_xy = snapshot.rrh_xy, snapshot.ue_xy
+        rrh_xy = snapshot.rrh_xy
+        ue_xy = snapshot.ue_xy
         self._axes.axison = rrh_xy is not None and ue_xy is not None
         if rrh_xy is None or ue_xy is None:
-            rrh_xy, ue_xy = self._in_a_row(self._scenario.n_rrh, 0.85), self._in_a_row(self._scenario.n_ue, 0.15)
+            rrh_xy = self._in_a_row(self._scenario.n_rrh, 0.85)
+            ue_xy = self._in_a_row(self._scenario.n_ue, 0.15)
         levels = ~snapshot.active if snapshot.level is None else snapshot.level
         for level, marks in enumerate(self._rrhs):
             marks.set_data(*rrh_xy[levels == level].T)

@@ -1,7 +1,7 @@
 """An env's `render`. Recording a slot is cheap, and drawing code is imported only when a frame is asked for."""
 
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,16 @@ if TYPE_CHECKING:
 FRAMES_PER_SECOND = 10
 
 
+class _SlotTotals(NamedTuple):
+    """What the time plots need of one slot."""
+
+    power_w: float
+    backlog_mbit: float
+    admitted_mbit: float
+    late_pct: float  # of all the data that the episode has admitted so far
+    longest_queue_mbit: float
+
+
 class Renderer:
     """Keeps what a frame shows, and draws it as an array ("rgb_array").
 
@@ -22,12 +32,15 @@ class Renderer:
     """
 
     def __init__(self, scenario: "Scenario", mode: str) -> None:
-        self._scenario, self._mode = scenario, mode
+        self._scenario = scenario
+        self._mode = mode
         self._picture: Picture | None = None
         self._window: Window | None = None
         self.snapshot: Snapshot | None = None
-        self._totals: deque[tuple[float, ...]] = deque(maxlen=SHOWN_SLOTS + DELAY_WINDOW_SLOTS)
-        self._slot, self._admitted_mbit, self._late_mbit = 0, 0.0, 0.0
+        self._totals: deque[_SlotTotals] = deque(maxlen=SHOWN_SLOTS + DELAY_WINDOW_SLOTS)
+        self._slot = 0
+        self._admitted_mbit = 0.0
+        self._late_mbit = 0.0
         self._frames: list[np.ndarray] = []
         if mode == "human":
             from cran_gym.rendering.window import import_pygame
@@ -37,18 +50,29 @@ class Renderer:
     def reset(self, scenario: "Scenario") -> None:
         """Forget the episode. The next one is of `scenario`."""
         if scenario != self._scenario:
-            self._scenario, self._picture = scenario, None
-        self.snapshot, self._slot, self._frames = None, 0, []
-        self._admitted_mbit = self._late_mbit = 0.0
+            self._scenario = scenario
+            self._picture = None
+        self.snapshot = None
+        self._slot = 0
+        self._frames = []
+        self._admitted_mbit = 0.0
+        self._late_mbit = 0.0
         self._totals.clear()
 
     def record(self, snapshot: Snapshot, power_w: float, admitted_mbit: float, late_mbit: float) -> None:
         """Note the network at the start of an episode, or after a slot with these totals."""
         if self.snapshot is not None:
             self._slot += 1
-            self._admitted_mbit, self._late_mbit = self._admitted_mbit + admitted_mbit, self._late_mbit + late_mbit
-            late_pct, backlog = 100 * self._late_mbit / (self._admitted_mbit or np.nan), snapshot.backlog_mbit
-            self._totals.append((power_w, backlog.sum(), admitted_mbit, late_pct, backlog.max()))
+            self._admitted_mbit += admitted_mbit
+            self._late_mbit += late_mbit
+            totals = _SlotTotals(
+                power_w=power_w,
+                backlog_mbit=snapshot.backlog_mbit.sum(),
+                admitted_mbit=admitted_mbit,
+                late_pct=100 * self._late_mbit / (self._admitted_mbit or np.nan),
+                longest_queue_mbit=snapshot.backlog_mbit.max(),
+            )
+            self._totals.append(totals)
         self.snapshot = snapshot._replace(slot=self._slot)
         if self._mode == "human":
             self.render()
@@ -57,15 +81,18 @@ class Renderer:
 
     def history(self) -> History:
         """What the two time plots show."""
-        if not self._totals:
-            return History(np.empty(0), np.empty(0), np.empty(0), np.empty(0), 0.0)
-        power_w, backlog, admitted, late_pct, peaks = np.array(self._totals).T
-        window = np.ones(DELAY_WINDOW_SLOTS)
-        held, came = (np.convolve(values, window)[: len(values)] for values in (backlog, admitted))
+        # By Little's law, the delay over a window is the data held in it divided by the data that came.
+        held = _window_sums([totals.backlog_mbit for totals in self._totals])
+        came = _window_sums([totals.admitted_mbit for totals in self._totals])
         delay_slots = np.divide(held, came, out=np.full(len(held), np.nan), where=came > 0)
-        slots = np.arange(self._slot - len(power_w), self._slot) + 1
-        shown = slice(-SHOWN_SLOTS, None)
-        return History(slots[shown], power_w[shown], delay_slots[shown], late_pct[shown], float(peaks[shown].max()))
+        shown = list(self._totals)[-SHOWN_SLOTS:]
+        return History(
+            slots=np.arange(self._slot - len(shown), self._slot) + 1,
+            power_w=np.array([totals.power_w for totals in shown]),
+            delay_slots=delay_slots[-SHOWN_SLOTS:],
+            late_pct=np.array([totals.late_pct for totals in shown]),
+            peak_backlog_mbit=float(max((totals.longest_queue_mbit for totals in shown), default=0.0)),
+        )
 
     def render(self) -> np.ndarray | list[np.ndarray] | None:
         """The frame as (height, width, 3) bytes, the frames since the last call, or None if it went into the window."""
@@ -76,7 +103,8 @@ class Renderer:
         if self._mode == "rgb_array":
             return self._draw(self.snapshot)
         if self._mode == "rgb_array_list":
-            frames, self._frames = self._frames, []
+            frames = self._frames
+            self._frames = []
             return frames
         if self._window is None:
             from cran_gym.rendering.window import Window
@@ -97,7 +125,13 @@ class Renderer:
         """Release the figure and the window. A later `render` makes new ones."""
         if self._window is not None:
             self._window.close()
-        self._picture = self._window = None
+        self._picture = None
+        self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_picture": None, "_window": None}
+
+
+def _window_sums(values: list[float]) -> np.ndarray:
+    """For each slot, the sum of the values in the window that ends with it."""
+    return np.convolve(values, np.ones(DELAY_WINDOW_SLOTS))[: len(values)] if values else np.empty(0)

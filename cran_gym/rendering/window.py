@@ -10,6 +10,7 @@ from cran_gym.errors import install_hint
 
 
 def import_pygame() -> Any:
+    """The pygame module, or an error that says how to install it."""
     os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     try:
         import pygame
@@ -24,11 +25,13 @@ class Window:
 
     def __init__(self, frames_per_second: int) -> None:
         self._pygame = import_pygame()
-        self._clock, self._frames_per_second = self._pygame.time.Clock(), frames_per_second
+        self._clock = self._pygame.time.Clock()
+        self._frames_per_second = frames_per_second
         self.is_open = True
 
     def show(self, frame: np.ndarray) -> None:
-        pygame, size = self._pygame, frame.shape[1::-1]
+        pygame = self._pygame
+        size = frame.shape[1::-1]
         # pygame has one window for the process, which another env may have closed or resized.
         screen = pygame.display.get_surface() if pygame.display.get_init() else None
         if screen is None or screen.get_size() != size:

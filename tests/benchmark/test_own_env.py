@@ -2,11 +2,11 @@
 
 import gymnasium as gym
 import numpy as np
-import pandas as pd
 import pytest
 from gymnasium import spaces
 
 from cran_agents import evaluate
+from cran_agents.learned.checkpoints.catalog import ScenarioWarning
 from cran_gym import Interface, register_interface
 
 ENV_ID = "CRAN-CountTest-v0"
@@ -56,7 +56,7 @@ def agent_type():
 @pytest.mark.parametrize("takes_batches", [False, True])
 def test_the_agent_gets_the_interfaces_masks_in_any_process(agent_type, jobs, takes_batches):
     agent_type.takes_batches = takes_batches
-    with pytest.warns(RuntimeWarning, match="rest on trust"):
+    with pytest.warns(ScenarioWarning, match="rest on trust"):
         runs = evaluate({"mine": agent_type}, seeds=4, slots=10, warmup=2, jobs=jobs, admission_mbit=5).runs
-    pd.testing.assert_series_equal(runs["error"], pd.Series([""] * 4, name="error"), check_dtype=False)
+    assert runs["error"].tolist() == [""] * 4
     assert (runs["active_rrhs"] == 2).all()

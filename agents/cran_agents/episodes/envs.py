@@ -57,7 +57,8 @@ class Envs(ABC):
         """The actions that are allowed now, as sb3-contrib wants them, or None if the env has no masks."""
 
     def _check_scenario(self, env: Any) -> None:
-        played, upcoming = env.unwrapped.episode_scenario, env.unwrapped.scenario
+        played = env.unwrapped.episode_scenario
+        upcoming = env.unwrapped.scenario
         if not all(each is self.scenario or each == self.scenario for each in (played, upcoming)):
             raise InputError(
                 "A wrapper or the env's registration changed the scenario, which every agent must share. Leave it out."

@@ -96,7 +96,8 @@ def _state_by_state(decide: Callable[..., Decision]) -> Callable[..., Decision]:
 
 
 def _checked(decision: Any, agent: Agent) -> Decision:
-    name, (I, _, K, M) = f"{type(agent).__name__}.decide", agent.scenario.channel_shape
+    name = f"{type(agent).__name__}.decide"
+    I, _, K, M = agent.scenario.channel_shape
     if not isinstance(decision, Decision):
         raise InputError(f"{name} must return a Decision(active, beamformers), not {type(decision).__name__}.")
     active = as_switches(f"{name}: active", decision.active, (K,))

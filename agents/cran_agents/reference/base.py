@@ -9,7 +9,19 @@ import numpy as np
 
 from cran_agents.reference.agent import Agent, Decision
 from cran_gym import Scenario, State, decode_observation
-from cran_gym.beamforming import STARTS, Loops, Mask, Real, SlotBatch, Workspace, make_batch, run_batch
+from cran_gym.beamforming import (
+    INNER,
+    OUTER,
+    ROUNDS,
+    STARTS,
+    Loops,
+    Mask,
+    Real,
+    SlotBatch,
+    Workspace,
+    make_batch,
+    run_batch,
+)
 from cran_gym.envs.actions import encode_batch
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.state import checked_state
@@ -24,8 +36,9 @@ class ReferenceAgent(Agent, batched=True):
         batch = self._problem(state)
         self._fill(batch)
         if state.queues.ndim == 1:
-            return Decision(batch.active[0], batch.beamformers[0], *batch.counts[0].tolist())
-        return Decision(batch.active, batch.beamformers, *batch.counts.T)
+            counts = batch.counts[0].tolist()
+            return Decision(batch.active[0], batch.beamformers[0], counts[OUTER], counts[INNER], counts[ROUNDS])
+        return decisions_of(batch)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -33,33 +46,53 @@ class ReferenceAgent(Agent, batched=True):
         """As `Agent.predict`, but it checks only the observation. The other checks would take as long as a solve."""
         if type(self).decide is not ReferenceAgent.decide:
             return super().predict(observation)
-        seen = decode_observation(observation, self.scenario)
-        batch = self._problem(seen)
+        decoded = decode_observation(observation, self.scenario)
+        batch = self._problem(decoded)
         self._fill(batch)
-        self.iterations, actions = batch.counts, encode_batch(batch.active, batch.beamformers, self.scenario)
-        return (actions[0] if seen.queues.ndim == 1 else actions), None
+        self.iterations = batch.counts
+        actions = encode_batch(batch.active, batch.beamformers, self.scenario)
+        return (actions[0] if decoded.queues.ndim == 1 else actions), None
 
     def _problem(self, state: State) -> SlotBatch:
         """One checked state or several as a batch, in which every RRH may be on."""
-        queues, channel, was_on = state.queues, state.channel, state.active
+        queues = state.queues
+        channel = state.channel
+        was_on = state.active
         if queues.ndim == 1:
-            queues, channel, was_on = queues[None], channel[None], None if was_on is None else was_on[None]
+            queues = queues[None]
+            channel = channel[None]
+            was_on = None if was_on is None else was_on[None]
         return make_batch(self.scenario, queues, channel, self._cost_of_being_on_w(was_on))
 
     def _cost_of_being_on_w(self, was_on: Mask | None) -> Real:
-        """(B, K), or (1, K) for all slots alike. None means that all slept."""
-        static_w, wakeup_w = self.scenario.rrh_extra_power_w[None].copy(), self.scenario.wakeup_power_w
-        return static_w + wakeup_w * (1 if was_on is None else ~was_on) if wakeup_w else static_w
+        """What having each RRH on costs: (B, K), or (1, K) if that is the same in all slots.
+
+        `was_on` (B, K) says which were on in the slot before. None means that all slept.
+        """
+        static_w = self.scenario.rrh_extra_power_w[None].copy()
+        wakeup_w = self.scenario.wakeup_power_w
+        if not wakeup_w:
+            return static_w
+        return static_w + wakeup_w * (1 if was_on is None else ~was_on)
 
     @abstractmethod
     def _fill(self, batch: SlotBatch) -> None:
         """Write the decisions into `batch`."""
 
 
+def decisions_of(batch: SlotBatch) -> Decision:
+    """The decisions that have been written into `batch`, with a leading axis of slots."""
+    counts = batch.counts
+    return Decision(batch.active, batch.beamformers, counts[:, OUTER], counts[:, INNER], counts[:, ROUNDS])
+
+
 class SolverAgent(ReferenceAgent):
     """An agent whose decisions come from a compiled kernel, run on all threads."""
 
-    _exact_drift = _noisy = False
+    # Whether the objective is the exact drift, and not the paper's bound on it.
+    _exact_drift = False
+    # Whether the solver allows for noise that grows with the transmit power.
+    _noisy = False
 
     def _fill(self, batch: SlotBatch) -> None:
         run_batch(batch, self._solve, self._exact_drift, self._noisy)
@@ -116,18 +149,21 @@ class ColdWmmseAgent(WmmseAgent):
 
 
 def checked_flag(name: str, value: Any) -> bool:
+    """The option `name` if it is True or False, and otherwise an `InputError`."""
     if not isinstance(value, bool):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return value
 
 
 def checked_count(name: str, value: Any, least: int = 1) -> int:
+    """The option `name` if it is a whole number of at least `least`, and otherwise an `InputError`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) < 2**63:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
 def checked_amount(name: str, value: Any) -> float:
+    """The option `name` if it is a finite number of at least 0, and otherwise an `InputError`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0.0 <= float(value) < math.inf:
         raise InputError(f"{name} must be a finite number that is not negative, not {value!r}.")
     return float(value)

@@ -27,7 +27,8 @@ from cran_gym.beamforming import (
 from cran_gym.compiled.jit import kernel, routine
 
 # The share of an estimated loss that a solve is sure enough to confirm, with antennas in plenty and with few to spare.
-_TRUST_ROOMY, _TRUST_TIGHT = 0.6, 0.25
+_TRUST_ROOMY = 0.6
+_TRUST_TIGHT = 0.25
 
 
 class Bgs(SolverAgent):
@@ -59,7 +60,8 @@ def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, screening:
 @routine
 def select_backward(work: Workspace, screening: bool) -> None:
     """Switch RRHs off one at a time, each time the one missed least, and keep the best set seen."""
-    current, best = work.search.current, work.search.best
+    current = work.search.current
+    best = work.search.best
     try_set(work, best, True)
     copy_point(current, best)
     while total(current.active) > 1 and not (screening and past_the_peak(work, current)):
@@ -69,9 +71,15 @@ def select_backward(work: Workspace, screening: bool) -> None:
 
 @routine
 def _switch_one_off(work: Workspace, screening: bool) -> None:
-    """Solve the candidates in order of promise, until none that is left could win."""
+    """Make `work.search.current` the best set that has one RRH fewer.
+
+    The candidates are solved in order of their estimates, until none that is left could win.
+    """
     search = work.search
-    current, candidate, leader, bounds = search.current, search.candidate, search.leader, search.drop_estimates[:NO_RRH]
+    current = search.current
+    candidate = search.candidate
+    leader = search.leader
+    bounds = search.drop_estimates[:NO_RRH]
     for k in range(len(bounds)):
         bounds[k] = math.inf if current.active[k] else -math.inf
     trust = _trust(work, current) if screening else 0.0
@@ -94,7 +102,11 @@ def _switch_one_off(work: Workspace, screening: bool) -> None:
 
 @routine
 def _trust(work: Workspace, point: Point) -> float:
-    """Estimates foresee neither turning receivers nor a new choice of UEs. Where those matter they count little."""
+    """The share of an estimated loss that can be counted on at `point`. 0 means that no candidate may be skipped.
+
+    Estimates foresee neither a turn of the UEs' receivers nor a new choice of UEs, so they count little where those
+    matter.
+    """
     N, _, M, I = work.slot.channel.shape
     spare = spare_antennas(work.slot, point) - M
     if spare <= 0:
@@ -108,7 +120,8 @@ def _trust(work: Workspace, point: Point) -> float:
 @routine
 def _estimate_bounds(work: Workspace, point: Point, trust: float) -> None:
     """Set each active RRH's `drop_estimates` to the most that the value without it is expected to be."""
-    costs, estimates = work.costs, work.search.drop_estimates
+    costs = work.costs
+    estimates = work.search.drop_estimates
     measure_point(work, point, point.active)
     estimate_drops(work, point, NO_RRH, point.active, -math.inf, estimates)
     for k in range(len(point.active)):

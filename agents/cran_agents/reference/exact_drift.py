@@ -1,7 +1,8 @@
 """The strongest per-slot agent: it minimises ½Σ(max(Q − μ, 0) + mean arrival)² + V·p, not the paper's bound on it.
 
-It descends from all RRHs on by estimates alone, and then walks from set to set. A move switches one RRH on, one off,
-or both. All moves are estimated, and only those that could win are solved.
+The search has two phases. It starts with all RRHs on, and switches them off one by one, guided by estimates alone.
+Then a local search walks from set to set. Each *swap* switches one RRH on, one off, or both. All swaps are estimated,
+and only those that could win are solved. A set's *value* is the objective with its sign turned, so more is better.
 """
 
 import math
@@ -9,7 +10,7 @@ import math
 import numpy as np
 
 from cran_agents.reference.agent import Decision
-from cran_agents.reference.base import SolverAgent
+from cran_agents.reference.base import SolverAgent, decisions_of
 from cran_agents.reference.steps import keep_if_better, most_promising, submit_search
 from cran_gym import State
 from cran_gym.beamforming import (
@@ -46,7 +47,7 @@ from cran_gym.compiled.views import flat
 
 # From the best set the walk may take one step down, by this many mean static costs, to look for a higher peak.
 _STEP_DOWN = 0.3
-# At most this many moves from one set are solved.
+# At most this many swaps from one set are solved.
 _TRIES = 8
 # A gain below this share of a mean weight is within the solver's error.
 _LEAST_GAIN = 1e-3
@@ -70,7 +71,7 @@ class ExactDrift(SolverAgent):
             constants=batch.constants._replace(backlog_prices=scaled), margins=np.zeros(states.queues.shape)
         )
         self._fill(batch)
-        return Decision(batch.active, batch.beamformers, *batch.counts.T), batch.margins / self.scenario.V
+        return decisions_of(batch), batch.margins / self.scenario.V
 
     def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work)
@@ -78,6 +79,7 @@ class ExactDrift(SolverAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`."""
     for b in range(start, stop):
         load_slot(batch, b, work)
         _descend(work, work.search.best)
@@ -100,15 +102,21 @@ def _descend(work: Workspace, point: Point) -> None:
         k = _missed_least(work, point, gains)
         if not gains[k] > 0.0:
             break
-        point.active[k], gains[k] = False, -math.inf
+        point.active[k] = False
+        gains[k] = -math.inf
     _is_new(work, point.active)
     solve_and_schedule(work, work.costs, point)
 
 
 @routine
 def _missed_least(work: Workspace, point: Point, gains: Real) -> int:
-    """An RRH is missed more as others go, so its last gain bounds its next. Only the largest are estimated again."""
-    staying, leader, k = estimate_with(work, point, NO_RRH), NO_RRH, most_promising(gains)
+    """The active RRH whose switching off gains most. `gains` (K,) holds the last estimates, and is updated.
+
+    An RRH is missed more as others go, so its last gain bounds its next. Only the largest need a new estimate.
+    """
+    staying = estimate_with(work, point, NO_RRH)
+    leader = NO_RRH
+    k = most_promising(gains)
     while k != leader and gains[k] > 0.0:
         gains[k] = estimate_drop(work, point, NO_RRH, k) - staying
         if leader == NO_RRH or gains[k] >= gains[leader]:
@@ -119,8 +127,12 @@ def _missed_least(work: Workspace, point: Point, gains: Real) -> int:
 
 @routine
 def _walk(work: Workspace) -> None:
-    """Move to the best new neighbour for as long as that is better than `work.search.best`, and once more."""
-    best, current = work.search.best, work.search.current
+    """Go to the best unvisited neighbour for as long as that beats `work.search.best`, which is kept up to date.
+
+    From a set that no neighbour beats, the walk may take one step down, to see whether a better set lies beyond.
+    """
+    best = work.search.best
+    current = work.search.current
     copy_point(current, best)
     at_best = True
     while True:
@@ -128,24 +140,31 @@ def _walk(work: Workspace) -> None:
         for k in range(len(best.active)):
             work.search.movable[k] = work.search.usable[k] and current.active[k] == best.active[k]
         to_beat = best.value[0] + _LEAST_GAIN * total(best.weights) / work.slot.network_ues
-        if not _move(work, current, best.value[0] - _STEP_DOWN * _mean_static(work) if at_best else to_beat):
+        floor = best.value[0] - _STEP_DOWN * _mean_static(work) if at_best else to_beat
+        if not _go_to_neighbour(work, current, floor):
             return
         at_best = current.value[0] > to_beat
         keep_if_better(best, current)
 
 
 @routine
-def _move(work: Workspace, point: Point, floor: float) -> bool:
-    """Make `point` its best new neighbour above `floor`, if there is one. Moves are solved in order of promise."""
-    candidate, leader, bounds = work.search.candidate, work.search.leader, flat(work.search.swap_estimates)
-    K, tries, found = len(point.active), 0, False
-    _estimate_moves(work, point, floor)
+def _go_to_neighbour(work: Workspace, point: Point, floor: float) -> bool:
+    """Make `point` its best new neighbour above `floor`, if there is one. Swaps are solved in order of promise."""
+    candidate = work.search.candidate
+    leader = work.search.leader
+    bounds = flat(work.search.swap_estimates)
+    K = len(point.active)
+    tries = 0
+    found = False
+    _estimate_swaps(work, point, floor)
     while tries < _TRIES:
-        move = most_promising(bounds)
-        if not bounds[move] > floor:
+        # The table has a row for the RRH to switch on and a column for the one to switch off. Index K is none.
+        swap = most_promising(bounds)
+        if not bounds[swap] > floor:
             break
-        bounds[move] = -math.inf
-        on, off = move // (K + 1), move % (K + 1)
+        bounds[swap] = -math.inf
+        on = swap // (K + 1)
+        off = swap % (K + 1)
         copy_point(candidate, point)
         for k in range(K):
             candidate.active[k] = k == on or (point.active[k] and k != off)
@@ -156,19 +175,22 @@ def _move(work: Workspace, point: Point, floor: float) -> bool:
             solve_to_beat(work, work.costs, candidate, floor)
             if candidate.value[0] > floor:
                 copy_point(leader, candidate)
-                floor, found = leader.value[0], True
+                floor = leader.value[0]
+                found = True
     if found:
         copy_point(point, leader)
     return found
 
 
 @routine
-def _estimate_moves(work: Workspace, point: Point, floor: float) -> None:
-    """Set `swap_estimates`[on, off] to the most that each move is expected to reach, if that may pass `floor`.
+def _estimate_swaps(work: Workspace, point: Point, floor: float) -> None:
+    """Set `swap_estimates`[on, off] to the most that each swap is expected to reach, if that may pass `floor`.
 
     Estimates foresee neither turning receivers nor a new choice of UEs, so where those matter they get a margin.
     """
-    costs, table, (N, K, M, _) = work.costs, work.search.swap_estimates, work.slot.channel.shape
+    costs = work.costs
+    table = work.search.swap_estimates
+    N, K, M, _ = work.slot.channel.shape
     movable = work.search.movable
     for k in range(K):
         if not point.active[k]:
@@ -176,13 +198,14 @@ def _estimate_moves(work: Workspace, point: Point, floor: float) -> None:
     measure_point(work, point, movable)
     weakest, weakest_served = least_surplus(work, point)
     margin = _mean_static(work) if N > 1 or weakest < _mean_static(work) else 0.0
-    entries, offset = flat(table), point.value[0] - estimate_with(work, point, NO_RRH) + margin
+    entries = flat(table)
+    offset = point.value[0] - estimate_with(work, point, NO_RRH) + margin
     fill(table, -math.inf)
     for on in range(NO_RRH, K):
         if on == NO_RRH or (movable[on] and not point.active[on]):
             estimate_drops(work, point, on, movable, floor - offset, table[on])
-    for move in range(len(entries)):
-        entries[move] += offset
+    for swap in range(len(entries)):
+        entries[swap] += offset
     # Or the weakest UEs go with the RRH, and the others are no worse off.
     loss = weakest_served * max(M - spare_antennas(work.slot, point), 1.0)
     for k in range(K):
@@ -192,8 +215,15 @@ def _estimate_moves(work: Workspace, point: Point, floor: float) -> None:
 
 @routine
 def _finish_best(work: Workspace) -> None:
-    """With turning receivers and no antenna to spare, further rounds can stray. The rough beams then stand."""
-    search, costs, best, rough = work.search, work.costs, work.search.best, work.search.leader
+    """Solve the best set to the end, and leave its beams in `work.search.best_beams`.
+
+    Where UEs have several antennas and the RRHs have none to spare, further rounds can make the beams worse. The beams
+    from before those rounds are then kept.
+    """
+    search = work.search
+    costs = work.costs
+    best = search.best
+    rough = search.leader
     copy_point(rough, best)
     finish(work, costs, best, search.best_beams)
     if best.value[0] < rough.value[0] - _LEAST_GAIN * total(rough.weights):
@@ -204,13 +234,16 @@ def _finish_best(work: Workspace) -> None:
 
 @routine
 def _mean_static(work: Workspace) -> float:
+    """The mean cost of having an RRH on, in the objective's unit."""
     return total(work.costs.static) / len(work.costs.static)
 
 
 @routine
 def _is_new(work: Workspace, active: Mask) -> bool:
     """Whether this set has yet to be solved. If so it is noted, and counts as an outer iteration."""
-    tried, count, key = work.search.tried, work.counts[OUTER], np.uint64(0)
+    tried = work.search.tried
+    count = work.counts[OUTER]
+    key = np.uint64(0)
     for is_on in active:
         key = (key + np.uint64(1 + is_on)) * _HASH_FACTOR
         key ^= key >> np.uint64(32)

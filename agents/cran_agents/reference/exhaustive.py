@@ -29,7 +29,8 @@ class Exhaustive(SolverAgent):
                 f"exhaustive tries all 2^n_rrh active sets, so n_rrh must be at most {MAX_RRHS}, "
                 f"not {scenario.n_rrh}. Use bgs, which comes close to it."
             )
-        self._exact_drift, self._screening = is_exact(objective), checked_flag("screening", screening)
+        self._exact_drift = is_exact(objective)
+        self._screening = checked_flag("screening", screening)
 
     def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._screening)
@@ -37,7 +38,8 @@ class Exhaustive(SolverAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, screening: bool) -> None:
-    candidate, best = work.search.candidate, work.search.best
+    candidate = work.search.candidate
+    best = work.search.best
     K = len(candidate.active)
     for b in range(start, stop):
         load_slot(batch, b, work)

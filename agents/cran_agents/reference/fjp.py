@@ -26,7 +26,8 @@ class Fjp(WmmseAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
-    point, beams = work.search.best, work.search.best_beams
+    point = work.search.best
+    beams = work.search.best_beams
     for b in range(start, stop):
         load_slot(batch, b, work)
         start_wmmse(work, work.costs, point, loops.start, beams)

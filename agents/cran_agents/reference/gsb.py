@@ -54,7 +54,10 @@ def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loo
 
 @routine
 def _select_by_reweighting(work: Workspace, loops: Loops) -> None:
-    search, current, beams = work.search, work.search.current, work.search.current_beams
+    """Solve the norm problem again and again with new weights, and keep the best active set that it leads to."""
+    search = work.search
+    current = search.current
+    beams = search.current_beams
     solve_afresh(work, work.costs, search.best)
     copy_point(current, search.best)
     if loops.start == DUALITY:
@@ -78,8 +81,11 @@ def _select_by_reweighting(work: Workspace, loops: Loops) -> None:
 
 @kernel
 def _decide_plain(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
-    costs, search = work.costs, work.search
-    surrogate, active, beams = search.surrogate, search.best.active, search.best_beams
+    costs = work.costs
+    search = work.search
+    surrogate = search.surrogate
+    active = search.best.active
+    beams = search.best_beams
     for b in range(start, stop):
         load_slot(batch, b, work)
         price_norms_only(work, surrogate)

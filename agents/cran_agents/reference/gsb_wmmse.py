@@ -49,7 +49,9 @@ def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loo
 @routine
 def _select_by_reweighting(work: Workspace, loops: Loops) -> None:
     """Solve the norm problem again and again with new weights, and each new active set with the true power."""
-    search, current, beams = work.search, work.search.current, work.search.current_beams
+    search = work.search
+    current = search.current
+    beams = search.current_beams
     solve_by_wmmse(work, work.costs, search.best, search.best_beams, loops)
     assign(current.active, search.best.active)
     assign(beams, search.best_beams)
@@ -73,6 +75,10 @@ def reweight(costs: Costs, beams: Complex, surrogate: Costs) -> None:
 
 @routine
 def price_norms_only(work: Workspace, surrogate: Costs) -> None:
+    """Make `surrogate` the costs of a problem with no static power and next to no price on a watt.
+
+    The caller then fills in `surrogate.norms`, the price of each RRH's norm ‖w_k‖.
+    """
     fill(surrogate.static, 0.0)
     fill(surrogate.slopes, least_price(work))
     assign(surrogate.limits, work.costs.limits)
@@ -80,5 +86,6 @@ def price_norms_only(work: Workspace, surrogate: Costs) -> None:
 
 @routine
 def read_support(beams: Complex, active: Mask) -> None:
+    """Set `active` (K,) to the RRHs that have any power in `beams` (K, M, I)."""
     for k in range(len(active)):
         active[k] = energy(beams[k]) > 0.0

@@ -8,7 +8,8 @@ from cran_gym import Scenario
 from cran_gym.beamforming import Mask, Real
 from cran_gym.errors import InputError
 
-# Tuned by benchmarks/tune_hysteresis.py on the paper's network. On another, all three rows scale with the static power.
+# Tuned by `python -m benchmarks tune_hysteresis` on the paper's network: the two margins for each wake-up power.
+# On another network, all three rows scale with the static power.
 _TUNED_MEAN_STATIC_W = 4.5
 _WAKEUP_POWERS_W = (0, 3, 10, 30, 100)
 _ON_MARGINS_W = (0, 1.5, 8, 12, 12)

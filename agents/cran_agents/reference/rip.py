@@ -37,7 +37,10 @@ def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loo
 
 @routine
 def _relax_and_round(work: Workspace, loops: Loops) -> None:
-    search, current, relaxed_beams = work.search, work.search.current, work.search.current_beams
+    """Solve the relaxed problem, then switch RRHs off in order of their load in it, and keep the best set."""
+    search = work.search
+    current = search.current
+    relaxed_beams = search.current_beams
     relax(work.costs, search.surrogate)
     assign(current.active, search.best.active)
     start_wmmse(work, search.surrogate, current, loops.start, relaxed_beams)

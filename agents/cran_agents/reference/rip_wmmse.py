@@ -42,7 +42,9 @@ def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loo
 @routine
 def _relax_and_round(work: Workspace, loops: Loops) -> None:
     """Switch RRHs off in order of rising s_k, solving each set with the true power, and keep the best."""
-    search, current, relaxed_beams = work.search, work.search.current, work.search.current_beams
+    search = work.search
+    current = search.current
+    relaxed_beams = search.current_beams
     relax(work.costs, search.surrogate)
     solve_by_wmmse(work, search.surrogate, search.best, relaxed_beams, loops)
     solve_by_wmmse(work, work.costs, search.best, search.best_beams, loops)
@@ -54,17 +56,21 @@ def _relax_and_round(work: Workspace, loops: Loops) -> None:
 
 @routine
 def relax(costs: Costs, relaxed: Costs) -> None:
+    """Make `relaxed` the costs with fractional switches, which turn each static power into a price on each watt."""
     for k in range(len(costs.limits)):
         relaxed.slopes[k] = costs.slopes[k] + costs.static[k] / max(costs.limits[k], 1e-100)
-        relaxed.static[k] = relaxed.norms[k] = 0.0
+        relaxed.static[k] = 0.0
+        relaxed.norms[k] = 0.0
         relaxed.limits[k] = costs.limits[k]
 
 
 @routine
 def least_loaded(beams: Complex, costs: Costs, active: Mask) -> int:
     """The active RRH with the least s_k."""
-    least, least_share = 0, math.inf
+    least = 0
+    least_share = math.inf
     for k in range(len(active)):
         if active[k] and energy(beams[k]) / costs.limits[k] < least_share:
-            least, least_share = k, energy(beams[k]) / costs.limits[k]
+            least = k
+            least_share = energy(beams[k]) / costs.limits[k]
     return least

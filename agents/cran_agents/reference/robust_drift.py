@@ -23,9 +23,11 @@ from cran_gym.model.streams import Streams
 
 # Rates follow the true channel, so what the error lets through of a UE's own beam is signal, not noise. These shares of
 # the variance count as noise and as signal. The second keeps a wholly stale estimate from meaning no channel at all.
-_NOISE_SHARE, _SIGNAL_SHARE = 0.8, 0.4
+_NOISE_SHARE = 0.8
+_SIGNAL_SHARE = 0.4
 # The prior of the mean gain is this many quantiles of about this many links, drawn from the scenario's own model.
-_QUANTILES, _LINKS = 256, 4096
+_QUANTILES = 256
+_LINKS = 4096
 
 
 class RobustDrift(ExactDrift):
@@ -43,6 +45,7 @@ class RobustDrift(ExactDrift):
         self.correlation = _correlation(scenario) if correlation is None else checked_amount("correlation", correlation)
         if self.correlation > 1:
             raise InputError(f"correlation must be from 0 to 1, not {correlation!r}.")
+        # The share of the channel's variance that the estimate does not tell.
         self._unknown = 1 - self.correlation**2 / (1 + scenario.csi_error)
         self._noisy = self._unknown > 0 or scenario.fronthaul_bps is not None
 
@@ -55,7 +58,7 @@ class RobustDrift(ExactDrift):
         return batch._replace(channel=shrink * batch.channel, error=self.noise_share * variance)
 
     def mean_gain(self, state: State) -> Real:
-        """(I, K) the state's mean gains, or else what can be expected of them after seeing each link's coefficients."""
+        """The links' mean gains (I, K). If the state has none, they are estimated from its channel coefficients."""
         if state.mean_gain is not None:
             return state.mean_gain
         seen = (state.channel.real**2 + state.channel.imag**2).mean(axis=(-3, -1)) / (1 + self.scenario.csi_error)
@@ -76,6 +79,7 @@ class RobustDrift(ExactDrift):
 
 
 def _correlation(scenario: Scenario) -> float:
+    """ρ: the correlation of the channel with itself `csi_delay_slots` earlier."""
     if scenario.csi_delay_slots == 0 or fading_plugin(scenario) is not None:
         return 1.0
     return 0.0 if scenario.fading == "rayleigh" else abs(slot_correlation(scenario)) ** scenario.csi_delay_slots

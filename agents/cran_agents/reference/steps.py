@@ -1,4 +1,7 @@
-"""Steps that several algorithms take."""
+"""Steps that several of the compiled agents take. They work on one slot, which `load_slot` has put into `work`.
+
+A `Point` is an active set with the solver's state for it. Its `value` is the slot's objective, where more is better.
+"""
 
 from cran_gym.beamforming import (
     DUALITY,
@@ -35,6 +38,7 @@ _HOPELESS = 2.0
 
 @routine
 def keep_if_better(best: Point, point: Point) -> None:
+    """Copy `point` into `best` if its value is higher."""
     if point.value[0] > best.value[0]:
         copy_point(best, point)
 
@@ -89,7 +93,7 @@ def submit_best(batch: SlotBatch, b: int, work: Workspace) -> None:
 
 @routine
 def submit_search(batch: SlotBatch, b: int, work: Workspace) -> None:
-    """As `submit_best`, for a search without WMMSE, whose inner iterations are the solver's rounds."""
+    """As `submit_best`, for a search without WMMSE. It reports the fast solver's rounds as its inner iterations."""
     work.counts[INNER] = work.counts[ROUNDS]
     submit_best(batch, b, work)
 
@@ -102,6 +106,7 @@ def submit_or_sleep(batch: SlotBatch, b: int, work: Workspace, active: Mask, bea
 
 @routine
 def _submit(batch: SlotBatch, b: int, work: Workspace, active: Mask, beams: Complex, value: float) -> None:
+    """Store the answer. If its `value` is no better than the 0 of doing nothing, store all RRHs asleep instead."""
     if not value > 0.0:
         fill(active, False)
         fill(beams, 0j)
@@ -110,7 +115,7 @@ def _submit(batch: SlotBatch, b: int, work: Workspace, active: Mask, beams: Comp
 
 @routine
 def try_set(work: Workspace, point: Point, afresh: bool) -> None:
-    """Solve one active set of a search, which counts as an outer iteration."""
+    """Solve `point.active` roughly, from a fresh start if `afresh`, and count that as an outer iteration."""
     work.counts[OUTER] += 1
     if afresh:
         solve_afresh(work, work.costs, point)
@@ -120,8 +125,11 @@ def try_set(work: Workspace, point: Point, afresh: bool) -> None:
 
 @routine
 def most_promising(scores: Real) -> int:
-    best, highest = 0, scores[0]
+    """The index of the highest score, or of the first if several are highest."""
+    best = 0
+    highest = scores[0]
     for index in range(len(scores)):
         if scores[index] > highest:
-            best, highest = index, scores[index]
+            best = index
+            highest = scores[index]
     return best

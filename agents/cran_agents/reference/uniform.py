@@ -26,9 +26,11 @@ class Random(ReferenceAgent):
         self._rngs = [np.random.default_rng([self._seed, 1 + each]) for each in seeds]
 
     def _fill(self, batch: SlotBatch) -> None:
-        (B, I, K, M), runs = batch.beamformers.shape, len(self._rngs)
-        draws = [(*rng.random((2, B // runs, K)), rng.standard_normal((B // runs, I, K, M, 2))) for rng in self._rngs]
-        switches, shares, pairs = map(np.concatenate, zip(*draws, strict=True))
+        B, I, K, M = batch.beamformers.shape
+        slots_a_run = B // len(self._rngs)
+        switches = np.concatenate([rng.random((slots_a_run, K)) for rng in self._rngs])
+        shares = np.concatenate([rng.random((slots_a_run, K)) for rng in self._rngs])  # of each RRH's power limit
+        pairs = np.concatenate([rng.standard_normal((slots_a_run, I, K, M, 2)) for rng in self._rngs])
         batch.active[:] = switches < 0.5
         beams = pairs.view(np.complex128)[..., 0]
         scale = np.sqrt(batch.active * shares * self.scenario.rrh_beam_limit_w / (np.abs(beams) ** 2).sum(axis=(1, 3)))

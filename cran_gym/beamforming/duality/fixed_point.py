@@ -38,6 +38,7 @@ _VANISHED = 1e-4
 
 @shared
 def copy_point(target: Point, source: Point) -> None:
+    """Make `target` a copy of `source`, without allocating."""
     assign(target.active, source.active)
     assign(target.uplink, source.uplink)
     assign(target.weights, source.weights)
@@ -51,10 +52,12 @@ def copy_point(target: Point, source: Point) -> None:
 @shared
 def start_afresh(work: Workspace, costs: Costs, point: Point) -> None:
     """A starting point for `point.active` at which every UE with a backlog is served."""
-    slot, scratch = work.slot, work.scratch
+    slot = work.slot
+    scratch = work.scratch
     aim_at_strongest(slot, point, work.reception)
     _measure_full_power_snr(slot, costs, point, scratch)
-    demand, budget = slot.demand, 0.0
+    demand = slot.demand
+    budget = 0.0
     fill(point.noise, 1.0)
     fill(scratch.steps, 0.0)
     for i in range(len(point.uplink)):
@@ -77,7 +80,8 @@ def solve(work: Workspace, costs: Costs, point: Point, tolerance: float) -> None
 @shared
 def solve_above(work: Workspace, costs: Costs, point: Point, tolerance: float, floor: float) -> None:
     """As `solve`, but give up once the value is clearly below `floor`. Moving the prices ν would only lower it."""
-    slot, scratch = work.slot, work.scratch
+    slot = work.slot
+    scratch = work.scratch
     several_antennas = len(slot.channel) > 1
     fill(scratch.steps, 0.0)
     limited = False
@@ -114,7 +118,7 @@ def take_round(work: Workspace, costs: Costs, point: Point) -> None:
 
 @shared
 def advance(work: Workspace, costs: Costs, point: Point) -> None:
-    """The second half of a round: move λ and ν."""
+    """The second half of a round: update λ and ν from what `work.scratch` holds."""
     limited = _meets_a_limit(costs, point, work.scratch)
     if limited:
         _measure_full_power_snr(work.slot, costs, point, work.scratch)
@@ -151,7 +155,7 @@ def finish(work: Workspace, costs: Costs, point: Point, beams: Complex) -> None:
 
 @routine
 def spare_antennas(slot: Slot, point: Point) -> float:
-    """Active antennas less served UEs."""
+    """The number of active antennas, less the number of UEs that are served."""
     spare = total(point.active) * slot.combined.shape[1]
     for uplink in point.uplink:
         spare -= uplink > 0.0
@@ -160,7 +164,7 @@ def spare_antennas(slot: Slot, point: Point) -> float:
 
 @shared
 def _measure(work: Workspace, point: Point) -> tuple[float, float]:
-    """The first half of a round: all but λ and ν. Returns what `_update_weights` does."""
+    """The first half of a round, which updates everything but λ and ν. Returns what `_update_weights` does."""
     work.counts[ROUNDS] += 1
     measure_point(work, point, point.active)
     measure_disturbance(work.slot, point, work.scratch)
@@ -171,6 +175,7 @@ def _measure(work: Workspace, point: Point) -> tuple[float, float]:
 
 @routine
 def _receivers_settled(work: Workspace, point: Point, tolerance: float) -> bool:
+    """Turn the UEs' receivers once more, and say whether they hardly moved."""
     # The receivers carry no constraint, so an angle of √tolerance costs no more than the rest.
     return improve_receivers(work, point) < 0.3 * math.sqrt(tolerance)
 
@@ -178,16 +183,19 @@ def _receivers_settled(work: Workspace, point: Point, tolerance: float) -> bool:
 @routine
 def _update_weights(slot: Slot, point: Point, scratch: Scratch) -> tuple[float, float]:
     """Set q, and return how far λ and q are from their best responses, and their size."""
-    error, size = 0.0, 1e-300
+    error = 0.0
+    size = 1e-300
     # A UE whose queue empties has a tiny weight, so intruding on it looks free until it happens. With
     # no antenna to spare that would cycle; there an unserved UE comes back through `scheduling` only.
     closed = slot.demand.exact and spare_antennas(slot, point) <= 0
     for i in range(len(point.uplink)):
         disturbance = scratch.disturbance[i]
-        threshold = point.thresholds[i] = disturbance / scratch.gains[i]
+        threshold = disturbance / scratch.gains[i]
+        point.thresholds[i] = threshold
         barred = closed and point.uplink[i] == 0.0
         weight = 0.0 if barred else marginal_weight(slot.demand, i, threshold, point.weights[i])
-        best, present = max(weight - threshold, 0.0), point.uplink[i] * disturbance
+        best = max(weight - threshold, 0.0)
+        present = point.uplink[i] * disturbance
         error += abs(best - present)
         size += max(best, present)
         if best > 0.0:
@@ -212,12 +220,16 @@ def _update_uplink(point: Point, scratch: Scratch, step: float, limited: bool) -
 @routine
 def _price_error(costs: Costs, point: Point, scratch: Scratch) -> float:
     """The worst excess over a limit, or the mean error of the prices weighted by what is spent at them."""
-    excess, error, spent = 0.0, 0.0, 1e-300
+    excess = 0.0
+    error = 0.0
+    spent = 1e-300
     is_overpriced = False
     for k in range(len(point.active)):
         if point.active[k]:
-            power, price = scratch.powers[k], point.prices[k]
-            load, slope = power / costs.limits[k], cost_slope(costs, k, power)
+            power = scratch.powers[k]
+            price = point.prices[k]
+            load = power / costs.limits[k]
+            slope = cost_slope(costs, k, power)
             excess = max(excess, load - 1.0)
             error += power * max(slope - price, min(price - slope, price * (1.0 - load)))
             spent += power * price
@@ -230,6 +242,7 @@ def _price_error(costs: Costs, point: Point, scratch: Scratch) -> float:
 
 @routine
 def _meets_a_limit(costs: Costs, point: Point, scratch: Scratch) -> bool:
+    """Whether some active RRH is over its power limit, or has a price that its limit has pushed above its cost."""
     for k in range(len(point.active)):
         if point.active[k] and (
             scratch.powers[k] > costs.limits[k] or (costs.norms[k] == 0.0 and point.prices[k] > costs.slopes[k])
@@ -245,8 +258,10 @@ def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
     for k in range(len(point.active)):
         if not point.active[k]:
             continue
-        power, price = scratch.powers[k], point.prices[k]
-        load, slope = power / costs.limits[k], cost_slope(costs, k, power)
+        power = scratch.powers[k]
+        price = point.prices[k]
+        load = power / costs.limits[k]
+        slope = cost_slope(costs, k, power)
         if costs.norms[k] > 0.0:
             if slope > price and power <= _VANISHED * transmitted:
                 point.active[k] = False
@@ -256,8 +271,13 @@ def _update_prices(costs: Costs, point: Point, scratch: Scratch) -> None:
         if load < 1.0 and price * load * load <= slope:
             point.prices[k] = slope
             continue
-        previous = scratch.steps[k] * (load - 1.0)
-        step = min(1.25 * abs(scratch.steps[k]), 2.0) if previous > 0.0 else 0.5 if previous < 0.0 else 0.7
+        agreement = scratch.steps[k] * (load - 1.0)
+        if agreement > 0.0:  # The price goes on in the same direction.
+            step = min(1.25 * abs(scratch.steps[k]), 2.0)
+        elif agreement < 0.0:  # It turns.
+            step = 0.5
+        else:  # This is its first step.
+            step = 0.7
         scratch.steps[k] = math.copysign(step, load - 1.0)
         point.prices[k] = max(slope, price + (price + scratch.noise_prices[k]) * (max(load, 0.01) ** step - 1.0))
 
@@ -279,6 +299,7 @@ def _dual_value(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> flo
 
 @routine
 def _measure_full_power_snr(slot: Slot, costs: Costs, point: Point, scratch: Scratch) -> None:
+    """Estimate each UE's SNR if the active RRHs shared their full power equally among the network's UEs."""
     for i in range(len(point.uplink)):
         snr = 0.0
         for k in range(len(point.active)):

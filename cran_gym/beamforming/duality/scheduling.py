@@ -1,7 +1,8 @@
 """Choosing which UEs to serve.
 
 With about as many UEs as active antennas, or more, the fixed point can settle on the wrong ones.
-A local search drops, adds or swaps a UE. Each move is first estimated from rank-one changes of E.
+A local search therefore tries *moves*, each of which drops a UE, adds one, or does both. A move is first estimated
+from rank-one changes of E. The symbols are those of `uplink`.
 """
 
 import math
@@ -37,14 +38,17 @@ def solve_and_schedule(work: Workspace, costs: Costs, point: Point) -> None:
 
 @routine
 def solve_afresh(work: Workspace, costs: Costs, point: Point) -> None:
-    """The same, from a start that serves every UE."""
+    """As `solve_and_schedule`, from a start that serves every UE."""
     start_afresh(work, costs, point)
     solve_and_schedule(work, costs, point)
 
 
 @shared
 def solve_fully(work: Workspace, point: Point, beams: Complex) -> None:
-    """`solve_afresh` and `finish`, without measuring the same point twice between them, and then the floor."""
+    """Solve `point.active` from a fresh start to the end, and set `beams` (K, M, I) to the result.
+
+    The beams are never worse than those that serve the best UE alone.
+    """
     costs = work.costs
     start_afresh(work, costs, point)
     if solve_to_beat(work, costs, point, -math.inf):
@@ -61,7 +65,9 @@ def solve_to_beat(work: Workspace, costs: Costs, point: Point, floor: float) -> 
     Returns whether no move was tried, so that `work.scratch` still holds the point's last round.
     """
     solve_above(work, costs, point, ROUGH, floor)
-    trial, ceiling, failures = work.rescheduled, math.inf, 0
+    trial = work.rescheduled
+    ceiling = math.inf
+    failures = 0
     for moves in range(2 * int(work.slot.network_ues)):
         mean_weight = total(point.weights) / work.slot.network_ues
         least = max(floor - point.value[0], 0.0) - _LOSS_ALLOWED * mean_weight
@@ -72,13 +78,16 @@ def solve_to_beat(work: Workspace, costs: Costs, point: Point, floor: float) -> 
         if dropped != _NOBODY:
             trial.uplink[dropped] = 0.0
         if added != _NOBODY:
-            trial.uplink[added] = trial.weights[added] = uplink
+            trial.uplink[added] = uplink
+            trial.weights[added] = uplink
         solve_above(work, costs, trial, ROUGH, floor)
         if trial.value[0] > point.value[0] + 1e-3 * mean_weight:
             copy_point(point, trial)
-            ceiling, failures = math.inf, 0
+            ceiling = math.inf
+            failures = 0
         else:
-            ceiling, failures = estimate, failures + 1
+            ceiling = estimate
+            failures += 1
             if failures == _FAILURES_ALLOWED:
                 break
             measure_point(work, point, point.active)
@@ -89,9 +98,14 @@ def solve_to_beat(work: Workspace, costs: Costs, point: Point, floor: float) -> 
 def _best_move(
     demand: Demand, point: Point, scratch: Scratch, least: float, ceiling: float
 ) -> tuple[float, int, int, float]:
-    """The best move estimated between these two: its gain, the UE dropped, the UE added and that one's power."""
+    """The move with the largest estimated gain between `least` and `ceiling`.
+
+    Returns its gain, the UE dropped, the UE added and the added UE's uplink power. With no such move, the gain is
+    `least`.
+    """
     I = len(point.uplink)
-    best, staying = (least, _NOBODY, _NOBODY, 0.0), math.nan
+    best = (least, _NOBODY, _NOBODY, 0.0)
+    staying = math.nan
     waiting = False
     for i in range(I):
         waiting |= point.uplink[i] == 0.0 and demand.queues[i] > 0.0
@@ -113,13 +127,20 @@ def _best_move(
 
 @routine
 def _most_from_dropping(demand: Demand, point: Point, scratch: Scratch, dropped: int) -> float:
-    """A cheap bound on that move's estimate. A UE whose gain grows x-fold wins at most q·ln x ≤ q·(x − 1)/√x."""
-    E, weights = scratch.inverse, point.weights
-    freed, most = 1.0 / E[dropped, dropped].real, 0.0
+    """A cheap upper bound on the estimated gain from no longer serving the UE `dropped`.
+
+    Another UE whose beam gain grows x-fold wins at most q·ln x ≤ q·(x − 1)/√x.
+    """
+    E = scratch.inverse
+    weights = point.weights
+    freed = 1.0 / E[dropped, dropped].real
+    most = 0.0
     for i in range(len(E)):
-        error, fall = E[i, i].real, freed * abs2(E[dropped, i])
+        error = E[i, i].real
+        fall = freed * abs2(E[dropped, i])
         # x is the ratio of these two.
-        after, before = (1.0 - error + fall) * error, (1.0 - error) * (error - fall)
+        after = (1.0 - error + fall) * error
+        before = (1.0 - error) * (error - fall)
         if point.uplink[i] > 0.0 and i != dropped:
             most += weights[i] * fall / math.sqrt(max(after * before, 1e-300))
     return most - surplus_at(demand, dropped, point.thresholds[dropped], weights[dropped])
@@ -128,9 +149,12 @@ def _most_from_dropping(demand: Demand, point: Point, scratch: Scratch, dropped:
 @shared
 def _estimate(demand: Demand, point: Point, scratch: Scratch, dropped: int, added: int) -> tuple[float, float]:
     """The served UEs' total surplus after a move, and the added UE's uplink power."""
-    E, roots = scratch.inverse, scratch.roots
+    E = scratch.inverse
+    roots = scratch.roots
     freed = 0.0 if dropped == _NOBODY else 1.0 / E[dropped, dropped].real
-    value, uplink, nulling = 0.0, 0.0, 0.0
+    value = 0.0
+    uplink = 0.0
+    nulling = 0.0
     if added != _NOBODY:
         gain = scratch.gains[added] + freed * abs2(E[added, dropped]) / roots[added] ** 2
         threshold = point.noise[added] / gain
@@ -150,7 +174,8 @@ def _estimate(demand: Demand, point: Point, scratch: Scratch, dropped: int, adde
 @routine
 def shifted_surplus(demand: Demand, point: Point, scratch: Scratch, i: int, change: float) -> float:
     """A served UE's surplus once e_i has moved by `change`."""
-    error, uplink = scratch.inverse[i, i].real, scratch.roots[i] ** 2
+    error = scratch.inverse[i, i].real
+    uplink = scratch.roots[i] ** 2
     signal = max(scratch.gains[i] * uplink * error - change, LEAST_GAIN * uplink)
     threshold = point.noise[i] * uplink * max(error + change, 1e-12 * error) / signal
     return surplus_at(demand, i, threshold, marginal_weight(demand, i, threshold, point.weights[i]))

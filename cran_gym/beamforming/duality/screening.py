@@ -54,7 +54,9 @@ def estimate_drops(work: Workspace, point: Point, on: int, offs: Mask, least: fl
 @routine
 def least_surplus(work: Workspace, point: Point) -> tuple[float, float]:
     """The least that a UE with a backlog adds to the solved point's value, and the least that a served one does."""
-    demand, least, least_served = work.slot.demand, math.inf, math.inf
+    demand = work.slot.demand
+    least = math.inf
+    least_served = math.inf
     for i in range(len(point.uplink)):
         own = surplus_at(demand, i, point.thresholds[i], point.weights[i])
         least = min(least, own if demand.queues[i] > 0.0 else math.inf)
@@ -81,7 +83,8 @@ def _total_surplus(work: Workspace, point: Point, shifts: Real) -> float:
 @shared
 def _append_antennas(work: Workspace, k: int, sign: float, first_row: int, additions: int, shifts: Real) -> None:
     """The changes of conj(E) for G += sign·s_k H_k H_kᴴ, one antenna a row of `scratch.changes`, and `shifts` of e."""
-    scratch, (_, M, I) = work.scratch, work.slot.combined.shape
+    scratch = work.scratch
+    _, M, I = work.slot.combined.shape
     for m in range(M):
         row = first_row + m
         for i in range(I):

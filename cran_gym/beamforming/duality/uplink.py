@@ -27,14 +27,15 @@ LEAST_GAIN = 1e-100
 
 @shared
 def measure_uplink(slot: Slot, point: Point, scratch: Scratch) -> None:
-    """Fill in s, E, √λ and g."""
+    """From the point's λ and ν, fill in s, E, √λ and g of `scratch`. The module's docstring defines them."""
     K, entries = slot.grams.shape
     G = scratch.gram
     fill(G, 0.0)
     for k in range(K):
         if slot.noise.grows:
             scratch.noise_prices[k] = dot(point.uplink, slot.noise.coupling[k])
-        share = scratch.shares[k] = 1.0 / (point.prices[k] + scratch.noise_prices[k])
+        share = 1.0 / (point.prices[k] + scratch.noise_prices[k])
+        scratch.shares[k] = share
         if point.active[k]:
             for entry in range(entries):
                 G[entry] += share * slot.grams[k, entry]
@@ -61,7 +62,8 @@ def invert_uplink(G: Real, roots: Real, E: Complex, column: Complex, gains: Real
             gain = G[np.uint64(i * I + i)]
             for j in range(I):
                 if j != i:
-                    a, b = max(i, j), min(i, j)
+                    a = max(i, j)
+                    b = min(i, j)
                     gain += (unpack(G, I, a, b) * E[b, a]).real * roots[j] / (roots[i] * error)
         gains[i] = max(gain, LEAST_GAIN)
 
@@ -79,8 +81,9 @@ def measure_directions(slot: Slot, rrhs: Mask, scratch: Scratch) -> None:
 
 @routine
 def measure_disturbance(slot: Slot, point: Point, scratch: Scratch) -> None:
-    """Fill in n and t."""
-    E, disturbance = scratch.inverse, scratch.disturbance
+    """Fill in each UE's noise n, in `point.noise`, and its t, in `scratch.disturbance`. t adds the harm to others."""
+    E = scratch.inverse
+    disturbance = scratch.disturbance
     I = len(E)
     if slot.noise.grows:
         measure_powers(point, scratch)
@@ -109,7 +112,8 @@ def measure_powers(point: Point, scratch: Scratch) -> None:
 @shared
 def form_beams(point: Point, scratch: Scratch, limits: Real, beams: Complex) -> None:
     """Fill in `beams` (K, M, I) from the directions and powers at hand. One factor brings them within the limits."""
-    (K, M, I), load = beams.shape, 0.0
+    K, M, I = beams.shape
+    load = 0.0
     fill(beams, 0j)
     for k in range(K):
         if not math.isfinite(scratch.powers[k]):
@@ -133,9 +137,12 @@ def improve_receivers(work: Workspace, point: Point) -> float:
     u_i ∝ (R_i/e_i + Σ_{j≠i} z_j z_jᴴ)⁻¹ y_i, where R_i is the noise's covariance, y_j is beam j's direction as UE i
     receives it, and z_j = √(q_j/e_j)·(y_j − y_i·E_ij/e_i).
     """
-    slot, scratch, reception = work.slot, work.scratch, work.reception
+    slot = work.slot
+    scratch = work.scratch
+    reception = work.reception
     N, K, _, I = slot.channel.shape
-    E, received = scratch.inverse, reception.received
+    E = scratch.inverse
+    received = reception.received
     for k in range(K):
         set_scaled(scratch.beams[k], scratch.directions[k], scratch.shares[k])
     _weigh_beams(point, scratch)
@@ -159,7 +166,10 @@ def improve_receivers(work: Workspace, point: Point) -> float:
 @routine
 def split_noise(work: Workspace, i: int) -> float:
     """Return the power of UE i's white noise, and set `reception.quantisation` to the rest of R_i over that."""
-    channel, noise, powers, rest = work.slot.channel, work.slot.noise, work.scratch.powers, work.reception.quantisation
+    channel = work.slot.channel
+    noise = work.slot.noise
+    powers = work.scratch.powers
+    rest = work.reception.quantisation
     N, K, M, _ = channel.shape
     white = 1.0 + dot(powers, noise.error[:, i])
     fill(rest, 0j)
@@ -174,14 +184,22 @@ def split_noise(work: Workspace, i: int) -> float:
 
 @routine
 def _weigh_beams(point: Point, scratch: Scratch) -> None:
+    """Fill in q_i / e_i, the factor on the power of UE i's direction, or 0 if the UE is not served.
+
+    `paired_weights` holds each twice, once for the real and once for the imaginary part.
+    """
     for i in range(len(point.uplink)):
         weight = point.weights[i] / scratch.inverse[i, i].real if point.uplink[i] > 0.0 else 0.0
-        scratch.beam_weights[i] = scratch.paired_weights[2 * i] = scratch.paired_weights[2 * i + 1] = weight
+        scratch.beam_weights[i] = weight
+        scratch.paired_weights[2 * i] = weight
+        scratch.paired_weights[2 * i + 1] = weight
 
 
 @routine
 def _weighted_energy(row: Complex, scratch: Scratch) -> float:
-    parts, result = reals(row), 0.0
+    """The power that one antenna sends, given its `row` (I,) of the directions."""
+    parts = reals(row)
+    result = 0.0
     for part in range(len(parts)):
         result += scratch.paired_weights[part] * parts[part] * parts[part]
     return result

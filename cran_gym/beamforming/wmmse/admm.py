@@ -40,7 +40,8 @@ def admm(work: Workspace, costs: Costs, active: Mask, tolerance: float, most: in
 @routine
 def _curvatures(work: Workspace, subproblem: Subproblem) -> tuple[float, float]:
     """The cost's curvature, guessed from Σ ν_k p_k = Σ Q_i·SINR_i/(1 + SINR_i), and the least-squares term's."""
-    spent, served = 0.0, 0.0
+    spent = 0.0
+    served = 0.0
     for i in range(len(subproblem.targets)):
         if subproblem.targets[i] > 0.0:
             backlog = work.slot.demand.queues[i]
@@ -63,7 +64,9 @@ def _set_penalty(active: Mask, subproblem: Subproblem, softness: float, stiffnes
 def _shrink_groups(costs: Costs, active: Mask, subproblem: Subproblem, rho: float) -> None:
     """The v-step: shrink each RRH's share of w − y/ρ towards zero, and clip it to the limit."""
     for k in range(len(active)):
-        v, w, y = flat(subproblem.trial[k]), flat(subproblem.fitted[k]), flat(subproblem.multipliers[k])
+        v = flat(subproblem.trial[k])
+        w = flat(subproblem.fitted[k])
+        y = flat(subproblem.multipliers[k])
         for entry in range(len(v)):
             v[entry] = w[entry] - scaled(y[entry], 1.0 / rho)
         length = math.sqrt(energy(v))
@@ -79,13 +82,17 @@ def _fit_least_squares(active: Mask, subproblem: Subproblem, rho: float) -> tupl
 
     With z = v + y/ρ, Woodbury's identity gives the new y = 2·Fᴴ(1 + 2FFᴴ/ρ)⁻¹(Fz − T), and w = z − y/ρ.
     """
-    v, w, y, z = flat(subproblem.trial), flat(subproblem.fitted), flat(subproblem.multipliers), flat(subproblem.anchor)
+    v = flat(subproblem.trial)
+    w = flat(subproblem.fitted)
+    y = flat(subproblem.multipliers)
+    z = flat(subproblem.anchor)
     for entry in range(len(z)):
         z[entry] = v[entry] + scaled(y[entry], 1.0 / rho)
     measure_errors(subproblem, subproblem.anchor, active)
     multiply(subproblem.inverse, subproblem.errors, subproblem.mix)
     match(subproblem.factor, subproblem.mix, active, subproblem.multipliers)
-    mismatch, movement = 0.0, 0.0
+    mismatch = 0.0
+    movement = 0.0
     for entry in range(len(z)):
         y[entry] = scaled(y[entry], 2.0)
         fitted = z[entry] - scaled(y[entry], 1.0 / rho)

@@ -26,7 +26,8 @@ def dual_decomposition(work: Workspace, costs: Costs, active: Mask, tolerance: f
     The prices climb the dual in their logarithms. A unit step never descends; an RRH's step doubles
     while its price keeps going one way, and a descent is taken back. It stops on the duality gap.
     """
-    subproblem, steps = work.subproblem, work.subproblem.steps
+    subproblem = work.subproblem
+    steps = work.subproblem.steps
     before = primal = subproblem_objective(costs, subproblem, subproblem.beams)
     for k in range(len(active)):
         subproblem.prices[k] = implied_price(costs, subproblem, k, tolerance if most == 1 else 1.0)
@@ -59,7 +60,8 @@ def dual_decomposition(work: Workspace, costs: Costs, active: Mask, tolerance: f
 
 @routine
 def _step_prices(costs: Costs, active: Mask, subproblem: Subproblem) -> None:
-    powers, steps = subproblem.powers, subproblem.steps
+    powers = subproblem.powers
+    steps = subproblem.steps
     for k in range(len(active)):
         if active[k]:
             slope = 0.5 * math.log(max(powers[k] / costs.limits[k], 1e-300))

@@ -28,7 +28,9 @@ from cran_gym.compiled.views import flat
 @shared
 def linearise(work: Workspace, active: Mask) -> None:
     """Update the receivers and weights for `subproblem.beams`: set F, T and the gradient 2(Cw − d)."""
-    channel, reception, subproblem = work.slot.channel, work.reception, work.subproblem
+    channel = work.slot.channel
+    reception = work.reception
+    subproblem = work.subproblem
     N, K, M, I = channel.shape
     for n in range(N):
         propagate(channel[n], subproblem.beams, active, reception.received[n])
@@ -74,7 +76,8 @@ def minimise_at_prices(subproblem: Subproblem, active: Mask, beams: Complex) -> 
 
     They minimise ‖F·W − diag(T)‖² + Σ ν_k p_k, and that minimum is returned.
     """
-    E, least = subproblem.inverse, 0.0
+    E = subproblem.inverse
+    least = 0.0
     invert_gram(subproblem.factor, subproblem.prices, active, E, subproblem.column)
     for i in range(len(E)):
         least += subproblem.targets[i] ** 2 * E[i, i].real
@@ -90,7 +93,8 @@ def minimise_at_prices(subproblem: Subproblem, active: Mask, beams: Complex) -> 
 @routine
 def implied_price(costs: Costs, subproblem: Subproblem, k: int, slack: float) -> float:
     """The price ν_k that best fits gradient + 2·ν_k·w_k = 0. It exceeds the cost's slope only at the limit."""
-    beam, gradient = flat(subproblem.beams[k]), flat(subproblem.gradient[k])
+    beam = flat(subproblem.beams[k])
+    gradient = flat(subproblem.gradient[k])
     power = energy(beam)
     slope = cost_slope(costs, k, power)
     if power <= (1.0 - slack) * costs.limits[k]:
@@ -108,17 +112,20 @@ def stationarity(work: Workspace, costs: Costs, active: Mask, slack: float) -> f
     The change of the objective would not do: at high SNR it is tiny long before the powers are right.
     """
     subproblem = work.subproblem
-    residual, size = 0.0, 1e-9 * total(work.slot.demand.queues) + 1e-300
+    residual = 0.0
+    size = 1e-9 * total(work.slot.demand.queues) + 1e-300
     typical = math.sqrt(energy(subproblem.beams) / len(active))
     for k in range(len(active)):
         if not active[k]:
             continue
-        beam, gradient = flat(subproblem.beams[k]), flat(subproblem.gradient[k])
+        beam = flat(subproblem.beams[k])
+        gradient = flat(subproblem.gradient[k])
         power = energy(beam)
         if power == 0.0:
             residual += typical * max(math.sqrt(energy(gradient)) - costs.norms[k], 0.0)
             continue
-        price, misfit = implied_price(costs, subproblem, k, slack), 0.0
+        price = implied_price(costs, subproblem, k, slack)
+        misfit = 0.0
         for entry in range(len(beam)):
             misfit += abs2(gradient[entry] + scaled(beam[entry], 2.0 * price))
         residual += math.sqrt(misfit * power)

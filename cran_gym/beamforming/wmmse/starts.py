@@ -27,7 +27,8 @@ def start_cold(work: Workspace, slopes: Real, point: Point, start: int, beams: C
 @routine
 def _start_weighted(work: Workspace, slopes: Real, active: Mask, beams: Complex) -> None:
     """W = argmin Σ_i Q_i·‖row i of (H·W − 1)‖² + Σ_k slope_k·p_k: zero-forcing that knows the queues and the prices."""
-    subproblem, combined = work.subproblem, work.slot.combined
+    subproblem = work.subproblem
+    combined = work.slot.combined
     K, M, I = beams.shape
     for i in range(I):
         subproblem.targets[i] = math.sqrt(work.slot.demand.queues[i])
@@ -41,7 +42,9 @@ def _start_weighted(work: Workspace, slopes: Real, active: Mask, beams: Complex)
 @routine
 def _start_at_full_power(work: Workspace, active: Mask, zero_forcing: bool, beams: Complex) -> None:
     """Regularised zero-forcing or matched beams of equal power, each with the whole network's budget."""
-    slot, subproblem, budget = work.slot, work.subproblem, total(work.costs.limits)
+    slot = work.slot
+    subproblem = work.subproblem
+    budget = total(work.costs.limits)
     K, M, I = beams.shape
     fill(subproblem.prices, I / (budget + 1e-300) if zero_forcing else math.inf)
     invert_gram(slot.combined, subproblem.prices, active, subproblem.inverse, subproblem.column)

@@ -24,8 +24,10 @@ _SLACK = 0.01
 @routine
 def fill_water(work: Workspace, costs: Costs, active: Mask) -> None:
     """Rescale the freshly linearised `work.subproblem.beams`, if that improves the objective."""
-    subproblem, factors = work.subproblem, work.subproblem.factors
-    best, best_share = score_beams(work, costs, active, subproblem.beams), 0.0
+    subproblem = work.subproblem
+    factors = work.subproblem.factors
+    best = score_beams(work, costs, active, subproblem.beams)
+    best_share = 0.0
     K, M, I = subproblem.beams.shape
     for k in range(K):
         subproblem.prices[k] = implied_price(costs, subproblem, k, _SLACK)
@@ -40,7 +42,8 @@ def fill_water(work: Workspace, costs: Costs, active: Mask) -> None:
         _rescale(subproblem.beams, factors, share, costs.limits, subproblem.trial)
         value = score_beams(work, costs, active, subproblem.trial)
         if value > best:
-            best, best_share = value, share
+            best = value
+            best_share = share
     if best_share > 0.0:
         _rescale(subproblem.beams, factors, best_share, costs.limits, subproblem.beams)
 

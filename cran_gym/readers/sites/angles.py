@@ -39,10 +39,12 @@ class Angle(NamedTuple):
 
 def _meaning(name: str) -> tuple[str | None, str | None]:
     """The angle and the part of it that a column's name speaks of."""
-    words, role = name_words(name), None
+    words = name_words(name)
+    role = None
     for candidate, pattern in _ROLE_WORD.items():
         for match in filter(None, map(pattern.fullmatch, list(words))):
-            words, role = [*words, *filter(None, match.groups())], candidate
+            words = [*words, *filter(None, match.groups())]
+            role = candidate
     if {"n", "s"} <= set(words) or {"e", "w"} <= set(words):
         return role, "hemisphere"
     if not role and len(words) > 1:
@@ -70,7 +72,8 @@ def read_degrees(table: Table, spec: SiteSpec) -> tuple[list[Cells], np.ndarray]
 
 
 def _angle(table: Table, spec: SiteSpec, role: str, text: list[int]) -> Angle:
-    meanings, wanted = [_meaning(name) for name in table.names], getattr(spec, role)
+    meanings = [_meaning(name) for name in table.names]
+    wanted = getattr(spec, role)
     if isinstance(wanted, str) and "," in wanted and name_key(wanted) not in map(name_key, table.names):
         wanted = tuple(name.strip() for name in wanted.split(","))
     if isinstance(wanted, tuple):
@@ -126,11 +129,13 @@ def _signed(table: Table, angle: Angle, cells: dict[int, Cells], role: str) -> n
     """Degrees, with NaN where a part is missing."""
     degrees = table.degrees(cells[angle.numbers[0]])
     # The sign is taken apart, since it belongs to the minutes too, even where the degrees are -0.
-    is_negative, size = np.signbit(degrees), np.abs(degrees)
+    is_negative = np.signbit(degrees)
+    size = np.abs(degrees)
     for column, per_degree in zip(angle.numbers[1:], (60, 3600), strict=False):
         values = table.degrees(cells[column]._replace(text=[cell.rstrip("'\"") for cell in cells[column].text]))
         table.refuse(cells[column], (np.abs(values) > 60) | ((values < 0) & (degrees > 0)), "is not from 0 to 60.")
-        is_negative, size = is_negative | (values < 0), size + np.abs(values) / per_degree
+        is_negative = is_negative | (values < 0)
+        size = size + np.abs(values) / per_degree
     for column in angle.letters:
         letters = [cell.lower() for cell in cells[column].text]
         is_positive, is_negative = (np.array([cell in side for cell in letters]) for side in HEMISPHERES[role])

@@ -30,7 +30,8 @@ WORDS = {
     "y": {"y", "northing"},
 }
 POWER_FIELDS = ("max_power_w", "static_power_w", "efficiency")
-GEOGRAPHIC, PLANAR = ("latitude", "longitude"), ("x", "y")
+GEOGRAPHIC = ("latitude", "longitude")
+PLANAR = ("x", "y")
 LISTING_ADVICE = "The options `latitude` and `longitude` each take a list: degrees, minutes, seconds, hemisphere."
 METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 

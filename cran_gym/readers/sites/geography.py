@@ -22,12 +22,14 @@ def _wrapped(degrees: np.ndarray) -> np.ndarray:
 
 def project(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """(n, 2) metres east and north of `centre`, by the azimuthal equidistant projection."""
-    latitude, origin = np.radians(points[:, 0]), np.radians(centre[0])
+    latitude = np.radians(points[:, 0])
+    origin = np.radians(centre[0])
     longitude = np.radians(points[:, 1] - centre[1])
     # Each point's unit vector, along the centre's east, north and up.
     east = np.cos(latitude) * np.sin(longitude)
     outward = np.cos(latitude) * np.cos(longitude)
     north = np.cos(origin) * np.sin(latitude) - np.sin(origin) * outward
     up = np.sin(origin) * np.sin(latitude) + np.cos(origin) * outward
-    length_m, bearing = EARTH_RADIUS_M * np.arctan2(np.hypot(east, north), up), np.arctan2(east, north)
+    length_m = EARTH_RADIUS_M * np.arctan2(np.hypot(east, north), up)
+    bearing = np.arctan2(east, north)
     return np.column_stack([length_m * np.sin(bearing), length_m * np.cos(bearing)])

@@ -140,20 +140,24 @@ def _crs_of_column(table: Table, column: int, srid: int | None, spec: SiteSpec) 
 
 def _order(table: Table, cells: Cells, points: np.ndarray, east_first: bool) -> str:
     """What the two numbers are. WKT and GeoJSON put east first; a bare pair is read as on a map service."""
-    name, largest = name_key(cells.name), np.nanmax(np.abs(points), axis=0)
+    name = name_key(cells.name)
+    largest = np.nanmax(np.abs(points), axis=0)
     if not east_first and (named := [order for order, pattern in _ORDERS_IN_NAMES.items() if pattern.search(name)]):
         return named[0]
     if metres_per_unit(cells.name):
         return "x,y"
     if largest.min() > 90 or largest.max() > 360:
-        order, reading = "x,y", "x and y in metres"
+        order = "x,y"
+        reading = "x and y in metres"
     elif not could_be_degrees(points[points.any(axis=1)] if np.nan_to_num(points).any() else points):
         raise table.error(f"{cells.name!r} may hold degrees or metres. {ORDERS}", cells.lines[0])
     elif east_first:
         return "lon,lat"
     elif "xy" in name or largest[0] > 90 or (cells.text[0].startswith("[") and largest[1] <= 90):
-        order, reading = "lon,lat", "longitude, then latitude"
+        order = "lon,lat"
+        reading = "longitude, then latitude"
     else:
-        order, reading = "lat,lon", "latitude, then longitude"
+        order = "lat,lon"
+        reading = "latitude, then longitude"
     table.note(f"{cells.name!r} is taken as {reading}. {ORDERS}" + f" {CRS_ADVICE}" * (order == "x,y"))
     return order

@@ -47,7 +47,8 @@ class Sites:
 def read_sites(spec: SiteSpec, sources: tuple[Source, ...], are_rrhs: bool, near: tuple | None = None) -> Sites:
     """The chosen sites, in the file's order. `near` stands in for the spec's own point if that is not given."""
     if spec.array:
-        report, values = Report(f"the array of {'rrh' if are_rrhs else 'ue'}_sites", "row"), spec.array.values
+        report = Report(f"the array of {'rrh' if are_rrhs else 'ue'}_sites", "row")
+        values = spec.array.values
         if values.shape[1:] not in ((2,), (3,)) or np.iscomplexobj(values) or (abs(values) > 1e100).any():
             raise report.error(f"expected real x and y in metres, with shape (n, 2); its shape is {values.shape}.")
         positions = Positions(values[:, :2], False, list(range(len(values))))

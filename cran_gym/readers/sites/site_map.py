@@ -53,7 +53,8 @@ def lay_out(rrhs: Sites | None, ues: Sites | None, area_m: float | None) -> Site
     """Put the sites in the middle of the square [0, area_m]². Metres that already lie in a given square stay."""
     given = [sites for sites in (rrhs, ues) if sites]
     points = np.concatenate([_in_metres(sites, given[0]) for sites in given])
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     span_m = float((high - low).max())
     if given[0].geographic or area_m is None or low.min() < 0 or high.max() > area_m:
         side_m = span_m if area_m is None else area_m

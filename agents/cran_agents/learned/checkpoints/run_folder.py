@@ -69,6 +69,8 @@ class Validation(_Part):
 
 
 class Checkpoint(_Part):
+    """A weights file: the steps of training behind it, and the hash of its content."""
+
     steps: int = Field(ge=0)
     sha256: str = Field(pattern=_SHA256)
 

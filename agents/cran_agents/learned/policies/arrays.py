@@ -37,6 +37,7 @@ def to_numpy(array: Array) -> Any:
 
 
 def relu(array: Array) -> Array:
+    """max(x, 0)."""
     return np.maximum(array, 0) if type(array) is np.ndarray else torch.relu(array)
 
 
@@ -46,6 +47,7 @@ def largest(array: Array, axis: int) -> Array:
 
 
 def softplus(array: Array) -> Array:
+    """ln(1 + eˣ)."""
     return np.logaddexp(array, 0) if type(array) is np.ndarray else nn.functional.softplus(array)
 
 

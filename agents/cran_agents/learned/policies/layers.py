@@ -42,6 +42,8 @@ class LayerInputs(NamedTuple):
 
 
 class Layer(NamedTuple):
+    """One regularised zero-forcing solution for each of B slots."""
+
     scaled: Array  # (B, I, K, M) S
     filters: Array  # (B, I, K, M) E·S
     error: Array  # (B, I) E_ii, which is 1 / (1 + the uplink's SINR)

@@ -110,6 +110,8 @@ class Sb3Method(Method):
 
 
 class Ppo(Sb3Method):
+    """Proximal policy optimisation. Its envs are twins in groups, which takes most of the luck out of its rewards."""
+
     algorithm: ClassVar[Any] = PPO
     policy_type = sb3.PpoPolicy
     envs = (STRUCTURED, ACTIVATION, RAW, SLEEP)
@@ -164,6 +166,8 @@ class _WithCritic(Sb3Method):
 
 
 class Sac(_WithCritic):
+    """Soft actor-critic."""
+
     algorithm = SAC
     policy_type = sb3.SacPolicy
 
@@ -173,6 +177,8 @@ class Sac(_WithCritic):
 
 
 class Td3(_WithCritic):
+    """Twin delayed deep deterministic policy gradients."""
+
     algorithm = TD3
     policy_type = sb3.Td3Policy
 
@@ -185,6 +191,8 @@ class Td3(_WithCritic):
 
 
 class Dqn(Sb3Method):
+    """Deep Q-learning, with one action for each set of RRHs."""
+
     algorithm = DQN
     policy_type = sb3.DqnPolicy
     envs = (ACTIVATION,)
