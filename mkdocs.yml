@@ -50,10 +50,11 @@ nav:
       - departures.md
       - API: [api-envs.md, api-data.md, api-agents.md]
       - architecture.md
+      - compiled.md
   - Results:
       - leaderboard.md
       - learned-results.md
       - sleep-tasks.md
-      - suite.md
+      - survey.md
       - reproduction.md
       - performance.md

@@ -16,6 +16,8 @@ MOVED = {
 
 
 class OldPaths(MetaPathFinder, Loader):
+    """Answers an import of a module's old path with the module at its new one."""
+
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name in MOVED else None
 

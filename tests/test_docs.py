@@ -1,8 +1,15 @@
+import functools
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
+
+from cran_agents import evaluate, make_agent
+from cran_gym.envs.registration import registered_interfaces
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,3 +46,66 @@ def test_the_oldest_constraints_are_the_lower_bounds():
     ]
     bounds = {re.sub(r"\[.*\]|,<.*", "", line).replace(">=", "==") for line in project["dependencies"] + extras}
     assert bounds <= set((ROOT / "constraints-oldest.txt").read_text().splitlines())
+
+
+def section(page, heading):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return text.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+
+
+def names_in_first_column(text):
+    first_cells = re.findall(r"^\| (.*?) \|", text, re.MULTILINE)
+    return set(re.findall(r"`(.*?)`", " ".join(first_cells)))
+
+
+def test_the_tables_of_the_envs_have_every_id_and_every_key():
+    env = gym.make("CRAN-v0", scenario="ftp", wakeup_power_w=1)
+    observation, _ = env.reset(seed=0)
+    info = env.step(env.action_space.sample())[4]
+    ids = {each.env_id for each in registered_interfaces() if each.is_built_in()}
+    assert names_in_first_column(section("environments.md", "The observation")) == set(observation)
+    assert names_in_first_column(section("environments.md", "Info")) == set(info)
+    assert names_in_first_column(section("environments.md", "The actions")) == ids
+
+
+@pytest.mark.parametrize(
+    ("page", "heading"), [("environments.md", "Adding an env id"), ("compiled.md", "Writing a compiled function")]
+)
+def test_an_example_for_contributors_runs(page, heading, tmp_path):
+    file = tmp_path / "example.py"
+    file.write_text(re.search(r"```python\n(.*?)```", section(page, heading), re.DOTALL)[1], encoding="utf-8")
+    subprocess.run([sys.executable, file], check=True)
+
+
+@pytest.mark.parametrize("page", ["api-envs.md", "api-agents.md", "api-data.md"])
+def test_each_name_of_the_api_is_defined_in_the_file_beside_it(page):
+    rows = re.findall(r"^\| (`.*?) \| .* \| `(.*\.py)` \|$", (ROOT / "docs" / page).read_text("utf-8"), re.MULTILINE)
+    assert rows
+    for names, file in rows:
+        for name in re.findall(r"`(\w+)`", names):
+            assert re.search(rf"^(def|class) {name}\b", (ROOT / file).read_text("utf-8"), re.MULTILINE), name
+
+
+@pytest.mark.parametrize("takes_batches", [False, True])
+def test_a_run_follows_the_architectures_diagram(takes_batches, tmp_path):
+    stages = re.findall(r"│  (\w+) +(\S+\.py)", section("architecture.md", "The way of a run"))
+    calls = []
+
+    def note_call(frame, event, _):
+        if event == "call":
+            calls.append((frame.f_code.co_name, Path(frame.f_code.co_filename).as_posix()))
+
+    agent = functools.partial(make_agent, "random")
+    agent.takes_batches = takes_batches
+    run = functools.partial(evaluate, {"mine": agent}, seeds=2, slots=3, warmup=2, jobs=1, admission_mbit=5)
+    run()  # Compiling under the profiler would be slow.
+    sys.setprofile(note_call)
+    try:
+        run(out=tmp_path)
+    finally:
+        sys.setprofile(None)
+
+    later_calls = iter(calls)
+    assert len(stages) == 10
+    for function, file in stages:
+        assert any(name == function and path.endswith(file) for name, path in later_calls), (function, file)

@@ -8,8 +8,8 @@ Entry files in `entries/` are scored too. The runs are kept in --out, so the com
 from pathlib import Path
 from typing import Any
 
-from benchmarks.helpers.pages import paste
-from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.pages import markdown_table, paste
+from benchmarks.helpers.scripts import ROOT, script_parser
 from cran_agents import score
 from cran_agents.benchmark import Scores
 from cran_agents.benchmark.reporting.tables import MISSING
@@ -17,7 +17,6 @@ from cran_agents.learned.checkpoints.catalog import SHIPPED, record_of
 from cran_agents.registry import REFERENCE_AGENTS
 from cran_gym import interface_of_env
 
-ROOT = Path(__file__).resolve().parents[2]
 README_ROWS = 5
 
 
@@ -44,11 +43,6 @@ def without_interval(cell: str) -> str:
     return f"{figure}†" if cell.endswith("*") else figure
 
 
-def markdown(header: list[str], rows: list[list[str]]) -> str:
-    alignments = ["---"] + ["---:"] * (len(header) - 1)
-    return "".join(f"| {' | '.join(cells)} |\n" for cells in [header, alignments, *rows])
-
-
 def main(arguments: list[str]) -> None:
     parser = script_parser(__name__, __doc__)
     parser.add_argument("--out", type=Path, default=Path("results/leaderboard"), metavar="DIR")
@@ -66,5 +60,5 @@ def main(arguments: list[str]) -> None:
         long_rows.append([*row, interface_name(agent), f"{decision_us[agent]:,.0f}", training_minutes(agent, scores)])
     short_header = ["Agent", "Overall", *scores.suite.task_names, "Training seeds"]
     long_header = [*short_header, "Env", "Decision, µs", "Training, min"]
-    paste(ROOT / "docs/leaderboard.md", "leaderboard", markdown(long_header, long_rows))
-    paste(ROOT / "README.md", "leaderboard", markdown(short_header, short_rows[:README_ROWS]))
+    paste(ROOT / "docs/leaderboard.md", "leaderboard", markdown_table(long_header, long_rows))
+    paste(ROOT / "README.md", "leaderboard", markdown_table(short_header, short_rows[:README_ROWS]))

@@ -18,6 +18,7 @@ PARTS = (
     "solver_quality",
     "least_power",
     "wmmse_ablation",
+    "cold_start",
     "compare_speed",
     "scaling",
     "env_resources",

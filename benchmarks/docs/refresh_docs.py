@@ -1,6 +1,6 @@
 """Run the public commands, and paste their tables and figures into the docs.
 
-    python -m benchmarks refresh_docs [frontier] [suite] [reproduction]
+    python -m benchmarks refresh_docs [frontier] [survey] [reproduction]
 
 A table goes between the comments <!-- NAME --> and <!-- /NAME --> of its page, with the command that made it.
 """
@@ -27,7 +27,7 @@ from cran_gym.scenario.presets import PRESETS
 ROOT = Path(__file__).resolve().parents[2]
 FRONTIER_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift")
 FRONTIER_V = ("0.05", "0.1", "0.2", "0.3", "0.6", "1")
-SUITE_AGENTS = ("fjp", "gsb", "exact-drift", "ppo-structured", "pathwise-raw", "learned-drift")
+SURVEY_AGENTS = ("fjp", "gsb", "exact-drift", "ppo-structured", "pathwise-raw", "learned-drift")
 
 
 class Refresher:
@@ -43,21 +43,21 @@ class Refresher:
         out, credit = self._run("frontier", "evaluate", "--agents", *agents, "--V", *FRONTIER_V, "--baseline", "bgs")
         self._copy(out / "figures" / "frontier.png")
         table = (out / "tables" / "frontier.md").read_text(encoding="utf-8")
-        paste(self._root / "docs/suite.md", "frontier", f"{table}\n{credit}")
+        paste(self._root / "docs/survey.md", "frontier", f"{table}\n{credit}")
 
-    def suite(self) -> None:
+    def survey(self) -> None:
         unscored = [name for name in PRESETS if name not in find_suite().task_names]
         out, credit = self._run("survey", "survey", "--presets", *unscored)
         summary = pd.read_csv(out / "tables" / "suite.csv")
-        summary = summary[summary["agent"].isin(SUITE_AGENTS)]
+        summary = summary[summary["agent"].isin(SURVEY_AGENTS)]
         presets = list(summary["preset"].unique())
-        costs = summary.pivot(index="agent", columns="preset").reindex(SUITE_AGENTS).dropna(how="all")
+        costs = summary.pivot(index="agent", columns="preset").reindex(SURVEY_AGENTS).dropna(how="all")
         ends = ("", "_low", "_high")
         parts = {preset + end: costs[f"cost_w{end}", preset] for preset in presets for end in ends}
         shown = [views.AGENT, *(views.COST._replace(name=preset, heading=f"{preset}, W") for preset in presets)]
         marks = summary.groupby("agent")[["unstable_runs", "failed_runs"]].sum()
         table = views.tabulate("", "", pd.DataFrame(parts).join(marks).reset_index(), shown)
-        paste(self._root / "docs/suite.md", "suite", f"{table.markdown()}\n{credit}")
+        paste(self._root / "docs/survey.md", "survey", f"{table.markdown()}\n{credit}")
 
     def reproduction(self) -> None:
         out, credit = self._run("reproduction", "reproduce")
@@ -83,9 +83,10 @@ class Refresher:
 
 PARTS: dict[str, Callable[[Refresher], None]] = {
     "frontier": Refresher.frontier,
-    "suite": Refresher.suite,
+    "survey": Refresher.survey,
     "reproduction": Refresher.reproduction,
 }
+_OLD_NAMES = {"suite": "survey"}
 
 
 def main(arguments: list[str]) -> None:
@@ -95,9 +96,10 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--keep", type=Path, metavar="DIR", help="store the runs here, and reuse those already there")
     parser.add_argument("--flags", default="", help='added to every command, as in --flags="--seeds 2"')
     args = parser.parse_args(arguments)
-    if unknown := set(args.parts) - set(PARTS):
+    parts = [_OLD_NAMES.get(part, part) for part in args.parts]
+    if unknown := set(parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as scratch:
         refresher = Refresher(args.root, args.keep or Path(scratch), shlex.split(args.flags))
-        for part in args.parts or PARTS:
+        for part in parts or PARTS:
             PARTS[part](refresher)

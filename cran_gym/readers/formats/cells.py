@@ -68,10 +68,12 @@ def tidy(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
+    """Whether the cell is one of the usual marks for no value."""
     return cell.lower() in MISSING_MARKS
 
 
 def is_number(cell: str) -> bool:
+    """Whether the whole cell reads as a number."""
     return len(cell) <= MAX_VALUE_CHARS and bool(_NUMBER.fullmatch(cell))
 
 

@@ -23,6 +23,8 @@ _MANY_LETTERS = re.compile(r"[^\W\d]{10}|^\D{11}")
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the line of the file on which it stands."""
+
     line: int
     cells: list[str]
 
@@ -38,6 +40,7 @@ class Layout(NamedTuple):
 
 
 def is_comment(first_cell: str) -> bool:
+    """Whether a row that starts with this cell is a comment. A spreadsheet's #N/A is a missing value instead."""
     return first_cell.startswith(("#", "%", "//")) and first_cell.lower() != "#n/a"
 
 

@@ -40,6 +40,7 @@ def make_scoring(request: ScoreRequest, command: str, plans: Mapping[str, Plan],
 
 
 def write_scoring(folder: Path, scoring: Mapping[str, Any]) -> None:
+    """Replace the folder's file with `scoring`, in one step."""
     write_atomically(folder / SCORING_FILE, json.dumps(scoring, indent=2) + "\n")
 
 

@@ -82,6 +82,7 @@ def conflicts(stored: Manifest, asked: Manifest, agents_with_runs: Container[str
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Replace the folder's manifest, in one step."""
     write_atomically(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
 
