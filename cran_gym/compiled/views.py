@@ -65,7 +65,7 @@ def _build_shaped(context: Any, builder: Any, signature: Any, arguments: Any) ->
 
 
 def build_view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    """Emit the code for a C-contiguous array of the Numba type `kind`, over the memory `data`, which it does not own."""
+    """Emit the code for a C-contiguous array of the Numba type `kind`, which borrows the memory at `data`."""
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))

@@ -4,9 +4,16 @@ import math
 
 import numpy as np
 
-from cran_agents.learned.policies.sleep import flushes
 from cran_agents.learned.policies.sleep.features import GAIN_SHARE, SleepFeatures
-from cran_agents.learned.policies.sleep.flushes import MIDDLE_COVER, SAFE_COVER, THIN_COVER
+from cran_agents.learned.policies.sleep.flushes import (
+    MIDDLE_COVER,
+    SAFE_COVER,
+    SLOWNESS_PRICES,
+    THIN_COVER,
+    add_patient_features,
+    add_urgent_features,
+    choose_covers,
+)
 from cran_agents.learned.policies.sleep.this_slot import MOST_SPARE_SLOTS, add_slot_features
 from cran_agents.learned.policies.sleep.workspace import FeatureWorkspace
 from cran_agents.reference.sleep_planning.constants import TINY, NetworkConstants, network_constants
@@ -49,8 +56,8 @@ class FeatureExtractor:
         """The covers, bool (B, 3, K). Mean gains seldom change, so the last answer is kept."""
         if not np.array_equal(self._gain_of_covers, mean_gain):
             B, _, K = mean_gain.shape
-            self._covers = np.zeros((B, len(flushes.SLOWNESS_PRICES), K), bool)
-            flushes.choose_covers(self._constants, self._work, mean_gain, self._covers)
+            self._covers = np.zeros((B, len(SLOWNESS_PRICES), K), bool)
+            choose_covers(self._constants, self._work, mean_gain, self._covers)
             self._gain_of_covers = mean_gain
         return self._covers
 
@@ -69,8 +76,8 @@ def _extract(
         _add_ue_features(net, work, features, b)
         _add_gain_shares(work, features, b)
         add_slot_features(net, work, shaped(states.channel[b], (I, K, M)), features, b)
-        flushes.add_patient_features(net, work, features, b)
-        flushes.add_urgent_features(net, work, features, b)
+        add_patient_features(net, work, features, b)
+        add_urgent_features(net, work, features, b)
 
 
 @routine
