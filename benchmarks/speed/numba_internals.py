@@ -85,7 +85,8 @@ def with_literal_arguments() -> None:
 
 
 def without_views() -> None:
-    """Use Numba's `reshape` and `view` in place of `flat`, `reals` and `shaped`."""
+    """Use Numba's `reshape` and `view` in place of `flat`, `reals` and `shaped`. They need Numba's runtime."""
+    with_runtime()
     views = compiled("views")
     routine = compiled("jit").routine
 
@@ -140,13 +141,13 @@ def without_blocks() -> None:
 VARIANTS: dict[str, Callable[[], None]] = {
     UNCHANGED: lambda: None,
     "Lanes": without_lanes,
-    "Views": without_views,
     "Skipped pipeline steps": with_idle_steps,
     "Paused garbage collector": with_garbage_collection,
     "One signature for all constants": with_literal_arguments,
     "Blocks": without_blocks,
     "One optimisation": without_single_optimisation,
     "No runtime, and one optimisation": with_runtime,
+    "Those two, and views": without_views,
     "Routines": without_routines,
     "Shared functions": without_shared_functions,
     "Bundles": without_bundles,
