@@ -33,6 +33,7 @@ def _import_module(name: str) -> ModuleType:
 
 
 def _import_file(path: Path) -> ModuleType:
+    """Import a user's file once, with its folder searched for whatever it imports in turn."""
     if not path.is_file():
         place = "" if path.is_absolute() else f" in the current folder, {Path.cwd()}"
         raise InputError(f"{path}: no such file{place}.")

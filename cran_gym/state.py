@@ -52,8 +52,7 @@ class State:
 
     def select(self, index: Any) -> "State":
         """Every array indexed alike: one state of a batch, some of them, or with None a batch of this one."""
-        fields: list[Any] = [None if value is None else value[index] for value in vars(self).values()]
-        return State(*fields)
+        return State(**{name: value[index] for name, value in vars(self).items() if value is not None})
 
 
 def optional_shapes(scenario: "Scenario") -> dict[str, tuple[int, ...]]:

@@ -149,6 +149,7 @@ def _holds_tensor(value: Any) -> bool:
 
 
 def _real(value: Any, like: Tensor, name: str = "", size: int | None = None) -> Tensor:
+    """`value` as a real tensor with the device and precision of `like`. If given, `size` is its last axis's length."""
     given = _tensor(value, name)
     if given.is_complex():
         raise InputError(f"{name} must hold real numbers, not complex ones.")

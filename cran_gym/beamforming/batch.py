@@ -107,14 +107,15 @@ def _run_slots(batch: SlotBatch, solver: Solver, spec: WorkspaceSpec, n_ue: int)
 @functools.lru_cache(maxsize=4)
 def _constants(scenario: "Scenario") -> Constants:
     mbit_per_nat = scenario.mbit_per_rate / math.log(2.0)
-    arrays = (
-        scenario.rrh_beam_limit_w,
-        scenario.rrh_beam_efficiency,
-        scenario.rrh_quantisation,
-        np.column_stack([scenario.ue_arrival_mbit, np.ones(scenario.n_ue)])[None],
+    return Constants(
+        max_power_w=scenario.rrh_beam_limit_w.copy(),
+        efficiency=scenario.rrh_beam_efficiency.copy(),
+        quantisation=scenario.rrh_quantisation.copy(),
+        backlog_prices=np.column_stack([scenario.ue_arrival_mbit, np.ones(scenario.n_ue)])[None].copy(),
+        price=scenario.V / mbit_per_nat,
+        mbit_per_nat=mbit_per_nat,
+        cap_nats=(scenario.rate_cap or math.inf) * math.log(2.0),
     )
-    cap_nats = (scenario.rate_cap or math.inf) * math.log(2.0)
-    return Constants._make((*map(np.copy, arrays), scenario.V / mbit_per_nat, mbit_per_nat, cap_nats))
 
 
 @shared

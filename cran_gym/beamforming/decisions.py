@@ -89,7 +89,14 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     power_w = outcome.totals[POWER]
     drift = (served * (queues + scenario.ue_arrival_mbit - served / 2)).sum(axis=1) - scenario.V * power_w
     bound = scenario.mbit_per_rate * (queues * rates).sum(axis=1) - scenario.V * power_w
-    return Assessment(*(part if batch else part[0] for part in (rates, served, power_w, drift, bound)))
+    fields = {
+        "rates": rates,
+        "served_mbit": served,
+        "power_w": power_w,
+        "drift_objective": drift,
+        "bound_objective": bound,
+    }
+    return Assessment(**{name: values if batch else values[0] for name, values in fields.items()})
 
 
 @functools.lru_cache(_MODELS_KEPT)
@@ -142,6 +149,7 @@ def best_beamformers(
 
 @kernel
 def _solve_all(batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
+    """Find the best beams for the given active set of each slot from `start` to `stop`."""
     point = work.search.best
     beams = work.search.best_beams
     for b in range(start, stop):

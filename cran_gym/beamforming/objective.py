@@ -87,6 +87,7 @@ def value_ceiling(work: Workspace, costs: Costs, active: Mask) -> float:
 
 @routine
 def _copy_channel(work: Workspace) -> None:
+    """Copy the slot's channel (N, K, M, I) into `work.scoring.channel`, which has the UE as its first axis."""
     N, K, M, I = work.slot.channel.shape
     by_antenna = shaped(work.slot.channel, (N * K * M, I))
     for i in range(I):

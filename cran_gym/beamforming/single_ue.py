@@ -262,6 +262,7 @@ def _follow_path(work: Workspace, uplink: float) -> tuple[float, float]:
 
 @routine
 def _match_beams(work: Workspace, i: int) -> None:
+    """Set `work.single.beams` to serve UE i alone: each RRH matches its channel, at the amplitude chosen for it."""
     single = work.single
     K, M = single.heard.shape
     fill(single.beams, 0j)

@@ -111,6 +111,7 @@ def _map(
     limits: Real,
     beams: Complex,
 ) -> None:
+    """Fill in `beams` (B, I, K, M) for the slots from `start` to `stop`."""
     for b in range(start, stop):
         _, W = _form(work, target_nats[b], channel[b], active[b], limits)
         A, M, S = W.shape

@@ -241,6 +241,7 @@ def thread_workspace(spec: WorkspaceSpec, n_ue: int) -> Workspace:
 
 
 def _allocate(spec: WorkspaceSpec, I: int) -> Workspace:
+    """A new workspace for slots in which I of the network's UEs take part."""
     network_ues, N, K, M = spec.channel_shape
     sizes = {
         "I": I,

@@ -131,6 +131,7 @@ class ZeroForcing(NamedTuple):
 
 
 def _allocate(slots: ScaledSlots) -> tuple[_Scratch, Estimate]:
+    """Working space, and an unfilled estimate, for these slots."""
     B, K, M, I = slots.channel.shape
     scratch = _Scratch(
         prices=np.ones(K),
@@ -173,6 +174,7 @@ def _estimate(
 def _estimate_slot(
     model: ZeroForcing, slots: ScaledSlots, b: int, on: np.ndarray, scratch: _Scratch, out: Estimate
 ) -> None:
+    """Fill in row b of `out`: the cost with the RRHs `on[b]`, and what switching each RRH would change."""
     _, K, M, I = slots.channel.shape
     invert_gram(slots.channel[b], scratch.prices, on[b], scratch.inverse, scratch.column)
     service_w = 0.0

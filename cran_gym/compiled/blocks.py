@@ -37,6 +37,7 @@ def add_outer_product(matrix: np.ndarray, row: np.ndarray, factor: float) -> Non
 
 
 def _build_matrix_product(context: Any, builder: Any, signature: Any, arguments: Any, adds: bool) -> Any:
+    """Emit the code of `set_matrix_product`, or with `adds` that of `add_matrix_product`."""
     matrix, left, right = (_Array(context, builder, *each) for each in zip(signature.args[:3], arguments, strict=False))
     sign = builder.select(arguments[3], ir.DoubleType()(-1.0), ir.DoubleType()(1.0))
     for block in _column_blocks(builder, matrix.shape[1]):
@@ -55,6 +56,7 @@ def _build_matrix_product(context: Any, builder: Any, signature: Any, arguments:
 
 
 def _build_outer_product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the code of `add_outer_product`."""
     matrix, row = (_Array(context, builder, *each) for each in zip(signature.args[:2], arguments, strict=False))
     for block in _column_blocks(builder, matrix.shape[1]):
         straight = [_add_scaled(builder, None, arguments[2], row.load(kind, column)) for kind, column in block]

@@ -113,6 +113,7 @@ def _declared_array(
 
 
 def _words(value: Any) -> list[int]:
+    """A field's entries in its bundle's table: an address and any shape, or the bits of a number."""
     if isinstance(value, Bundle):
         return [vars(value)["_address"]]
     if isinstance(value, np.ndarray):
@@ -151,6 +152,7 @@ class _BundleFields(AttributeTemplate):
 
 @lower_getattr_generic(_BundleType)
 def _read_field(context: Any, builder: Any, bundle: _BundleType, table: Any, name: str) -> Any:
+    """Emit the code that reads the field `name` from a bundle's table."""
     kind, offset = bundle.layout[name]
 
     def read(index: int, as_type: Any) -> Any:

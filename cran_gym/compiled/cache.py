@@ -40,6 +40,7 @@ class KernelCache(NullCache):
         self._folder = None if root is None else root / _source_digest(function.__module__)
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
+        """The stored machine code for these argument types, or None if it is missing or damaged."""
         if self._folder is None:
             return None
         try:
@@ -53,6 +54,7 @@ class KernelCache(NullCache):
         return CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, signature: Any, result: CompileResult) -> None:
+        """Store machine code behind its checksum. A folder that cannot be written is no error."""
         if self._folder is None or result.library.has_dynamic_globals:
             return
         code = dumps(result._reduce())

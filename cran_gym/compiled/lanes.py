@@ -26,6 +26,8 @@ def add_conjugate_product(y: complex, a: complex, x: complex) -> complex:
 
 
 def _teach_numba(function: Any, conjugate: bool) -> None:
+    """Make compiled calls of `function(y, a, x)` compute y + a·x, or y + a·conj(x), in one vector register."""
+
     @type_callable(function)
     def _type(_context: Any) -> Any:
         return lambda y, a, x: types.complex128

@@ -48,6 +48,8 @@ def shared(function: F) -> F:
 
 
 def _teach_numba(function: Callable[..., Any]) -> None:
+    """Make compiled calls of `function` go through the symbol of its one compiled copy."""
+
     def link(arguments: tuple[Any, ...]) -> _Link:
         return _Link(function.__module__, function.__name__, tuple(map(types.unliteral, arguments)))
 

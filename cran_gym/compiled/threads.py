@@ -74,7 +74,8 @@ def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = _LEA
         while True:
             with lock:
                 start = taken
-                stop = taken = min(size, start + max(least, (size - start) // (2 * threads)))
+                stop = min(size, start + max(least, (size - start) // (2 * threads)))
+                taken = stop
             if start == stop:
                 return
             work(start, stop)

@@ -60,6 +60,10 @@ def _encode(
     off: float,
     actions: np.ndarray,
 ) -> bool:
+    """Write `active` (B, K) and `beams` (B, I, K, M) into `actions`, with the value `off` for a sleeping RRH's switch.
+
+    An RRH over its limit is scaled back onto it. Returns False if some beam is not finite.
+    """
     B, I, K, M = beams.shape
     for b in range(B):
         for k in range(K):

@@ -61,7 +61,7 @@ class Core:
         scenario = first_scenario(scenario, fields, own_names)
         self._interface_type = interface_type
         self._interface_keywords = {name: value for name, value in keywords.items() if name in own_names}
-        self._trusts_interface = interface_type.is_built_in()
+        self._trusts_interface = interface_type.is_trusted()
         self._batched = num_envs is not None
         self._array_info = array_info
         self.upcoming = Simulator(scenario, 1 if num_envs is None else num_envs)
@@ -160,6 +160,7 @@ class Core:
             renderer.close()
 
     def _make_interface(self, scenario: Scenario) -> Interface:
+        """The interface for `scenario`, with a plain error if its constructor forgot a step."""
         interface = self._interface_type(scenario, **self._interface_keywords)
         name = self._interface_type.__name__
         if not hasattr(interface, "scenario"):

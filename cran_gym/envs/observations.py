@@ -151,6 +151,7 @@ def _stretch(observation: Mapping[str, Any], part: _Part, batch: tuple[int, ...]
 
 
 def _part(observation: Mapping[str, Any], name: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """One key of an observation as float32, or an `InputError` that says what is wrong with it."""
     if not isinstance(observation, (dict, Mapping)):  # Asking the abstract class is slow.
         hint = " reset() returns (observation, info)." if isinstance(observation, tuple) else ""
         raise InputError(f"An observation is a dict with 'qsi' and 'csi', not {type(observation).__name__}.{hint}")
@@ -161,6 +162,7 @@ def _part(observation: Mapping[str, Any], name: str, shape: tuple[int, ...] | No
 
 @kernel
 def _compress(queues: np.ndarray, channel: np.ndarray, qsi: np.ndarray, csi: np.ndarray) -> None:
+    """Fill in the observation's `qsi` (B, I) and `csi` (B, 2·n) from `queues` (B, I) and `channel` (B, n)."""
     for b in range(queues.shape[0]):
         for i in range(queues.shape[1]):
             qsi[b, i] = min(math.log1p(queues[b, i]), _QSI_HIGH)

@@ -39,6 +39,7 @@ def register_with_classes(interface_type: type[Interface], env_class: str, vecto
 
 
 def _register(interface_type: type[Interface], env_class: str, vector_class: str, keywords: dict[str, Any]) -> None:
+    """Register the interface's id with Gymnasium. The two classes are named within `envs.single` and `envs.vector`."""
     if interface_type.default_scenario is not None:
         keywords = keywords | {"scenario": interface_type.default_scenario}
     gymnasium.register(

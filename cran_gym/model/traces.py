@@ -75,6 +75,7 @@ class ChannelReplay(_Replay):
 
     @cached_property
     def _data(self) -> Channels:
+        """The trace's channels, after a check that its file still fits the scenario."""
         data = load_channels(self._spec)
         I, N, K, M = self._shape
         _, pool_size, ue_antennas, n_rrh, rrh_antennas = data.gains.shape
@@ -127,6 +128,7 @@ class TrafficReplay(_Replay):
 
     @cached_property
     def _data(self) -> Traffic:
+        """The trace's channels, after a check that its file still fits the scenario."""
         data = load_traffic(self._spec, self._slot_s)
         _check_unchanged("traffic_trace", len(data.curves) in (1, len(self._means_mbit)))
         return data

@@ -93,6 +93,7 @@ class Picture:
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
 
     def _update_queues(self, snapshot: Snapshot, peak_mbit: float) -> None:
+        """Set the bars to the backlogs. One turns red when its data has under a quarter of its deadline left."""
         backlog_mbit = snapshot.backlog_mbit
         if (left := snapshot.deadline_slots) is not None:
             is_urgent = left <= self._scenario.ue_deadline_slots / 4
@@ -107,6 +108,7 @@ class Picture:
 
 
 def _add_queue_bars(axes: Axes, scenario: "Scenario") -> PolyCollection:
+    """Label the plot of the queues, and return its bars, which are still empty."""
     n_ue = scenario.n_ue
     bars = PolyCollection([], facecolors=UE["mfc"], edgecolors="#222222", linewidths=min(0.8, 20 / n_ue))
     axes.add_collection(bars)
@@ -190,6 +192,7 @@ class _Map:
         return marks
 
     def _add_legend(self) -> None:
+        """Explain the markers, and the widths of the links at three powers."""
         handles = [
             Line2D([], [], linestyle="", markersize=11 if style is AWAKE else 8, label=label, **style)
             for label, style in (self._levels | {"UE": UE}).items()

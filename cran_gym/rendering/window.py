@@ -30,6 +30,9 @@ class Window:
         self.is_open = True
 
     def show(self, frame: np.ndarray) -> None:
+        """Draw a frame of (height, width, 3) bytes, and wait as long as the frame rate asks. Opens the window if need
+        be.
+        """
         pygame = self._pygame
         size = frame.shape[1::-1]
         # pygame has one window for the process, which another env may have closed or resized.

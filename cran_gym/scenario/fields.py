@@ -35,6 +35,7 @@ def one_or_each(least: float, most: float, whole: bool = False) -> PlainValidato
     """
 
     def number(value: Any) -> float:
+        """One entry as a number within the field's range, or a `ValueError` in the words of a message."""
         if isinstance(value, bool) or not isinstance(value, Real):
             raise ValueError("should be a number or a list of numbers")
         if not least <= value <= most:  # type: ignore[operator]

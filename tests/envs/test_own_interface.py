@@ -129,7 +129,8 @@ def test_an_id_leads_to_its_interface():
 
     gym.register("Subclass-v0", Subclass)
     ours = [RawInterface, StructuredInterface, ActivationInterface, SleepInterface]
-    assert registered_interfaces() == [*ours, ShareInterface]
+    assert registered_interfaces()[:4] == ours
+    assert registered_interfaces()[-1] is ShareInterface
     assert [interface_of_env(f"cran_gym:{each.env_id}") for each in ours] == ours
     assert interface_of_env("Subclass-v0") is SleepInterface
     assert env_keywords("CRAN-Activation-v0") == ["array_info", "discrete"]
@@ -281,3 +282,15 @@ def test_actions_of_any_common_space_are_checked_and_reach_decode_as_a_batch(spa
     assert_equal(received, [actions, actions])
     with pytest.raises(InputError, match=message):
         env.step(wrong)
+
+
+@pytest.mark.parametrize("base", [ShareInterface, ActivationInterface])
+def test_an_interface_inside_the_package_is_held_to_the_power_limits_too(base):
+    def decode(self, actions, slot):
+        I, _, K, M = self.scenario.channel_shape
+        return np.zeros((1, K), int), np.full((1, I, K, M), 100, complex)
+
+    env = started(registered(base, decode=decode, __module__="cran_gym.envs.interfaces.other"))
+    scenario = env.unwrapped.scenario
+    full_w = scenario.rrh_static_power_w + scenario.rrh_max_power_w / scenario.rrh_efficiency
+    assert_allclose(env.step(env.action_space.sample())[4]["rrh_power_w"], full_w)

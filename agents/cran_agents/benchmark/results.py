@@ -197,6 +197,7 @@ class Results:
         return f"{scenario.get('n_rrh')} RRHs, {scenario.get('n_ue')} UEs, V = {values_of_V}."
 
     def _about_the_sample(self) -> str:
+        """A sentence on the seeds, the slots and the warm-up behind the figures."""
         shortest = self.runs["warmup_slots"].min()
         longest = self.runs["warmup_slots"].max()
         warmup = f"{shortest} slots" if shortest == longest else f"{shortest} to {longest} slots, growing with V"
@@ -206,6 +207,7 @@ class Results:
         return f"Seeds {sample} ± is a 95 % interval over seeds."
 
     def _about_wrappers(self) -> list[str]:
+        """A sentence for each agent that ran in wrappers."""
         sentences = []
         for label, group in self.runs[["agent", "group"]].drop_duplicates().to_numpy():
             wrappers = self.manifest["agents"][label].get("wrappers")
@@ -275,6 +277,7 @@ def stored_traces(folder: Path, runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _read_trace(path: Path) -> pd.DataFrame:
+    """One run's trace, with a row for each slot, or an `InputError` if the file is damaged."""
     damaged = InputError(f"{path} is not as it was written. Delete it; --trace makes it again.")
     try:
         trace = pd.read_csv(path, dtype=float).astype({"slot": int, "measured": int})

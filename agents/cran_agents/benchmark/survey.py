@@ -27,6 +27,7 @@ def survey_plans(presets: Sequence[str] | None, seeds: int | None, slots: int | 
 
 
 def _plan(scenario: Scenario, seeds: int | None, slots: int | None) -> Plan:
+    """The survey's plan for one preset. By default a large network gets fewer seeds and slots."""
     is_large = scenario.n_rrh > LARGE_RRHS
     if seeds is None:
         seeds = _LARGE_SEEDS if is_large else DEFAULT_SEEDS

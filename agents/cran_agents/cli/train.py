@@ -122,6 +122,7 @@ def _agents(record: RunRecord, scenario: Scenario) -> tuple[list[Any], Any]:
 
 
 def _train(record: RunRecord, scenario: Scenario, folder: Path, references: list[Any], teacher: Any) -> None:
+    """Train to the end with a progress bar, and say where the results are."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     from cran_agents.learned.training.loop import CURVE_FILE, Training
@@ -139,6 +140,7 @@ def _train(record: RunRecord, scenario: Scenario, folder: Path, references: list
 
 
 def _compare(folder: Path, record: RunRecord, scenario: Scenario) -> None:
+    """Print how the trained policy does against the hand-made agents."""
     from cran_agents.benchmark import evaluate
 
     rivals = () if scenario.has_sleep_levels else _RIVALS

@@ -57,6 +57,7 @@ class Envs(ABC):
         """The actions that are allowed now, as sb3-contrib wants them, or None if the env has no masks."""
 
     def _check_scenario(self, env: Any) -> None:
+        """Refuse an env that plays another scenario than the one it was given, or is about to."""
         played = env.unwrapped.episode_scenario
         upcoming = env.unwrapped.scenario
         if not all(each is self.scenario or each == self.scenario for each in (played, upcoming)):

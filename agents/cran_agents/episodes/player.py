@@ -81,6 +81,7 @@ class Player:
             self._next_slot(timing_weight=0.0)
 
     def _next_slot(self, timing_weight: float) -> Slot:
+        """The next slot, with the agent's counts of iterations. The agent acts only if no played slot is waiting."""
         if not self._played:
             self._act(timing_weight)
         slot = self._played.popleft()

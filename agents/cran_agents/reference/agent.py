@@ -78,24 +78,28 @@ class Agent(ABC):
 
 
 def _state_by_state(decide: Callable[..., Decision]) -> Callable[..., Decision]:
+    """Make a `decide` for one state take a batch too, by calling it for each state. Its answers are checked."""
+
     @functools.wraps(decide)
     def decide_each(agent: Agent, state: State, *more: Any, **options: Any) -> Decision:
         state = checked_state(state, agent.scenario)
         if state.queues.ndim == 1:
             return _checked(decide(agent, state, *more, **options), agent)
         rows = map(state.select, range(len(state.queues)))
-        decisions = [vars(_checked(decide(agent, row, *more, **options), agent)).values() for row in rows]
+        decisions = [vars(_checked(decide(agent, row, *more, **options), agent)) for row in rows]
         if not decisions:
             raise InputError("The batch of states is empty.")
-        fields: list[Any] = [
-            None if any(value is None for value in each) else np.array(each) for each in zip(*decisions, strict=True)
-        ]
-        return Decision(*fields)
+        stacked: dict[str, Any] = {}
+        for name in decisions[0]:
+            values = [decision[name] for decision in decisions]
+            stacked[name] = None if any(value is None for value in values) else np.array(values)
+        return Decision(**stacked)
 
     return decide_each
 
 
 def _checked(decision: Any, agent: Agent) -> Decision:
+    """A user's decision for one state with its arrays converted, or an `InputError` if they do not fit the scenario."""
     name = f"{type(agent).__name__}.decide"
     I, _, K, M = agent.scenario.channel_shape
     if not isinstance(decision, Decision):

@@ -50,6 +50,7 @@ class Bgs(SolverAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, screening: bool) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`."""
     for b in range(start, stop):
         load_slot(batch, b, work)
         select_backward(work, screening)

@@ -38,6 +38,7 @@ class Exhaustive(SolverAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, screening: bool) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`. Bit k of `members` stands for RRH k."""
     candidate = work.search.candidate
     best = work.search.best
     K = len(candidate.active)

@@ -26,6 +26,7 @@ class Fjp(WmmseAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`."""
     point = work.search.best
     beams = work.search.best_beams
     for b in range(start, stop):

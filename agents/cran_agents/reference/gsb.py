@@ -45,6 +45,7 @@ class GsbPlain(WmmseAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`."""
     for b in range(start, stop):
         load_slot(batch, b, work)
         _select_by_reweighting(work, loops)
@@ -81,6 +82,7 @@ def _select_by_reweighting(work: Workspace, loops: Loops) -> None:
 
 @kernel
 def _decide_plain(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    """As `_decide`, but with one norm problem whose weights are the paper's fixed ones."""
     costs = work.costs
     search = work.search
     surrogate = search.surrogate

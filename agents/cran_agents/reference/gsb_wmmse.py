@@ -40,6 +40,9 @@ class GsbWmmse(ColdWmmseAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`. If the best set is no better than
+    doing nothing, all RRHs sleep.
+    """
     for b in range(start, stop):
         load_slot(batch, b, work)
         _select_by_reweighting(work, loops)

@@ -28,6 +28,7 @@ class Rip(WmmseAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`."""
     for b in range(start, stop):
         load_slot(batch, b, work)
         _relax_and_round(work, loops)

@@ -33,6 +33,9 @@ class RipWmmse(ColdWmmseAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`. If the best set is no better than
+    doing nothing, all RRHs sleep.
+    """
     for b in range(start, stop):
         load_slot(batch, b, work)
         _relax_and_round(work, loops)

@@ -50,6 +50,7 @@ class RobustDrift(ExactDrift):
         self._noisy = self._unknown > 0 or scenario.fronthaul_bps is not None
 
     def _problem(self, state: State) -> SlotBatch:
+        """The batch with the channel's expected value in place of the estimate, and its variance as added noise."""
         batch = super()._problem(state)
         if self._unknown == 0:
             return batch

@@ -60,6 +60,10 @@ def dual_decomposition(work: Workspace, costs: Costs, active: Mask, tolerance: f
 
 @routine
 def _step_prices(costs: Costs, active: Mask, subproblem: Subproblem) -> None:
+    """Raise the price of each RRH that is over its limit, and lower the others towards their cost.
+
+    Steps are in the logarithm of the price. One doubles while the direction stays, and shrinks when it turns.
+    """
     powers = subproblem.powers
     steps = subproblem.steps
     for k in range(len(active)):

@@ -74,7 +74,8 @@ def subproblem_objective(costs: Costs, subproblem: Subproblem, beams: Complex) -
 def minimise_at_prices(subproblem: Subproblem, active: Mask, beams: Complex) -> float:
     """Set `beams` to (FᴴF + diag(ν))⁻¹ Fᴴ diag(T), by Woodbury's identity, for ν in `subproblem.prices`.
 
-    They minimise ‖F·W − diag(T)‖² + Σ ν_k p_k, and that minimum is returned.
+    They minimise ‖F·W − diag(T)‖² + Σ ν_k p_k, where p_k is the power that RRH k radiates. That minimum is returned.
+    With the I×I matrix E = (1 + F ν⁻¹ Fᴴ)⁻¹, the beams are ν⁻¹ Fᴴ E diag(T).
     """
     E = subproblem.inverse
     least = 0.0
@@ -83,7 +84,7 @@ def minimise_at_prices(subproblem: Subproblem, active: Mask, beams: Complex) -> 
         least += subproblem.targets[i] ** 2 * E[i, i].real
         for j in range(len(E)):
             subproblem.mix[i, j] = scaled(E[i, j], subproblem.targets[j])
-    match(subproblem.factor, subproblem.mix, active, beams)
+    match(subproblem.factor, subproblem.mix, active, beams)  # beams = Fᴴ·mix
     for k in range(len(active)):
         if active[k]:
             rescale(beams[k], 1.0 / subproblem.prices[k])

@@ -50,6 +50,7 @@ def fill_water(work: Workspace, costs: Costs, active: Mask) -> None:
 
 @routine
 def _rescale(beams: Complex, factors: Real, share: float, limits: Real, rescaled: Complex) -> None:
+    """Set `rescaled` to `beams` (K, M, I) with UE i's power times factors[i] ** share, brought within the limits."""
     K, M, I = beams.shape
     for i in range(I):
         amplitude = factors[i] ** (0.5 * share)

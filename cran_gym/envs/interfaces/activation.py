@@ -14,6 +14,7 @@ class ActivationInterface(Interface):
     """The action is 1 for each RRH that is to be on. With `discrete=True` it is one number, whose bit k is RRH k."""
 
     env_id = "CRAN-Activation-v0"
+    skips_checks = True
     variants = ({}, {"discrete": True})
 
     def __init__(self, scenario: Scenario, discrete: bool = False) -> None:

@@ -30,6 +30,8 @@ class Interface(ABC):
         episode_steps: The number of steps after which an episode is truncated, unless `max_episode_steps` is given.
         forms_beams: Whether `decode` computes the beamformers. If so, a step's time counts as part of the decision.
         variants: The sets of keywords that lead to different spaces. They serve to recognise a model by its spaces.
+        skips_checks: Whether the env takes what `decode` returns as it is, which saves time. Otherwise it checks the
+            shapes, refuses NaN, and scales the beams into the power limits. Only cran-gym's own interfaces can set it.
         scenario: The scenario that is played.
         action_space: The space of one env's actions.
         observation_space: The space of one env's observations.
@@ -40,6 +42,7 @@ class Interface(ABC):
     episode_steps: ClassVar[int] = 200
     forms_beams: ClassVar[bool] = True
     variants: ClassVar[tuple[Mapping[str, Any], ...]] = ({},)
+    skips_checks: ClassVar[bool] = False
 
     action_space: spaces.Space
 
@@ -112,8 +115,13 @@ class Interface(ABC):
 
     @classmethod
     def is_built_in(cls) -> bool:
-        """Whether the class is cran-gym's own. The env checks what any other interface decodes."""
+        """Whether the class is cran-gym's own."""
         return cls.__module__.startswith("cran_gym.")
+
+    @classmethod
+    def is_trusted(cls) -> bool:
+        """Whether the env skips its checks. The class itself must ask for that, since a subclass may differ."""
+        return cls.is_built_in() and vars(cls).get("skips_checks", False)
 
 
 def constructor_arguments(cls: type) -> set[str]:

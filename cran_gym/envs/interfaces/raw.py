@@ -18,6 +18,7 @@ class RawInterface(Interface):
     """The action is a switch for each of the K RRHs, and then the beamformers as (I, K, M, 2) in units of √P_k."""
 
     env_id = "CRAN-v0"
+    skips_checks = True
     forms_beams = False
 
     def __init__(self, scenario: Scenario) -> None:

@@ -19,6 +19,7 @@ class SleepInterface(Interface):
     """The action is a level for each RRH. The most urgent UEs are served by regularised zero-forcing."""
 
     env_id = "CRAN-Sleep-v0"
+    skips_checks = True
     default_scenario = "ftp"
     episode_steps = 1250
 

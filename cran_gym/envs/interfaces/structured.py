@@ -16,6 +16,7 @@ class StructuredInterface(Interface):
     """
 
     env_id = "CRAN-Structured-v0"
+    skips_checks = True
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

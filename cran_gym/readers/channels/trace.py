@@ -59,6 +59,7 @@ def read_channels(spec: ChannelSpec, sources: tuple[Source, ...]) -> Channels:
 
 
 def _channels_of(array: LoadedArray, spec: ChannelSpec, report: Report) -> Channels:
+    """Turn a file's array into channels: name and order its axes, convert its unit, and keep what the options pick."""
     names = axis_names(array, spec, report)
     is_complex = np.iscomplexobj(array.values) or "complex" in names
     quantity = quantity_of(array, is_complex, spec, report)

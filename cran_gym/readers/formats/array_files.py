@@ -108,6 +108,7 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype, int]:
 
 
 def _read_npy(file: IO[bytes], stored_bytes: int) -> np.ndarray:
+    """The array of an open .npy file of `stored_bytes`. Its header is checked first, and nothing is unpickled."""
     shape, dtype, start = _read_header(file)
     if dtype.hasobject:
         raise RefusalError("it holds Python objects, which are never unpickled. Save a plain array of numbers")
@@ -123,6 +124,8 @@ def _read_npy(file: IO[bytes], stored_bytes: int) -> np.ndarray:
 
 
 def _members(archive: zipfile.ZipFile) -> containers.Struct:
+    """The arrays of an .npz file by name. Each is described, and then read, only when it is asked for."""
+
     def describe(info: zipfile.ZipInfo) -> Leaf | None:
         # Other methods unpack without a bound on each read.
         if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

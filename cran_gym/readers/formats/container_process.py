@@ -48,6 +48,7 @@ def _open(file_format: str, request: Request) -> Node:
 
 
 def _main(file_format: str, request: Request) -> None:
+    """The child process's work: print the array and its names, or the cause of a refusal."""
     _cap_memory(request.max_bytes)
     try:
         values, names = extract(_open(file_format, request), request)

@@ -235,6 +235,7 @@ def _rank(leaf: Leaf, has_imaginary_part: bool) -> int:
 
 
 def _choose_with_imaginary(arrays: dict[str, Leaf], request: Request) -> list[str]:
+    """The names of the arrays to read: one, or those of a real and an imaginary part."""
     if not arrays:
         raise RefusalError("it holds no array of numbers. Python objects are never unpickled")
     names = _choose(arrays, request.variable)

@@ -45,6 +45,7 @@ class CsvText(Grid):
             yield match[0]
 
     def _first_lines(self) -> list[tuple[int, str]]:
+        """The first lines that hold anything, each with its number, as a sample from which to guess the layout."""
         sample = []
         chars = 0
         for number, line in enumerate(self._lines(), 1):

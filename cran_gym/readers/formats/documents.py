@@ -44,6 +44,7 @@ def read_document(path: Path, newest: int, content: str) -> dict[str, Any]:
 
 
 def _parse(path: Path, text: str, content: str) -> dict[str, Any]:
+    """The fields of a JSON or TOML text. `content` says in an error what the file should have held."""
     too_deep = InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels.")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     # tomllib takes quadratic time and memory on a long dotted key, so that is refused before parsing.

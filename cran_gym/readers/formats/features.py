@@ -37,6 +37,7 @@ class Features(Grid):
             raise self.error(f"expected points with at most {MAX_TABLE_COLUMNS:,} properties.")
 
     def _add(self, features: Iterable[Feature]) -> None:
+        """Keep a row for each point of the features. Lines and polygons are left out, with a note."""
         shapes = []
         systems = set()
         for number, (properties, points, crs) in enumerate(features, 1):

@@ -49,7 +49,7 @@ class Grid(Report):
 
 
 def as_cell(value: Any) -> str:
-    """A stored value as a cell's text."""
+    """A stored value as a cell's text. A number becomes a `StoredNumber`, a `str` that remembers that it was one."""
     if isinstance(value, str):
         return value
     if isinstance(value, list):

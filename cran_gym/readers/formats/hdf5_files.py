@@ -20,6 +20,7 @@ def open_hdf5(path: str, max_bytes: int) -> Node:
 
 
 def _node(item: Any, max_bytes: int) -> Node:
+    """What an HDF5 object is to us: a struct, a MATLAB cell, numbers, a link that is never followed, or None."""
     matlab_class = item.attrs.get("MATLAB_class")
     if any(mark in item.attrs for mark in MATLAB_NOT_NUMBERS) or matlab_class in MATLAB_OTHER_CLASSES:
         return None
@@ -67,6 +68,7 @@ def _numbers(dataset: h5py.Dataset, max_bytes: int) -> Node:
 
 
 def _read(dataset: h5py.Dataset, max_bytes: int, field: str | None = None) -> np.ndarray:
+    """A dataset's numbers, or those of one `field` of it, after undoing MATLAB's or NetCDF's conventions."""
     _check_chunks(dataset, max_bytes)
     raw = np.asarray(dataset[field or ()])
     if "MATLAB_class" in dataset.attrs:

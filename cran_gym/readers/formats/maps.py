@@ -42,6 +42,7 @@ def open_site_grid(source: Source, spec: SiteSpec, fits: Callable[[Grid], bool])
 
 
 def _from_json(source: Source, spec: SiteSpec, text: str) -> Grid:
+    """The points of a GeoJSON text or of an Overpass answer, as a table."""
     refuse_other_options(source, spec, "JSON", "encoding")
     try:
         values = list(json_values(text))
@@ -59,6 +60,7 @@ def _from_json(source: Source, spec: SiteSpec, text: str) -> Grid:
 
 
 def _from_xml(source: Source, spec: SiteSpec, text: str) -> Grid:
+    """The points of a KML, GPX or OpenStreetMap text, as a table."""
     if "<!ENTITY" in text:
         raise InputError(f"{source.path}: it declares XML entities, which are never expanded.")
     if not (root := _XML_ROOT.search(text)):
@@ -75,6 +77,7 @@ def _from_xml(source: Source, spec: SiteSpec, text: str) -> Grid:
 
 
 def _from_osm(source: Source, answer: dict) -> Grid:
+    """The positions of OpenStreetMap's elements as a table, with a note if the server says that it cut them short."""
     features = list(osm_features(answer["elements"]))
     remark = f"Overpass remarks: {str(answer['remark']).strip()[:200]!r}." if answer.get("remark") else ""
     if not any(feature.points for feature in features):

@@ -90,6 +90,7 @@ def _numbers(attributes: Mapping[str, Any], name: str) -> list[np.number]:
 
 
 def _single(attributes: Mapping[str, Any], name: str, default: float) -> Any:
+    """The attribute `name`, which must be one number, or `default` if there is none."""
     if name not in attributes:
         return default
     numbers = _numbers(attributes, name)

@@ -85,6 +85,7 @@ def unpack(source: Source, kind: str, choice: int | str | None = None, encoding:
 
 
 def _run(request: Request, source: Source) -> bytes:
+    """Unpack the file in a child process, under limits of time and memory, and return what that printed."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith(_GDAL_SETTINGS)}
     environment |= {
         "PROJ_NETWORK": "OFF",

@@ -42,6 +42,7 @@ def _matlab_variable(name: str, part: Any, max_bytes: int) -> Node:
 
 
 def _matlab_value(value: Any) -> Node:
+    """What a value of SciPy's MATLAB reader is to us: a struct, a cell, numbers, or None for anything else."""
     # Strings, tables, times and maps are opaque: all that they hold here is a reference.
     is_opaque = type(value).__name__ in ("MatlabOpaque", "MatlabFunction")
     if is_opaque or not isinstance(value, np.ndarray | np.void) or not value.size:

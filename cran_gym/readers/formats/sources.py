@@ -60,6 +60,7 @@ def find_source(path: str | Path, max_bytes: int) -> Source:
 
 
 def _sidecars(path: Path, max_bytes: int) -> tuple[Source, ...]:
+    """The other files of a Shapefile that lie beside it. Any other kind of file has none."""
     sidecars = []
     for suffix in SHAPEFILE_SIDECARS if path.suffix.lower() == ".shp" else ():
         spellings = [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
@@ -122,6 +123,7 @@ def read_text(source: Source, encoding: str | None = None) -> str:
 
 
 def _decode(content: bytes) -> str:
+    """Bytes as text, in the encoding that a mark or the zero bytes show, or else as UTF-8, or else as Windows-1252."""
     if (marked := json.detect_encoding(content)) in ("utf-8-sig", "utf-16", "utf-32"):
         return content.decode(marked)
     head = content[:2000]

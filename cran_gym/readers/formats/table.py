@@ -128,6 +128,7 @@ class Table(Report):
         return self._convert(cells, to_degrees, "an angle in degrees", plain_first=True)
 
     def _convert(self, cells: Cells, parse: Callable, expected: str, plain_first: bool) -> np.ndarray:
+        """The cells as numbers by `parse`, with NaN for missing ones. Any other cell is refused as not `expected`."""
         try:
             # Most columns hold plain numbers, which NumPy reads ten times faster.
             values = np.array(cells.text if plain_first else [*map(parse, cells.text)], float)
@@ -159,6 +160,7 @@ class Table(Report):
         return self.grid.names is None and is_comment(first_cell)
 
     def _data_rows(self) -> Iterator[Row]:
+        """The rows below the header, without comments, repeated headers and remarks."""
         header = self._layout.header.cells if self._layout.header else None
         remarks: list[Row] = []
         commented = []
@@ -188,6 +190,7 @@ class Table(Report):
                 self.note(f"left out {kind} on {self.listed(lines)}.")
 
     def _is_remark(self, first: str, row: Row) -> bool:
+        """Whether a row is a total or a line of text, and not data. `first` is its first cell."""
         if first.lower().rstrip(":") in ("total", "totals", "grand total", "sum"):
             return not self.grid.has_geometry
         if self.grid.names is not None:
@@ -202,6 +205,7 @@ class Table(Report):
 
 
 def _open_grid(source: Source, spec: TableSpec) -> Grid:
+    """The rows and cells of a workbook, a Parquet file or a text file."""
     kind = packed_kind(source)
     if kind == "workbook":
         return sheet_grid(source, spec)

@@ -73,6 +73,7 @@ def _is_one_column(lines: Sequence[str]) -> bool:
 
 
 def _count_values(line: str, delimiter: str) -> int:
+    """How many numbers and times the line holds if it is split at `delimiter`."""
     try:
         cells = next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:

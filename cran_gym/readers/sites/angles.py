@@ -72,6 +72,7 @@ def read_degrees(table: Table, spec: SiteSpec) -> tuple[list[Cells], np.ndarray]
 
 
 def _angle(table: Table, spec: SiteSpec, role: str, text: list[int]) -> Angle:
+    """The columns that hold the latitude or the longitude, as `role` says. `text` lists the columns of text."""
     meanings = [_meaning(name) for name in table.names]
     wanted = getattr(spec, role)
     if isinstance(wanted, str) and "," in wanted and name_key(wanted) not in map(name_key, table.names):

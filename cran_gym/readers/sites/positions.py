@@ -59,6 +59,7 @@ def read_positions(table: Table, spec: SiteSpec) -> Positions:
 
 
 def _in_metres(table: Table, x: int, y: int, certain: bool) -> Positions:
+    """The positions in the columns x and y. Unless the user is `certain`, values that look like degrees are refused."""
     pair = list(table.read([x, y]).values())
     points = np.column_stack([table.numbers(cells) * (metres_per_unit(cells.name) or 1) for cells in pair])
     if not certain and np.isfinite(points).all(axis=1).sum() > 1 and could_be_degrees(points):
@@ -88,6 +89,7 @@ def _units_of_system(name: str, system: System) -> float:
 
 
 def _in_one_column(table: Table, column: int, spec: SiteSpec) -> Positions:
+    """The positions from a column whose cells each hold a whole point, such as "POINT(11.5 48.1)" or "48.1, 11.5"."""
     cells = table.read([column])[column]
     found = [to_point(cell) for cell in cells.text]
     points = np.array([(point.first, point.second) if point else (np.nan, np.nan) for point in found])

@@ -97,6 +97,7 @@ def _units_among(words: list[str]) -> set[str]:
 
 
 def _watts(table: Table, field: str, cells: Cells, unit: str) -> np.ndarray:
+    """A column of powers in `unit`, as watts for the scenario field `field`."""
     values = table.numbers(cells)
     if unit.startswith("db"):
         values = 10 ** (np.clip(values + 10 * np.log10(WATTS[unit]), -1000, 1000) / 10)

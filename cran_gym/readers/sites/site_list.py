@@ -91,6 +91,7 @@ def _firsts(points: np.ndarray) -> np.ndarray:
 
 
 def _nearest(positions: Positions, count: int, near: tuple | None, report: Report) -> np.ndarray:
+    """The rows of the `count` sites that are nearest to `near`, or to the sites' middle, in the file's order."""
     points, geographic, _, system = positions
     # With a known projection, `near` may be in that or in degrees.
     fits_degrees = near and (np.abs(near) <= (90, 360)).all()

@@ -65,6 +65,7 @@ def lay_out(rrhs: Sites | None, ues: Sites | None, area_m: float | None) -> Site
 
 
 def _in_metres(sites: Sites, network: Sites) -> np.ndarray:
+    """The points (n, 2) of `sites` in metres. Degrees are projected around the middle of the sites `network`."""
     if not sites.geographic:
         return sites.points
     xy = geography.project(sites.points, geography.middle(network.points, geographic=True))

@@ -49,27 +49,36 @@ def find_times(table: Table, spec: TrafficSpec, labels: list[int]) -> list[int]:
 
 
 def _packet_time_column(table: Table, spec: TrafficSpec, labels: list[int]) -> list[int]:
-    """The one column that is named like gaps, or the one that is left over and fits a time. Otherwise none."""
-    named = {table.find(wanted) for wanted in spec.columns or () if "*" not in str(wanted)}
+    """For a table of packets without an obvious clock, a list of the column that holds their times, or an empty one.
+
+    That is the one column whose header speaks of gaps. Failing that, it is the one column that is not a size, if it
+    looks like times. `labels` are the columns that tell the UEs apart.
+    """
+    chosen_as_sizes = {table.find(wanted) for wanted in spec.columns or () if "*" not in str(wanted)}
     numeric = [at for at in table.value_columns if at not in labels and not is_row_number(table, at)]
-    unnamed = [at for at in numeric if at not in named]
-    found = [at for at in unnamed if _gap_kind(table.name(at))]
-    left_over = [at for at in unnamed if not _NAMES_SIZE.search(name_key(table.name(at)))]
+    candidates = [at for at in numeric if at not in chosen_as_sizes]
+
+    gaps = [at for at in candidates if _gap_kind(table.name(at))]
+    if gaps:
+        return gaps if len(gaps) == 1 else []
+    not_sizes = [at for at in candidates if not _NAMES_SIZE.search(name_key(table.name(at)))]
     is_alone = len(numeric) == 1
-    if not found and len(left_over) == 1:
-        cells = table.sample(left_over[0])
-        # Sizes are whole numbers in no order.
-        has_fractions = not is_alone and not all(cell.isdecimal() for cell in cells)
-        has_unit = spec.time_unit or names_unit(table.name(left_over[0]))
-        is_stated = has_unit or spec.time_kind or spec.kind == "packet_times"
-        is_ordered = is_alone and len(cells) >= ORDERED_ROWS and rises(cells)
-        if is_stated or has_fractions or is_ordered:
-            found = left_over
-    if len(found) != 1:
+    if len(not_sizes) != 1 or not _looks_like_times(table, spec, not_sizes[0], is_alone):
         return []
-    if not (is_alone or _gap_kind(table.name(found[0]))):
-        table.note(f"{table.describe(found)} is taken as the time. The option `time` sets that.")
-    return found
+    if not is_alone:
+        table.note(f"{table.describe(not_sizes)} is taken as the time. The option `time` sets that.")
+    return not_sizes
+
+
+def _looks_like_times(table: Table, spec: TrafficSpec, column: int, is_alone: bool) -> bool:
+    """Whether a column of numbers holds times and not sizes. `is_alone` says that the table has no other numbers."""
+    if spec.time_unit or spec.time_kind or spec.kind == "packet_times" or names_unit(table.name(column)):
+        return True
+    # Sizes are whole numbers in no order.
+    cells = table.sample(column)
+    if is_alone:
+        return len(cells) >= ORDERED_ROWS and rises(cells)
+    return not all(cell.isdecimal() for cell in cells)
 
 
 def note_missing_clock(table: Table, spec: TrafficSpec, loads: dict[int, np.ndarray], labels: list[int]) -> None:

@@ -46,6 +46,7 @@ def load_columns(table: Table, spec: TrafficSpec, taken: set[int], doubts: list[
 
 
 def _matching(table: Table, wanted: int | str, taken: set[int]) -> list[int]:
+    """The column that `wanted` names, or if it holds a *, all that match it and are not `taken`."""
     if not isinstance(wanted, str) or "*" not in wanted or wanted in table.names:
         return [table.find(wanted)]
     columns = [column for column in range(table.width) if column not in taken and not is_row_number(table, column)]

@@ -68,6 +68,7 @@ class _Judge:
         self.clocks = self._find_clocks()
 
     def summaries(self) -> Summaries:
+        """Find the rows that sum up others: first by their labels, and then by their values and their place."""
         labels = sorted(self.outline.labels.items(), key=lambda item: item[1][0])
         undecided = []
         for (label, column), rows in labels:

@@ -100,6 +100,7 @@ def read_seconds(table: Table, columns: list[Cells], spec: TrafficSpec, slot_s: 
 
 
 def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) -> tuple[np.ndarray, float]:
+    """The seconds that a column of numbers stands for, and their origin, which is infinite if they are dates."""
     values = table.numbers(cells)
     low = np.nanmin(values)
     middle = np.nanmedian(values)
@@ -121,6 +122,7 @@ def _from_numbers(table: Table, cells: Cells, spec: TrafficSpec, slot_s: float) 
 
 
 def _from_clock(table: Table, cells: Cells, period_s: float) -> np.ndarray:
+    """The seconds of a column of clock times, counted on where the clock starts again after `period_s`."""
     seconds = _checked(table, cells, np.array([_clock_seconds(cell) for cell in cells.text], float))
     known = ~np.isnan(seconds)
     steps = np.diff(seconds[known], prepend=seconds[known][0])
@@ -131,6 +133,7 @@ def _from_clock(table: Table, cells: Cells, period_s: float) -> np.ndarray:
 
 
 def _clock_seconds(cell: str) -> float | None:
+    """The seconds of a cell such as "12:30.5", "1:02:03 PM" or one with days in front, or None if it is no such time."""
     if match := _MINUTES.fullmatch(cell):
         return int(match[1]) * 60 + float(match[2].replace(",", "."))
     elapsed = _ELAPSED.fullmatch(cell)
@@ -165,6 +168,7 @@ def _from_dates(table: Table, cells: Cells, first: str) -> np.ndarray:
 
 
 def _as_iso(cell: str, day_first: bool) -> str:
+    """A date in ISO's order, or unchanged if pandas reads it safely, or "" if it is no date."""
     if match := _YEAR_LAST.fullmatch(cell):
         first, _, second, year, rest = match.groups()
         day = first if day_first else second

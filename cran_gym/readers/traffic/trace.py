@@ -156,6 +156,7 @@ def _evenly_timed(
 
 
 def _rows_of_array(report: Report, array: np.ndarray, spec: TrafficSpec, slot_s: float) -> Iterator[Rows]:
+    """The series of each chosen column of an array (rows, UEs). Its values are loads, or the times of packets."""
     if array.ndim > 2 or np.iscomplexobj(array) or np.isinf(array).any():
         raise report.error(f"expected finite real numbers, with shape (rows, UEs), not {array.shape}.")
     array = array.reshape(len(array), -1)

@@ -58,6 +58,7 @@ class _Finding:
         self._is_sweep = len({point.V for point in points}) > 1
 
     def text(self) -> str:
+        """The finding in a few sentences: who is ahead, by how much, and who could not be ranked."""
         ranking = self._ranking
         if len(ranking.flawed) == len(self._points):
             return f"No agent can be ranked: {self._flawed_points()}."

@@ -179,6 +179,7 @@ def summary_tables(
 
 
 def _main_table(summary: pd.DataFrame, baseline: str, warnings: Sequence[str], cost: Column) -> Table:
+    """The first table of a report, with a row for each agent and V. Its columns depend on whether data can be late."""
     shown = [_AGENT_EXPLAINED, V] if is_sweep(summary) else [_AGENT_EXPLAINED]
     notes = [*remarks(summary, "{agent} at V = {V:g}" if is_sweep(summary) else "{agent}"), *warnings]
     pools = summary[summary["training_seeds"] > 1].to_dict("records")

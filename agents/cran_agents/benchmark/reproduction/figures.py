@@ -76,6 +76,7 @@ def _look(agent: str, *, dashed: bool = False) -> dict[str, Any]:
 
 
 def _with_sleeping_rrhs(summary: pd.DataFrame) -> pd.DataFrame:
+    """The summary with columns for the number of sleeping RRHs. Its low end is the high end of the active ones."""
     n_rrh = Scenario().n_rrh
     return summary.assign(
         sleeping_rrhs=n_rrh - summary["active_rrhs"],

@@ -25,6 +25,7 @@ class RipNearest(ColdWmmseAgent):
 
 @kernel
 def _decide_backward(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`. Each slot starts with all RRHs on."""
     search = work.search
     for b in range(start, stop):
         load_slot(batch, b, work)
@@ -53,6 +54,7 @@ def _switch_one_off(work: Workspace, loops: Loops) -> None:
 
 @kernel
 def _decide_nearest(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`."""
     point = work.search.best
     beams = work.search.best_beams
     relaxed = work.search.surrogate

@@ -64,7 +64,8 @@ def fewest_training_seeds(counts: Iterable[int]) -> int:
 def _in_one_order(pools_by_task: Mapping[str, _Pool]) -> dict[str, _Pool]:
     """The pools, sorted so that the same weights come in the same order on every task.
 
-    The overall interval needs this, because a training seed that is lucky on one task tends to be lucky on all.
+    The bootstrap draws training seeds by their position in a pool, and makes the same draws on all tasks. With one
+    order, a seed that is good on every task is thus drawn or left out on all of them together.
     """
     digests = unique(record["digest"] for pool in pools_by_task.values() for record in pool.values())
     return {

@@ -79,6 +79,7 @@ def parse_entry(fields: Mapping[str, Any], suite: Suite, place: str) -> Entry:
 
 
 def _check_settings(settings: Mapping[str, Any], place: str) -> None:
+    """Refuse an entry's unknown keys, and a bad V or env_id. `place` says in the error where they stand."""
     for key in settings:
         if key not in _SETTINGS:
             raise InputError(f"{place}: {unknown_name('setting', key, _SETTINGS)}")
@@ -97,6 +98,7 @@ def _env_ids() -> list[str]:
 
 
 def _checked_name(name: Any, path: Path) -> str:
+    """The entry's name, unless it is no text or may have been misread from the file."""
     if not isinstance(name, str):
         raise InputError(f"{path}: name must be text in quotes, not {name!r:.40}.")
     # The encoding of a file that is not Unicode is guessed. A path that was misread is simply not found, but a name

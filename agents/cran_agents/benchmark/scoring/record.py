@@ -70,6 +70,7 @@ def read_scoring(folder: Path) -> dict[str, Any] | None:
 
 
 def _is_well_formed(scoring: Any) -> bool:
+    """Whether the parsed file has every key, each with a value of the right type."""
     if not isinstance(scoring, dict):
         return False
     if not all(isinstance(scoring.get(name), kind) for name, kind in _TYPES.items()):

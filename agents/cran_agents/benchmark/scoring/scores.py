@@ -67,6 +67,7 @@ class Scores(Parts):
         self.table().print()
 
     def _write_report(self, folder: Path) -> None:
+        """Write `scores.csv`, the tables, the figures and `report.html` into `folder`."""
         # Matplotlib is slow to import, and only the report needs it.
         from cran_agents.benchmark.reporting.report import write_report
         from cran_agents.benchmark.reporting.timeline import remove_timelines, timeline_pictures

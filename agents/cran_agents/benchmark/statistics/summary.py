@@ -237,6 +237,7 @@ def summarise(points: Sequence[Point], baseline: str) -> pd.DataFrame:
 
 
 def _summary_row(point: Point, comparison: Comparison) -> dict[str, Any]:
+    """The row of `Results.summary` for one agent at one V."""
     estimates = {metric: point.estimate(metric) for metric in METRICS}
     estimates["refused_pct"] = interval(100 * point.draws["refused_share"])
     estimates["saving_pct"] = comparison.saving_pct

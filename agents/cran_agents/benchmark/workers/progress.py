@@ -25,6 +25,7 @@ def when_slow(on_slow: Callable[[float], None], run_count: int) -> Iterator[None
     finished = threading.Event()
 
     def watch() -> None:
+        """Call `on_slow` each time that the wait has doubled, until the work is finished."""
         age_s = 0.0
         wait_s = run_count * SLOW_S
         while not finished.wait(wait_s):
@@ -68,6 +69,7 @@ class Reporter:
         task = bar.add_task(title, total=total)
 
         def advance(steps: int) -> None:
+            """Move the bar on. Without a terminal, print a line now and then instead."""
             bar.advance(task, steps)
             done = int(bar.tasks[0].completed)
             lines_due = done * _LOG_LINES // total

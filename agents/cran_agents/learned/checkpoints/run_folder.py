@@ -136,6 +136,7 @@ def read_record(folder: Path) -> RunRecord:
 
 
 def _read_record(path: Path) -> RunRecord:
+    """Read and check one record file of any format, and fill in what an older format lacks."""
     content = _read(path, MAX_RECORD_BYTES)
     try:
         fields = json.loads(content)
@@ -204,6 +205,7 @@ def read_weights(folder: Path, record: RunRecord, checkpoint: Checkpoint) -> byt
 
 
 def _read(path: Path, limit_bytes: int) -> bytes:
+    """The content of a file of the run folder, or an `InputError` that says why it cannot be had."""
     try:
         if not path.is_file():
             raise InputError(f"{path} is missing, so {path.parent} is not a whole run folder.")

@@ -108,6 +108,7 @@ def _extract(
     rrhs: np.ndarray,
     ues: np.ndarray,
 ) -> None:
+    """Fill in the records `rrhs` (B, K) and `ues` (B, I), given the `estimate` for the active sets `on` (B, K)."""
     B, K, M, I = slots.channel.shape
     for b in range(B):
         _measure_links(slots, estimate, on, b, links)

@@ -82,6 +82,7 @@ class PriceAdapter(EnvAdapter):
         return _Memory(slots_seen=slot.memory[:, :1, None], mean_gain=by_ue[..., 1:], left_mbit=by_ue[..., 0])
 
     def inputs(self, slot: ObservedSlot) -> dict[str, np.ndarray]:
+        """The features (B, I, UE.size) of each UE. This also updates the remembered mean gains."""
         scenario = self.scenario
         state = slot.state
         memory = self._memory(slot)

@@ -110,6 +110,7 @@ def price_changes(model: ZeroForcing, slots: ScaledSlots) -> ChangeCosts:
 def _price_usual_slots(
     model: ZeroForcing, slots: ScaledSlots, link_gain: np.ndarray, scratch: _Scratch, costs: ChangeCosts
 ) -> None:
+    """Fill in `costs.usual_w` and `costs.usual_drift_w` for every possible change, from `link_gain` (B, K, I)."""
     B, K, M, I = slots.channel.shape
     for b, woken, dropped in np.ndindex(B, K + 1, K + 1):
         if costs.possible[b, woken, dropped]:

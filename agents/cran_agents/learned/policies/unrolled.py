@@ -159,6 +159,9 @@ class Unrolled(Network):
         return self._plan(observation, is_random=True)
 
     def _plan(self, observation: dict[str, Array], is_random: bool) -> tuple[Plan, Array]:
+        """Choose the RRHs and then the beams. Also returns the logarithm (B,) of the probability of that choice of
+        RRHs.
+        """
         scenario = self.task.scenario
         template = observation["qsi"]
         xp = library(template)

@@ -80,6 +80,7 @@ class Training:
                 self._checkpoint(listener)
 
     def _start(self, references: list[Any], teacher: Any, listener: Listener) -> None:
+        """Begin a new run: validate the reference agents, do any warm start, and save the first checkpoint."""
         listener.begin(f"Validating {self.settings.reference} (its first use compiles for a minute)")
         self.record.reference = self._validate(references)
         if teacher is not None:

@@ -71,6 +71,7 @@ class TwinPPO(PPO):
             self.policy.optimizer = saved_optimizer
 
     def train(self) -> None:
+        """SB3's update, after the rollout's advantages have been compared between twins and scaled."""
         entropy = math.exp(self.env.method.falling(math.log(_FIRST_ENTROPY), math.log(_LAST_ENTROPY)))
         # An action that is held for several slots has less need of the bonus, and more to lose by chance.
         self.ent_coef = entropy / self.env.slots_a_step**2

@@ -47,6 +47,7 @@ def new_record(settings: Settings, scenario: Scenario, options: Options) -> RunR
 
 
 def _check_resources(settings: Settings, scenario: Scenario, device: str) -> None:
+    """Refuse a device that torch cannot use, and a network or a warm start that would not fit into memory."""
     try:  # SB3 would take the CPU in silence.
         torch.ones(1, device=get_device() if device == "auto" else device).item()
     except (RuntimeError, AssertionError, ImportError):

@@ -58,6 +58,7 @@ def print_map(request: Request, output: Output) -> None:
 
 
 def _restricted_gdal() -> Any:
+    """The module pyogrio, with every driver removed but those in `DRIVERS`, so that a file cannot lead it elsewhere."""
     # pyogrio would import these if it could, which takes longer than reading most files.
     sys.modules.update(dict.fromkeys(["geopandas", "pandas", "pyarrow", "pyproj", "shapely"]))  # type: ignore[arg-type]
     import pyogrio.raw
@@ -85,6 +86,7 @@ def _files(request: Request, output: Output) -> dict[PurePath, bytes]:
 
 
 def _copy(files: dict[PurePath, bytes], name: PurePath, target: Path) -> Path:
+    """Write the file `name` to `target` for GDAL to open, together with a Shapefile's other files."""
     content = files[name]
     if name.suffix in (".kml", ".gpx"):
         content = _as_utf8(content)
@@ -107,6 +109,7 @@ def _as_utf8(xml: bytes) -> bytes:
 
 
 def _print_layer(gdal: Any, layer: Layer, notes: list[str], request: Request, output: Output) -> None:
+    """Write one layer to `output`: a row for each feature, with its fields and then its points."""
     options = {"layer": layer.position, "encoding": request.encoding}
     if request.encoding and layer.path.suffix != ".shp":
         raise RefusalError("the option `encoding` applies to no map but a Shapefile")

@@ -65,6 +65,7 @@ def _points(value: Any) -> list[list[float]] | None:
 
 
 def _values(column: Any) -> list[Any]:
+    """An Arrow column as plain Python values, with dates, times and durations as text."""
     import pyarrow as pa
 
     if pa.types.is_dictionary(column.type):

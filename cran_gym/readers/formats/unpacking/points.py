@@ -24,6 +24,7 @@ def points_of(wkb: bytes | None) -> list[list[float]] | None:
 
 
 def _read(stream: io.BytesIO) -> list[list[float]]:
+    """The [x, y] of each point in one geometry of well-known binary (WKB). The stream moves past that geometry."""
     order = "<" if stream.read(1) == b"\1" else ">"
 
     def integer() -> int:

@@ -72,12 +72,12 @@ class Output:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, float) and value.is_integer() and 0 < abs(value) < 2**63:
-        return int(value)
-    # The sign of -0 degrees tells the hemisphere.
-    if isinstance(value, float) and str(value) == "0.0":
-        return 0
-    return None if isinstance(value, bytes) else value
+    """A cell's value as JSON can carry it. A whole number loses its ".0", and binary data is dropped."""
+    if isinstance(value, bytes):
+        return None
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**63
+    # −0 stays a float, because the sign of −0 degrees tells the hemisphere.
+    return int(value) if is_whole and str(value) != "-0.0" else value
 
 
 def chosen(titles: list[str], choice: int | str, option: str) -> int:

@@ -66,6 +66,7 @@ class FeatureExtractor:
 def _extract(
     net: NetworkConstants, work: FeatureWorkspace, states: StateBatch, covers: Mask, features: SleepFeatures
 ) -> None:
+    """Fill in `features`, which starts as zeros, for each of the B states in turn."""
     B, I, _, K, M = states.channel.shape
     for b in range(B):
         load_state(net, states, b, work.slot)
@@ -104,7 +105,11 @@ def _set_defaults(features: SleepFeatures, b: int) -> None:
 def _add_rrh_features(
     net: NetworkConstants, work: FeatureWorkspace, covers: Mask, features: SleepFeatures, b: int
 ) -> None:
-    """Fill in the features that an RRH's own state gives, and `work.held`. `covers` is bool (3, K)."""
+    """Fill in the features that an RRH's own state gives, and `work.held`.
+
+    An RRH is *held* unless it is in deep sleep or on its way there. `covers`, bool (3, K), holds the three sets of RRHs
+    that would serve the urgent UEs. `features` explains both, and `SlotState` lists what `work.slot` holds.
+    """
     slot = work.slot
     network = features.network[b]
     for k in range(len(work.held)):
@@ -153,6 +158,7 @@ def _add_ue_features(net: NetworkConstants, work: FeatureWorkspace, features: Sl
 
 @routine
 def _add_gain_shares(work: FeatureWorkspace, features: SleepFeatures, b: int) -> None:
+    """Fill in each link's share of the gain that its UE gets from the held RRHs and this link's own."""
     gain = work.slot.gain
     K, I = gain.shape
     for i in range(I):
