@@ -38,14 +38,14 @@ class Exhaustive(SolverAgent):
 
 @kernel
 def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, screening: bool) -> None:
-    """Decide the slots from `start` to `stop`, and write the answers into `batch`. Bit k of `members` stands for RRH k."""
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`."""
     candidate = work.search.candidate
     best = work.search.best
     K = len(candidate.active)
     for b in range(start, stop):
         load_slot(batch, b, work)
         try_set(work, best, True)
-        for members in range(1, 2**K):
+        for members in range(1, 2**K):  # Bit k stands for RRH k.
             for k in range(K):
                 candidate.active[k] = members >> k & 1 and work.costs.limits[k] > 0.0
             floor = best.value[0] - _ROUGHNESS * abs(best.value[0])

@@ -78,7 +78,7 @@ def in_projection(table: Table, cells: Cells, xy: np.ndarray, system: System, ke
 
 
 def _converted(table: Table, cells: Cells, xy: np.ndarray, system: System) -> np.ndarray:
-    """The points `xy` (n, 2) of a coordinate `system` as latitude and longitude. One that is not on Earth is refused."""
+    """The points `xy` (n, 2) of a coordinate `system` as latitude and longitude. One not on Earth is refused."""
     is_known = np.isfinite(xy).all(axis=1)
     degrees = np.full(xy.shape, np.nan)
     degrees[is_known] = system.to_degrees(xy[is_known])

@@ -111,7 +111,7 @@ class Outline:
         self.is_incomplete = np.asarray(np.isnan(self.numbers[:, is_filled]).any(axis=1))
 
     def _note_label(self, cells: list[str], row: int) -> None:
-        """Record the row if one of its cells is a label such as "Total", unless that only stands in the data's margin."""
+        """Record the row if one of its cells is a label such as "Total", unless that stands in the margin."""
         found = [
             (label, at) for at, cell in enumerate(cells) if cell.strip(_NUMERALS) and (label := summary_label(cell))
         ]

@@ -133,7 +133,7 @@ def _from_clock(table: Table, cells: Cells, period_s: float) -> np.ndarray:
 
 
 def _clock_seconds(cell: str) -> float | None:
-    """The seconds of a cell such as "12:30.5", "1:02:03 PM" or one with days in front, or None if it is no such time."""
+    """The seconds of a cell such as "12:30.5", "1:02:03 PM" or one with days in front, or None for any other cell."""
     if match := _MINUTES.fullmatch(cell):
         return int(match[1]) * 60 + float(match[2].replace(",", "."))
     elapsed = _ELAPSED.fullmatch(cell)

@@ -25,7 +25,7 @@ class RipNearest(ColdWmmseAgent):
 
 @kernel
 def _decide_backward(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loops) -> None:
-    """Decide the slots from `start` to `stop`, and write the answers into `batch`. Each slot starts with all RRHs on."""
+    """Decide the slots from `start` to `stop`, and write the answers into `batch`."""
     search = work.search
     for b in range(start, stop):
         load_slot(batch, b, work)
