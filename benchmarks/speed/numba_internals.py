@@ -69,11 +69,6 @@ def with_runtime() -> None:
     without_single_optimisation()
 
 
-def with_idle_steps() -> None:
-    """Run all steps of Numba's pipeline."""
-    compiled("jit")._IDLE_STEPS.clear()
-
-
 def with_garbage_collection() -> None:
     """Leave Python's garbage collector on while compiling."""
     del compiled("jit")._Kernel.compile
@@ -141,7 +136,6 @@ def without_blocks() -> None:
 VARIANTS: dict[str, Callable[[], None]] = {
     UNCHANGED: lambda: None,
     "Lanes": without_lanes,
-    "Skipped pipeline steps": with_idle_steps,
     "Paused garbage collector": with_garbage_collection,
     "One signature for all constants": with_literal_arguments,
     "Blocks": without_blocks,

@@ -151,9 +151,13 @@ def _try_set(work: Workspace, i: int, most: float, point: Point, beams: Complex)
 
 @shared
 def _try_ue(work: Workspace, i: int, active: Mask, prices: Real, point: Point, beams: Complex) -> None:
-    """Make UE i alone on `active` the answer if that is better. Each of its antennas is a start for its receiver."""
+    """If serving UE i alone from the RRHs `active` (K,) beats the answer in `point` and `beams`, make that the answer.
+
+    `prices` (K,) are the RRHs' prices for a watt. Each of the UE's antennas is tried as the start for its receiver.
+    """
     single = work.single
     static = _static_cost(work, active)
+    # The two ceilings leave out the static cost, so it is added back to the value that they must beat.
     to_beat = (point.value[0] + static) * (1.0 + _LEAST_GAIN)
     if _dual_ceiling(work, i, active, prices, point.uplink[i]) <= to_beat:
         return
@@ -164,8 +168,9 @@ def _try_ue(work: Workspace, i: int, active: Mask, prices: Real, point: Point, b
         single.receiver[antenna] = 1.0
         uplink, weight = _solve_from_receiver(work, i, active)
         value = score_capped(work, active, single.beams)
-        worth = capped_utility(work.slot.demand, i, math.log1p(work.scoring.sinrs[i]))
-        if value - _LEAST_GAIN * worth > point.value[0] + 1e-12 * abs(static):
+        utility = capped_utility(work.slot.demand, i, math.log1p(work.scoring.sinrs[i]))
+        # The gain must exceed both the solver's tolerance and the rounding of the static cost.
+        if value - _LEAST_GAIN * utility > point.value[0] + 1e-12 * abs(static):
             assign(beams, single.beams)
             assign(point.active, active)
             fill(point.uplink, 0.0)
@@ -177,7 +182,8 @@ def _try_ue(work: Workspace, i: int, active: Mask, prices: Real, point: Point, b
 @routine
 def _solve_from_receiver(work: Workspace, i: int, active: Mask) -> tuple[float, float]:
     """Improve `work.single`'s beams and receiver in turn. Returns λ, and what one more nat would cost."""
-    uplink = weight = 0.0
+    uplink = 0.0
+    weight = 0.0
     for _ in range(_MOST_TURNS):
         _measure_links(work, i, active)
         uplink, weight = _allocate_power(work, i)
@@ -211,7 +217,8 @@ def _allocate_power(work: Workspace, i: int) -> tuple[float, float]:
     demand = work.slot.demand
     high = demand.first_weights[i]
     low = high * _UPLINK_RANGE
-    uplink = weight = 0.0
+    uplink = 0.0
+    weight = 0.0
     for _ in range(_BISECTIONS):
         uplink = math.sqrt(low) * math.sqrt(high)
         sinr, equaliser = _follow_path(work, uplink)

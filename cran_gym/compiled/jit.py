@@ -23,8 +23,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _OPTIONS = {"nopython": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 _OPTIONS |= {"no_cfunc_wrapper": True, "_nrt": False}
-# Numba's steps for what kernels never hold: `with` blocks, array expressions, and inlining before LLVM's.
-_IDLE_STEPS = {"with_lifting", "nopython_rewrites", "inline_inlinables", "inline_overloads"}
 
 
 def kernel(function: F) -> F:
@@ -124,12 +122,6 @@ class _KernelCompiler(Compiler):
         library = self._library(target_context.codegen(), "kernel")
         library.enable_object_caching()
         super().__init__(typing_context, target_context, library, *rest)
-
-    def define_pipelines(self) -> Any:
-        (pipeline,) = super().define_pipelines()
-        pipeline.passes = [(step, text) for step, text in pipeline.passes if step.name() not in _IDLE_STEPS]
-        pipeline.finalize()
-        return [pipeline]
 
 
 class _RoutineCompiler(_KernelCompiler):

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import operator
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -380,7 +381,8 @@ class Scenario(BaseModel):
 
     def _field_values(self) -> tuple[Any, ...]:
         """The value of every field, in the order of their declaration."""
-        return tuple(getattr(self, name) for name in Scenario.model_fields)
+        # Agents compare scenarios in every slot, and this is several times as fast as a loop over `getattr`.
+        return operator.itemgetter(*Scenario.model_fields)(vars(self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self._field_values() == other._field_values()

@@ -21,6 +21,8 @@ BLOCK_SLOTS = 500
 # step with video frames.
 _TIMED_EVERY = 23
 _LEAST_TIMED = 8
+# An agent may report its outer iterations, its inner iterations and its solver's rounds.
+_N_COUNTS = 3
 # Agents' seeds lie between this and twice this: far from the suites' seeds, and within what every library accepts.
 _LEAST_AGENT_SEED = 2**30
 
@@ -81,13 +83,17 @@ class Player:
             self._next_slot(timing_weight=0.0)
 
     def _next_slot(self, timing_weight: float) -> Slot:
-        """The next slot, with the agent's counts of iterations. The agent acts only if no played slot is waiting."""
+        """The next slot, with the agent's counts of iterations.
+
+        The agent acts only if no played slot is waiting. In a batch, that decision is then timed if `timing_weight` is
+        above 0, and stands for so many slots.
+        """
         if not self._played:
             self._act(timing_weight)
         slot = self._played.popleft()
         counts = getattr(self._agent, "iterations", None)
-        has_counts = isinstance(counts, np.ndarray) and counts.shape == (self._size, 3)
-        slot["iterations"] = np.array(counts) if has_counts else np.full((self._size, 3), np.nan)
+        has_counts = isinstance(counts, np.ndarray) and counts.shape == (self._size, _N_COUNTS)
+        slot["iterations"] = np.array(counts) if has_counts else np.full((self._size, _N_COUNTS), np.nan)
         return slot
 
     def _act(self, timing_weight: float) -> None:

@@ -62,10 +62,13 @@ class RobustDrift(ExactDrift):
         """The links' mean gains (I, K). If the state has none, they are estimated from its channel coefficients."""
         if state.mean_gain is not None:
             return state.mean_gain
+        # The mean over the antennas of the UE and of the RRH, less what the channel error adds.
         seen = (state.channel.real**2 + state.channel.imag**2).mean(axis=(-3, -1)) / (1 + self.scenario.csi_error)
         if self.scenario.channel_trace is not None and not has_recorded_means(self.scenario):
             return seen  # The model too takes the present gain for such a trace's mean.
-        return seen * np.exp(np.interp(np.log(seen + 1e-300), *self._posterior))
+        # A few coefficients are a poor sample, so correct them by what is known of the mean gains in general.
+        log_gains, log_corrections = self._posterior
+        return seen * np.exp(np.interp(np.log(seen + 1e-300), log_gains, log_corrections))
 
     @cached_property
     def _posterior(self) -> tuple[Real, Real]:

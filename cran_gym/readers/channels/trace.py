@@ -99,7 +99,7 @@ def _channels_of(array: LoadedArray, spec: ChannelSpec, report: Report) -> Chann
 
 def _sizes(shape: tuple[int, ...], are_means: bool) -> str:
     nouns = ("time", "UE", "antenna", "RRH", "antenna")
-    T, U, N, K, M = (f"{count:,} {noun}{'s' * (count > 1)}" for count, noun in zip(shape, nouns, strict=True))
+    T, U, N, K, M = (f"{count:,} {noun}{'s' if count > 1 else ''}" for count, noun in zip(shape, nouns, strict=True))
     if are_means and shape[2] == shape[4] == 1:
         return f"mean gains for {K}, {U} and {T}"
     return f"{'mean gains' if are_means else 'channels'} for {K} of {M}, {U} of {N} and {T}"

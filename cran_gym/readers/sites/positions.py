@@ -161,5 +161,6 @@ def _order(table: Table, cells: Cells, points: np.ndarray, east_first: bool) -> 
     else:
         order = "lat,lon"
         reading = "latitude, then longitude"
-    table.note(f"{cells.name!r} is taken as {reading}. {ORDERS}" + f" {CRS_ADVICE}" * (order == "x,y"))
+    advice = f"{ORDERS} {CRS_ADVICE}" if order == "x,y" else ORDERS
+    table.note(f"{cells.name!r} is taken as {reading}. {advice}")
     return order

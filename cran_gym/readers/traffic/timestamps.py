@@ -170,15 +170,17 @@ def _from_dates(table: Table, cells: Cells, first: str) -> np.ndarray:
 def _as_iso(cell: str, day_first: bool) -> str:
     """A date in ISO's order, or unchanged if pandas reads it safely, or "" if it is no date."""
     if match := _YEAR_LAST.fullmatch(cell):
-        first, _, second, year, rest = match.groups()
-        day = first if day_first else second
-        month = second if day_first else first
-        cell = f"{'20' * (len(year) == 2)}{year}-{month}-{day}{rest}"
+        left, _, middle, year, time = match.groups()
+        day = left if day_first else middle
+        month = middle if day_first else left
+        century = "20" if len(year) == 2 else ""
+        cell = f"{century}{year}-{month}-{day}{time}"
     match = _YEAR_FIRST.fullmatch(cell)
     if not match:
         # Only a date with its month's name, or in compact form, is left to pandas, which also reads "now" and "1:2.5".
         return cell if (is_moment(cell) and _MONTH.search(cell)) or cell[:8].isdigit() else ""
     year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+    # What follows the whole seconds: any fraction, AM or PM, and a time zone.
     rest = match[7].replace(",", ".").strip().upper()
     if rest.endswith(("AM", "PM")):
         hour = hour % 12 + 12 * rest.endswith("PM")

@@ -53,7 +53,7 @@ class TrafficTable(Table):
         if len(left_out) > MAX_LISTED_LINES:
             self.note(f"left out summary rows on {self.listed(left_out)}.")
         elif left_out:
-            plural = "s" * (len(left_out) > 1)
+            plural = "s" if len(left_out) > 1 else ""
             self.note(f"left out summary rows on {self.noun}{plural} {', '.join(map(str, left_out))}.")
         if doubtful:
             self.note(f"played as data despite a label: {self.listed(doubtful)}. Delete any summary row among those.")

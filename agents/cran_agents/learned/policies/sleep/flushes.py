@@ -1,5 +1,8 @@
 """The features that compare sets of RRHs by a forecast of a whole flush.
 
+A *flush* serves a list of UEs until their queues are empty, and its energy is in watts times slots. A UE's *slack* is
+the time that would then be left before its deadline, as a share of the deadline.
+
 The patient UEs' flush holds the data that they have now. It tells which RRHs are worth waking, and how soon. The urgent
 UEs' flush holds one usual burst for each, whether or not it has come. It tells which RRHs must stay awake for them.
 """
@@ -102,7 +105,7 @@ def _flush_patient(net: NetworkConstants, work: FeatureWorkspace) -> tuple[float
     least_slack = 1.0
     for u in range(ues.count[0]):
         i = ues.ue[u]
-        # Only a part of the queue may be due by the deadline of its oldest data.
+        # Newer data has a later deadline, so only this share of the queue must be sent by that of the oldest.
         due_share = min(slot.needed_rate[i] * slot.slots_left[i] / ues.data[u], 1.0)
         slots = work.flush.finish_slots[u] * due_share + mean_wake_slots(ues, u, slot.wake_slots)
         work.slack[u] = max((slot.slots_left[i] - slots) / net.deadline_slots[i], -1.0)
