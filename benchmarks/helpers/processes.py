@@ -13,3 +13,9 @@ def run_python(code: str, empty_cache: bool = False) -> str:
         if empty_cache:
             environment["NUMBA_CACHE_DIR"] = empty_folder
         return subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+
+
+def keep_to_one_core() -> None:
+    """Keep this process on the first of its cores, where the system allows that. Cores may differ in speed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})

@@ -1,8 +1,9 @@
 """What each use of Numba's internals gains, measured by taking it away: the table of docs/compiled.md.
 
-Each variant runs in a new process with an empty cache. The process patches `cran_gym.compiled`, compiles four
-workloads, and then times them in turn with an unchanged process. All times are CPU times on one thread, and each run
-time is the least of many tries. A ratio above 1 means that the code is slower without that use.
+Each variant runs in a new process with an empty cache, which patches `cran_gym.compiled`. It compiles four workloads
+while an unchanged process does the same on the same core, so that a change in the machine's speed affects both alike.
+The two then take turns at running the workloads. All times are CPU times on one thread, and each run time is the least
+of many tries. A ratio above 1 means that the code is slower without that use.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.helpers.processes import keep_to_one_core
 from benchmarks.helpers.scripts import ROOT, script_parser
 
 AGENTS = ("exact-drift", "greedy-zf", "gsb-wmmse")
@@ -185,6 +187,7 @@ def cpu_seconds(work: Callable[[], Any]) -> float:
 
 def serve(variant: str) -> None:
     """Be a worker: print the time to compile, and then the workloads' times for each line that is read."""
+    keep_to_one_core()
     import_patched(variant)
     importlib.import_module("cran_agents.registry")
     start = time.process_time()
@@ -199,14 +202,18 @@ def serve(variant: str) -> None:
 
 
 class Worker:
-    """A process that has compiled the workloads under one variant, in `compile_s` seconds."""
+    """A process that compiles the workloads under one variant, and then times them on request."""
 
     def __init__(self, process: subprocess.Popen[str]) -> None:
         assert process.stdin is not None
         assert process.stdout is not None
         self._requests = process.stdin
         self._answers = process.stdout
-        self.compile_s = float(self._answers.readline())
+
+    @functools.cached_property
+    def compile_s(self) -> float:
+        """The CPU seconds that compiling took. Asking waits until it is done."""
+        return float(self._answers.readline())
 
     def time_workloads(self) -> dict[str, float]:
         """The CPU seconds of each workload."""
@@ -227,8 +234,8 @@ def start_worker(variant: str, cache: Path) -> Iterator[Worker]:
 
 def ratios(changed: Worker, unchanged: Worker) -> dict[str, float]:
     """The compile time and each workload's least time of the `changed` worker, over those of the `unchanged` one."""
-    tries = [(changed.time_workloads(), unchanged.time_workloads()) for _ in range(TRIES)]
     found = {"Compiling": changed.compile_s / unchanged.compile_s}
+    tries = [(changed.time_workloads(), unchanged.time_workloads()) for _ in range(TRIES)]
     for name in tries[0][0]:
         found[name] = min(own[name] for own, _ in tries) / min(other[name] for _, other in tries)
     return found
@@ -236,20 +243,17 @@ def ratios(changed: Worker, unchanged: Worker) -> dict[str, float]:
 
 def measure(variants: list[str]) -> Iterator[str]:
     """The lines of the table, each as soon as it is known."""
-    with tempfile.TemporaryDirectory() as folder, start_worker(UNCHANGED, Path(folder, "unchanged")) as unchanged:
-        columns = ["Taken away", "Compiling", *unchanged.time_workloads()]
-        yield f"| {' | '.join(columns)} |"
-        yield "|---" + "|--:" * (len(columns) - 1) + "|"
-        for variant in variants:
-            with start_worker(variant, Path(folder, variant)) as changed:
-                cells = [f"{ratio:.2f}" for ratio in ratios(changed, unchanged).values()]
-            yield f"| {variant} | {' | '.join(cells)} |"
-        with start_worker(UNCHANGED, Path(folder, "unchanged")) as cached:
-            yield ""
-            yield (
-                f"With nothing taken away, compiling took {unchanged.compile_s:.1f} s of CPU time. "
-                f"A later process loaded the same code from the cache in {cached.compile_s:.1f} s."
-            )
+    for number, variant in enumerate(variants):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            start_worker(variant, Path(folder, "changed")) as changed,
+            start_worker(UNCHANGED, Path(folder, "unchanged")) as unchanged,
+        ):
+            found = ratios(changed, unchanged)
+        if number == 0:
+            yield f"| Taken away | {' | '.join(found)} |"
+            yield "|---" + "|--:" * len(found) + "|"
+        yield f"| {variant} | {' | '.join(f'{ratio:.2f}' for ratio in found.values())} |"
 
 
 def main(arguments: list[str] | None = None) -> None:
