@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cran_gym.compiled.jit import inlined, kernel
+from cran_gym.compiled.views import reals, shaped
 from cran_gym.errors import InputError
 from cran_gym.state import as_array, as_switches, leading_axis
 
@@ -92,13 +93,14 @@ def decode_actions(
     commands: np.ndarray,
     beams: np.ndarray,
 ) -> bool:
-    """Fill `commands` (B, K) and `beams` (B, I, 2·K·M), as pairs of floats. Returns whether all actions were finite.
+    """Fill `commands` (B, K) and the complex `beams` (B, I, K, M). Returns whether all actions were finite.
 
     `limits_w` (2, K) holds P_k and the limit on the beams, and `ready` (B, K) the RRHs that can transmit. `scratch` is
     (2·K·M,). Each loop runs along a row of that length, so that it can use vector instructions.
     """
-    K = commands.shape[1]
-    B, I, width = beams.shape
+    B, I, K, M = beams.shape
+    width = 2 * K * M
+    parts = shaped(reals(beams), (B, I, width))
     for b in range(B):
         weights = actions[b, K:]
         for n in range(width):
@@ -111,7 +113,7 @@ def decode_actions(
             return False
         for i in range(I):
             for n in range(width):
-                beams[b, i, n] = scratch[n] * weights[np.uint64(i * width + n)]
+                parts[b, i, n] = scratch[n] * weights[np.uint64(i * width + n)]
     return True
 
 

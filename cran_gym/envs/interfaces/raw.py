@@ -31,8 +31,7 @@ class RawInterface(Interface):
         """Allocate the arrays that `decode` fills in every slot."""
         I, _, K, M = self.scenario.channel_shape
         self._levels = np.empty((slot.num_envs, K), np.int8)
-        self._beams_shape = (slot.num_envs, I, K, M)
-        self._beam_pairs = np.empty((slot.num_envs, I, 2 * K * M))
+        self._beams = np.empty((slot.num_envs, I, K, M), np.complex128)
         self._scratch = np.empty(2 * K * M)
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
@@ -44,11 +43,10 @@ class RawInterface(Interface):
         return checked if batch_shape else checked[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
-        is_finite = decode_actions(actions, self._limits_w, slot.ready, self._scratch, self._levels, self._beam_pairs)
+        is_finite = decode_actions(actions, self._limits_w, slot.ready, self._scratch, self._levels, self._beams)
         if not is_finite:
             raise InputError(NOT_FINITE)
-        beams = self._beam_pairs.view(np.complex128).reshape(self._beams_shape)
-        return self._levels, beams
+        return self._levels, self._beams
 
     def rrh_action_space(self) -> spaces.Space:
         """An RRH gives its switch, and then its own beamformers as (I, M, 2)."""
