@@ -62,6 +62,11 @@ def best_alone(scenario, states, active, objective):
     return best
 
 
+def as_agents_see_it(scenario, objective):
+    """The paper's problem, which the agents of the bound solve, has no rate cap."""
+    return scenario.replace(rate_cap=None) if objective == "bound" else scenario
+
+
 def shortfall(scenario, states, active, beams, objective, floor):
     """(B,) how far a decision is below `floor`, as a share of that plus the price of its power."""
     verdict = assess(scenario, states, active, beams)
@@ -112,6 +117,7 @@ def test_an_agent_is_never_below_the_best_ue_alone_on_the_rrhs_that_it_chose(age
     states = alike_slots(scenario, 200)
     decision = make_agent(agent, scenario).decide(states)
     active, beams = decision.active, decision.beamformers
+    scenario = as_agents_see_it(scenario, objective)
     floor = best_alone(scenario, states, active, objective)
     assert shortfall(scenario, states, active, beams, objective, floor).max() < TOLERANCE
 
@@ -129,6 +135,7 @@ def test_a_search_over_sets_is_never_below_the_best_ue_alone_on_any_set(agent, o
     states = alike_slots(scenario, 200)
     decision = make_agent(agent, scenario).decide(states)
     active, beams = decision.active, decision.beamformers
+    scenario = as_agents_see_it(scenario, objective)
     sets = itertools.product([False, True], repeat=scenario.n_rrh)
     floor = np.max([best_alone(scenario, states, np.array(each), objective) for each in sets], axis=0)
     assert shortfall(scenario, states, active, beams, objective, floor).max() < TOLERANCE
@@ -147,3 +154,12 @@ def test_the_activation_env_is_never_below_the_best_ue_alone():
         served = info["served_mbit"]
         reached = (served * (states.queues + 3 - served / 2)).sum(axis=1) - scenario.V * info["power_w"]
         assert (reached > (1 - TOLERANCE) * best_alone(scenario, states, on, "drift")).all()
+
+
+@pytest.mark.parametrize("agent", ["fjp", "gsb", "rip", "bgs", "exhaustive"])
+def test_a_rate_cap_does_not_make_the_papers_agents_fall_back_on_one_ue(agent):
+    capped = network("rate cap")
+    states = alike_slots(capped, 200)
+    with_cap = make_agent(agent, capped).decide(states)
+    without_cap = make_agent(agent, capped.replace(rate_cap=None)).decide(states)
+    np.testing.assert_array_equal(with_cap.beamformers, without_cap.beamformers)

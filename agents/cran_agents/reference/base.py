@@ -95,6 +95,10 @@ class SolverAgent(ReferenceAgent):
     _noisy = False
 
     def _fill(self, batch: SlotBatch) -> None:
+        if self.scenario.rate_cap and not self._exact_drift:
+            # The paper's problem has no rate cap. If only the comparison with one UE alone counted the cap, that UE
+            # would often win against beams that were never made for it, and the others would starve.
+            batch = batch._replace(constants=batch.constants._replace(cap_nats=math.inf))
         run_batch(batch, self._solve, self._exact_drift, self._noisy)
 
     @abstractmethod
