@@ -10,6 +10,7 @@ MOVED = {
     "cran_gym.beamforming.bundle": "cran_gym.compiled.bundle",
     "cran_gym.jit": "cran_gym.compiled.jit",
     "cran_gym.presets": "cran_gym.scenario.presets",
+    "cran_gym.readers.face": "cran_gym.readers.released_forms",
     "cran_gym.threads": "cran_gym.compiled.threads",
     "cran_agents.learned.algorithms": "cran_agents.learned.training.algorithms",
 }

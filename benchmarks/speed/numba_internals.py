@@ -76,6 +76,11 @@ def with_garbage_collection() -> None:
     del compiled("jit")._Kernel.compile
 
 
+def with_literal_arguments() -> None:
+    """Let Numba compile a routine again for each constant that it is called with."""
+    del compiled("jit")._Routine.get_call_template
+
+
 def without_views() -> None:
     """Use Numba's `reshape` and `view` in place of `flat`, `reals` and `shaped`. They need Numba's runtime."""
     with_runtime()
@@ -134,6 +139,7 @@ VARIANTS: dict[str, Callable[[], None]] = {
     UNCHANGED: lambda: None,
     "Lanes": without_lanes,
     "Paused garbage collector": with_garbage_collection,
+    "One signature for all constants": with_literal_arguments,
     "Blocks": without_blocks,
     "One optimisation": without_single_optimisation,
     "No runtime, and one optimisation": with_runtime,

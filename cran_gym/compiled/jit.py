@@ -46,7 +46,7 @@ def inlined(function: F) -> F:
 
 def _as_routine(function: F, forceinline: bool) -> F:
     options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": forceinline}
-    part = CPUDispatcher(function, targetoptions=options, pipeline_class=_RoutineCompiler)
+    part = _Routine(function, targetoptions=options, pipeline_class=_RoutineCompiler)
     vars(function).update(_part=part, _numba_type_=types.Dispatcher(part))
     return function
 
@@ -61,6 +61,12 @@ class _Kernel(CPUDispatcher):
         finally:
             if was_collecting:
                 gc.enable()
+
+
+class _Routine(CPUDispatcher):
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # Otherwise Numba would compile it again for each constant that it is called with.
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
 
 
 class _KernelLibrary(JITCodeLibrary):
