@@ -17,14 +17,13 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.helpers.pages import paste
-from benchmarks.helpers.scripts import script_parser
+from benchmarks.helpers.scripts import ROOT, script_parser
 from cran_agents.benchmark.contenders.defaults import shipped_policies
 from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.scoring.suites import find_suite
 from cran_gym import Scenario
 from cran_gym.scenario.presets import PRESETS
 
-ROOT = Path(__file__).resolve().parents[2]
 FRONTIER_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift")
 FRONTIER_V = ("0.05", "0.1", "0.2", "0.3", "0.6", "1")
 SURVEY_AGENTS = ("fjp", "gsb", "exact-drift", "ppo-structured", "pathwise-raw", "learned-drift")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cran_agents.episodes.envs import BatchedEnvs, Envs, Slot
+from cran_gym.envs.base import observation_of
 from cran_gym.errors import InputError
 
 # Consecutive slots of one run. It has the keys of a `Slot` and `iterations`, each with a leading axis of slots.
@@ -120,8 +121,9 @@ class Player:
         seconds = np.zeros(self._size)
         episode_start = np.ones(1, bool)
         for run in range(self._size):
-            observation = _batch_of_one(observations, run)
-            mask = None if masks is None else _batch_of_one(masks, run)
+            own_row = slice(run, run + 1)
+            observation = observation_of(observations, own_row)
+            mask = None if masks is None else masks[own_row]
             if run not in self._copies:
                 self._copies[run] = self._new_copy(run)
                 # What it does only once is no part of a decision.
@@ -137,13 +139,6 @@ class Player:
         if hasattr(copy, "reset"):
             copy.reset([self._agent_seeds[run]])
         return copy
-
-
-def _batch_of_one(batch: Any, run: int) -> Any:
-    """One run's row of an array, or of a dict of arrays, still with the leading axis."""
-    if isinstance(batch, dict):
-        return {name: part[run : run + 1] for name, part in batch.items()}
-    return batch[run : run + 1]
 
 
 def _ask(agent: Any, observation: Any, memory: Any, episode_start: np.ndarray, masks: Any) -> tuple[Any, Any]:

@@ -56,8 +56,9 @@ def compute(pickled_job: bytes) -> Answer:
         return describe_error(error)
     if changed:
         return f"The worker sees another version of {changed} than the sweep began with."
-    _checked.add(key)
-    register_users_interfaces(job.users_interfaces)
+    if key not in _checked:
+        register_users_interfaces(job.users_interfaces)
+        _checked.add(key)
     return simulate(job.runs)
 
 
