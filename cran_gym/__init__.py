@@ -8,7 +8,14 @@ import gymnasium
 
 from cran_gym.compiled.threads import set_num_threads
 from cran_gym.envs.actions import encode_action
-from cran_gym.envs.interfaces import ActivationInterface, Interface, RawInterface, SleepInterface, StructuredInterface
+from cran_gym.envs.interfaces import (
+    ActivationInterface,
+    ControlInterface,
+    Interface,
+    RawInterface,
+    SleepInterface,
+    StructuredInterface,
+)
 from cran_gym.envs.observations import decode_observation, encode_observation
 from cran_gym.envs.registration import interface_of_env, register_interface, register_with_classes
 from cran_gym.envs.slot_view import SlotView
@@ -59,8 +66,9 @@ def parallel_env(env_id: str = "CRAN-Sleep-v0", **keywords: Any) -> Any:
 
 sys.meta_path.append(OldPaths())
 use_readers("cran_gym.readers.for_scenarios")
-# These four ids have env classes that users can subclass. A new id needs none, and calls `register_interface`.
+# These ids have env classes that users can subclass. A new id needs none, and calls `register_interface`.
 register_with_classes(RawInterface, "CranEnv", "CranVectorEnv")
 register_with_classes(StructuredInterface, "StructuredEnv", "StructuredVectorEnv")
 register_with_classes(ActivationInterface, "ActivationEnv", "ActivationVectorEnv")
 register_with_classes(SleepInterface, "SleepEnv", "SleepVectorEnv")
+register_with_classes(ControlInterface, "ControlEnv", "ControlVectorEnv")

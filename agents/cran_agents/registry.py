@@ -4,9 +4,11 @@ import inspect
 import os
 from typing import Any
 
+from cran_agents.episodes.team import Team
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.reference.agent import Agent
 from cran_agents.reference.bgs import Bgs
+from cran_agents.reference.cover import Cover
 from cran_agents.reference.exact_drift import ExactDrift
 from cran_agents.reference.exhaustive import Exhaustive
 from cran_agents.reference.fjp import Fjp
@@ -20,10 +22,11 @@ from cran_agents.reference.robust_drift import RobustDrift
 from cran_agents.reference.timers.agent import Timers
 from cran_agents.reference.uniform import Random
 from cran_gym import Scenario
+from cran_gym.envs.origin import origin_of
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
 
-REFERENCE_AGENTS: dict[str, type[Agent] | type[Timers]] = {
+REFERENCE_AGENTS: dict[str, type[Agent] | type[Timers] | type[Cover]] = {
     "fjp": Fjp,
     "gsb": Gsb,
     "gsb-plain": GsbPlain,
@@ -37,6 +40,7 @@ REFERENCE_AGENTS: dict[str, type[Agent] | type[Timers]] = {
     "hysteresis": Hysteresis,
     "greedy-zf": GreedyZf,
     "timers": Timers,
+    "cover": Cover,
     "random": Random,
 }
 
@@ -108,7 +112,7 @@ def _build(name: str, factory: Any, scenario: Scenario, options: dict[str, Any])
     agent = factory(scenario, **options)
     if not callable(getattr(agent, "predict", None)):
         raise InputError(f"{name} has no predict(observation) method.")
-    return agent
+    return agent.fit(scenario) if isinstance(agent, Team) else agent
 
 
 def _scenario_of(env: Any) -> Scenario:
@@ -120,7 +124,7 @@ def _scenario_of(env: Any) -> Scenario:
     if scenario is None and hasattr(inner, "get_attr"):
         # Asking a subprocess for an attribute that it lacks would close it, so first see that its envs are ours.
         space = getattr(inner, "observation_space", None)
-        if "qsi" in getattr(space, "spaces", ()):
+        if "qsi" in getattr(space, "spaces", ()) or origin_of(inner.action_space):
             scenario = inner.get_attr("scenario")[0]
     if not isinstance(scenario, Scenario):
         raise InputError(f"env must be a cran-gym env, a vector of them or a Scenario, not {type(inner).__name__}.")

@@ -7,7 +7,7 @@ calls `load_slot`, works with the points and beams of `work.search`, and ends wi
     its floor           floor_by_single_ue on the finished beams, and then perhaps floor_on_other_sets
     its estimates       measure_point or take_round; then estimate_drops, or estimate_with and estimate_drop
     the paper's loops   solve_by_wmmse, or start_cold and run_wmmse
-    the structured map  structured_rates, in a structured_workspace
+    the structured map  structured_beams or structured_rates, in a structured_workspace
 """
 
 from cran_gym.beamforming.batch import SlotBatch, least_price, load_slot, make_batch, run_batch, store_answer
@@ -31,6 +31,7 @@ from cran_gym.beamforming.single_ue import floor_by_single_ue, floor_on_other_se
 from cran_gym.beamforming.structured import (
     StructuredWorkspace,
     structured_beamformers,
+    structured_beams,
     structured_rates,
     structured_workspace,
 )
@@ -107,6 +108,7 @@ __all__ = [
     "start_cold",
     "store_answer",
     "structured_beamformers",
+    "structured_beams",
     "structured_rates",
     "structured_room",
     "structured_workspace",

@@ -113,13 +113,21 @@ def _map(
 ) -> None:
     """Fill in `beams` (B, I, K, M) for the slots from `start` to `stop`."""
     for b in range(start, stop):
-        _, W = _form(work, target_nats[b], channel[b], active[b], limits)
-        A, M, S = W.shape
-        fill(beams[b], 0j)
-        for s in range(S):
-            for a in range(A):
-                for m in range(M):
-                    beams[b, work.ues[s], work.rrhs[a], m] = W[a, m, s]
+        structured_beams(work, target_nats[b], channel[b], active[b], limits, beams[b])
+
+
+@routine
+def structured_beams(
+    work: StructuredWorkspace, target_nats: Real, channel: Complex, active: Mask, limits: Real, beams: Complex
+) -> None:
+    """Fill in the `beams` (I, K, M) of one slot, whose `channel` is (I, K, M)."""
+    _, W = _form(work, target_nats, channel, active, limits)
+    A, M, S = W.shape
+    fill(beams, 0j)
+    for s in range(S):
+        for a in range(A):
+            for m in range(M):
+                beams[work.ues[s], work.rrhs[a], m] = W[a, m, s]
 
 
 @routine

@@ -8,14 +8,15 @@ import numpy as np
 from cran_gym.compiled.jit import inlined, kernel
 from cran_gym.compiled.views import reals, shaped
 from cran_gym.errors import InputError
-from cran_gym.state import as_array, as_switches, leading_axis
+from cran_gym.state import MICRO, TRANSMIT, as_array, as_levels, as_switches, leading_axis
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
 # A switch above the first means transmit, and above the next two micro and light sleep. The rest is deep sleep.
 _THRESHOLDS = (0.0, -1 / 3, -2 / 3)
-_MICRO_SWITCH = -1 / 6
+# The switch that asks for each level, well away from the thresholds.
+_SWITCH_OF_LEVEL = np.array([1.0, -1 / 6, -1 / 2, -1.0])
 
 
 def levels_of(switches: np.ndarray) -> np.ndarray:
@@ -29,24 +30,36 @@ def raw_action_size(scenario: "Scenario") -> int:
     return scenario.n_rrh * (1 + 2 * scenario.n_ue * scenario.rrh_antennas)
 
 
-def encode_action(active: Any, beamformers: Any, scenario: "Scenario") -> np.ndarray:
+def encode_action(active: Any, beamformers: Any, scenario: "Scenario", level: Any = None) -> np.ndarray:
     """The `CRAN-v0` action for `active` (K,) and complex `beamformers` (I, K, M) in √W, or for a batch of them.
 
     As in the env, sleeping RRHs are zeroed and an RRH over its power limit is scaled back onto it. With sleep
-    levels, an RRH that is not active is told to go to micro sleep.
+    levels, an RRH that is not active is told to go to micro sleep, unless `level` (K,) names a level for each RRH.
     """
     I, _, K, M = scenario.channel_shape
     beams = as_array("beamformers", beamformers, np.complex128)
     batch = leading_axis("beamformers", beams, (I, K, M))
     on = as_switches("active", active, (*batch, K))
     actions = encode_batch(on.reshape(-1, K), beams.reshape(-1, I, K, M), scenario)
+    if level is not None:
+        actions[:, :K] = _SWITCH_OF_LEVEL[checked_levels("level", level, on, scenario)]
     return actions if batch else actions[0]
+
+
+def checked_levels(name: str, level: Any, active: np.ndarray, scenario: "Scenario") -> np.ndarray:
+    """`level` as int8, or an `InputError` unless the scenario has such levels and they agree with bool `active`."""
+    levels = as_levels(name, level, active.shape)
+    if ((levels == TRANSMIT) != active).any():
+        raise InputError(f"{name} must be 0 (transmit) for the RRHs that are active, and 1, 2 or 3 for the others.")
+    if (levels > MICRO).any() and not scenario.has_sleep_levels:
+        raise InputError(f"{name} asks for light or deep sleep, but the scenario has no sleep levels.")
+    return levels
 
 
 def encode_batch(active: np.ndarray, beams: np.ndarray, scenario: "Scenario") -> np.ndarray:
     """`encode_action` for contiguous arrays of the right shape: bool (B, K) and complex128 (B, I, K, M)."""
     actions = np.empty((len(active), raw_action_size(scenario)), np.float32)
-    off = _MICRO_SWITCH if scenario.has_sleep_levels else -1.0
+    off = _SWITCH_OF_LEVEL[MICRO] if scenario.has_sleep_levels else -1.0
     if not _encode(active, beams, scenario.rrh_max_power_w, scenario.rrh_beam_limit_w, off, actions):
         raise InputError("beamformers hold NaN or infinity.")
     return actions

@@ -68,6 +68,20 @@ class EnvBase(ScenarioFields):
         _, ue_xy = self._core.positions()
         return ue_xy
 
+    @property
+    def rrh_order(self) -> np.ndarray:
+        """(K,) the RRH that each place of an action stands for. It is 0, 1, 2, ... on all but `CRAN-Control-v0`."""
+        return self._core.rrh_order()
+
+    @property
+    def observation_parts(self) -> dict[str, slice]:
+        """Each feature's slice of a compact observation, by its name. Empty if the observation is the full one."""
+        return dict(self._core.compact.parts) if self._core.compact else {}
+
+    def last_slots(self) -> list[tuple[Any, dict[str, Any]]]:
+        """The unshaped reward and the `info` of each slot of the last step, of which a period has several."""
+        return self._core.last_slots()
+
     def _offer_masks(self) -> None:
         """Give the env the method `action_masks` if its interface has masks, unless a subclass has one of its own.
 

@@ -1,9 +1,11 @@
 """What the single and the batched env share: a simulator that is played through an interface, and its renderers."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from cran_gym.envs.action_checks import NOT_FINITE, feasible_decision
@@ -11,15 +13,23 @@ from cran_gym.envs.changes import first_scenario
 from cran_gym.envs.info import Reporter
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.observations import observation_space
+from cran_gym.envs.options import Options
+from cran_gym.envs.origin import with_origin
+from cran_gym.envs.periods import blank_period, slot_of, summed_up
+from cran_gym.envs.shaping import shaped_reward
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.envs.wrapper_settings import PACKAGE_METADATA
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.model.outcome import ADMITTED, LATE, LEVEL, POWER, RAMP, Outcome, blank_outcome
+from cran_gym.model.outcome import ADMITTED, LATE, LEVEL, POWER, RAMP, REWARD, Outcome, blank_outcome
 from cran_gym.model.simulator import Simulator
 from cran_gym.rendering.content import Snapshot
 from cran_gym.rendering.renderer import FRAMES_PER_SECOND, Renderer
 from cran_gym.scenario import Scenario, ScenarioLike
+from cran_gym.scenario.limits import check_period_size
 from cran_gym.state import State
+
+if TYPE_CHECKING:
+    from cran_gym.envs.compact import CompactObservation
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": FRAMES_PER_SECOND, **PACKAGE_METADATA}
 # The scenario fields that set the shapes of the spaces.
@@ -36,12 +46,13 @@ class Core:
         num_envs: The size of the batch, or None for a single env. Only the observations of a single env have a batch
             axis, of length 1.
         render_mode: Gymnasium's, or None to draw nothing.
-        array_info: Whether every value of `info` is an array, and `reset` gives an `info` of zeros.
+        options: The keywords that every env id has.
 
     Attributes:
         simulator: The simulator of the present episode.
         upcoming: The simulator of the next episode. It is the same object unless the scenario has been changed.
         interface: The interface of the present episode.
+        compact: What makes the observations if they are compact ones, and otherwise None.
     """
 
     def __init__(
@@ -52,23 +63,32 @@ class Core:
         *,
         num_envs: int | None,
         render_mode: str | None,
-        array_info: bool,
+        options: Options,
     ) -> None:
-        if array_info not in (True, False):
-            raise InputError(f"array_info should be True or False; got {array_info!r}.")
+        self._options = options.checked_for(interface_type)
         own_names = interface_type.keywords()
         fields = {name: value for name, value in keywords.items() if name not in own_names}
-        scenario = first_scenario(scenario, fields, own_names)
+        scenario = first_scenario(scenario, fields, [*own_names, *Options._fields])
         self._interface_type = interface_type
         self._interface_keywords = {name: value for name, value in keywords.items() if name in own_names}
         self._trusts_interface = interface_type.is_trusted()
         self._batched = num_envs is not None
-        self._array_info = array_info
+        self._last_outcome: Outcome | None = None
         self.upcoming = Simulator(scenario, 1 if num_envs is None else num_envs)
         self._adopt_upcoming()
         self._batch_shape = (self.simulator.size,) if self._batched else ()
-        self._reporter = Reporter(self._batched, array_info, scenario.has_sleep_levels)
         self._renderers = self._make_renderers(render_mode)
+
+    @property
+    def observation_space(self) -> spaces.Space:
+        """The space of one env's observations."""
+        return (self.compact or self.interface).observation_space
+
+    @property
+    def action_space(self) -> spaces.Space:
+        """The space of one env's actions. It carries the env's id and keywords, and so does a model made from it."""
+        keywords = self._interface_keywords | self._options.seen_by_agent()
+        return with_origin(self.interface.action_space, self._interface_type.env_id, keywords)
 
     def plan(self, scenario: Scenario) -> None:
         """Play `scenario` from the next reset on, or refuse it and change nothing."""
@@ -94,7 +114,10 @@ class Core:
         if self.upcoming is not self.simulator:
             self._adopt_upcoming()
         self.simulator.reset(rngs)
+        self._last_outcome = None
         self.interface.reset(self._slot)
+        if self.compact:
+            self.compact.reset(self._slot)
         size = self.simulator.size
         I, _, K, M = self.simulator.scenario.channel_shape
         # No slot has been played, so the first `info` and the first frame show only the RRHs' levels.
@@ -104,37 +127,57 @@ class Core:
             for renderer in self._renderers:
                 renderer.reset(self.simulator.scenario)
             self._record(np.zeros((size, I, K, M), np.complex128), outcome)
-        if not self._array_info:
-            return {}
-        _, info = self._reporter.report(outcome)
+        if not self._options.array_info:
+            return self._reporter.info_of(self._more_info())
+        _, info = self._reporter.report(outcome, self._more_info())
         return info
 
     def step(self, actions: Any) -> tuple[Any, dict[str, Any]]:
-        """Play `actions` and move to the next slot. Returns the reward and `info`."""
-        simulator = self._running_simulator()
-        levels, beams = self._decide(actions)
-        outcome = simulator.step(levels, beams.reshape(self._flat_beams_shape))
-        if self._renderers:
-            self._record(beams, outcome)
-        return self._reporter.report(outcome)
+        """Play `actions` for one step, which is one slot or a period of them. Returns the reward and `info`."""
+        self._running_simulator()
+        checked = self._checked(actions)
+        if self._period is None:
+            outcome = self._play_slot(checked)
+        else:
+            self._play_period(checked, self._period)
+            outcome = summed_up(self._period)
+        self._last_outcome = outcome
+        return self._report(outcome)
 
     def try_out(self, actions: Any) -> tuple[Any, dict[str, Any]]:
         """The reward and `info` that `step` would return. Nothing changes."""
         simulator = self._running_simulator()
-        levels, beams = self._decide(actions)
-        outcome = simulator.try_out(levels, beams.reshape(self._flat_beams_shape))
-        return self._reporter.report(outcome)
+        if self._period is not None or self._options.action_mask:
+            # Each of these needs the state after a slot, so a copy plays. It shares what a step leaves as it is.
+            shared = {id(simulator.scenario): simulator.scenario, id(self._renderers): []}
+            return copy.deepcopy(self, shared).step(actions)
+        levels, beams = self._decode(self._checked(actions))
+        return self._report(simulator.try_out(levels, beams.reshape(self._flat_beams_shape)))
+
+    def last_slots(self) -> list[tuple[Any, dict[str, Any]]]:
+        """The unshaped reward and the `info` of each slot of the last step."""
+        if self._last_outcome is None:
+            raise ResetNeeded("No step has been played in this episode.")
+        slots = Outcome(*(table.copy() for table in self._slots_of(self._last_outcome)))
+        return [self._slot_reporter.report(slot_of(slots, number)) for number in range(len(slots.totals))]
 
     def observe(self) -> Any:
         """New observations of the coming slot, with a batch axis even on a single env."""
+        if self.compact:
+            return self.compact.observe(self._slot, self.interface.rrh_order)
         return self.interface.observe(self._slot)
+
+    def rrh_order(self) -> np.ndarray:
+        """The index of the RRH that each place of an action stands for: (B, K) on a batch, and (K,) on a single env."""
+        simulator = self._running_simulator()
+        order = self.interface.rrh_order
+        if order is None:
+            order = np.tile(np.arange(simulator.scenario.n_rrh), (simulator.size, 1))
+        return order.copy() if self._batched else order[0].copy()
 
     def action_masks(self) -> np.ndarray:
         """A copy of the interface's masks for the coming slot: bool (B, n) on a batch, and (n,) on a single env."""
-        size = self._running_simulator().size
-        masks = np.array(self.interface.action_masks(self._slot), bool)
-        if masks.ndim != 2 or len(masks) != size:
-            raise InputError(f"The interface's action_masks must have shape ({size}, n), not {masks.shape}.")
+        masks = self._masks()
         return masks if self._batched else masks[0]
 
     def state(self) -> State:
@@ -187,6 +230,20 @@ class Core:
         self.interface = self._make_interface(scenario)
         self.simulator = self.upcoming
         self._slot = SlotView(self.simulator)
+        self.compact: CompactObservation | None = None
+        if self._options.observation == "compact":
+            # The features are imported on first use, because they need the solvers.
+            from cran_gym.envs import compact
+
+            self.compact = compact.CompactObservation(scenario, self.simulator.size)
+        self._period: Outcome | None = None
+        if self.interface.period_slots > 1:
+            sizes = self.interface.period_slots, self.simulator.size, scenario.n_ue, scenario.n_rrh
+            check_period_size(*sizes)
+            self._period = blank_period(*sizes)
+        layout = self._batched, self._options.array_info, scenario.has_sleep_levels
+        self._reporter = Reporter(*layout, periods=self._period is not None)
+        self._slot_reporter = Reporter(*layout)
         # The simulator takes each UE's beamformer as one row over all antennas.
         self._flat_beams_shape = (self.simulator.size, scenario.n_ue, scenario.n_rrh * scenario.rrh_antennas)
 
@@ -195,17 +252,65 @@ class Core:
             raise ResetNeeded("Call reset() first.")
         return self.simulator
 
-    def _decide(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The int8 levels (B, K) and the complex beams (B, I, K, M) that `actions` stand for."""
+    def _play_slot(self, checked_actions: Any) -> Outcome:
+        levels, beams = self._decode(checked_actions)
+        outcome = self.simulator.step(levels, beams.reshape(self._flat_beams_shape))
+        if self._renderers:
+            self._record(beams, outcome)
+        return outcome
+
+    def _play_period(self, checked_actions: Any, period: Outcome) -> None:
+        """Hold the actions for a period, and write each slot's outcome into `period`."""
+        may_compile = self._trusts_interface and not self._renderers  # A renderer must be told of every slot.
+        if may_compile and self.interface.play_compiled(checked_actions, self._slot, self.simulator, period):
+            return
+        for number in range(len(period.totals)):
+            for table, of_slot in zip(period, self._play_slot(checked_actions), strict=True):
+                table[number] = of_slot
+
+    def _report(self, outcome: Outcome) -> tuple[Any, dict[str, Any]]:
+        """The reward and `info` of the step whose `outcome` is given."""
+        if self._options.shaping:
+            totals = outcome.totals.copy()
+            totals[REWARD] = shaped_reward(self.simulator.scenario, self._slots_of(outcome))
+            outcome = outcome._replace(totals=totals)
+        return self._reporter.report(outcome, self._more_info())
+
+    def _slots_of(self, outcome: Outcome) -> Outcome:
+        """The outcomes of the step that `outcome` stands for, with a leading axis of slots."""
+        return self._period or Outcome(*(table[None] for table in outcome))
+
+    def _more_info(self) -> dict[str, np.ndarray]:
+        """The keys of `info` that describe the coming step, each with a batch axis."""
+        more = {}
+        if self.interface.rrh_order is not None:
+            more["rrh_order"] = self.interface.rrh_order.copy()
+        if self._options.action_mask:
+            more["action_mask"] = self._masks().astype(np.int8)
+        return more
+
+    def _masks(self) -> np.ndarray:
+        """A checked copy of the interface's masks, bool (B, n)."""
+        size = self._running_simulator().size
+        masks = np.array(self.interface.action_masks(self._slot), bool)
+        if masks.ndim != 2 or len(masks) != size:
+            raise InputError(f"The interface's action_masks must have shape ({size}, n), not {masks.shape}.")
+        return masks
+
+    def _checked(self, actions: Any) -> Any:
+        """`actions` as the interface's `decode` takes them."""
         try:
-            checked = self.interface.check_actions(actions, self._batch_shape)
+            return self.interface.check_actions(actions, self._batch_shape)
         except InputError as error:
             if str(error) == NOT_FINITE:
                 raise
             # An action of the wrong form was most likely meant for another env id.
             hint = f"This is {self.interface.env_id}. An agent names the env that it acts on in its attribute env_id."
             raise InputError(f"{error} {hint}") from None
-        decoded = self.interface.decode(checked, self._slot)
+
+    def _decode(self, checked_actions: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The int8 levels (B, K) and the complex beams (B, I, K, M) that the actions stand for in the coming slot."""
+        decoded = self.interface.decode(checked_actions, self._slot)
         return decoded if self._trusts_interface else feasible_decision(decoded, self._slot)
 
     def _record(self, beams: np.ndarray, outcome: Outcome) -> None:

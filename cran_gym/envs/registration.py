@@ -10,6 +10,7 @@ from gymnasium.envs.registration import load_env_creator
 
 from cran_gym.envs.changes import SETTINGS
 from cran_gym.envs.interfaces.base import Interface, constructor_arguments
+from cran_gym.envs.options import Options
 from cran_gym.errors import InputError, unknown_name
 
 # The arguments of an env that say what is played and shown. An agent that acts on the env has no say in them.
@@ -18,7 +19,8 @@ _TASK_ARGUMENTS = frozenset({"scenario", "render_mode", "interface_type"})
 _TAKEN_KEYWORDS = (
     SETTINGS
     | _TASK_ARGUMENTS
-    | {"array_info", "num_envs", "max_episode_steps", "disable_env_checker"}
+    | set(Options._fields)
+    | {"num_envs", "max_episode_steps", "disable_env_checker"}
     | {"vectorization_mode", "vector_kwargs", "wrappers"}
 )
 
@@ -116,7 +118,7 @@ def interface_of_env(env_id: str) -> type[Interface]:
 def env_keywords(env_id: str) -> list[str]:
     """The keywords of an env id that change only how an agent acts and is answered, and never the task.
 
-    They are the interface's own, `array_info`, and any that the constructor of a user's subclass of `CranEnv` names.
+    They are the interface's own, those of `Options`, and any that the constructor of a user's subclass of `CranEnv` names.
     """
     env_class, _ = _class_and_keywords(env_id)
     names = constructor_arguments(env_class) | set(interface_of_env(env_id).keywords())

@@ -6,8 +6,15 @@ import gymnasium
 
 from cran_gym.envs.base import EnvBase, checked_seed, observation_of
 from cran_gym.envs.core import METADATA, Core
-from cran_gym.envs.interfaces import ActivationInterface, Interface, SleepInterface, StructuredInterface
+from cran_gym.envs.interfaces import (
+    ActivationInterface,
+    ControlInterface,
+    Interface,
+    SleepInterface,
+    StructuredInterface,
+)
 from cran_gym.envs.observations import Observation
+from cran_gym.envs.options import Options
 from cran_gym.envs.registration import load_interface
 from cran_gym.envs.wrapper_settings import watch_stable_baselines
 from cran_gym.scenario import ScenarioLike
@@ -94,6 +101,9 @@ class CranEnv(EnvBase, gymnasium.Env):
         scenario: ScenarioLike = None,
         render_mode: str | None = None,
         *,
+        observation: str | None = None,
+        shaping: bool = False,
+        action_mask: bool = False,
         array_info: bool = False,
         interface_type: type[Interface] | str | None = None,
         **fields: Any,
@@ -104,13 +114,13 @@ class CranEnv(EnvBase, gymnasium.Env):
             fields,
             num_envs=None,
             render_mode=render_mode,
-            array_info=array_info,
+            options=Options(observation=observation, shaping=shaping, action_mask=action_mask, array_info=array_info),
         )
         self.render_mode = render_mode
         # Gymnasium's vector envs write into the metadata of the env that they wrap, so each env needs its own copy.
         self.metadata = dict(METADATA)
-        self.observation_space = self._core.interface.observation_space
-        self.action_space = self._core.interface.action_space
+        self.observation_space = self._core.observation_space
+        self.action_space = self._core.action_space
         self._offer_masks()
         watch_stable_baselines()
 
@@ -218,3 +228,9 @@ class SleepEnv(CranEnv):
     """
 
     interface_type = SleepInterface
+
+
+class ControlEnv(CranEnv):
+    """`CRAN-Control-v0`."""
+
+    interface_type = ControlInterface

@@ -9,6 +9,7 @@ from cran_gym.state import TRANSMIT, State, as_array
 
 if TYPE_CHECKING:
     from cran_gym.model.simulator import Simulator
+    from cran_gym.scheduling.states import StateBatch
 
 
 class SlotView:
@@ -51,6 +52,37 @@ class SlotView:
     def ready(self) -> np.ndarray:
         """Bool (B, K): the RRHs that can transmit in this slot. One in light or deep sleep, or in a ramp, cannot."""
         return self._simulator.rrhs.ready
+
+    @property
+    def level(self) -> np.ndarray:
+        """Whole (B, K): each RRH's level, from 0 for transmit to 3 for deep sleep. In a ramp, the ramp's level."""
+        return self._simulator.rrhs.level
+
+    @property
+    def ramp_slots(self) -> np.ndarray:
+        """(B, K) the slots of a ramp that are left: above 0 while waking, and below 0 while falling asleep."""
+        return self._simulator.rrhs.ramp_slots
+
+    @property
+    def mean_gain(self) -> np.ndarray:
+        """(B, I, K) the mean SNR that 1 W from one antenna gives. Only scenarios with sleep levels or deadlines show it."""
+        return self._simulator.optional_state()["mean_gain"]
+
+    def live_state(self) -> State:
+        """As `state()`, but with the simulator's own arrays."""
+        return State(self.backlog_mbit, self.channel, self._simulator.active, **self._simulator.optional_state())
+
+    def state_batch(self) -> "StateBatch":
+        """`live_state()` as the compiled scheduler takes it."""
+        from cran_gym.scheduling.states import state_batch
+
+        return state_batch(self.live_state(), self.scenario)
+
+    def may_usefully_transmit(self) -> np.ndarray:
+        """Bool (B, K): the RRHs that are ready, if some data waits or if staying on can save a wake-up."""
+        has_data = self.backlog_mbit.any(axis=1, keepdims=True)
+        saves_wakeup = (self.scenario.wakeup_power_w > 0) & (self.level == TRANSMIT)
+        return self.ready & (has_data | saves_wakeup)
 
     def state(self) -> State:
         """A copy of all that is known, as a batch of states whose channel is the estimate."""

@@ -11,15 +11,22 @@ from gymnasium.vector.utils import batch_space
 from cran_gym.envs.base import EnvBase, checked_seed
 from cran_gym.envs.changes import SETTINGS, changed, shared
 from cran_gym.envs.core import METADATA, Core
-from cran_gym.envs.interfaces import ActivationInterface, Interface, SleepInterface, StructuredInterface
+from cran_gym.envs.interfaces import (
+    ActivationInterface,
+    ControlInterface,
+    Interface,
+    SleepInterface,
+    StructuredInterface,
+)
 from cran_gym.envs.observations import Observation
+from cran_gym.envs.options import Options
 from cran_gym.envs.registration import load_interface
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.scenario import Scenario, ScenarioLike
 from cran_gym.state import State, as_switches
 
 # The array attributes that have a row for each env.
-_PER_ENV_ARRAYS = ("rrh_positions_m", "ue_positions_m")
+_PER_ENV_ARRAYS = ("rrh_positions_m", "ue_positions_m", "rrh_order")
 # The attributes of a single env that a batch keeps under another name.
 _NAMES_IN_BATCH = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 
@@ -52,6 +59,9 @@ class CranVectorEnv(EnvBase, VectorEnv):
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
         *,
+        observation: str | None = None,
+        shaping: bool = False,
+        action_mask: bool = False,
         array_info: bool = False,
         disable_env_checker: bool | None = None,
         interface_type: type[Interface] | str | None = None,
@@ -68,15 +78,15 @@ class CranVectorEnv(EnvBase, VectorEnv):
             fields,
             num_envs=num_envs,
             render_mode=render_mode,
-            array_info=array_info,
+            options=Options(observation=observation, shaping=shaping, action_mask=action_mask, array_info=array_info),
         )
         self.num_envs = int(num_envs)
         self.max_episode_steps = max_episode_steps
         self.render_mode = render_mode
         self.array_info = array_info
         self.metadata = dict(self.metadata)
-        self.single_observation_space = self._core.interface.observation_space
-        self.single_action_space = self._core.interface.action_space
+        self.single_observation_space = self._core.observation_space
+        self.single_action_space = self._core.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._offer_masks()
@@ -208,3 +218,9 @@ class SleepVectorEnv(CranVectorEnv):
     """Many `CRAN-Sleep-v0` envs."""
 
     interface_type = SleepInterface
+
+
+class ControlVectorEnv(CranVectorEnv):
+    """Many `CRAN-Control-v0` envs. They share the threads set by `cran_gym.set_num_threads`."""
+
+    interface_type = ControlInterface

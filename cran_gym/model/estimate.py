@@ -27,13 +27,13 @@ class Estimator:
     def __init__(self, scenario: "Scenario", streams: Streams) -> None:
         self._streams = streams
         self._error = scenario.csi_error
-        self._is_perfect = not (scenario.csi_error or scenario.csi_delay_slots)
+        self.is_perfect = not (scenario.csi_error or scenario.csi_delay_slots)
         self._shows_mean_gain = "mean_gain" in optional_shapes(scenario)
         self._measurements: deque[Measurement] = deque(maxlen=scenario.csi_delay_slots + 1)
 
     def report(self, fading: Fading) -> Measurement:
         """Measure the present slot, and return the measurement that is due now."""
-        channel = fading.channel if self._is_perfect else fading.channel.copy()
+        channel = fading.channel if self.is_perfect else fading.channel.copy()
         if self._error:
             self._streams.blend_normal(channel, 1.0, math.sqrt(self._error), fading.amplitude())
         mean_gain = fading.measured_mean_gain(channel, self._error) if self._shows_mean_gain else None

@@ -2,17 +2,37 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cran_gym.compiled.bundle import Bundle
+from cran_gym.compiled.jit import inlined
 from cran_gym.model.layout import Layout, has_recorded_means, link_gains
 from cran_gym.model.plugin import Plugin, PluginBatch
-from cran_gym.model.streams import Streams
+from cran_gym.model.streams import Streams, blend_normal_row
 from cran_gym.scenario.urban_loss import LIGHT_MPS
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FadingDraw(Bundle):
+    """What `draw_fading` needs: the arguments of `Streams.blend_normal`, and the streams' keys."""
+
+    keys: np.ndarray
+    channel: np.ndarray
+    amplitude: np.ndarray
+    keep: float
+    renewal: float
+
+
+@inlined
+def draw_fading(fading: FadingDraw, b: int) -> None:
+    """Do `Fading.draw` for env b, inside a kernel."""
+    blend_normal_row(fading.keys, b, fading.channel, fading.keep, fading.renewal, fading.amplitude)
 
 
 class Fading(ABC):
@@ -29,6 +49,20 @@ class Fading(ABC):
     @abstractmethod
     def draw(self) -> None:
         """Put the next slot's coefficients in `channel`."""
+
+    def compiled(self) -> FadingDraw | None:
+        """Return what a kernel needs for the draws after the first on a fixed layout, or None if they need Python."""
+        return None
+
+    def _blending(self, streams: Streams, keep: float) -> FadingDraw:
+        """The draw that keeps the share `keep` of each coefficient, and renews the rest."""
+        return FadingDraw(
+            keys=streams.keys,
+            channel=self.channel,
+            amplitude=self._layout.amplitude,
+            keep=keep,
+            renewal=math.sqrt(1 - keep**2),
+        )
 
     def amplitude(self) -> np.ndarray:
         """Return the root mean square of each coefficient, (B, I·N·K·M)."""
@@ -56,6 +90,9 @@ class Rayleigh(Fading):
     def draw(self) -> None:
         self._streams.blend_normal(self.channel, 0.0, 1.0, self._layout.amplitude)
 
+    def compiled(self) -> FadingDraw:
+        return self._blending(self._streams, 0.0)
+
 
 class GaussMarkov(Fading):
     """Fading with a memory: g ← ρ·g + √(1 − ρ²)·CN(0, 1) in each slot, where ρ is `correlation`."""
@@ -80,6 +117,9 @@ class GaussMarkov(Fading):
             np.multiply(self._fading, self._layout.amplitude, out=self.channel)
         else:
             self._streams.blend_normal(self.channel, keep, renewal, self._layout.amplitude)
+
+    def compiled(self) -> FadingDraw:
+        return self._blending(self._streams, self._correlation)
 
 
 class PluginFading(Fading):

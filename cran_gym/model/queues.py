@@ -74,7 +74,7 @@ class Queues:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Packets(Bundle):
+class Packets(Bundle):
     """Each UE's queued packets, in a ring buffer. All that is admitted in one slot is one packet."""
 
     deadlines: np.ndarray = array("I")  # slots, or infinity
@@ -82,6 +82,8 @@ class _Packets(Bundle):
     last_slot: np.ndarray = array("B", "I", "capacity")  # the last slot in which it can leave
     oldest: np.ndarray = array("B", "I", dtype=np.int64)  # the place of the oldest packet in the ring
     length: np.ndarray = array("B", "I", dtype=np.int64)  # the number of packets
+    slot: np.ndarray = array("B", dtype=np.int64)  # the number of the coming slot
+    quiet_slots: np.ndarray = array("B", "I")  # since data last arrived
     # What the packets mean for the coming slot:
     due: np.ndarray = array("B", "I")  # the array of `Buffers.due`
     slots_left: np.ndarray = array("B", "I")  # the array of `Queues.slots_left`
@@ -93,7 +95,7 @@ class DeadlineQueues(Queues):
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
-        self._packets = _Packets.allocate(
+        self.packets = Packets.allocate(
             {"B": size, "I": scenario.n_ue, "capacity": _FIRST_CAPACITY},
             deadlines=scenario.ue_deadline_slots.copy(),
             due=self.buffers.due,
@@ -102,24 +104,30 @@ class DeadlineQueues(Queues):
 
     def reset(self, streams: Streams) -> None:
         super().reset(streams)
-        self._slot = 0
-        self._quiet_slots = np.zeros_like(self.backlog)
-        self.slots_left[:] = self._packets.deadlines
-        self._packets.length[:] = 0
-        self._packets.needed_mbit[:] = 0
+        self.packets.slot[:] = 0
+        self.packets.quiet_slots[:] = 0
+        self.slots_left[:] = self.packets.deadlines
+        self.packets.length[:] = 0
+        self.packets.needed_mbit[:] = 0
 
     def age(self, outcome: Outcome) -> None:
-        self._quiet_slots = np.where(outcome.per_ue[ARRIVALS] > 0, 0.0, self._quiet_slots + 1)
-        packets = self._packets
-        is_full = _age(packets, self._slot, outcome.per_ue)
+        is_full = _age(self.packets, outcome.per_ue)
         if is_full:
-            # A ring that is laid out twice in a row holds the same packets, and has twice the capacity.
-            self._packets = replace(packets, mbit=np.tile(packets.mbit, 2), last_slot=np.tile(packets.last_slot, 2))
-        self._slot += 1
+            self.grow()
+
+    def is_full(self) -> bool:
+        """Whether some ring has no room for another packet."""
+        return bool(self.packets.length.max() == self.packets.mbit.shape[2])
+
+    def grow(self) -> None:
+        """Double the rings' capacity. A ring that is laid out twice in a row holds the same packets."""
+        packets = self.packets
+        self.packets = replace(packets, mbit=np.tile(packets.mbit, 2), last_slot=np.tile(packets.last_slot, 2))
 
     def describe(self) -> dict[str, np.ndarray]:
-        needed_rate = self._packets.needed_mbit / self.buffers.mbit_per_rate
-        return {"deadline_slots": self.slots_left, "needed_rate": needed_rate, "quiet_slots": self._quiet_slots}
+        needed_rate = self.packets.needed_mbit / self.buffers.mbit_per_rate
+        quiet_slots = self.packets.quiet_slots
+        return {"deadline_slots": self.slots_left, "needed_rate": needed_rate, "quiet_slots": quiet_slots}
 
 
 class UeSlot(NamedTuple):
@@ -196,33 +204,44 @@ def serve(buffers: Buffers, b: int, arrivals: np.ndarray, per_ue: np.ndarray) ->
 
 
 @kernel
-def _age(packets: _Packets, slot: int, per_ue: np.ndarray) -> bool:
-    """Bring the packets to the end of `slot`, whose outcome is `per_ue`, and work out what is due in the next slot.
-
-    Returns whether any ring is now full.
-    """
-    B, I, capacity = packets.mbit.shape
+def _age(packets: Packets, per_ue: np.ndarray) -> bool:
+    """Do `age_packets` for every env. Returns whether any ring is now full."""
     is_full = False
-    for b in range(B):
-        for i in range(I):
-            if per_ue[ADMITTED, b, i] > 0.0 and packets.deadlines[i] < math.inf:
-                newest = (packets.oldest[b, i] + packets.length[b, i]) & (capacity - 1)
-                packets.mbit[b, i, newest] = per_ue[ADMITTED, b, i]
-                packets.last_slot[b, i, newest] = slot + packets.deadlines[i]
-                packets.length[b, i] += 1
-            oldest_mbit = _keep_newest(packets, b, i, per_ue[BACKLOG, b, i], slot)
-            packets.slots_left[b, i] = packets.deadlines[i]
-            packets.due[b, i] = 0.0
-            if packets.length[b, i]:
-                packets.slots_left[b, i] = packets.last_slot[b, i, packets.oldest[b, i]] - slot
-                if packets.slots_left[b, i] <= 1:
-                    packets.due[b, i] = oldest_mbit
-            is_full |= packets.length[b, i] == capacity
+    for b in range(len(packets.slot)):
+        is_full |= age_packets(packets, b, per_ue)
     return is_full
 
 
 @routine
-def _keep_newest(packets: _Packets, b: int, i: int, backlog: float, slot: int) -> float:
+def age_packets(packets: Packets, b: int, per_ue: np.ndarray) -> bool:
+    """Bring env b's packets to the end of the slot whose outcome is `per_ue`, and work out what is due in the next.
+
+    Returns whether one of its rings is now full. If so, call `DeadlineQueues.grow` before the env plays on.
+    """
+    _, I, capacity = packets.mbit.shape
+    slot = packets.slot[b]
+    packets.slot[b] += 1
+    is_full = False
+    for i in range(I):
+        packets.quiet_slots[b, i] = 0.0 if per_ue[ARRIVALS, b, i] > 0.0 else packets.quiet_slots[b, i] + 1.0
+        if per_ue[ADMITTED, b, i] > 0.0 and packets.deadlines[i] < math.inf:
+            newest = (packets.oldest[b, i] + packets.length[b, i]) & (capacity - 1)
+            packets.mbit[b, i, newest] = per_ue[ADMITTED, b, i]
+            packets.last_slot[b, i, newest] = slot + packets.deadlines[i]
+            packets.length[b, i] += 1
+        oldest_mbit = _keep_newest(packets, b, i, per_ue[BACKLOG, b, i], slot)
+        packets.slots_left[b, i] = packets.deadlines[i]
+        packets.due[b, i] = 0.0
+        if packets.length[b, i]:
+            packets.slots_left[b, i] = packets.last_slot[b, i, packets.oldest[b, i]] - slot
+            if packets.slots_left[b, i] <= 1:
+                packets.due[b, i] = oldest_mbit
+        is_full |= packets.length[b, i] == capacity
+    return is_full
+
+
+@routine
+def _keep_newest(packets: Packets, b: int, i: int, backlog: float, slot: int) -> float:
     """Keep only the newest packets of UE i that make up its `backlog`, since data leaves first in, first out.
 
     It also sets the UE's `needed_mbit`, and returns the Mbit that are left of the oldest packet kept.

@@ -2,22 +2,31 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from cran_gym.model.estimate import Estimator
-from cran_gym.model.fading import fading_plugin, start_fading
+from cran_gym.model.fading import FadingDraw, fading_plugin, start_fading
 from cran_gym.model.layout import Layout
 from cran_gym.model.outcome import Outcome
-from cran_gym.model.slot import SlotModel
+from cran_gym.model.slot import Networks, SlotModel
 from cran_gym.model.streams import Streams
-from cran_gym.model.traffic import start_traffic, traffic_plugin
+from cran_gym.model.traffic import TrafficDraw, start_traffic, traffic_plugin
 from cran_gym.scenario.limits import check_batch_size
 from cran_gym.state import TRANSMIT, State, optional_shapes
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
+
+
+class CompiledParts(NamedTuple):
+    """The parts of an episode with which a kernel can play slot after slot, and never return to Python."""
+
+    networks: Networks
+    fading: FadingDraw
+    traffic: TrafficDraw
 
 
 class Simulator:
@@ -94,6 +103,7 @@ class Simulator:
     def reset(self, rngs: Sequence[np.random.Generator]) -> None:
         """Start an episode in each network, with empty queues and all RRHs asleep. It takes one draw from each rng."""
         self.running = False
+        vars(self).pop("compiled_parts", None)  # Forget those of the last episode.
         scenario = self.scenario
         streams = _episode_streams(rngs)
         layout_streams = streams.layout
@@ -107,6 +117,20 @@ class Simulator:
         self._slot_model.power.reset(streams.power)
         self.queues.reset(streams.queues)
         self._draw_slot()
+
+    @cached_property
+    def compiled_parts(self) -> CompiledParts | None:
+        """This episode's parts for a kernel, or None if something in its slots needs Python.
+
+        That is so with a user's model or trace, with bursty traffic, with moving UEs, and with imperfect CSI.
+        """
+        if self._slot_model.has_plugins or self.layout.changes or not self._estimator.is_perfect:
+            return None
+        fading = self._fading.compiled()
+        traffic = self._traffic.compiled()
+        if fading is None or traffic is None:
+            return None
+        return CompiledParts(self._slot_model.networks, fading, traffic)
 
     def try_out(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
         """Return what `step` would return, but stay in this slot."""

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Networks(Bundle):
+class Networks(Bundle):
     """The links, queues and RRHs of B networks, and the prices in their cost and reward."""
 
     links: Links
@@ -67,10 +67,10 @@ class SlotModel:
         self._n_rrh = K
         self._channel_shape = (size, I, N, K * M)
         self._multi_antenna = True if N > 1 else None  # As `rates.slot_sinrs` takes it.
-        self._has_plugins = scenario.power_model is not None or scenario.queue_model is not None
+        self.has_plugins = scenario.power_model is not None or scenario.queue_model is not None
         # Without any load, queued and lost data cost nothing.
         load_mbit = scenario.ue_arrival_mbit.sum() or np.inf
-        self._networks = _Networks(
+        self.networks = Networks(
             links=make_links(scenario, size),
             buffers=self.queues.buffers,
             rrhs=self.power.rrhs,
@@ -98,10 +98,10 @@ class SlotModel:
         size = len(beams)
         outcome = blank_outcome(size, self._n_ue, self._n_rrh)
         totals, per_ue, per_rrh = outcome
-        networks = self._networks
+        networks = self.networks
         channel = channel.reshape(self._channel_shape)
         # A user's model may revise the outcome, so the networks move on only after that.
-        keep_at_once = keep and not self._has_plugins
+        keep_at_once = keep and not self.has_plugins
         # Numba takes plain arrays faster than a named tuple of them, and these are new in every slot.
         multi_antenna = self._multi_antenna
         arguments = networks, multi_antenna, keep_at_once, channel, arrivals, commands, beams, totals, per_ue, per_rrh
@@ -109,7 +109,7 @@ class SlotModel:
             _play(0, size, *arguments)
         else:
             run_in_chunks(lambda start, stop: _play(start, stop, *arguments), size, LEAST_ENVS)
-        if self._has_plugins:
+        if self.has_plugins:
             self.queues.revise(outcome)
             self.power.revise(networks.links.radiated_w, outcome)
             _settle_all(networks, keep, totals, per_ue, per_rrh)
@@ -122,7 +122,7 @@ class SlotModel:
 def _play(
     start: int,
     stop: int,
-    networks: _Networks,
+    networks: Networks,
     multi_antenna: bool | None,
     keep: bool,
     channel: np.ndarray,
@@ -138,13 +138,28 @@ def _play(
     first = start if start > 0 else 0
     for b in range(first, stop):
         measure_links(networks.links, b, start, channel[b], beams[b], multi_antenna, per_ue)
-        serve(networks.buffers, b, arrivals[b], per_ue)
-        draw_power(networks.rrhs, b, commands[b], networks.links.radiated_w[b], totals, per_rrh)
-        _settle(networks, b, keep, totals, per_ue, per_rrh)
+        settle_slot(networks, b, keep, arrivals[b], commands[b], totals, per_ue, per_rrh)
+
+
+@inlined
+def settle_slot(
+    networks: Networks,
+    b: int,
+    keep: bool,
+    arrivals: np.ndarray,
+    commands: np.ndarray,
+    totals: np.ndarray,
+    per_ue: np.ndarray,
+    per_rrh: np.ndarray,
+) -> None:
+    """Play the rest of env b's slot after `measure_links`, with its `arrivals` (I,) and `commands` (K,)."""
+    serve(networks.buffers, b, arrivals, per_ue)
+    draw_power(networks.rrhs, b, commands, networks.links.radiated_w[b], totals, per_rrh)
+    _settle(networks, b, keep, totals, per_ue, per_rrh)
 
 
 @kernel
-def _settle_all(networks: _Networks, keep: bool, totals: np.ndarray, per_ue: np.ndarray, per_rrh: np.ndarray) -> None:
+def _settle_all(networks: Networks, keep: bool, totals: np.ndarray, per_ue: np.ndarray, per_rrh: np.ndarray) -> None:
     """Do `_settle` for every env, after a user's model has revised the outcome."""
     for b in range(totals.shape[1]):
         _settle(networks, b, keep, totals, per_ue, per_rrh)
@@ -152,7 +167,7 @@ def _settle_all(networks: _Networks, keep: bool, totals: np.ndarray, per_ue: np.
 
 @inlined
 def _settle(
-    networks: _Networks, b: int, keep: bool, totals: np.ndarray, per_ue: np.ndarray, per_rrh: np.ndarray
+    networks: Networks, b: int, keep: bool, totals: np.ndarray, per_ue: np.ndarray, per_rrh: np.ndarray
 ) -> None:
     """Add up env b's power, drift, cost and reward in `totals`, by the equations at the top of this file.
 

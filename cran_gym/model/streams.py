@@ -88,34 +88,46 @@ def _fill_words(keys: np.ndarray, words: np.ndarray) -> None:
 
 @kernel
 def _blend_normal(keys: np.ndarray, values: np.ndarray, keep: float, weight: float, amplitude: np.ndarray) -> None:
-    """Do `Streams.blend_normal`, by Box and Muller's method.
+    for b in range(values.shape[0]):
+        blend_normal_row(keys, b, values, keep, weight, amplitude)
+
+
+@inlined
+def blend_normal_row(
+    keys: np.ndarray, b: int, values: np.ndarray, keep: float, weight: float, amplitude: np.ndarray
+) -> None:
+    """Do `Streams.blend_normal` for env b, by Box and Muller's method.
 
     A CN(0, 1) number has a uniform phase, and the exponential power −ln u for a uniform u.
     """
-    for b in range(values.shape[0]):
-        key = keys[b]
-        for n in range(values.shape[1]):
-            key += _GAMMA
-            word = _hash(key)
-            power_bits = (word & ~_PHASE_MASK) >> np.uint64(12) | _HALF_POWER_STEP
-            phase_bits = (word & _PHASE_MASK) << np.uint64(52 - _PHASE_BITS)
-            u = unit_fraction(power_bits)
-            cos, sin = phasor(unit_fraction(phase_bits) - 0.5)
-            radius = weight * amplitude[b, n] * math.sqrt(-log(u))
-            old = values[b, n]
-            values[b, n] = complex(keep * old.real + radius * cos, keep * old.imag + radius * sin)
-        keys[b] = key
+    key = keys[b]
+    for n in range(values.shape[1]):
+        key += _GAMMA
+        word = _hash(key)
+        power_bits = (word & ~_PHASE_MASK) >> np.uint64(12) | _HALF_POWER_STEP
+        phase_bits = (word & _PHASE_MASK) << np.uint64(52 - _PHASE_BITS)
+        u = unit_fraction(power_bits)
+        cos, sin = phasor(unit_fraction(phase_bits) - 0.5)
+        radius = weight * amplitude[b, n] * math.sqrt(-log(u))
+        old = values[b, n]
+        values[b, n] = complex(keep * old.real + radius * cos, keep * old.imag + radius * sin)
+    keys[b] = key
 
 
 @kernel
 def _fill_poisson(keys: np.ndarray, means: np.ndarray, unit: float, out: np.ndarray) -> None:
-    """Do `Streams.poisson`, with the quicker method for each mean."""
     for b in range(out.shape[0]):
-        for n in range(out.shape[1]):
-            if means[b, n] < _LEAST_REJECTION_MEAN:
-                out[b, n] = unit * _poisson_by_product(keys, b, means[b, n])
-            else:
-                out[b, n] = unit * _poisson_by_rejection(keys, b, means[b, n])
+        poisson_row(keys, b, means, unit, out)
+
+
+@inlined
+def poisson_row(keys: np.ndarray, b: int, means: np.ndarray, unit: float, out: np.ndarray) -> None:
+    """Do `Streams.poisson` for env b, with the quicker method for each mean."""
+    for n in range(means.shape[1]):
+        if means[b, n] < _LEAST_REJECTION_MEAN:
+            out[b, n] = unit * _poisson_by_product(keys, b, means[b, n])
+        else:
+            out[b, n] = unit * _poisson_by_rejection(keys, b, means[b, n])
 
 
 @inlined

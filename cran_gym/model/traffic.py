@@ -1,15 +1,15 @@
 """The data that arrives for each UE in each slot."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from cran_gym.compiled.bundle import Bundle, array
-from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.jit import inlined, kernel, routine
 from cran_gym.model.plugin import Plugin, PluginBatch
-from cran_gym.model.streams import Streams, next_uniform
+from cran_gym.model.streams import Streams, next_uniform, poisson_row
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -21,11 +21,38 @@ _JITTER_S = 0.002
 _JITTER_CUT_S = 0.004
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Frames(Bundle):
+    """The video streams of I UEs in B networks. Times count from the start of the coming slot."""
+
+    period_s: float
+    mean_mbit: np.ndarray = array("I")  # of one frame
+    planned_s: np.ndarray = array("B", "I")  # when the next frame would come without jitter
+    due_s: np.ndarray = array("B", "I")  # when it does come
+    arrivals: np.ndarray = array("B", "I")  # Mbit, in the slot that was drawn last
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrafficDraw(Bundle):
+    """What `draw_traffic` needs. The first UEs get frames, and the others packets. Either part may have no UEs."""
+
+    arrivals: np.ndarray  # (B, I), the array that `Traffic.draw` returns
+    packet_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
+    mean_packets: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    packet_mbit: float = 0.0
+    frame_keys: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
+    frames: _Frames = field(default_factory=lambda: _Frames.allocate({"B": 0, "I": 0}, period_s=0.0))
+    slot_s: float = 0.0
+
+
 class Traffic(Protocol):
     """A source of data for the UEs of B networks."""
 
     def draw(self) -> np.ndarray:
         """Return the next slot's arrivals, (B, I) in Mbit. The next call may overwrite the array."""
+
+    def compiled(self) -> TrafficDraw | None:
+        """Return what a kernel needs to do `draw`, or None if that needs Python."""
 
 
 class Poisson:
@@ -40,6 +67,14 @@ class Poisson:
     def draw(self) -> np.ndarray:
         self._streams.poisson(self._mean_packets, self._packet_mbit, self._arrivals)
         return self._arrivals
+
+    def compiled(self) -> TrafficDraw | None:
+        return TrafficDraw(
+            arrivals=self._arrivals,
+            packet_keys=self._streams.keys,
+            mean_packets=self._mean_packets,
+            packet_mbit=self._packet_mbit,
+        )
 
 
 class Bursty(Poisson):
@@ -59,16 +94,8 @@ class Bursty(Poisson):
         self._mean_packets = self._burst_packets * self._on
         return super().draw()
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Frames(Bundle):
-    """The video streams of I UEs in B networks. Times count from the start of the coming slot."""
-
-    period_s: float
-    mean_mbit: np.ndarray = array("I")  # of one frame
-    planned_s: np.ndarray = array("B", "I")  # when the next frame would come without jitter
-    due_s: np.ndarray = array("B", "I")  # when it does come
-    arrivals: np.ndarray = array("B", "I")  # Mbit, in the slot that was drawn last
+    def compiled(self) -> None:
+        return None
 
 
 class Xr:
@@ -93,18 +120,32 @@ class Xr:
         _play_frames(self._frames, self._streams.keys, self._slot_s)
         return self._frames.arrivals
 
+    def compiled(self) -> TrafficDraw:
+        return self.added_to(TrafficDraw(arrivals=self._frames.arrivals))
+
+    def added_to(self, others: TrafficDraw) -> TrafficDraw:
+        """Return `others`, with these frames for its first UEs."""
+        return replace(others, frame_keys=self._streams.keys, frames=self._frames, slot_s=self._slot_s)
+
 
 class WithXrUes:
     """Any traffic, but XR for the first UEs."""
 
-    def __init__(self, others: Traffic, xr: Xr) -> None:
+    def __init__(self, others: Traffic, xr: Xr, shape: tuple[int, int]) -> None:
         self._others = others
         self._xr = xr
+        self._arrivals = np.zeros(shape)
 
     def draw(self) -> np.ndarray:
         frames = self._xr.draw()
         n_xr_ues = frames.shape[1]
-        return np.concatenate([frames, self._others.draw()[:, n_xr_ues:]], axis=1)
+        return np.concatenate([frames, self._others.draw()[:, n_xr_ues:]], axis=1, out=self._arrivals)
+
+    def compiled(self) -> TrafficDraw | None:
+        others = self._others.compiled()
+        if others is None or isinstance(self._others, Xr):  # A kernel plays one set of video streams.
+            return None
+        return self._xr.added_to(replace(others, arrivals=self._arrivals))
 
 
 class PluginTraffic:
@@ -116,6 +157,9 @@ class PluginTraffic:
 
     def draw(self) -> np.ndarray:
         return self._models.draw_amounts((self._n_ue,))
+
+    def compiled(self) -> None:
+        return None
 
 
 def traffic_plugin(scenario: "Scenario") -> Plugin | None:
@@ -139,23 +183,36 @@ def start_traffic(scenario: "Scenario", plugin: Plugin | None, streams: Streams,
     else:
         traffic = Poisson(scenario, streams)
     if scenario.xr_ues:
-        return WithXrUes(traffic, Xr(scenario, xr_streams, scenario.xr_ues))
+        return WithXrUes(traffic, Xr(scenario, xr_streams, scenario.xr_ues), (len(streams), scenario.n_ue))
     return traffic
+
+
+@inlined
+def draw_traffic(traffic: TrafficDraw, b: int) -> None:
+    """Do `Traffic.draw` for env b, inside a kernel."""
+    poisson_row(traffic.packet_keys, b, traffic.mean_packets, traffic.packet_mbit, traffic.arrivals)
+    _play_frames_of_env(traffic.frames, traffic.frame_keys, b, traffic.slot_s)
+    for i in range(traffic.frames.arrivals.shape[1]):
+        traffic.arrivals[b, i] = traffic.frames.arrivals[b, i]
 
 
 @kernel
 def _play_frames(frames: _Frames, keys: np.ndarray, span_s: float) -> None:
-    """Add up the frames of the next `span_s` seconds in `frames.arrivals`, and move the clocks on by that time."""
-    B, I = frames.arrivals.shape
-    for b in range(B):
-        for i in range(I):
-            frames.arrivals[b, i] = 0.0
-            while frames.due_s[b, i] < span_s:
-                frames.arrivals[b, i] += frames.mean_mbit[i] * (1.0 + _cut_normal(keys, b, _SIZE_DEVIATION, _SIZE_CUT))
-                frames.planned_s[b, i] += frames.period_s
-                frames.due_s[b, i] = frames.planned_s[b, i] + _cut_normal(keys, b, _JITTER_S, _JITTER_CUT_S)
-            frames.planned_s[b, i] -= span_s
-            frames.due_s[b, i] -= span_s
+    for b in range(len(keys)):
+        _play_frames_of_env(frames, keys, b, span_s)
+
+
+@routine
+def _play_frames_of_env(frames: _Frames, keys: np.ndarray, b: int, span_s: float) -> None:
+    """Add up env b's frames of the next `span_s` seconds in `frames.arrivals`, and move its clocks on by that time."""
+    for i in range(frames.arrivals.shape[1]):
+        frames.arrivals[b, i] = 0.0
+        while frames.due_s[b, i] < span_s:
+            frames.arrivals[b, i] += frames.mean_mbit[i] * (1.0 + _cut_normal(keys, b, _SIZE_DEVIATION, _SIZE_CUT))
+            frames.planned_s[b, i] += frames.period_s
+            frames.due_s[b, i] = frames.planned_s[b, i] + _cut_normal(keys, b, _JITTER_S, _JITTER_CUT_S)
+        frames.planned_s[b, i] -= span_s
+        frames.due_s[b, i] -= span_s
 
 
 @routine

@@ -13,6 +13,7 @@ MAX_UE_ANTENNAS = 16
 MAX_CSI_DELAY_SLOTS = 100
 MAX_DEADLINE_SLOTS = 100_000
 MAX_RAMP_SLOTS = 100_000
+MAX_PERIOD_SLOTS = 1000
 MAX_ENVS = 65_536
 # A Discrete(2^K) action needs a neural network with one output for each of the 2^K sets of RRHs.
 MAX_DISCRETE_RRHS = 20
@@ -21,6 +22,8 @@ MAX_SOLVER_ENTRIES = 30_000_000
 # Channel coefficients, of 16 bytes each, in one network and in a whole batch with its delayed copies.
 MAX_CHANNEL_ENTRIES = 2**22
 MAX_BATCH_ENTRIES = 2**25
+# A step keeps the outcome of each of its slots, at some 50 bytes for each UE and RRH of each env.
+MAX_PERIOD_ENTRIES = 2**24
 # Past this mean number of packets, float64 cannot evaluate the Poisson probabilities.
 MAX_PACKETS_PER_SLOT = 1e10
 MAX_FRAMES_PER_SLOT = 1000
@@ -54,6 +57,12 @@ def check_batch_size(num_envs: int, channel_entries: int, csi_delay_slots: int) 
     _check_at_most("num_envs", num_envs, MAX_ENVS)
     entries = int(num_envs) * channel_entries * (1 + csi_delay_slots)
     _check_at_most("num_envs × channel coefficients × (1 + csi_delay_slots)", entries, MAX_BATCH_ENTRIES)
+
+
+def check_period_size(period_slots: int, num_envs: int, n_ue: int, n_rrh: int) -> None:
+    """Refuse steps whose slots' outcomes would take too much memory."""
+    entries = num_envs * period_slots * (n_ue + n_rrh)
+    _check_at_most("num_envs × period_slots × (n_ue + n_rrh)", entries, MAX_PERIOD_ENTRIES)
 
 
 def _check_at_most(what: str, size: int, limit: int) -> None:

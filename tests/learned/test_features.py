@@ -6,11 +6,11 @@ import pytest
 from random_slots import random_slots
 
 from cran_agents import make_agent
-from cran_agents.learned.policies.features import FEATURES, RRH, UE, FeatureExtractor
 from cran_agents.learned.policies.network import OBSERVATION_FEATURES, network_in
 from cran_agents.learned.policies.set_changes import change_features, price_changes
 from cran_gym import State, encode_observation, make_scenario
 from cran_gym.beamforming import ZeroForcing
+from cran_gym.features.active_set import FEATURES, RRH, UE, FeatureExtractor
 
 # A file for each name that features have had. To change features, give them a new name and save a file for that.
 SAMPLES = Path(__file__).parent / "features"

@@ -30,6 +30,11 @@ def recorded_keys(scenario: Scenario) -> tuple[str, ...]:
     return (*keys, *_OF_SLEEP_LEVELS) if scenario.has_sleep_levels else keys
 
 
+def _hides_slots(env: Any, keywords: dict[str, Any]) -> bool:
+    """Whether what the env's `step` returns is not one slot's true reward and `info`, so that it must be asked."""
+    return env.episode_interface.period_slots > 1 or keywords.get("shaping", False)
+
+
 class Envs(ABC):
     """The env that `agent` acts on, once for each seed."""
 
@@ -47,7 +52,7 @@ class Envs(ABC):
 
     @abstractmethod
     def step(self, action: Any) -> tuple[Any, list[Slot]]:
-        """The next observation, and the slots that were played. A wrapper that repeats an action plays several.
+        """The next observation, and the slots that were played. A period has several, and so has a repeated action.
 
         A slot's `decision_s` is the time that the wrappers and any built-in beamformer took for it.
         """
@@ -73,6 +78,7 @@ class BatchedEnvs(Envs):
         super().__init__(agent, scenario, seeds)
         self._envs = gym.make_vec(self.env_id, len(seeds), scenario=scenario, max_episode_steps=-1, **self._keywords)
         self._keys = recorded_keys(scenario)
+        self._hides_slots = _hides_slots(self._envs.unwrapped, self._keywords)
 
     def reset(self, agent_seeds: list[int]) -> Any:
         observations, _ = self._envs.reset(seed=self.seeds)  # type: ignore[arg-type]
@@ -83,10 +89,11 @@ class BatchedEnvs(Envs):
         started = time.perf_counter()
         observations, rewards, _, _, info = self._envs.step(action)
         share_s = (time.perf_counter() - started) / len(self.seeds)
-        slot = {name: info[name] for name in self._keys}
-        slot["reward"] = rewards
-        slot["decision_s"] = np.full(len(self.seeds), share_s if self._forms_beams else 0.0)
-        return observations, [slot]
+        played = self._envs.unwrapped.last_slots() if self._hides_slots else [(rewards, info)]  # type: ignore[attr-defined]
+        slots = [{name: info[name] for name in self._keys} | {"reward": rewards} for rewards, info in played]
+        for slot in slots:
+            slot["decision_s"] = np.full(len(self.seeds), share_s / len(slots) if self._forms_beams else 0.0)
+        return observations, slots
 
     def action_masks(self) -> np.ndarray | None:
         batch: Any = self._envs.unwrapped
@@ -99,7 +106,7 @@ class SingleEnv(Envs):
     def __init__(self, agent: Any, scenario: Scenario, seed: int, wrap: Wrap | None = None) -> None:
         super().__init__(agent, scenario, [seed])
         bare = gym.make(self.env_id, scenario=scenario, disable_env_checker=True, **self._keywords).unwrapped
-        self._recorder = _Recorder(bare, seed, self._forms_beams)
+        self._recorder = _Recorder(bare, seed, self._forms_beams, _hides_slots(bare, self._keywords))
         self._env: gym.Env = self._recorder
         if wrap is not None:
             self._recorder.take_direct_calls()
@@ -129,10 +136,11 @@ class SingleEnv(Envs):
 class _Recorder(gym.Wrapper):
     """The innermost wrapper. It keeps each slot that the bare env plays, and resets it only with the run's seed."""
 
-    def __init__(self, env: Any, seed: int, forms_beams: bool) -> None:
+    def __init__(self, env: Any, seed: int, forms_beams: bool, hides_slots: bool) -> None:
         super().__init__(env)
         self._seed = seed
         self._forms_beams = forms_beams
+        self._hides_slots = hides_slots
         self._keys = recorded_keys(env.scenario)
         self._bare_step = env.step
         self._bare_reset = env.reset
@@ -163,9 +171,11 @@ class _Recorder(gym.Wrapper):
         answer = self._bare_step(action)
         step_s = time.perf_counter() - started
         _, reward, _, _, info = answer
-        slot = {name: np.array([info[name]]) for name in self._keys}
-        slot["reward"] = np.array([reward])
-        slot["decision_s"] = np.array([step_s if self._forms_beams else 0.0])
-        self._slots.append(slot)
+        played = self.env.last_slots() if self._hides_slots else [(reward, info)]  # type: ignore[attr-defined]
+        for reward, info in played:
+            slot = {name: np.array([info[name]]) for name in self._keys}
+            slot["reward"] = np.array([reward])
+            slot["decision_s"] = np.array([step_s / len(played) if self._forms_beams else 0.0])
+            self._slots.append(slot)
         self._seconds += time.perf_counter() - started
         return answer

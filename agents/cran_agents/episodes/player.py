@@ -64,6 +64,7 @@ class Player:
         self._memory: Any = None
         self._is_first_slot = True
         self._played: deque[Slot] = deque()  # Slots that the envs have played, and that are not yet in a block.
+        self._untimed_slots = 0.0  # Those for which the next decision that is timed will stand.
         self._copies: dict[int, Any] = {}
 
     def play(self, slots: int, *, timed: bool = False) -> Iterator[list[Block]]:
@@ -86,11 +87,13 @@ class Player:
     def _next_slot(self, timing_weight: float) -> Slot:
         """The next slot, with the agent's counts of iterations.
 
-        The agent acts only if no played slot is waiting. In a batch, that decision is then timed if `timing_weight` is
+        The agent acts only if no played slot is waiting. In a batch, its next decision is timed if `timing_weight` is
         above 0, and stands for so many slots.
         """
+        self._untimed_slots += timing_weight
         if not self._played:
-            self._act(timing_weight)
+            self._act(self._untimed_slots)
+            self._untimed_slots = 0.0
         slot = self._played.popleft()
         counts = getattr(self._agent, "iterations", None)
         has_counts = isinstance(counts, np.ndarray) and counts.shape == (self._size, _N_COUNTS)
@@ -110,7 +113,7 @@ class Player:
         if self._size == 1:
             slots[0]["decision_s"] += predict_s
         elif timing_weight:
-            slots[0]["decision_s"] += timing_weight * self._times_alone(observation, masks)
+            slots[0]["decision_s"] += timing_weight / len(slots) * self._times_alone(observation, masks)
         self._played.extend(slots)
 
     def _times_alone(self, observations: Any, masks: np.ndarray | None) -> np.ndarray:

@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cran_gym import Scenario, State, decode_observation, encode_action
+from cran_gym.envs.actions import checked_levels
 from cran_gym.errors import InputError
-from cran_gym.state import as_array, as_switches, checked_state
+from cran_gym.state import MICRO, TRANSMIT, as_array, as_switches, checked_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Decision:
         outer_iterations: WMMSE iterations, or for a search the active sets that it judged. The counts are optional.
         inner_iterations: ADMM or dual iterations, or for a search its solver rounds.
         solver_rounds: rounds of the fast solver. From its answer, WMMSE nearly always takes a single iteration.
+        level: whole (K,), the level that each RRH is told to go to: 0 if it is active, and otherwise 1 for micro, 2 for
+            light or 3 for deep sleep. Without it, an RRH that is not active goes to micro sleep.
     """
 
     active: np.ndarray
@@ -30,6 +33,7 @@ class Decision:
     outer_iterations: Any = None
     inner_iterations: Any = None
     solver_rounds: Any = None
+    level: Any = None
 
     @property
     def counts(self) -> tuple[Any, Any, Any]:
@@ -74,7 +78,7 @@ class Agent(ABC):
         decision = self.decide(seen)
         unknown = np.full(seen.queues.shape[:-1], np.nan)
         self.iterations = np.array([unknown if count is None else count for count in decision.counts]).T.reshape(-1, 3)
-        return encode_action(decision.active, decision.beamformers, self.scenario), None
+        return encode_action(decision.active, decision.beamformers, self.scenario, decision.level), None
 
 
 def _state_by_state(decide: Callable[..., Decision]) -> Callable[..., Decision]:
@@ -89,6 +93,8 @@ def _state_by_state(decide: Callable[..., Decision]) -> Callable[..., Decision]:
         decisions = [vars(_checked(decide(agent, row, *more, **options), agent)) for row in rows]
         if not decisions:
             raise InputError("The batch of states is empty.")
+        if any(decision["level"] is not None for decision in decisions):
+            decisions = [_with_level(decision) for decision in decisions]
         stacked: dict[str, Any] = {}
         for name in decisions[0]:
             values = [decision[name] for decision in decisions]
@@ -98,6 +104,12 @@ def _state_by_state(decide: Callable[..., Decision]) -> Callable[..., Decision]:
     return decide_each
 
 
+def _with_level(fields: dict[str, Any]) -> dict[str, Any]:
+    """A decision's fields, with the levels that it implies if it names none."""
+    implied = np.where(fields["active"], TRANSMIT, MICRO)
+    return fields if fields["level"] is not None else fields | {"level": implied}
+
+
 def _checked(decision: Any, agent: Agent) -> Decision:
     """A user's decision for one state with its arrays converted, or an `InputError` if they do not fit the scenario."""
     name = f"{type(agent).__name__}.decide"
@@ -105,6 +117,6 @@ def _checked(decision: Any, agent: Agent) -> Decision:
     if not isinstance(decision, Decision):
         raise InputError(f"{name} must return a Decision(active, beamformers), not {type(decision).__name__}.")
     active = as_switches(f"{name}: active", decision.active, (K,))
-    return Decision(
-        active, as_array(f"{name}: beamformers", decision.beamformers, np.complex128, (I, K, M)), *decision.counts
-    )
+    beams = as_array(f"{name}: beamformers", decision.beamformers, np.complex128, (I, K, M))
+    level = None if decision.level is None else checked_levels(f"{name}: level", decision.level, active, agent.scenario)
+    return Decision(active, beams, *decision.counts, level=level)

@@ -12,6 +12,8 @@ from cran_gym.envs.action_checks import checked_actions
 from cran_gym.envs.observations import observation_space
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.errors import InputError
+from cran_gym.model.outcome import Outcome
+from cran_gym.model.simulator import Simulator
 from cran_gym.scenario import Scenario
 
 
@@ -32,6 +34,10 @@ class Interface(ABC):
         variants: The sets of keywords that lead to different spaces. They serve to recognise a model by its spaces.
         skips_checks: Whether the env takes what `decode` returns as it is, which saves time. Otherwise it checks the
             shapes, refuses NaN, and scales the beams into the power limits. Only cran-gym's own interfaces can set it.
+        observations: The values that the env's keyword `observation` may have. The first is the default.
+        period_slots: For how many slots a step holds its action. `decode` is called with it in each of them.
+        rrh_order: If the actions and the compact observation list the RRHs in another order than by their index, that
+            order as whole numbers (B, K). `reset` sets it.
         scenario: The scenario that is played.
         action_space: The space of one env's actions.
         observation_space: The space of one env's observations.
@@ -43,8 +49,11 @@ class Interface(ABC):
     forms_beams: ClassVar[bool] = True
     variants: ClassVar[tuple[Mapping[str, Any], ...]] = ({},)
     skips_checks: ClassVar[bool] = False
+    observations: ClassVar[tuple[str, ...]] = ("full", "compact")
 
     action_space: spaces.Space
+    period_slots: int = 1
+    rrh_order: np.ndarray | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -64,6 +73,14 @@ class Interface(ABC):
             The level that each RRH is told to go to, (B, K), from 0 for transmit to 3 for deep sleep.
             The beamformers, complex (B, I, K, M) in √W. The env keeps neither array, so both may be reused.
         """
+
+    def play_compiled(self, actions: Any, slot: SlotView, simulator: Simulator, period: Outcome) -> bool:
+        """Play a whole step in one compiled call if that is possible, and return whether it was.
+
+        It must do what `decode` would lead to, and write each slot's outcome into `period`. It sees the simulator, so
+        the env asks only cran-gym's own interfaces.
+        """
+        return False
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> Any:
         """Refuse actions that do not fit `action_space`, and return the others with a leading axis of length B.

@@ -4,14 +4,15 @@ import functools
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 from cran_agents.benchmark.contenders.digests import digest_of
 from cran_agents.benchmark.contenders.sb3_models import Sb3Agent, is_plain_sb3
 from cran_agents.benchmark.contenders.wrappers import Wrapping, wrap
 from cran_agents.episodes.envs import BatchedEnvs, Envs, SingleEnv
 from cran_agents.episodes.interface import interface_of
+from cran_agents.episodes.team import Team
 from cran_agents.learned.checkpoints.catalog import ScenarioWarning
 from cran_gym import Scenario
 from cran_gym.envs.registration import is_built_in
@@ -87,6 +88,8 @@ class Contender(ABC):
         if isinstance(agent, Sb3Agent):
             remarks.append(agent.fit(scenario, self.wrappers))
         self._assign_env(agent)
+        if isinstance(agent, Team):
+            agent.fit(scenario)
         env_id, _ = interface_of(agent)
         if not is_built_in(env_id):
             remarks.append(f"plays in {env_id}, whose code is not cran-gym's, so its figures rest on trust")
@@ -100,6 +103,10 @@ class Contender(ABC):
         (seed,) = seeds
         add_wrappers = functools.partial(wrap, wrappings=self.wrappers) if self.wrappers else None
         return SingleEnv(agent, scenario, seed, add_wrappers)
+
+    def in_wrappers(self, wrappers: tuple[Wrapping, ...] | None) -> Self:
+        """The same contender with these wrappers."""
+        return replace(self, wrappers=wrappers)
 
     def check_fit(self, scenario: Scenario) -> None:
         """Refuse a scenario that the agent does not suit, as far as that can be told without running a user's code."""

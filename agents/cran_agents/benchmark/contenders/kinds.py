@@ -2,15 +2,16 @@
 
 import reprlib
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import cloudpickle
 
 from cran_agents.benchmark.contenders.contender import Contender
 from cran_agents.benchmark.contenders.digests import digest_of, name_of, object_digest, pickled, source_digest
 from cran_agents.benchmark.contenders.sb3_models import Sb3Agent, is_sb3
+from cran_agents.benchmark.contenders.wrappers import Wrapping
 from cran_agents.episodes.interface import refuse_scenario_fields
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.learned.checkpoints.run_folder import describe_changes
@@ -20,7 +21,7 @@ from cran_gym.errors import InputError
 from cran_gym.plugins import load_object
 
 # These reference agents decide the same at every V, so one run serves for all.
-_IGNORING_V = ("timers",)
+_IGNORING_V = ("timers", "cover")
 
 
 def named(name: str, **options: Any) -> Contender:
@@ -53,7 +54,9 @@ def from_object(given: Any) -> Contender:
     _check_env_kwargs(label, given)
     if is_sb3(given):
         model = Sb3Agent(given)
-        return Sb3Model(label=label, group=label, source=pickled(model), digest=model.digest())
+        return Sb3Model(
+            label=label, group=label, source=pickled(model), digest=model.digest(), takes_batches=model.takes_batches
+        )
     is_ready = hasattr(given, "predict") and not isinstance(given, type)
     if not is_ready and not callable(given):
         raise InputError(f"agents: a {type(given).__name__} is not an agent, for it has no predict method.")
@@ -162,6 +165,10 @@ class Sb3Model(_Pickled):
     """A Stable-Baselines3 model or policy, kept as an `Sb3Agent`."""
 
     kind = "model"
+
+    def in_wrappers(self, wrappers: tuple[Wrapping, ...] | None) -> Self:
+        """Wrappers go around single envs, so a model that has any is not played in batches."""
+        return replace(self, wrappers=wrappers, takes_batches=self.takes_batches and not wrappers)
 
     def check_fit(self, scenario: Scenario) -> None:
         self.build(scenario)

@@ -75,7 +75,7 @@ def with_wrappers(contenders: Sequence[Contender], wrappers: Any) -> list[Conten
     else:
         by_name = dict.fromkeys(users_names, resolve_wrappers(wrappers))
     return [
-        each if each.is_ours else replace(each, wrappers=by_name.get(each.label, by_name.get(each.group)))
+        each if each.is_ours else each.in_wrappers(by_name.get(each.label, by_name.get(each.group)))
         for each in contenders
     ]
 

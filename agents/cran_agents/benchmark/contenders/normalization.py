@@ -77,7 +77,7 @@ class Normalization(BaseModel):
                 )
 
     def __call__(self, observation: Any) -> Any:
-        """The normalised observation. Keys for which there are no statistics stay as they are."""
+        """The normalised observation, or batch of them. Keys for which there are no statistics stay as they are."""
         if isinstance(observation, Mapping):
             return {key: self._scaled(key, part) if key in self.mean else part for key, part in observation.items()}
         return self._scaled(_WHOLE, observation)
@@ -85,7 +85,7 @@ class Normalization(BaseModel):
     def _scaled(self, key: str, values: np.ndarray) -> np.ndarray:
         mean, deviation = self._mean_and_deviation[key]
         limit = self.clip or np.inf
-        scaled = (values.ravel() - mean) / deviation
+        scaled = (values.reshape(-1, len(mean)) - mean) / deviation
         return scaled.clip(-limit, limit).reshape(values.shape).astype(np.float32)
 
     @cached_property

@@ -11,6 +11,7 @@ import numpy as np
 
 from cran_agents.benchmark.contenders.normalization import Normalization
 from cran_agents.benchmark.contenders.wrappers import VecFrameStack
+from cran_gym.features.scaling import FLAG_SIZE
 
 # Normalised entries have a root mean square near 1, and raw `csi` has about 0.4. An observation counts as normalised if
 # it has more than the first of these, and also more than the second times that of the raw observation beside it.
@@ -31,6 +32,15 @@ class Transforming(metaclass=_ChangesValues):
     """
 
 
+class _GivesMasks(type):
+    def __instancecheck__(cls, layer: Any) -> bool:
+        return isinstance(layer, gym.Wrapper) and hasattr(layer, "action_masks")
+
+
+class Masking(metaclass=_GivesMasks):
+    """As `Transforming`, for any wrapper that has action masks of its own."""
+
+
 class TrainingHistory:
     """The clues that a model, or a bare policy, holds about its training.
 
@@ -41,6 +51,7 @@ class TrainingHistory:
         last_observations: The last observations that the policy saw in training, one for each env, or None.
         has_no_clues: Whether it was trained, but shows nothing of what it saw.
         transforming_env: If its env is still open and has a `Transforming` wrapper, that env in words. Otherwise "".
+        had_masker: Whether its env is still open and has a `Masking` wrapper.
         scenario: If its env is still open, the scenario that it was trained on. Otherwise None.
     """
 
@@ -63,28 +74,33 @@ class TrainingHistory:
         self.has_no_clues = self.last_observations is None and steps != 0 and not is_on_policy
 
         self.transforming_env = ""
+        self.had_masker = False
         self.scenario = None
         envs: Any = getattr(model, "env", None)
         if envs is not None and not getattr(envs.unwrapped, "closed", False):
             if any(envs.env_is_wrapped(Transforming)):
                 self.transforming_env = envs.env_method("__str__")[0]
+            self.had_masker = any(envs.env_is_wrapped(Masking))
             if envs.has_attr("scenario"):
                 self.scenario = envs.get_attr("scenario")[0]
 
-    def saw_normalised_values(self, space: gym.Space) -> bool:
+    def saw_normalised_values(self, space: gym.Space, is_compact: bool) -> bool:
         """Whether its last observations in training cannot have been raw ones from `space`."""
         if self.last_observations is None:
             return False
-        seen = _flattened(space, self.last_observations)
+        seen = flattened(space, self.last_observations)
         if not is_within(space, seen):
             return True
+        if is_compact:
+            # Its first entry is a flag, or 0 where a stack of frames is still being filled.
+            return not np.isclose(np.abs(seen[:, :1]), [FLAG_SIZE, 0.0]).any(axis=1).all()
         # Entries that may be negative can stay within their bounds when they are normalised, but their size changes.
         is_signed = bounds(space)[0] < 0
         raw = self._last_raw_observations
         if raw is None or not is_signed.any() or shapes(raw) != shapes(self.last_observations):
             return False
         seen_rms = _root_mean_square(seen[:, is_signed])
-        raw_rms = _root_mean_square(_flattened(space, raw)[:, is_signed])
+        raw_rms = _root_mean_square(flattened(space, raw)[:, is_signed])
         return seen_rms > max(_NORMALISED_RMS, _RMS_RATIO * raw_rms)
 
 
@@ -99,16 +115,16 @@ def bounds(space: gym.Space) -> np.ndarray:
     return np.array([flat.low, flat.high])
 
 
-def is_within(space: gym.Space, flattened: Any) -> bool:
+def is_within(space: gym.Space, rows: Any) -> bool:
     """Whether flattened observations, (entries,) or (envs, entries), all lie within the bounds of `space`."""
     low, high = bounds(space)
-    return bool(((low <= flattened) & (flattened <= high)).all())
+    return bool(((low <= rows) & (rows <= high)).all())
 
 
-def _flattened(space: gym.Space, observations: Any) -> np.ndarray:
+def flattened(space: gym.Space, observations: Any) -> np.ndarray:
     """(envs, entries): the observations of a vector env, each flattened."""
     if isinstance(space, gym.spaces.Dict):
-        return np.hstack([_flattened(part, observations[key]) for key, part in space.items()])
+        return np.hstack([flattened(part, observations[key]) for key, part in space.items()])
     return np.array([gym.spaces.flatten(space, observation) for observation in observations])
 
 

@@ -1,7 +1,7 @@
 """Evaluating a model that was trained with plain Stable-Baselines3, on the observations that it was trained on."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -9,21 +9,27 @@ import numpy as np
 
 from cran_agents.benchmark.contenders.digests import digest_of
 from cran_agents.benchmark.contenders.normalization import Normalized
-from cran_agents.benchmark.contenders.sb3_history import TrainingHistory, Transforming, bounds, is_within, shapes
+from cran_agents.benchmark.contenders.sb3_history import (
+    Masking,
+    TrainingHistory,
+    Transforming,
+    bounds,
+    flattened,
+    is_within,
+    shapes,
+)
 from cran_agents.benchmark.contenders.wrappers import Wrapping, layers, wrap
 from cran_agents.episodes.player import takes_masks
 from cran_gym import Scenario
-from cran_gym.envs.registration import registered_interfaces
+from cran_gym.envs.origin import EnvChoice, origin_of
+from cran_gym.envs.registration import is_built_in, registered_interfaces
 from cran_gym.errors import InputError
-
-# An env id, and the keywords that it is made with.
-EnvChoice = tuple[str, dict[str, Any]]
 
 _NAME_WRAPPERS = "Name the wrappers of its training, innermost first, with wrappers= or --wrappers"
 _NAME_STATISTICS = "Name its statistics: wrappers=[the trained normalising env], or --wrappers normalize:FILE"
 _NAME_MASKER = (
     "Name the wrapper that gave the masks in training, as in wrappers=[lambda env: ActionMasker(env, mask_function)]. "
-    "If it was trained without masks, say so with wrappers=[] or --wrappers none"
+    "If no wrapper gave it any, say so with wrappers=[] or --wrappers none"
 )
 _IF_RAW = "If it saw raw observations, say so with wrappers=[] or --wrappers none"
 
@@ -45,7 +51,12 @@ def is_plain_sb3(model: Any) -> bool:
 
 def env_choices() -> list[EnvChoice]:
     """Every registered env id, once with each set of keywords that gives it other spaces."""
-    return [(each.env_id, dict(keywords)) for each in registered_interfaces() for keywords in each.variants]
+    return [
+        (each.env_id, dict(keywords) | more)
+        for each in registered_interfaces()
+        for more in [{}, *({"observation": kind} for kind in each.observations[1:])]
+        for keywords in each.variants
+    ]
 
 
 def bare_envs(scenario: Scenario, choices: Sequence[EnvChoice]) -> Iterator[tuple[EnvChoice, gym.Env]]:
@@ -59,16 +70,20 @@ def bare_envs(scenario: Scenario, choices: Sequence[EnvChoice]) -> Iterator[tupl
 
 
 class Sb3Agent:
-    """A model's policy without its env and buffers, so that it is small to copy. Call `fit` before `predict`."""
+    """A model's policy without its env and buffers, so that it is small to copy. Call `fit` before `predict`.
+
+    It takes one observation or a batch.
+    """
 
     def __init__(self, model: Any) -> None:
         self._policy = getattr(model, "policy", model)
         self._history = TrainingHistory(model)
         self._normalization = self._history.normalization
         self.scenario = self._history.scenario
-        self._named_env: EnvChoice | None = None
-        if hasattr(model, "env_id"):
-            self._named_env = (model.env_id, getattr(model, "env_kwargs", {}))
+        self._origin = origin_of(self._policy.action_space)
+        self._known_env = _known_env(model, self._origin)
+        # A user's subclass of `CranEnv` has no compiled batch.
+        self.takes_batches = not hasattr(model, "env_id") or is_built_in(model.env_id)
 
     def fit(self, scenario: Scenario, wrappers: Sequence[Wrapping] | None) -> str:
         """Find the env that the model acts on, and check that it would see there what it saw in training.
@@ -92,7 +107,7 @@ class Sb3Agent:
         if action_masks is not None and takes_masks(self._policy):
             options["action_masks"] = action_masks
         if self._flattens:
-            observation = gym.spaces.flatten(self._env_space, observation)
+            observation = self._flattened(observation)
         if self._normalization is not None:
             observation = self._normalization(observation)
         return self._policy.predict(observation, **options)
@@ -103,16 +118,26 @@ class Sb3Agent:
         statistics = None if self._normalization is None else self._normalization.model_dump()
         return digest_of([digest_of(weights), statistics])
 
+    def _flattened(self, observation: dict[str, Any]) -> np.ndarray:
+        """A dict observation, or a batch of them, as Gymnasium's `FlattenObservation` shows it."""
+        key, space = next(iter(self._env_space.items()))
+        if np.shape(observation[key]) == space.shape:
+            return np.asarray(gym.spaces.flatten(self._env_space, observation))
+        return flattened(self._env_space, observation)
+
     def _find_interface(self, scenario: Scenario, wrappers: Sequence[Wrapping]) -> tuple[EnvChoice, gym.Env]:
         """The one interface that, inside the wrappers, has the policy's action space. Also its wrapped env."""
         wrapped = []
         errors = []
-        for interface, env in bare_envs(scenario, [self._named_env] if self._named_env else env_choices()):
+        for interface, env in self._candidates(scenario):
             try:
                 wrapped.append((interface, wrap(env, wrappers)))
             except Exception as error:  # A wrapper of actions need not suit every interface.
                 errors.append(error)
         fitting = [(interface, env) for interface, env in wrapped if env.action_space == self._policy.action_space]
+        if len(fitting) > 1:
+            # If none shows what the policy observes, the first is kept, and the check of the observations says why.
+            fitting = [(interface, env) for interface, env in fitting if self._can_observe(env)] or fitting[:1]
         if len(fitting) > 1:
             names = " and ".join(dict.fromkeys(env_id for (env_id, _), _ in fitting))
             raise InputError(f"The model fits several interfaces: {names}. Name its own in model.env_id.")
@@ -125,13 +150,32 @@ class Sb3Agent:
             f"{scenario.n_ue} UEs. Pass the scenario that it was trained on. {_NAME_WRAPPERS}, if it had any."
         )
 
+    def _candidates(self, scenario: Scenario) -> Iterable[tuple[EnvChoice, gym.Env]]:
+        """The envs, without wrappers, that the model may have been trained on."""
+        if self._known_env is None:
+            return bare_envs(scenario, env_choices())
+        env_id, keywords = self._known_env
+        return [(self._known_env, gym.make(env_id, scenario=scenario, **keywords).unwrapped)]
+
+    def _can_observe(self, env: gym.Env) -> bool:
+        """Whether the env's observations have the policy's shapes, as they are or once they are flattened."""
+        space = env.observation_space
+        return shapes(self._policy.observation_space) in (shapes(space), (gym.spaces.flatdim(space),))
+
     def _check_masks(self, env: gym.Env, needs_no_wrappers: bool) -> str:
-        """Refuse a maskable model in an env without masks, since it never learned to avoid what its masks forbade."""
-        if not takes_masks(self._policy) or env.has_wrapper_attr("action_masks"):
+        """Refuse a maskable model without the masks of its training, since it never learned to avoid what they forbade."""
+        if not takes_masks(self._policy) or _has_layer(env, Masking):
             return ""
-        if not needs_no_wrappers:
-            raise InputError(f"The model takes action masks, but nothing here has action_masks(). {_NAME_MASKER}.")
-        return "takes action masks, and runs without any"
+        has_masks = env.has_wrapper_attr("action_masks")
+        if needs_no_wrappers:
+            return "" if has_masks else "takes action masks, and runs without any"
+        # A model without an origin is older than the built-in envs' masks, or was trained in a wrapper of actions.
+        may_be_envs_own = has_masks and (self._origin is not None or not is_built_in(self.env_id))
+        if self._history.had_masker or not may_be_envs_own:
+            raise InputError(f"The model takes action masks, but not from this env itself. {_NAME_MASKER}.")
+        if self._history.scenario is None:
+            return "gets the env's own action masks. If it was trained with those, say so with wrappers=[] or --wrappers none"
+        return ""
 
     def _check_observations(self, env: gym.Env, needs_no_wrappers: bool) -> str:
         """Refuse an env whose observations are not those of the training, and return any weaker doubt.
@@ -139,7 +183,7 @@ class Sb3Agent:
         This also settles whether `predict` flattens and normalises them.
         """
         trained_space = self._policy.observation_space
-        self._env_space = env.observation_space
+        self._env_space: Any = env.observation_space
         self._flattens = isinstance(self._env_space, gym.spaces.Dict) and not isinstance(trained_space, gym.spaces.Dict)
         if self._flattens:
             env = gym.wrappers.FlattenObservation(env)
@@ -170,12 +214,13 @@ class Sb3Agent:
             )
         if self._normalization is not None or _has_layer(env, gym.wrappers.NormalizeObservation):
             return ""
-        return self._check_that_it_saw_raw_values(space, needs_no_wrappers)
+        return self._check_that_it_saw_raw_values(env, needs_no_wrappers)
 
-    def _check_that_it_saw_raw_values(self, space: gym.Space, needs_no_wrappers: bool) -> str:
+    def _check_that_it_saw_raw_values(self, env: gym.Env, needs_no_wrappers: bool) -> str:
         """The model is about to get raw observations. Refuse that if it was trained on others, or return any doubt."""
         history = self._history
-        if history.saw_normalised_values(space):
+        space = env.observation_space
+        if history.saw_normalised_values(space, is_compact=bool(env.get_wrapper_attr("observation_parts"))):
             raise InputError(
                 "The model's last observation in training was not a raw one, so it has lost its VecNormalize or "
                 f"another wrapper, as it does when it is saved and loaded. {_NAME_STATISTICS}."
@@ -191,6 +236,15 @@ class Sb3Agent:
         if history.has_no_clues:
             return f"shows no trace of what it saw in training, and gets raw values. {_IF_RAW}"
         return ""
+
+
+def _known_env(model: Any, origin: EnvChoice | None) -> EnvChoice | None:
+    """The env that the user named on the model, or else the one that its action space came from, or None."""
+    if not hasattr(model, "env_id"):
+        return origin
+    is_same_env = origin is not None and origin[0] == model.env_id.rpartition(":")[2]
+    keywords = origin[1] if origin and is_same_env else {}
+    return model.env_id, keywords | dict(getattr(model, "env_kwargs", {}))
 
 
 def _has_layer(env: gym.Env, wrapper_class: type) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 from joblib.externals import loky
 
-from cran_agents.benchmark.contenders.sb3_models import bare_envs, env_choices
+from cran_agents.benchmark.contenders.sb3_models import bare_envs
 from cran_agents.benchmark.plan import fingerprint_at_any_V
 from cran_agents.benchmark.runs import Runs, describe_error, rehearse, simulate
 from cran_agents.benchmark.workers.jobs import POLL_S, Answer, Job
@@ -23,7 +23,7 @@ from cran_agents.benchmark.workers.users_envs import register_users_interfaces
 from cran_agents.reference.agent import Agent
 from cran_gym import Scenario, State, decode_observation
 from cran_gym.compiled import threads
-from cran_gym.envs.registration import is_built_in
+from cran_gym.envs.registration import registered_interfaces
 from cran_gym.errors import DataWarning
 
 # Each holds pairs of a plan's position and an agent's label: those whose files this process has found unchanged, and
@@ -90,9 +90,12 @@ def compile_agents(all_runs: Sequence[Runs]) -> None:
 
 
 def _compile_every_env(scenario: Scenario) -> None:
-    """Step each built-in env once. Which one a user's agent acts on is not known until the agent is built."""
-    built_in = [(env_id, keywords) for env_id, keywords in env_choices() if is_built_in(env_id)]
-    for _, env in bare_envs(scenario, built_in):
+    """Step each built-in env once. Which one a user's agent acts on is not known until the agent is built.
+
+    The compact observations take longer to compile than most agents would gain, so they are left until one is used.
+    """
+    built_in = [each for each in registered_interfaces() if each.is_built_in() and "full" in each.observations]
+    for _, env in bare_envs(scenario, [(each.env_id, {}) for each in built_in]):
         observation, _ = env.reset(seed=0)
         decode_observation(observation, scenario)
         env.step(env.action_space.sample())

@@ -8,11 +8,11 @@ from torch import nn
 from cran_agents.learned.env_profiles import ACTIVATION, RAW
 from cran_agents.learned.policies.adapter import state_of
 from cran_agents.learned.policies.arrays import Array, largest, library, like, pool, relu, to_numpy
-from cran_agents.learned.policies.features import FEATURES, RRH, UE, FeatureExtractor, SetFeatures
 from cran_agents.learned.policies.network import Network, Plan, Task
-from cran_agents.learned.policies.scaling import compress
 from cran_agents.learned.policies.set_changes import CHANGE, change_features
 from cran_gym.beamforming import Estimate, ScaledSlots, ZeroForcing
+from cran_gym.features.active_set import FEATURES, RRH, UE, FeatureExtractor, SetFeatures
+from cran_gym.features.scaling import compress
 
 # For the same work, more stages do better than wider ones.
 WIDTH = 16

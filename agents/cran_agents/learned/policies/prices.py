@@ -16,11 +16,11 @@ from cran_agents.learned.env_profiles import RAW
 from cran_agents.learned.policies.adapter import EnvAdapter, ObservedSlot, Task
 from cran_agents.learned.policies.arrays import Array, library, like, pool, relu
 from cran_agents.learned.policies.network import Network, Plan
-from cran_agents.learned.policies.scaling import Features, Scale
-from cran_agents.learned.policies.units import usual_price_w
 from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym import assess
 from cran_gym.envs.actions import encode_batch
+from cran_gym.features.scaling import Features, Scale
+from cran_gym.features.units import usual_price_w
 
 _WIDTH = 32
 # A choice of 1 multiplies a price by e to this power.

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cran_agents.learned.policies.scaling import Features, Scale
 from cran_gym.beamforming import ScaledSlots, ZeroForcing, ue_cost_w
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.features.scaling import Features, Scale
 
 # More rounds alter e only where antennas are as few as UEs, and give no better decisions.
 _ROUNDS = 10

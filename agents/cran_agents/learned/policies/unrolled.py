@@ -13,7 +13,7 @@ from cran_agents.learned.policies.adapter import state_of
 from cran_agents.learned.policies.arrays import Array, beside, library, like, relu, to_numpy
 from cran_agents.learned.policies.layers import Beams, LayerInputs, abs2, form_beams, layer_inputs, zero_forcing
 from cran_agents.learned.policies.network import Network, Plan, Task
-from cran_agents.learned.policies.scaling import compress
+from cran_gym.features.scaling import compress
 from cran_gym.state import can_transmit
 
 _WIDTH = 16

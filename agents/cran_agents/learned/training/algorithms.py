@@ -11,7 +11,6 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from cran_agents.learned.env_profiles import ACTIVATION, RAW, SLEEP, STRUCTURED
 from cran_agents.learned.policies import sb3
-from cran_agents.learned.policies.features import FEATURES
 from cran_agents.learned.policies.network import Task
 from cran_agents.learned.settings import Settings
 from cran_agents.learned.training import sleep_ppo
@@ -19,6 +18,7 @@ from cran_agents.learned.training.env import TWINS, TrainingEnv
 from cran_agents.learned.training.imitation import Lessons, mlp_loss
 from cran_agents.learned.training.method import Method
 from cran_gym import Scenario
+from cran_gym.features.active_set import FEATURES
 
 # The replay buffer holds this many transitions, or fewer if they would take more than this many bytes.
 _BUFFER_SIZE = 100_000

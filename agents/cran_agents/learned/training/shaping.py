@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cran_agents.learned.policies.arrays import library, like
-from cran_agents.learned.policies.units import full_power_w, usual_price_w
 from cran_gym import Scenario
+from cran_gym.features.units import full_power_w, usual_price_w
 
 # A reward of 1 is an RRH at full power for this many slots, which is about the spread of a state's value.
 _REWARD_SLOTS = 10

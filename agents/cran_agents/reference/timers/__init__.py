@@ -2,10 +2,9 @@
 
     agent        the class `Timers`
     settings     its options, and their tuned defaults
-    rule         one slot's decision, which joins the two halves below
     deep_sleep   the slow half: which RRHs stay out of deep sleep
-    scheduler    the fast half: who transmits, whether data is held, and who sleeps lightly
+    rule         one slot's decision, which joins the slow half and the fast one
 
-The scheduler imports nothing of `deep_sleep`, so it can run under any other choice of the RRHs that stay awake. The
-rate estimate and the set search are in `sleep_planning`, which also defines the units and the terms.
+The fast half decides who transmits, whether data is held, and who sleeps lightly. It is the scheduler in
+`cran_gym.scheduling`, which `CRAN-Control-v0` runs too. That package also defines the units and the terms.
 """

@@ -6,13 +6,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cran_agents.reference.sleep_planning.constants import network_constants
-from cran_agents.reference.sleep_planning.states import state_batch
 from cran_agents.reference.timers.deep_sleep import Planner, choose_standby
 from cran_agents.reference.timers.rule import choose_levels
-from cran_agents.reference.timers.settings import as_record, checked_options, nearest_preset
+from cran_agents.reference.timers.settings import OPTIONS, checked_options
 from cran_gym import Scenario, State, decode_observation
 from cran_gym.errors import InputError
+from cran_gym.scheduling.constants import network_constants
+from cran_gym.scheduling.settings import as_record, nearest_preset
+from cran_gym.scheduling.states import state_batch
 
 
 class _KnownStandby(NamedTuple):
@@ -90,7 +91,7 @@ class Timers:
         self.scenario = scenario
         self._constants = network_constants(scenario)
         self.options = checked_options(nearest_preset(self._constants.is_urgent), scenario.has_sleep_levels, options)
-        self.tuning = as_record(self.options)
+        self.tuning = as_record(OPTIONS, self.options)
         self._known_standby: _KnownStandby | None = None
 
     def predict(
@@ -127,4 +128,4 @@ class Timers:
 @functools.lru_cache(maxsize=64)
 def _workspace(thread: int, I: int, K: int) -> Planner:
     """A workspace for I UEs and K RRHs. `thread` only keys the cache, so that no two threads share a workspace."""
-    return Planner.allocate({"I": I, "K": K})
+    return Planner.allocate({"I": I, "K": K}, all_rrhs=np.ones(K, bool))

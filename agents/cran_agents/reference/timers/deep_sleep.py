@@ -11,13 +11,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from cran_agents.reference.sleep_planning.constants import TINY, NetworkConstants
-from cran_agents.reference.sleep_planning.rates import mean_wake_slots
-from cran_agents.reference.sleep_planning.search import improve_set
-from cran_agents.reference.timers.scheduler import Scheduler, estimate_with_set, should_enter
 from cran_gym.beamforming import Mask, Real, fill
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.scheduling.constants import TINY, NetworkConstants
+from cran_gym.scheduling.rates import mean_wake_slots
+from cran_gym.scheduling.scheduler import Scheduler, estimate_with_set, should_enter
+from cran_gym.scheduling.search import improve_set
 from cran_gym.state import DEEP
 
 # Zero-forcing needs spare antennas, so a standby RRH falls behind if its antennas are busy for more than this share of
@@ -32,6 +32,7 @@ class Planner(Bundle):
     """The workspace of the slow half, for K RRHs and I UEs. It holds the scheduler's workspace too."""
 
     scheduler: Scheduler
+    all_rrhs: Mask = array("K", dtype=bool)  # all true, since any RRH that is ready may transmit
     standby: Mask = array("K", dtype=bool)  # the RRHs that must stay out of deep sleep in this slot
     flush_set: Mask = array("K", dtype=bool)  # the RRHs that will send the patient UEs' data
     is_free: Mask = array("K", dtype=bool)  # the RRHs that a search may add or drop

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cran_agents.reference.sleep_planning.constants import NetworkConstants
-from cran_agents.reference.sleep_planning.states import StateBatch
 from cran_agents.reference.timers.deep_sleep import Planner, plan_slot, sleeps_deeply
-from cran_agents.reference.timers.scheduler import awake_level, read_slot, schedule
 from cran_gym.beamforming import Mask
 from cran_gym.compiled.jit import kernel
+from cran_gym.scheduling.constants import NetworkConstants
+from cran_gym.scheduling.scheduler import awake_level, read_slot, schedule
+from cran_gym.scheduling.states import StateBatch
 from cran_gym.state import DEEP
 
 
@@ -30,7 +30,7 @@ def choose_levels(
         tuning = tunings[b]
         read_slot(net, work.scheduler, tuning, states, b)
         plan_slot(net, work, tuning, standby[b])
-        schedule(net, work.scheduler, tuning, work.flush_set, work.standby)
+        schedule(net, work.scheduler, tuning, work.all_rrhs, work.flush_set, work.standby)
         for k in range(K):
             if sleeps_deeply(net, work, tuning, k):
                 levels[b, k] = DEEP

@@ -8,5 +8,5 @@
 
 `energy_estimate` forecasts what a set of RRHs needs to send some data, and `workspace` holds the arrays that the
 compiled parts share. The units and the terms *urgent*, *patient*, *burst* and *flush* are those of
-`reference.sleep_planning`. docs/training.md shows how to add a feature.
+`cran_gym.scheduling`. docs/training.md shows how to add a feature.
 """

@@ -1,17 +1,17 @@
 """A forecast of a flush: the energy and the time in which a set of RRHs would empty some UEs' queues.
 
-It uses the rates of `sleep_planning.rates`, with every UE aiming at the rate cap. Whenever UEs finish, they free
+It uses the rates of `cran_gym.scheduling.rates`, with every UE aiming at the rate cap. Whenever UEs finish, they free
 antennas and power, so the rates of the others are estimated again.
 """
 
 import math
 from dataclasses import dataclass
 
-from cran_agents.reference.sleep_planning.constants import TINY, NetworkConstants
-from cran_agents.reference.sleep_planning.rates import RateModel, UeList, estimate_rates, remove_ue, split_beams
 from cran_gym.beamforming import Mask, Real
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import routine
+from cran_gym.scheduling.constants import TINY, NetworkConstants
+from cran_gym.scheduling.rates import RateModel, UeList, estimate_rates, remove_ue, split_beams
 
 # A crowded RRH still gives each UE this many antennas' gain.
 _LEAST_ANTENNAS = 0.5

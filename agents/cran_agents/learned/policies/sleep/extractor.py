@@ -16,12 +16,12 @@ from cran_agents.learned.policies.sleep.flushes import (
 )
 from cran_agents.learned.policies.sleep.this_slot import MOST_SPARE_SLOTS, add_slot_features
 from cran_agents.learned.policies.sleep.workspace import FeatureWorkspace
-from cran_agents.reference.sleep_planning.constants import TINY, NetworkConstants, network_constants
-from cran_agents.reference.sleep_planning.states import StateBatch, blend_gains, load_state, state_batch
 from cran_gym import Scenario, State
 from cran_gym.beamforming import Mask, structured_workspace
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.compiled.views import shaped
+from cran_gym.scheduling.constants import TINY, NetworkConstants, network_constants
+from cran_gym.scheduling.states import StateBatch, blend_gains, load_state, state_batch
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, strongest_stream
 
 # The weight of a link's present gain against its mean. Fading outlasts a ramp, but not a whole flush.

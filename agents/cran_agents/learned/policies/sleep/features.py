@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cran_agents.learned.policies.scaling import Features, Scale
+from cran_gym.features.scaling import Features, Scale
 
 # Saved with the weights. Change it whenever a feature is added, removed or changed, so that old weights are refused.
 FEATURES = "sleep-2"

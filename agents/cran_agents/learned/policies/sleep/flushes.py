@@ -12,11 +12,11 @@ import math
 from cran_agents.learned.policies.sleep.energy_estimate import Flush, flush_cost, forecast
 from cran_agents.learned.policies.sleep.features import OWN_SHARE, TIME_SAVED, SleepFeatures
 from cran_agents.learned.policies.sleep.workspace import FeatureWorkspace
-from cran_agents.reference.sleep_planning.constants import TINY, NetworkConstants
-from cran_agents.reference.sleep_planning.rates import add_ue, mean_wake_slots
-from cran_agents.reference.sleep_planning.search import improve_set
 from cran_gym.beamforming import Mask, Real, fill
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.scheduling.constants import TINY, NetworkConstants
+from cran_gym.scheduling.rates import add_ue, mean_wake_slots
+from cran_gym.scheduling.search import improve_set
 
 # The three covers, as indices, and for each the price of a flush that takes a whole deadline, in RRHs at full power.
 THIN_COVER, MIDDLE_COVER, SAFE_COVER = range(3)

@@ -9,9 +9,9 @@ import numpy as np
 
 from cran_agents.learned.policies.sleep.features import ADDED_RATE, SleepFeatures
 from cran_agents.learned.policies.sleep.workspace import FeatureWorkspace
-from cran_agents.reference.sleep_planning.constants import NetworkConstants
 from cran_gym.beamforming import structured_rates
 from cran_gym.compiled.jit import routine
+from cran_gym.scheduling.constants import NetworkConstants
 from cran_gym.state import LIGHT
 
 # A UE's spare slots are shown within these bounds.

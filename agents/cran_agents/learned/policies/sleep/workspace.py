@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cran_agents.learned.policies.sleep.energy_estimate import Flush
-from cran_agents.reference.sleep_planning.states import SlotState
 from cran_gym.beamforming import Mask, Real, StructuredWorkspace
 from cran_gym.compiled.bundle import Bundle, array
+from cran_gym.scheduling.states import SlotState
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,4 +1,7 @@
-"""What the equivariant networks read: the zero-forcing estimate for a given active set, by RRH and by UE."""
+"""The zero-forcing estimate for a given active set, by RRH and by UE.
+
+The equivariant networks read all of these features, and the compact observation shows some of them.
+"""
 
 import functools
 import math
@@ -8,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cran_agents.learned.policies.scaling import Features, Scale
-from cran_gym import State
 from cran_gym.beamforming import Estimate, Real, ScaledSlots, ZeroForcing
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.features.scaling import Features, Scale
+from cran_gym.state import State
 
-# Names these features, those of `set_changes` and the estimate behind both. Weights load only under the name they had.
+# Names these features, the policies' `set_changes` and the estimate behind both. Weights load only under the name they had.
 FEATURES = "zero-forcing-1"
 
 # The scales bring each feature to order 1 on the paper's network.

@@ -3,17 +3,20 @@
 Queues are in units of one slot at 1 bit/s/Hz. All other fields mean what they do in `cran_gym.State`.
 """
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cran_agents.reference.sleep_planning.constants import NetworkConstants
-from cran_gym import Scenario, State
 from cran_gym.beamforming import Real
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import routine
-from cran_gym.state import MICRO, TRANSMIT
+from cran_gym.scheduling.constants import NetworkConstants
+from cran_gym.state import MICRO, TRANSMIT, State
+
+if TYPE_CHECKING:
+    from cran_gym.scenario import Scenario
 
 
 class StateBatch(NamedTuple):
@@ -30,12 +33,22 @@ class StateBatch(NamedTuple):
     quiet_slots: Real  # (B, I)
 
 
-def state_batch(states: State, scenario: Scenario) -> StateBatch:
-    """Convert a batch of states with deadlines. Without sleep levels, an RRH that was off counts as in micro sleep."""
+def state_batch(states: State, scenario: "Scenario") -> StateBatch:
+    """Convert a batch of states that have sleep levels, deadlines or both.
+
+    Without sleep levels, an RRH that was off counts as in micro sleep.
+    """
     assert states.mean_gain is not None
-    assert states.deadline_slots is not None
-    assert states.needed_rate is not None
-    assert states.quiet_slots is not None
+    if states.deadline_slots is None:
+        slots_left: Real = np.full(states.queues.shape, math.inf)
+        needed_rate: Real = np.zeros(states.queues.shape)
+        quiet_slots: Real = np.zeros(states.queues.shape)
+    else:
+        assert states.needed_rate is not None
+        assert states.quiet_slots is not None
+        slots_left = states.deadline_slots
+        needed_rate = states.needed_rate
+        quiet_slots = states.quiet_slots
     if states.level is None:
         shape = len(states.queues), scenario.n_rrh
         was_on = np.zeros(shape, bool) if states.active is None else states.active
@@ -55,9 +68,9 @@ def state_batch(states: State, scenario: Scenario) -> StateBatch:
         level=level,
         ramp_slots=ramp_slots,
         idle_slots=idle_slots,
-        slots_left=states.deadline_slots,
-        needed_rate=states.needed_rate,
-        quiet_slots=states.quiet_slots,
+        slots_left=slots_left,
+        needed_rate=needed_rate,
+        quiet_slots=quiet_slots,
     )
 
 
@@ -66,7 +79,7 @@ class SlotState(Bundle):
     """One network at the start of a slot. `load_state` fills in all but `gain`, which `blend_gains` fills in."""
 
     queue: Real = array("I")
-    slots_left: Real = array("I")  # until the deadline of the UE's oldest data
+    slots_left: Real = array("I")  # until the deadline of the UE's oldest data; without a deadline 0, so never held
     needed_rate: Real = array("I")  # the least steady rate at which none of the queued data is late
     quiet_slots: Real = array("I")  # since data last arrived
     level: np.ndarray = array("K", dtype=np.int8)
@@ -83,7 +96,7 @@ def load_state(net: NetworkConstants, states: StateBatch, b: int, slot: SlotStat
     I, K = slot.mean_gain.shape
     for i in range(I):
         slot.queue[i] = states.queue[b, i]
-        slot.slots_left[i] = states.slots_left[b, i]
+        slot.slots_left[i] = states.slots_left[b, i] if net.deadline_slots[i] < math.inf else 0.0
         slot.needed_rate[i] = states.needed_rate[b, i]
         slot.quiet_slots[i] = states.quiet_slots[b, i]
         for k in range(K):

@@ -1,6 +1,6 @@
 """Yardsticks from a scenario, which make features and rewards of order 1 on any network."""
 
-from cran_gym import Scenario
+from cran_gym.scenario import Scenario
 
 # In bit/s/Hz: what an antenna carries in a slot that is well used.
 _GOOD_RATE = 8.0

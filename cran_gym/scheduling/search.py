@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from cran_agents.reference.sleep_planning.constants import NetworkConstants
 from cran_gym.beamforming import Mask
 from cran_gym.compiled.jit import routine
+from cran_gym.scheduling.constants import NetworkConstants
 
 # A change must lower the cost by more than this share, so that rounding cannot make the search go in circles.
 _LEAST_IMPROVEMENT = 1e-9

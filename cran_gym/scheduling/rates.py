@@ -21,10 +21,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cran_agents.reference.sleep_planning.constants import TINY, NetworkConstants
 from cran_gym.beamforming import Mask, Real
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import routine
+from cran_gym.scheduling.constants import TINY, NetworkConstants
 
 
 class RateModel(NamedTuple):

@@ -1,23 +1,23 @@
-"""The fast half of `timers`: who transmits, whether data is held, and who sleeps lightly.
+"""The scheduler of `CRAN-Control-v0` and of `timers`: who transmits, whether data is held, and who sleeps lightly.
 
 The scheduler never sends an RRH into deep sleep. Its caller says which RRHs to count on for the patient and for the
 urgent UEs, and decides on deep sleep by itself. For each slot, the caller runs `read_slot`, then `schedule`, and then
 asks `awake_level` for each RRH that stays out of deep sleep.
 
-`tuning` is a NumPy record of the options that `Timers` lists. Data is in units of one slot at 1 bit/s/Hz.
+`tuning` is a NumPy record of the options in `settings`. Data is in units of one slot at 1 bit/s/Hz.
 """
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
-from cran_agents.reference.sleep_planning.constants import TINY, NetworkConstants
-from cran_agents.reference.sleep_planning.rates import RateModel, UeList, add_ue, estimate_rates, split_beams
-from cran_agents.reference.sleep_planning.search import improve_set
-from cran_agents.reference.sleep_planning.states import SlotState, StateBatch, blend_gains, load_state
 from cran_gym.beamforming import Mask, Real, fill
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import routine
+from cran_gym.scheduling.constants import TINY, NetworkConstants
+from cran_gym.scheduling.rates import RateModel, UeList, add_ue, estimate_rates, split_beams
+from cran_gym.scheduling.search import improve_set
+from cran_gym.scheduling.states import SlotState, StateBatch, blend_gains, load_state
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
 # Keeps the worth of overdue data finite, until the price of losing the data caps that worth.
@@ -61,13 +61,16 @@ def read_slot(net: NetworkConstants, work: Scheduler, tuning: Any, states: State
 
 
 @routine
-def schedule(net: NetworkConstants, work: Scheduler, tuning: Any, for_patient: Mask, standby: Mask) -> None:
+def schedule(
+    net: NetworkConstants, work: Scheduler, tuning: Any, usable: Mask, for_patient: Mask, standby: Mask
+) -> None:
     """Fill in `work.needed_in_slots` and `work.transmits` for the slot that `read_slot` loaded.
 
     Args:
         net: The scenario's constants.
         work: The workspace.
         tuning: The options.
+        usable: Bool (K,), the RRHs that may transmit, if they are ready.
         for_patient: Bool (K,), the RRHs that will send the patient UEs' data. Some may still be asleep.
         standby: Bool (K,), the RRHs that are kept out of deep sleep for the urgent UEs.
     """
@@ -80,7 +83,7 @@ def schedule(net: NetworkConstants, work: Scheduler, tuning: Any, for_patient: M
             work.candidates[k] = standby[k] and work.slot.level[k] != DEEP
         _set_timers(net, work, tuning, work.waiting, work.candidates, True)
     _expect_frames(net, work, tuning, standby)
-    _choose_transmitters(net, work, tuning, standby)
+    _choose_transmitters(net, work, tuning, usable, standby)
 
 
 @routine
@@ -165,12 +168,12 @@ def _expect_frames(net: NetworkConstants, work: Scheduler, tuning: Any, standby:
 
 
 @routine
-def _choose_transmitters(net: NetworkConstants, work: Scheduler, tuning: Any, standby: Mask) -> None:
+def _choose_transmitters(net: NetworkConstants, work: Scheduler, tuning: Any, usable: Mask, standby: Mask) -> None:
     """Of the RRHs that could transmit now, choose those whose data is worth their power. Often that is none."""
     slot = work.slot
     waiting = work.waiting
     for k in range(len(standby)):
-        work.candidates[k] = slot.wake_slots[k] == 0 and waiting.count[0] > 0
+        work.candidates[k] = usable[k] and slot.wake_slots[k] == 0 and waiting.count[0] > 0
         work.transmits[k] = work.candidates[k]
         work.price_w[k] = net.extra_w[k] * (1.0 if standby[k] else tuning.spare_price)
         if slot.level[k] == TRANSMIT:

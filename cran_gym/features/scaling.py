@@ -1,0 +1,112 @@
+"""Naming a network's inputs, and bringing them to a size that it can learn from."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cran_gym.compiled.jit import kernel, routine
+from cran_gym.model.elementary import log
+
+# The compact observation cuts a compressed feature off here, which is some 150 of its units.
+MOST_COMPRESSED = 5.0
+
+
+class Scale(NamedTuple):
+    """A feature x reaches the network as `compress((x - centre) / unit)`."""
+
+    unit: float = 1.0
+    centre: float = 0.0
+
+
+# The scale of a feature that is 0 or 1, and the size that it then has, with either sign.
+FLAG = Scale(0.5, centre=0.5)
+FLAG_SIZE = math.log(2.0)
+
+
+class Features:
+    """A list of named quantities, each with the scale that brings it to order 1.
+
+    Attributes:
+        size: How many there are.
+        units, centres: (size,) those of each one's `Scale`.
+        record: A NumPy record type with a float for each, so that code can fill them in by name.
+    """
+
+    def __init__(self, **scales: Scale) -> None:
+        self.size = len(scales)
+        self.record = np.dtype([(name, float) for name in scales])
+        self.units = np.array([scale.unit for scale in scales.values()], float)
+        self.centres = np.array([scale.centre for scale in scales.values()], float)
+
+    def inputs(self, records: np.ndarray) -> np.ndarray:
+        """Scale a contiguous array (...) of records into a network's inputs, float32 (..., size)."""
+        values = np.ndarray((*records.shape, self.size), float, records)
+        return compress((values - self.centres) / self.units)
+
+
+class FeatureGroups:
+    """The features of B networks: a record for each RRH, for each UE, and for the whole network.
+
+    Attributes:
+        rrhs, ues, network: Records (B, K), (B, I) and (B, 1), which the owner fills in.
+        parts: Each feature's slice of a flattened row, under its name with "rrh_", "ue_" or "network_" before it.
+        length: The length of such a row.
+    """
+
+    def __init__(self, rrh: Features, ue: Features, network: Features, size: int, n_rrh: int, n_ue: int) -> None:
+        self.rrhs = np.zeros((size, n_rrh), rrh.record)
+        self.ues = np.zeros((size, n_ue), ue.record)
+        self.network = np.zeros((size, 1), network.record)
+        self.parts: dict[str, slice] = {}
+        self.length = 0
+        for group, records in (("rrh", self.rrhs), ("ue", self.ues), ("network", self.network)):
+            for name in records.dtype.names or ():
+                self.parts[f"{group}_{name}"] = slice(self.length, self.length + records.shape[1])
+                self.length += records.shape[1]
+        self._units = np.concatenate([rrh.units, ue.units, network.units])
+        self._centres = np.concatenate([rrh.centres, ue.centres, network.centres])
+
+    def flattened(self, rrh_order: np.ndarray) -> np.ndarray:
+        """All features, scaled and compressed, as new float32 rows (B, length). The RRHs come in `rrh_order` (B, K)."""
+        rows = np.empty((len(rrh_order), self.length), np.float32)
+        tables = (
+            records.view(np.float64).reshape(*records.shape, -1) for records in (self.rrhs, self.ues, self.network)
+        )
+        _flatten(*tables, rrh_order, self._centres, self._units, rows)
+        return rows
+
+
+@kernel
+def _flatten(
+    rrhs: np.ndarray,
+    ues: np.ndarray,
+    network: np.ndarray,
+    rrh_order: np.ndarray,
+    centres: np.ndarray,
+    units: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Do `FeatureGroups.flattened`, from tables (B, members, features). `centres` and `units` cover all three."""
+    for b in range(len(rows)):
+        at = 0
+        feature = 0
+        for group, table in enumerate((rrhs, ues, network)):
+            for column in range(table.shape[2]):
+                for place in range(table.shape[1]):
+                    member = rrh_order[b, place] if group == 0 else place
+                    rows[b, at] = _compressed((table[b, member, column] - centres[feature]) / units[feature])
+                    at += 1
+                feature += 1
+
+
+@routine
+def _compressed(value: float) -> float:
+    """`compress` for one number, within ±`MOST_COMPRESSED`."""
+    return math.copysign(min(log(1.0 + min(abs(value), 1e9)), MOST_COMPRESSED), value)
+
+
+def compress(values: np.ndarray) -> np.ndarray:
+    """Linear near zero and logarithmic far from it, so that an overloaded slot stays in the network's range."""
+    values = values.astype(np.float32)
+    return np.copysign(np.log1p(np.abs(values)), values)

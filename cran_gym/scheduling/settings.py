@@ -1,0 +1,64 @@
+"""The scheduler's options, with the values that `python -m benchmarks tune_timers` found for them.
+
+The docstring of the agent `Timers` says what each means. `CRAN-Control-v0` plays with these values, so a change to them
+needs a new version of that env.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Option(NamedTuple):
+    """An option's range, and its default for each preset. None means that the option plays no part there."""
+
+    least: float
+    most: float
+    ftp: float | None
+    mixed: float | None
+    xr: float | None
+
+
+SCHEDULER_OPTIONS = {
+    "trust_fading": Option(least=0, most=1, ftp=0.804, mixed=0.873, xr=0.992),
+    "crowding": Option(least=0, most=10, ftp=1.5, mixed=1.66, xr=1.15),
+    "least_antennas": Option(least=0.001, most=10, ftp=0.399, mixed=0.518, xr=0.48),
+    "patient_margin": Option(least=0.01, most=10, ftp=0.53, mixed=0.772, xr=None),
+    "patient_lead": Option(least=0, most=1, ftp=0.0406, mixed=0.044, xr=None),
+    "patient_worth": Option(least=0, most=100, ftp=0.119, mixed=0.0714, xr=None),
+    "patient_slack": Option(least=0, most=1, ftp=0.338, mixed=0.194, xr=None),
+    "patient_width": Option(least=0.001, most=10, ftp=0.0861, mixed=0.0697, xr=None),
+    "urgent_margin": Option(least=0.01, most=10, ftp=None, mixed=0.664, xr=0.544),
+    "urgent_lead": Option(least=0, most=1, ftp=None, mixed=0.172, xr=0.238),
+    "urgent_worth": Option(least=0, most=100, ftp=None, mixed=0.136, xr=0.0385),
+    "urgent_slack": Option(least=0, most=1, ftp=None, mixed=0.332, xr=0.19),
+    "urgent_width": Option(least=0.001, most=10, ftp=None, mixed=0.0266, xr=0.0366),
+    "frame_hold": Option(least=0, most=10, ftp=None, mixed=0.374, xr=0.116),
+    "own_share": Option(least=0, most=1, ftp=0.209, mixed=0.146, xr=0.371),
+    "full_crowd": Option(least=0, most=100, ftp=1.77, mixed=1.79, xr=0.71),
+    "spare_price": Option(least=0, most=100, ftp=1.34, mixed=0.544, xr=2.22),
+    "stay_price": Option(least=0, most=10, ftp=1.83, mixed=1.76, xr=1.07),
+    "light_after": Option(least=0, most=math.inf, ftp=0.394, mixed=0.199, xr=0.269),
+}
+
+
+def nearest_preset(is_urgent: np.ndarray) -> str:
+    """The preset whose defaults suit a scenario, given which of its UEs are urgent, as bool (I,)."""
+    if is_urgent.all():
+        return "xr"
+    return "mixed" if is_urgent.any() else "ftp"
+
+
+def defaults_for(preset: str, options: Mapping[str, Option]) -> dict[str, Any]:
+    """The default of each of the `options` that plays a part in `preset`, and of the flag `hold`."""
+    defaults = {name: getattr(option, preset) for name, option in options.items()}
+    return {name: default for name, default in defaults.items() if default is not None} | {"hold": True}
+
+
+def as_record(options: Mapping[str, Option], values: Mapping[str, Any]) -> np.ndarray:
+    """The values of `options` and of `hold` as a NumPy record, which compiled code reads by name. NaN if missing."""
+    names = [*options, "hold"]
+    record = np.dtype([(name, np.float64) for name in names])
+    return np.array(tuple(values.get(name, math.nan) for name in names), record)
