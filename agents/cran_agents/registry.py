@@ -5,6 +5,7 @@ import os
 from typing import Any
 
 from cran_agents.episodes.team import Team
+from cran_agents.learned.baselines import agent as baselines
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.reference.agent import Agent
 from cran_agents.reference.bgs import Bgs
@@ -43,6 +44,8 @@ REFERENCE_AGENTS: dict[str, type[Agent] | type[Timers] | type[Cover]] = {
     "cover": Cover,
     "random": Random,
 }
+# Trained with a public library as it comes. Each class takes the option `training_seed`.
+PLAIN_BASELINES = {baselines.NAME: baselines.Sb3Ppo}
 
 _HOW_TO_TRAIN = "`cran-gym train --out DIR` makes one."
 
@@ -51,7 +54,7 @@ def make_agent(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
     """Build an agent, which has Stable-Baselines3's `predict`.
 
     Args:
-        name: a reference agent, a shipped policy, a training run's folder, or a class of your own as
+        name: a reference agent, "sb3-ppo", a shipped policy, a training run's folder, or a class of your own as
             "module:Class" or "file.py:Class", which is built as `Class(scenario, **options)`.
         env: an env, a vector env (Gymnasium's or Stable-Baselines3's) or a `Scenario`.
         options: the agent's own keywords.
@@ -60,8 +63,8 @@ def make_agent(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
         raise InputError(f"An agent's name must be text or a path, not {type(name).__name__}.")
     name = os.fspath(name)
     scenario = _scenario_of(env)
-    if name in REFERENCE_AGENTS:
-        return _build(name, REFERENCE_AGENTS[name], scenario, options)
+    if agent_class := REFERENCE_AGENTS.get(name) or PLAIN_BASELINES.get(name):
+        return _build(name, agent_class, scenario, options)
     if is_trained_policy(name):
         if options:
             raise InputError(f"{name} is a trained policy and takes no options, but got {', '.join(options)}.")
@@ -91,7 +94,7 @@ def refusal_of(name: str) -> InputError:
         return InputError(f"{name} is not a run folder. {_HOW_TO_TRAIN}")
     if os.path.dirname(name):
         return InputError(f"{name}: no such run folder. {_HOW_TO_TRAIN}")
-    return unknown_name("agent", name, [*REFERENCE_AGENTS, *catalog.SHIPPED])
+    return unknown_name("agent", name, [*REFERENCE_AGENTS, *PLAIN_BASELINES, *catalog.SHIPPED])
 
 
 def _build(name: str, factory: Any, scenario: Scenario, options: dict[str, Any]) -> Any:

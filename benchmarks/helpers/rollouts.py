@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from cran_agents.episodes.envs import BatchedEnvs
 from cran_gym import Scenario, State, decode_observation
 
 
@@ -65,15 +66,18 @@ def roll_out(scenario: Scenario, agent: Any, layouts: int, slots: int, first_see
 
 def play(scenario: Scenario, agent: Any, size: RunSize, first_seed: int = 0) -> Averages:
     """Play an agent that keeps no state on the env that its `env_id` names, and average the measured slots."""
-    envs = gym.make_vec(agent.env_id, size.layouts, scenario=scenario, max_episode_steps=-1)
-    observation, _ = envs.reset(seed=first_seed)
+    envs = BatchedEnvs(agent, scenario, range(first_seed, first_seed + size.layouts))
+    observation = envs.reset(agent_seeds=[])
     totals = {key: np.zeros(size.layouts) for key in Averages._fields}
-    for slot in range(size.warmup + size.slots):
+    slots_played = 0
+    while slots_played < size.warmup + size.slots:
         action, _ = agent.predict(observation)
-        observation, *_, info = envs.step(action)
-        if slot >= size.warmup:
-            for key, total in totals.items():
-                total += info[key].reshape(size.layouts, -1).sum(axis=1)
+        observation, slots = envs.step(action)
+        for slot in slots:
+            if size.warmup <= slots_played < size.warmup + size.slots:
+                for key, total in totals.items():
+                    total += slot[key].reshape(size.layouts, -1).sum(axis=1)
+            slots_played += 1
     return Averages(**{key: total / size.slots for key, total in totals.items()})
 
 

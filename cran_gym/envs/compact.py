@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from cran_gym.envs.slot_view import SlotView
     from cran_gym.scenario import Scenario
 
+# Names the features and their scales. Weights that were trained on them load only under the name that they had.
+FEATURES = "compact-1"
+
 
 class CompactObservation:
     """Describes the states of one scenario. It offers what an `Interface` offers for the full observation.

@@ -16,7 +16,7 @@ from cran_gym.envs.observations import observation_space
 from cran_gym.envs.options import Options
 from cran_gym.envs.origin import with_origin
 from cran_gym.envs.periods import blank_period, slot_of, summed_up
-from cran_gym.envs.shaping import shaped_reward
+from cran_gym.envs.shaping import shaping_for
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.envs.wrapper_settings import PACKAGE_METADATA
 from cran_gym.errors import InputError, unknown_name
@@ -118,6 +118,8 @@ class Core:
         self.interface.reset(self._slot)
         if self.compact:
             self.compact.reset(self._slot)
+        if self._shaping:
+            self._shaping.reset()
         size = self.simulator.size
         I, _, K, M = self.simulator.scenario.channel_shape
         # No slot has been played, so the first `info` and the first frame show only the RRHs' levels.
@@ -147,7 +149,7 @@ class Core:
     def try_out(self, actions: Any) -> tuple[Any, dict[str, Any]]:
         """The reward and `info` that `step` would return. Nothing changes."""
         simulator = self._running_simulator()
-        if self._period is not None or self._options.action_mask:
+        if self._period is not None or self._options.action_mask or self._shaping:
             # Each of these needs the state after a slot, so a copy plays. It shares what a step leaves as it is.
             shared = {id(simulator.scenario): simulator.scenario, id(self._renderers): []}
             return copy.deepcopy(self, shared).step(actions)
@@ -236,6 +238,7 @@ class Core:
             from cran_gym.envs import compact
 
             self.compact = compact.CompactObservation(scenario, self.simulator.size)
+        self._shaping = shaping_for(scenario) if self._options.shaping else None
         self._period: Outcome | None = None
         if self.interface.period_slots > 1:
             sizes = self.interface.period_slots, self.simulator.size, scenario.n_ue, scenario.n_rrh
@@ -270,9 +273,9 @@ class Core:
 
     def _report(self, outcome: Outcome) -> tuple[Any, dict[str, Any]]:
         """The reward and `info` of the step whose `outcome` is given."""
-        if self._options.shaping:
+        if self._shaping:
             totals = outcome.totals.copy()
-            totals[REWARD] = shaped_reward(self.simulator.scenario, self._slots_of(outcome))
+            totals[REWARD] = self._shaping.reward(self._slots_of(outcome), self._slot)
             outcome = outcome._replace(totals=totals)
         return self._reporter.report(outcome, self._more_info())
 

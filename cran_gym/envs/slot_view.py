@@ -65,7 +65,7 @@ class SlotView:
 
     @property
     def mean_gain(self) -> np.ndarray:
-        """(B, I, K) the mean SNR that 1 W from one antenna gives. Only scenarios with sleep levels or deadlines show it."""
+        """(B, I, K) the mean SNR that 1 W from one antenna gives. It needs sleep levels or deadlines."""
         return self._simulator.optional_state()["mean_gain"]
 
     def live_state(self) -> State:

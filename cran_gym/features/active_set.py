@@ -17,7 +17,7 @@ from cran_gym.compiled.jit import kernel, routine
 from cran_gym.features.scaling import Features, Scale
 from cran_gym.state import State
 
-# Names these features, the policies' `set_changes` and the estimate behind both. Weights load only under the name they had.
+# Names these features, the policies' `set_changes` and the estimate behind both. Weights load only under their name.
 FEATURES = "zero-forcing-1"
 
 # The scales bring each feature to order 1 on the paper's network.

@@ -1,7 +1,7 @@
 """The scheduler's options, with the values that `python -m benchmarks tune_timers` found for them.
 
-The docstring of the agent `Timers` says what each means. `CRAN-Control-v0` plays with these values, so a change to them
-needs a new version of that env.
+The docstring of the agent `Timers` says what each means. `CRAN-Control-v0` plays with these values, apart from those in
+`UNDER_CONTROL`, so a change to them needs a new version of that env.
 """
 
 import math
@@ -41,6 +41,14 @@ SCHEDULER_OPTIONS = {
     "spare_price": Option(least=0, most=100, ftp=1.34, mixed=0.544, xr=2.22),
     "stay_price": Option(least=0, most=10, ftp=1.83, mixed=1.76, xr=1.07),
     "light_after": Option(least=0, most=math.inf, ftp=0.394, mixed=0.199, xr=0.269),
+}
+# Where `CRAN-Control-v0` differs, because the scheduler does not know which RRHs its controller means to wake.
+UNDER_CONTROL: dict[str, dict[str, float]] = {
+    # An RRH is awake only because it is meant to send, so holding data back would just make it idle.
+    "ftp": {"patient_worth": 2.0, "spare_price": 2.2},
+    # Counting on the awake RRHs alone, it would send files too early, and from RRHs that are far away.
+    "mixed": {"patient_margin": 1.16},
+    "xr": {},
 }
 
 

@@ -105,11 +105,16 @@ def load_state(net: NetworkConstants, states: StateBatch, b: int, slot: SlotStat
         slot.level[k] = states.level[b, k]
         slot.ramp_slots[k] = states.ramp_slots[b, k]
         slot.idle_slots[k] = states.idle_slots[b, k]
-        if slot.ramp_slots[k] > 0:
-            slot.wake_slots[k] = slot.ramp_slots[k]
-        else:
-            # An RRH that is falling asleep must finish that ramp before it can start the ramp up.
-            slot.wake_slots[k] = net.ramp_slots[slot.level[k]] - slot.ramp_slots[k]
+        slot.wake_slots[k] = slots_to_wake(net, slot.level[k], slot.ramp_slots[k])
+
+
+@routine
+def slots_to_wake(net: NetworkConstants, level: int, ramp_slots: float) -> float:
+    """How soon an RRH with this level and these slots of a ramp left could transmit, if it were told to wake now."""
+    if ramp_slots > 0:
+        return ramp_slots
+    # An RRH that is falling asleep must finish that ramp before it can start the ramp up.
+    return net.ramp_slots[level] - ramp_slots
 
 
 @routine

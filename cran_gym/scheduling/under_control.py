@@ -26,7 +26,7 @@ from cran_gym.model.slot import Networks, settle_slot
 from cran_gym.model.traffic import TrafficDraw, draw_traffic
 from cran_gym.scheduling.constants import NetworkConstants, network_constants
 from cran_gym.scheduling.scheduler import Scheduler, awake_level, read_slot, schedule
-from cran_gym.scheduling.settings import SCHEDULER_OPTIONS, as_record, defaults_for, nearest_preset
+from cran_gym.scheduling.settings import SCHEDULER_OPTIONS, UNDER_CONTROL, as_record, defaults_for, nearest_preset
 from cran_gym.scheduling.states import StateBatch
 from cran_gym.scheduling.urgency import RATE_MARGIN, set_targets
 from cran_gym.state import DEEP
@@ -60,7 +60,8 @@ class ControlledSlots:
         self._scenario = scenario
         self.constants = network_constants(scenario)
         preset = nearest_preset(self.constants.is_urgent)
-        self._tuning = as_record(SCHEDULER_OPTIONS, defaults_for(preset, SCHEDULER_OPTIONS)).reshape(1)
+        options = defaults_for(preset, SCHEDULER_OPTIONS) | UNDER_CONTROL[preset]
+        self._tuning = as_record(SCHEDULER_OPTIONS, options).reshape(1)
         self._workspaces: dict[int, _Workspace] = {}
 
     def decide(self, states: StateBatch, awake: Mask) -> tuple[np.ndarray, Real]:

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Mapping
 
 from cran_agents.learned.checkpoints import catalog
-from cran_agents.registry import REFERENCE_AGENTS
+from cran_agents.registry import PLAIN_BASELINES, REFERENCE_AGENTS
 from cran_gym.errors import install_hint
 from cran_gym.scenario.presets import PRESETS, Preset
 
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _section("Presets, for --scenario", {name: _describe(preset) for name, preset in PRESETS.items()})
     _section("Reference agents, for --agents", {name: _summary(agent) for name, agent in REFERENCE_AGENTS.items()})
+    _section("Plain baselines, for --agents", {name: _summary(agent) for name, agent in PLAIN_BASELINES.items()})
     missing_extra = "" if catalog.rl_installed() else f". They need {install_hint('rl')}"
     _section(f"Shipped policies, for --agents{missing_extra}", catalog.SHIPPED)
     print("--agents also takes a run folder, module:Class or file.py:Class, and --scenario a TOML or JSON file.")

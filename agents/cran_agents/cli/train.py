@@ -20,11 +20,12 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _RIVALS = ("fjp", "gsb", "bgs", "exact-drift")
+_RIVALS_WITH_SLEEP_LEVELS = ("cover",)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--env", help="an env's id, or structured (default), activation, raw or sleep (default with sleep levels)")
+    add("--env", help="an env's id, or structured, activation, raw, sleep or control (default: the best for --algo)")
     add("--algo", help=f"the training method: {', '.join(METHODS)} (default: ppo)")
     add("--policy", help=f"the network: {', '.join(NETWORKS)} (default: equivariant, or the env's or method's own)")
     add(
@@ -143,7 +144,7 @@ def _compare(folder: Path, record: RunRecord, scenario: Scenario) -> None:
     """Print how the trained policy does against the hand-made agents."""
     from cran_agents.benchmark import evaluate
 
-    rivals = () if scenario.has_sleep_levels else _RIVALS
+    rivals = _RIVALS_WITH_SLEEP_LEVELS if scenario.has_sleep_levels else _RIVALS
     agents = {name: name for name in (*rivals, record.settings.reference)}
     agents[f"{record.settings.name} (this run)"] = str(folder.resolve())
     evaluate(agents, scenario, seeds=record.options.seeds, slots=record.options.slots).print()
@@ -167,7 +168,7 @@ class _Display:
         result = record.history[-1]
         reference = record.reference or result
         mark = "  best so far" if record.best and record.best.steps == result.steps else ""
-        own, other = (_figures(each, record.settings.by_cost) for each in (result, reference))
+        own, other = (_figures(each, record.is_judged_by_cost) for each in (result, reference))
         print(f"step {result.steps:>10,}: {own} ({record.settings.reference}: {other}){mark}", flush=True)
 
 

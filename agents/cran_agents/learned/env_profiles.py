@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from cran_agents.learned.registry import COMPACT
 from cran_gym import Scenario
 from cran_gym.errors import unknown_name
 
@@ -11,9 +12,8 @@ RAW = "CRAN-v0"
 STRUCTURED = "CRAN-Structured-v0"
 ACTIVATION = "CRAN-Activation-v0"
 SLEEP = "CRAN-Sleep-v0"
+CONTROL = "CRAN-Control-v0"
 
-# The scenario fields that bring sleep levels or deadlines.
-SLEEP_FIELDS = ("sleep_power_w", "deadline_slots", "xr_ues")
 _DECISIONS_IN_A_DEADLINE = 64
 
 
@@ -37,10 +37,14 @@ class EnvProfile:
     by_cost: ClassVar[bool] = False
     # The network that takes the place of the method's default, if any does.
     default_policy: ClassVar[str | None] = None
-    # Whether training takes account of `SLEEP_FIELDS`. If it does, a policy needs them as its own run had them.
-    knows_sleep_fields: ClassVar[bool] = False
+    # Whether a policy learns there to plan sleep. If so, it needs sleep levels and deadlines as its own run had them.
+    plans_sleep: ClassVar[bool] = False
     # Whether a trained policy's actions are drawn at random even in evaluation. `Actor` says why.
     is_always_sampled: ClassVar[bool] = False
+
+    def can_plan_for(self, scenario: Scenario) -> bool:
+        """Whether the scenario has sleep levels or deadlines, and a policy on this env can plan for them."""
+        return False
 
     def default_gamma(self, scenario: Scenario, needs_foresight: bool) -> float:
         """The default discount. `needs_foresight` says whether the best action depends much on later slots."""
@@ -57,8 +61,11 @@ class SleepProfile(EnvProfile):
 
     by_cost = True
     default_policy = "sleep"
-    knows_sleep_fields = True
+    plans_sleep = True
     is_always_sampled = True
+
+    def can_plan_for(self, scenario: Scenario) -> bool:
+        return scenario.has_sleep_levels or scenario.has_deadlines
 
     def default_gamma(self, scenario: Scenario, needs_foresight: bool) -> float:
         return 0.995 if self.slots_a_decision(scenario) > 1 else 0.99
@@ -71,6 +78,18 @@ class SleepProfile(EnvProfile):
         return max(int(shortest_deadline // _DECISIONS_IN_A_DEADLINE), 1)
 
 
+@dataclass(frozen=True)
+class ControlProfile(EnvProfile):
+    """An env on which a policy plans deep sleep for a period at a time. Its only observation is the compact one."""
+
+    by_cost = True
+    default_policy = COMPACT
+    plans_sleep = True
+
+    def can_plan_for(self, scenario: Scenario) -> bool:
+        return scenario.has_sleep_levels
+
+
 PROFILES = {
     profile.env_id: profile
     for profile in (
@@ -79,6 +98,7 @@ PROFILES = {
         EnvProfile(STRUCTURED, "structured", action_noise=0.06),
         EnvProfile(ACTIVATION, "activation"),
         SleepProfile(SLEEP, "sleep"),
+        ControlProfile(CONTROL, "control"),
     )
 }
 

@@ -1,5 +1,8 @@
 """The training methods of `--algo` and the networks of `--policy`. Each is imported on first use, and torch with it."""
 
+# The name of SB3's default MLP on the compact observation.
+COMPACT = "compact"
+
 # Subclasses of `training.method.Method`, as "module:Class" or "file.py:Class".
 METHODS = {
     "ppo": "cran_agents.learned.training.algorithms:Ppo",
@@ -9,6 +12,13 @@ METHODS = {
     "pathwise": "cran_agents.learned.training.pathwise:Pathwise",
     "margins": "cran_agents.learned.training.margins:Margins",
 }
+# Those that take their place for the network `COMPACT`.
+PLAIN_METHODS = {
+    "ppo": "cran_agents.learned.training.plain:PlainPpo",
+    "sac": "cran_agents.learned.training.plain:PlainSac",
+    "td3": "cran_agents.learned.training.plain:PlainTd3",
+    "dqn": "cran_agents.learned.training.plain:PlainDqn",
+}
 # Subclasses of `policies.network.Network`.
 NETWORKS = {
     "equivariant": "cran_agents.learned.policies.equivariant:Planner",
@@ -16,4 +26,5 @@ NETWORKS = {
     "prices": "cran_agents.learned.policies.prices:Prices",
     "sleep": "cran_agents.learned.policies.sleep.network:Sleeper",
     "mlp": "cran_agents.learned.policies.sb3:Mlp",
+    COMPACT: "cran_agents.learned.policies.sb3:CompactMlp",
 }

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from cran_agents.learned.env_profiles import PROFILES, SLEEP_FIELDS, EnvProfile, profile_named
-from cran_agents.learned.registry import METHODS, NETWORKS
+from cran_agents.learned.env_profiles import PROFILES, EnvProfile, profile_named
+from cran_agents.learned.registry import COMPACT, METHODS, NETWORKS, PLAIN_METHODS
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
@@ -52,8 +52,8 @@ class Settings(BaseModel):
 
     @property
     def method(self) -> Any:
-        """The subclass of `Method` that `algo` names on this env. Asking for it imports torch."""
-        return _registered("algorithm", self.algo, METHODS).for_env(self.env)
+        """The subclass of `Method` that `algo` names for this network and env. Asking for it imports torch."""
+        return _method_for(self.algo, self.policy).for_env(self.env)
 
     @property
     def network(self) -> Any:
@@ -66,10 +66,15 @@ class Settings(BaseModel):
         return self.profile.by_cost or self.network.by_cost
 
     @property
+    def needs_its_kind_of_scenario(self) -> bool:
+        """Whether the policy needs sleep levels and deadlines just where its own scenario had them."""
+        return self.profile.plans_sleep or self.policy == COMPACT
+
+    @property
     def name(self) -> str:
         """Such as `ppo-structured` or `sac-raw-mlp-warm`."""
         parts = [self.algo, self.profile.short_name]
-        if self.policy not in _USUAL_POLICIES:
+        if self.policy not in (*_USUAL_POLICIES, self.profile.default_policy):
             parts.append(self.policy)
         if self.warm_start is not None:
             parts.append("warm")
@@ -81,8 +86,7 @@ class Settings(BaseModel):
 
     def check_fit(self) -> None:
         """Raise an `InputError` unless the method, the network and the env can work together."""
-        _check_env(self.env, self.method.envs, self.algo.upper(), "--algo")
-        _check_env(self.env, self.network.envs, self.policy, "--policy")
+        _check_envs(self.env, self.algo, self.policy)
         if self.network.only_algo not in (None, self.algo):
             raise InputError(f"--policy {self.policy} is trained by --algo {self.network.only_algo} alone.")
         if self.method.only_policy not in (None, self.policy):
@@ -100,6 +104,8 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
     algo = given.pop("algo", "ppo").lower()
     method = _registered("algorithm", algo, METHODS)
     profile, policy = _env_and_policy(scenario, method, given.pop("env", None), given.pop("policy", None))
+    _check_envs(profile.env_id, algo, policy)
+    method = _method_for(algo, policy)
     network = _registered("policy", policy, NETWORKS)
     by_cost = profile.by_cost or network.by_cost
 
@@ -118,6 +124,9 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
         "warm_start": None,
         "warm_start_slots": 40_000,
     }
+    if "delay_weight" in method.unused_settings:
+        defaults["delay_weight"] = 1.0
+    defaults |= method.tuned_settings(profile.env_id)
 
     if by_cost and given.get("delay_weight", 1) != 1:
         raise InputError("This run lowers the cost, so set the scenario's delay_price_w in place of --delay-weight.")
@@ -142,25 +151,24 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
 
 def _env_and_policy(scenario: Scenario, method: Any, env: str | None, policy: str | None) -> tuple[EnvProfile, str]:
     """The env to train on and the name of the network, where None asks for the one that suits the rest."""
-    profile = None if env is None else profile_named(env)
-    if sleep_fields := [name for name in SLEEP_FIELDS if getattr(scenario, name)]:
-        able = [PROFILES[env_id] for env_id in method.envs if PROFILES[env_id].knows_sleep_fields]
-        if not able or profile not in (None, *able):
-            raise InputError(
-                f"The scenario sets {' and '.join(sleep_fields)}. Only --algo ppo with --env sleep trains for sleep "
-                "levels or deadlines. On the other envs, train with a library of your own."
-            )
-        profile = profile or able[0]
+    policy = policy and policy.lower()
+    if env is not None:
+        profile = profile_named(env)
+    else:
+        env_ids = method.envs
+        if policy is not None:
+            network = _registered("policy", policy, NETWORKS)
+            # With no env in common, `_check_envs` will say so.
+            env_ids = [env_id for env_id in env_ids if env_id in network.envs] or env_ids
+        profile = _best_profile(scenario, [PROFILES[env_id] for env_id in env_ids], policy)
+    return profile, policy or profile.default_policy or method.default_policy
 
-    if policy is None:
-        policy = (profile and profile.default_policy) or method.default_policy
-    policy = policy.lower()
-    if profile is None:
-        network = _registered("policy", policy, NETWORKS)
-        shared = [env_id for env_id in method.envs if env_id in network.envs]
-        # With no env in common, `check_fit` will say so.
-        profile = PROFILES[(shared or method.envs)[0]]
-    return profile, policy
+
+def _best_profile(scenario: Scenario, profiles: list[EnvProfile], policy: str | None) -> EnvProfile:
+    """The first of `profiles`, unless the scenario has sleep or deadlines to plan for and another can do so."""
+    planners = [profile for profile in profiles if profile.can_plan_for(scenario)]
+    made_for_policy = [profile for profile in planners if profile.default_policy == policy]
+    return [*made_for_policy, *planners, *profiles][0]
 
 
 def special_rivals(scenario: Scenario) -> list[str]:
@@ -186,9 +194,23 @@ def first_fault(error: ValidationError) -> str:
     return f"{place}: {message}." if place else f"{message}."
 
 
-def _check_env(env: str, allowed: tuple[str, ...], name: str, flag: str) -> None:
-    if env not in allowed:
-        raise InputError(f"{name} acts on {' or '.join(allowed)}, not on {env}. Choose another --env or {flag}.")
+def _check_envs(env: str, algo: str, policy: str) -> None:
+    """Refuse an env whose spaces do not suit the algorithm or the network."""
+    for name, flag, allowed in (
+        (algo.upper(), "--algo", _registered("algorithm", algo, METHODS).envs),
+        (policy, "--policy", _registered("policy", policy, NETWORKS).envs),
+    ):
+        if env not in allowed:
+            raise InputError(f"{name} acts on {' or '.join(allowed)}, not on {env}. Choose another --env or {flag}.")
+
+
+def _method_for(algo: str, policy: str) -> Any:
+    """The subclass of `Method` by which the algorithm trains this network."""
+    if policy != COMPACT:
+        return _registered("algorithm", algo, METHODS)
+    if algo not in PLAIN_METHODS:
+        raise InputError(f"--policy {COMPACT} is trained by these of --algo alone: {', '.join(PLAIN_METHODS)}.")
+    return load_object(PLAIN_METHODS[algo])
 
 
 def _registered(kind: str, name: str, registry: dict[str, str]) -> Any:

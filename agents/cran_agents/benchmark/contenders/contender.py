@@ -104,6 +104,10 @@ class Contender(ABC):
         add_wrappers = functools.partial(wrap, wrappings=self.wrappers) if self.wrappers else None
         return SingleEnv(agent, scenario, seed, add_wrappers)
 
+    def training_runs(self) -> list["Contender"]:
+        """A contender for each training seed that this one stands for. Most stand for themselves alone."""
+        return [self]
+
     def in_wrappers(self, wrappers: tuple[Wrapping, ...] | None) -> Self:
         """The same contender with these wrappers."""
         return replace(self, wrappers=wrappers)

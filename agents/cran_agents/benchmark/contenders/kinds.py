@@ -1,4 +1,4 @@
-"""The kinds of contender. Three are given by name, and three as Python objects."""
+"""The kinds of contender. Four are given by name, and three as Python objects."""
 
 import reprlib
 import warnings
@@ -13,9 +13,10 @@ from cran_agents.benchmark.contenders.digests import digest_of, name_of, object_
 from cran_agents.benchmark.contenders.sb3_models import Sb3Agent, is_sb3
 from cran_agents.benchmark.contenders.wrappers import Wrapping
 from cran_agents.episodes.interface import refuse_scenario_fields
+from cran_agents.learned.baselines.agent import TRAINING_SEEDS, weights_digest
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.learned.checkpoints.run_folder import describe_changes
-from cran_agents.registry import REFERENCE_AGENTS, is_trained_policy, make_agent, refusal_of
+from cran_agents.registry import PLAIN_BASELINES, REFERENCE_AGENTS, is_trained_policy, make_agent, refusal_of
 from cran_gym import Scenario
 from cran_gym.errors import InputError
 from cran_gym.plugins import load_object
@@ -30,6 +31,10 @@ def named(name: str, **options: Any) -> Contender:
     if name in REFERENCE_AGENTS:
         kind = ReferenceAgent
         content = name
+        takes_batches = True
+    elif name in PLAIN_BASELINES:
+        kind = PlainBaseline
+        content = name + weights_digest()
         takes_batches = True
     elif is_trained_policy(name):
         kind = TrainedPolicy
@@ -89,6 +94,21 @@ class ReferenceAgent(_Named):
     @property
     def follows_V(self) -> bool:
         return super().follows_V and self.source not in _IGNORING_V
+
+
+class PlainBaseline(_Named):
+    """A shipped baseline, which has a policy for each task and training seed."""
+
+    kind = "baseline"
+    is_ours = True
+
+    def training_runs(self) -> list[Contender]:
+        if self.options:
+            return [self]
+        return [
+            replace(named(self.source, training_seed=seed), label=f"{self.label} #{seed}", group=self.group)
+            for seed in TRAINING_SEEDS
+        ]
 
 
 class TrainedPolicy(_Named):

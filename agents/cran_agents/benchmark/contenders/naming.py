@@ -40,7 +40,7 @@ def resolve_agents(
     if isinstance(agents, Mapping):
         contenders = [member for label, given in agents.items() for member in _under_label(str(label), given)]
     else:
-        contenders = [_resolve_one(given) for given in agents]
+        contenders = [run for given in agents for run in _resolve_one(given).training_runs()]
     if own_V:
         contenders = _at_own_V(contenders)
     if not isinstance(agents, Mapping):  # A dict says for itself what is pooled.
@@ -121,8 +121,8 @@ def _under_label(label: str, given: Any) -> list[Contender]:
             for member in _under_label(f"{label} V={V}", agents)
         ]
     if not isinstance(given, list | tuple):
-        return [replace(_resolve_one(given), label=label, group=label)]
-    pool = [_resolve_one(member) for member in given]
+        return replace(_resolve_one(given), label=label, group=label).training_runs()
+    pool = [run for member in given for run in _resolve_one(member).training_runs()]
     if len({member.follows_V for member in pool}) != 1:
         raise InputError(f"agents: {label!r} must pool one or more agents of the same kind.")
     return [replace(member, label=f"{label} #{number}", group=label) for number, member in enumerate(pool, 1)]

@@ -25,13 +25,14 @@ from cran_gym.envs.origin import EnvChoice, origin_of
 from cran_gym.envs.registration import is_built_in, registered_interfaces
 from cran_gym.errors import InputError
 
+_SAY_SO = "say so with wrappers=[] or --wrappers none"
 _NAME_WRAPPERS = "Name the wrappers of its training, innermost first, with wrappers= or --wrappers"
 _NAME_STATISTICS = "Name its statistics: wrappers=[the trained normalising env], or --wrappers normalize:FILE"
 _NAME_MASKER = (
     "Name the wrapper that gave the masks in training, as in wrappers=[lambda env: ActionMasker(env, mask_function)]. "
-    "If no wrapper gave it any, say so with wrappers=[] or --wrappers none"
+    f"If no wrapper gave it any, {_SAY_SO}"
 )
-_IF_RAW = "If it saw raw observations, say so with wrappers=[] or --wrappers none"
+_IF_RAW = f"If it saw raw observations, {_SAY_SO}"
 
 
 def is_sb3(model: Any) -> bool:
@@ -163,7 +164,7 @@ class Sb3Agent:
         return shapes(self._policy.observation_space) in (shapes(space), (gym.spaces.flatdim(space),))
 
     def _check_masks(self, env: gym.Env, needs_no_wrappers: bool) -> str:
-        """Refuse a maskable model without the masks of its training, since it never learned to avoid what they forbade."""
+        """Refuse a maskable model without the masks of its training. It never learned to avoid what they forbade."""
         if not takes_masks(self._policy) or _has_layer(env, Masking):
             return ""
         has_masks = env.has_wrapper_attr("action_masks")
@@ -174,7 +175,7 @@ class Sb3Agent:
         if self._history.had_masker or not may_be_envs_own:
             raise InputError(f"The model takes action masks, but not from this env itself. {_NAME_MASKER}.")
         if self._history.scenario is None:
-            return "gets the env's own action masks. If it was trained with those, say so with wrappers=[] or --wrappers none"
+            return f"gets the env's own action masks. If it was trained with those, {_SAY_SO}"
         return ""
 
     def _check_observations(self, env: gym.Env, needs_no_wrappers: bool) -> str:

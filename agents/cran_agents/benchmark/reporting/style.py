@@ -40,6 +40,7 @@ _BUILT_IN = {
     "hysteresis": Style("#882255", "p"),
     "robust-drift": Style("#D55E00", "v", "none"),
     "timers": Style("#997700", "H"),
+    "cover": Style("#997700", "H", "none"),
     "exhaustive": Style("#117733", "d"),
     "random": Style("#777777", "x"),
     "ppo-structured": Style("#CC79A7", "P"),
@@ -49,6 +50,7 @@ _BUILT_IN = {
     "pathwise-raw": Style("#AA4499", "8"),
     "learned-drift": Style("#117733", "1"),
     "ppo-ftp": Style("#CC79A7", "P", "none"),
+    "sb3-ppo": Style("#999933", "X", "none"),
     "ppo-xr": Style("#332288", "*", "none"),
     "ppo-mixed": Style("#44AA99", "<", "none"),
 }

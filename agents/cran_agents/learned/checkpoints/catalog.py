@@ -152,7 +152,7 @@ def _misfit(record: RunRecord, scenario: Scenario) -> str | None:
             f"has the network {record.settings.policy!r}, made for {trained.n_rrh} RRHs and {trained.n_ue} UEs, but "
             f"the scenario has {scenario.n_rrh} and {scenario.n_ue}. The equivariant policy serves any size"
         )
-    if record.settings.profile.knows_sleep_fields and _kind(record.trained_scenario) != _kind(scenario.to_dict()):
+    if record.settings.needs_its_kind_of_scenario and _kind(record.trained_scenario) != _kind(scenario.to_dict()):
         env = record.settings.env
         return f"was trained on {env}, and needs sleep levels and deadlines just where its own scenario had them"
     if trained.sees_active and scenario.wakeup_power_w == 0:

@@ -104,6 +104,12 @@ class RunRecord(_Part):
     def trained_scenario(self) -> dict[str, Any]:
         return Scenario().to_dict() | self.scenario
 
+    @property
+    def is_judged_by_cost(self) -> bool:
+        """Whether validation goes by `cost_w`. With deadlines it must, since power and delay hide the data that is lost."""
+        fields = self.trained_scenario
+        return self.settings.by_cost or bool(fields["deadline_slots"] or fields["xr_ues"])
+
     def scenario_differences(self, fields: dict[str, Any], fingerprint: str) -> dict[str, tuple[Any, Any]]:
         """Where a scenario is not this run's, as (trained, now). A file counts by its content, wherever it lies."""
         if fingerprint == self.scenario_fingerprint:

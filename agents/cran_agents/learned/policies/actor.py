@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 
 from cran_agents.learned.env_profiles import PROFILES
 from cran_agents.learned.policies.adapter import DecodedObservation, EnvAdapter, Task
@@ -44,12 +45,14 @@ class Actor:
 
     def predict(
         self,
-        observation: dict[str, np.ndarray],
+        observation: Any,
         state: Any = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, tuple[np.ndarray] | None]:
         """The action for one observation or a batch, and the `state` for the next call if the policy has a memory."""
+        if not isinstance(self._task.observation_space, spaces.Dict):
+            return self.policy.predict(observation, deterministic=deterministic)  # It holds the features already.
         decoded = decode_observation(observation, self.scenario)
         is_batch = decoded.queues.ndim == 2
         arrays = {key: np.array(observation[key], np.float32, ndmin=2) for key in self._task.observation_space}

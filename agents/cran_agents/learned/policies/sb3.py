@@ -1,7 +1,7 @@
 """Any `Network` as a policy of SB3's PPO, SAC, TD3 and DQN, whose updates run unchanged."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from gymnasium import spaces
@@ -13,11 +13,12 @@ from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 from torch.distributions import Bernoulli, Categorical, Normal
 
-from cran_agents.learned.env_profiles import PROFILES
+from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, PROFILES, RAW, SLEEP, STRUCTURED
 from cran_agents.learned.policies.critic import Critic
 from cran_agents.learned.policies.equivariant import small_mlp
 from cran_agents.learned.policies.network import Network, Plan, Task
 from cran_gym import InputError
+from cran_gym.envs import compact
 
 # A logit of 1 stands for this much shaped reward in DQN's action values: about 0.4 W on the paper's network.
 REWARD_PER_LOGIT = 0.01
@@ -26,12 +27,19 @@ REWARD_PER_LOGIT = 0.01
 class Mlp(Network):
     """Stands for SB3's `MultiInputPolicy`, which each of SB3's algorithms builds for itself."""
 
-    envs = tuple(PROFILES)
+    envs: ClassVar[tuple[str, ...]] = (RAW, STRUCTURED, ACTIVATION, SLEEP)
     learning_rate = 5e-4
     steps_factor = 5
 
     def __init__(self, task: Task) -> None:
-        raise InputError("--policy mlp is Stable-Baselines3's own network, and only its algorithms can train it.")
+        raise InputError("This policy is Stable-Baselines3's own network, and only its algorithms can train it.")
+
+
+class CompactMlp(Mlp):
+    """Stands for SB3's default `MlpPolicy` on the compact observation, from which no raw beams can be computed."""
+
+    features = compact.FEATURES
+    envs = (STRUCTURED, ACTIVATION, SLEEP, CONTROL)
 
 
 class _NetworkPolicy:

@@ -9,12 +9,12 @@ import torch
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from cran_agents.learned.env_profiles import ACTIVATION, RAW, SLEEP, STRUCTURED
+from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, RAW, SLEEP, STRUCTURED
 from cran_agents.learned.policies import sb3
 from cran_agents.learned.policies.network import Task
 from cran_agents.learned.settings import Settings
 from cran_agents.learned.training import sleep_ppo
-from cran_agents.learned.training.env import TWINS, TrainingEnv
+from cran_agents.learned.training.env import TWINS, MethodEnv, TrainingEnv
 from cran_agents.learned.training.imitation import Lessons, mlp_loss
 from cran_agents.learned.training.method import Method
 from cran_gym import Scenario
@@ -34,7 +34,7 @@ class Sb3Method(Method):
     algorithm: ClassVar[Any]
     policy_type: ClassVar[Any]
     # The envs that it learns from.
-    env_type: ClassVar[type[TrainingEnv]] = TrainingEnv
+    env_type: ClassVar[type[MethodEnv]] = TrainingEnv
     # How many envs share each seed.
     twins = 1
     # SB3 writes its logs after this many episodes, or in PPO after this many rollouts.
@@ -114,7 +114,7 @@ class Ppo(Sb3Method):
 
     algorithm: ClassVar[Any] = PPO
     policy_type = sb3.PpoPolicy
-    envs = (STRUCTURED, ACTIVATION, RAW, SLEEP)
+    envs = (STRUCTURED, ACTIVATION, RAW, SLEEP, CONTROL)
     default_steps = 100_000
     n_envs = 256
     twins = TWINS
@@ -195,7 +195,7 @@ class Dqn(Sb3Method):
 
     algorithm = DQN
     policy_type = sb3.DqnPolicy
-    envs = (ACTIVATION,)
+    envs = (ACTIVATION, CONTROL)
     env_kwargs: ClassVar[dict[str, Any]] = {"discrete": True}
 
     def start(self) -> Any:

@@ -16,7 +16,7 @@ def draw_curve(record: RunRecord) -> bytes:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     steps = [result.steps for result in record.history]
     panels = {"power_w": "Power (W)", "delay_slots": "Mean delay (slots)"}
-    if record.settings.by_cost:
+    if record.is_judged_by_cost:
         panels = {"cost_w": "Cost (W)", "delay_slots": panels["delay_slots"]}
     for axes, (field, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         values = [getattr(result, field) for result in record.history]

@@ -17,11 +17,26 @@ from cran_agents.learned.vec_env import CranVecEnv
 TWINS = 4
 
 
-class TrainingEnv(CranVecEnv):
-    """A method's envs, seen through its network's adapter, and with the training reward.
+class MethodEnv(CranVecEnv):
+    """A method's envs, which its run seeds anew for each round. `keywords` are further ones of `gym.make_vec`.
 
     Attributes:
         twins: How many envs share each seed.
+    """
+
+    def __init__(self, method: Method, twins: int, **keywords: Any) -> None:
+        self.twins = twins
+        super().__init__(method.settings.env, method.n_envs, scenario=method.scenario, **method.env_kwargs, **keywords)
+
+    def restart(self, generator: np.random.Generator) -> None:
+        """Take the seeds for the next reset from `generator`."""
+        self._seeds = np.repeat(Method.layout_seeds(generator, self.num_envs // self.twins), self.twins).tolist()
+
+
+class TrainingEnv(MethodEnv):
+    """A method's envs, seen through its network's adapter, and with the training reward.
+
+    Attributes:
         slots_a_step: For how many slots each action is held.
     """
 
@@ -30,22 +45,11 @@ class TrainingEnv(CranVecEnv):
     def __init__(self, method: Method, twins: int) -> None:
         self.method = method
         self.settings = method.settings
-        self.twins = twins
         self.slots_a_step = self.settings.profile.slots_a_decision(method.scenario)
-        super().__init__(
-            self.settings.env,
-            method.n_envs,
-            scenario=method.scenario,
-            max_episode_steps=method.episode_slots * self.slots_a_step,
-            **method.env_kwargs,
-        )
+        super().__init__(method, twins, max_episode_steps=method.episode_slots * self.slots_a_step)
         self.adapter = self.settings.network.adapter_type(method.task(self.settings, method.scenario))
         self.observation_space = self.adapter.observation_space
         self.action_space = self.adapter.action_space
-
-    def restart(self, generator: np.random.Generator) -> None:
-        """Take the seeds for the next reset from `generator`."""
-        self._seeds = np.repeat(Method.layout_seeds(generator, self.num_envs // self.twins), self.twins).tolist()
 
     def step_async(self, actions: np.ndarray) -> None:
         assert self._slot is not None

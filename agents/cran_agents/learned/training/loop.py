@@ -135,8 +135,8 @@ class Training:
             raise InputError(f"Training diverged by step {steps:,}. Start a new run with a lower --learning-rate.")
         result = self._validate(self._actors())
         reference = record.reference or result
-        earlier_scores = [score(each, reference, self.settings.by_cost) for each in record.history]
-        if score(result, reference, self.settings.by_cost) < min(earlier_scores, default=math.inf):
+        earlier_scores = [score(each, reference, record.is_judged_by_cost) for each in record.history]
+        if score(result, reference, record.is_judged_by_cost) < min(earlier_scores, default=math.inf):
             record.best = write_weights(self.folder, steps, pack(policy))
         record.history = [*record.history, result]
         record.finished = steps >= self.settings.steps

@@ -59,6 +59,11 @@ class Method(ABC):
         """The class that trains on this env. Override it if some env needs a subclass of its own."""
         return cls
 
+    @classmethod
+    def tuned_settings(cls, env_id: str) -> dict[str, Any]:
+        """Defaults for fields of `Settings` on this env, which take the place of the usual ones."""
+        return {}
+
     def enter(self, scenario: Scenario) -> None:
         """Train on this scenario from now on. Its spaces are those of the run's own."""
         self.scenario = scenario

@@ -58,6 +58,7 @@ class Pathwise(Method):
         beams = torch.view_as_complex(plan.levels.reshape(-1, I, K, M, 2)) * unit
         # `play` converts NumPy arrays by itself.
         known: dict[str, Any] = {"queues": states.queues, "channel": states.channel, "was_active": states.active}
+        known["due_mbit"] = torch.zeros(I)  # The reward has no term for late data, so it does not matter what is due.
         slot = play(scenario, active=plan.logits > 0, beamformers=beams, arrivals_mbit=torch.zeros(I), **known)
         info = {"backlog_mbit": slot.backlog_mbit, "admitted_mbit": 0, "power_w": slot.power_w}
         return shaped_reward(scenario, info, self.settings.delay_weight)

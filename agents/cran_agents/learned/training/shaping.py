@@ -6,6 +6,7 @@ import numpy as np
 
 from cran_agents.learned.policies.arrays import library, like
 from cran_gym import Scenario
+from cran_gym.envs.shaping import cost_scale, holding_drift
 from cran_gym.features.units import full_power_w, usual_price_w
 
 # A reward of 1 is an RRH at full power for this many slots, which is about the spread of a state's value.
@@ -15,19 +16,14 @@ _LENIENT_CREDIT = 5.0
 _LENIENT_LOSS_SHARE = 0.1
 
 
-def cost_scale(scenario: Scenario) -> float:
-    """½ Σ (mean arrival)² in Mbit², the drift of a slot that empties every queue. Never zero."""
-    return max(0.5 * float(np.square(scenario.ue_arrival_mbit).sum()), 1e-6)
-
-
 def shaped_reward(scenario: Scenario, info: dict[str, Any], delay_weight: float) -> Any:
     """−ln(1 + c / cost_scale) for a batched `info` of arrays or tensors, where c = delay_weight·Σ (r·a + r²/2) + V·p.
 
     r is the backlog left after service and a the mean arrival. With a weight of 1, c is the expected negative of
     the true reward, less terms that no action can change. The logarithm keeps long queues from swamping a batch.
     """
-    left_mbit = (info["backlog_mbit"] - info["admitted_mbit"]).clip(0)
-    holding = (left_mbit * (like(left_mbit, scenario.ue_arrival_mbit.copy()) + left_mbit / 2)).sum(1)
+    backlog_mbit = info["backlog_mbit"]
+    holding = holding_drift(backlog_mbit, info["admitted_mbit"], like(backlog_mbit, scenario.ue_arrival_mbit.copy()))
     return -library(holding).log1p((delay_weight * holding + scenario.V * info["power_w"]) / cost_scale(scenario))
 
 
