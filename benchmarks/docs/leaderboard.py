@@ -10,11 +10,12 @@ from typing import Any
 
 from benchmarks.helpers.pages import markdown_table, paste
 from benchmarks.helpers.scripts import ROOT, script_parser
+from benchmarks.quality.plain_baselines import STORE as BASELINES
 from cran_agents import score
 from cran_agents.benchmark import Scores
 from cran_agents.benchmark.reporting.tables import MISSING
 from cran_agents.learned.checkpoints.catalog import SHIPPED, record_of
-from cran_agents.registry import REFERENCE_AGENTS
+from cran_agents.registry import PLAIN_BASELINES, REFERENCE_AGENTS
 from cran_gym import interface_of_env
 
 README_ROWS = 5
@@ -31,6 +32,9 @@ def interface_name(agent: str) -> str:
 
 def training_minutes(agent: str, scores: Scores) -> str:
     """The CPU time that trained all the policies that play under this name."""
+    if agent in PLAIN_BASELINES:
+        runs = [figures["cpu_s"] for name, figures in BASELINES.read().items() if name.startswith("PPO ")]
+        return f"{sum(map(sum, runs)) / 60:.0f}"
     records = [record for part in scores.parts.values() for record in part.manifest["agents"].values()]
     policies = {record["source"] for record in records if record["group"] == agent and record["kind"] == "learned"}
     cpu_s = sum(record_of(policy).cpu_s for policy in policies)
@@ -47,7 +51,7 @@ def main(arguments: list[str]) -> None:
     parser = script_parser(__name__, __doc__)
     parser.add_argument("--out", type=Path, default=Path("results/leaderboard"), metavar="DIR")
     args = parser.parse_args(arguments)
-    agents: list[Any] = [*sorted((ROOT / "entries").glob("*.toml")), *SHIPPED, *REFERENCE_AGENTS]
+    agents: list[Any] = [*sorted((ROOT / "entries").glob("*.toml")), *SHIPPED, *PLAIN_BASELINES, *REFERENCE_AGENTS]
     scores = score(agents, out=args.out)
     scores.print()
 

@@ -13,6 +13,7 @@ from benchmarks.helpers.scripts import add_parts, add_quick, find_scripts, scrip
 
 PARTS = (
     "env_speed",
+    "control_speed",
     "vector_instructions",
     "solver_speed",
     "solver_quality",

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import stable_baselines3
 import torch
@@ -21,6 +22,7 @@ from cran_agents.benchmark.scoring.suites import find_suite
 from cran_agents.learned.baselines.agent import TRAINING_SEEDS
 from cran_agents.learned.baselines.settings import N_ENVS, SETTINGS
 from cran_agents.learned.vec_env import CranVecEnv
+from cran_gym import make_scenario
 from cran_gym.files import write_atomically
 
 # Training seed n is given to SB3 as n times this, so that no env trains on a layout that is scored.
@@ -58,7 +60,7 @@ class _CurveRecorder(BaseCallback):
 
     def __init__(self, task: str, interval_steps: int) -> None:
         super().__init__()
-        self._task = find_suite().task(task)
+        self._task = task
         self._interval_steps = interval_steps
         self.curve: list[tuple[int, float]] = []
         self.cpu_s = 0.0
@@ -66,17 +68,11 @@ class _CurveRecorder(BaseCallback):
     def _on_step(self) -> bool:
         if self.num_timesteps >= (len(self.curve) + 1) * self._interval_steps:
             started = time.process_time()
-            self.curve.append((self.num_timesteps, round(self._score_without_charges(), 2)))
+            agent = Sb3Agent(self.model)
+            agent.fit(make_scenario(self._task), wrappers=())
+            self.curve.append((self.num_timesteps, round(tuning_score(agent, self._task), 2)))
             self.cpu_s += time.process_time() - started
         return True
-
-    def _score_without_charges(self) -> float:
-        task = self._task
-        scenario = task.scenario().replace(V=task.tuned_V())
-        agent = Sb3Agent(self.model)
-        agent.fit(scenario, wrappers=())
-        averages = play(scenario, agent, RunSize(task.layouts, task.warmup, task.slots), task.first_tuning_seed)
-        return float(100 * task.reference_costs_w(tuning=True).mean() / averages.cost_w.mean())
 
 
 def train(recipe: Recipe, training_seed: int, with_curve: bool) -> Trained:
@@ -92,7 +88,12 @@ def train(recipe: Recipe, training_seed: int, with_curve: bool) -> Trained:
     torch.set_num_threads(1)
     with solver_threads(1):
         envs = CranVecEnv(
-            recipe.env_id, N_ENVS, scenario=recipe.task, observation=recipe.observation, shaping=recipe.shaping, **discrete
+            recipe.env_id,
+            N_ENVS,
+            scenario=recipe.task,
+            observation=recipe.observation,
+            shaping=recipe.shaping,
+            **discrete,
         )
         model = algorithm(policy, envs, seed=training_seed * SEED_STEP, **keywords)
         started = time.process_time()
@@ -122,6 +123,14 @@ def scored(agent: Any, task: str, tuning: bool = False) -> Figures:
     return {name: round(row[name], 2) for name in ("score", "score_low", "score_high")} | {"remark": row["remark"]}
 
 
+def tuning_score(agent: Any, task_name: str) -> float:
+    """A quick score on the task's tuning seeds, without charges. The agent must keep no state and take batches."""
+    task = find_suite().task(task_name)
+    scenario = task.scenario().replace(V=task.tuned_V())
+    averages = play(scenario, agent, RunSize(task.layouts, task.warmup, task.slots), task.first_tuning_seed)
+    return float(100 * task.reference_costs_w(tuning=True).mean() / averages.cost_w.mean())
+
+
 def score_text(figures: Figures) -> str:
     """Such as "92.1 ± 0.4", with the longer side of the interval. A dagger marks a score with a charge."""
     side = max(figures["score"] - figures["score_low"], figures["score_high"] - figures["score"])
@@ -137,17 +146,24 @@ class Store:
     def read(self) -> dict[str, Figures]:
         return json.loads(self._file.read_text(encoding="utf-8")) if self._file.exists() else {}
 
-    def fill(self, measures: Mapping[str, Callable[[], Figures]]) -> None:
-        """Measure whatever is missing and is not in the hands of another process."""
+    def complete(self, measures: Mapping[str, Callable[[], Figures]], quick: bool, again: bool) -> dict[str, Figures]:
+        """Measure whatever is missing and is not in the hands of another process, and return all that is stored.
+
+        With `again`, all of `measures` count as missing. With `quick`, they are only printed, and nothing is returned.
+        """
+        if quick:
+            for name, measure in measures.items():
+                print(name, score_text(measure()), flush=True)
+            return {}
+        if again:
+            with self._lock("file"):
+                self._write({name: figures for name, figures in self.read().items() if name not in measures})
         for name in self._unclaimed(measures):
             figures = measures[name]()
             print(name, score_text(figures), flush=True)
             with self._lock("file"):
                 self._write(self.read() | {name: figures})
-
-    def forget(self, names: Collection[str]) -> None:
-        with self._lock("file"):
-            self._write({name: figures for name, figures in self.read().items() if name not in names})
+        return self.read()
 
     def _write(self, stored: dict[str, Figures]) -> None:
         lines = [f" {json.dumps(name)}: {json.dumps(stored[name])}" for name in sorted(stored)]
@@ -166,4 +182,4 @@ class Store:
 
     def _lock(self, name: str) -> FileLock:
         _LOCKS.mkdir(parents=True, exist_ok=True)
-        return FileLock(_LOCKS / f"{self._file.stem} {name}.lock")
+        return FileLock(_LOCKS / f"{self._file.stem}-{quote(name)}.lock")

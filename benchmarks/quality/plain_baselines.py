@@ -71,7 +71,9 @@ def settings_files() -> dict[Path, str]:
     for algorithm in ALGORITHMS:
         entries = {}
         for env_id, keywords in SETTINGS[algorithm].items():
-            env_kwargs = {"observation": "compact", "shaping": True} | ({"discrete": True} if algorithm == "DQN" else {})
+            env_kwargs = {"observation": "compact", "shaping": True} | (
+                {"discrete": True} if algorithm == "DQN" else {}
+            )
             entry = {"policy": "MlpPolicy", "n_envs": N_ENVS, "env_kwargs": env_kwargs} | keywords
             entry["n_timesteps"] = entry.pop("total_timesteps")
             entries[env_id] = entry
@@ -132,17 +134,10 @@ def main(arguments: list[str]) -> None:
         for algorithm in args.parts
         for task in args.tasks
     }
-    if args.quick:
-        for name, measure_one in measures.items():
-            print(name, score_text(measure_one()))
-        return
-
-    for file, content in settings_files().items():
-        write_atomically(file, content)
-    if args.again:
-        STORE.forget(measures)
-    STORE.fill(measures)
-    stored = STORE.read()
+    if not args.quick:
+        for file, content in settings_files().items():
+            write_atomically(file, content)
+    stored = STORE.complete(measures, quick=args.quick, again=args.again)
     if all(f"{algorithm} {task}" in stored for algorithm in ALGORITHMS for task in TASKS):
         paste(PAGE, "scores", scores_table(stored))
         paste(PAGE, "budgets", budgets_table(stored))

@@ -9,9 +9,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecVideoRe
 from cran_agents.learned.settings import choose_settings
 from cran_agents.learned.training.algorithms import Ppo, TrainingEnv
 from cran_agents.learned.training.shaping import against_twins, shaped_reward
-from cran_gym.envs.shaping import cost_scale
 from cran_agents.learned.vec_env import CranVecEnv
 from cran_gym import InputError, make_scenario
+from cran_gym.envs.shaping import cost_scale
 
 
 @pytest.mark.parametrize(

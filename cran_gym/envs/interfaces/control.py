@@ -38,12 +38,16 @@ class ControlInterface(SwitchInterface):
         self._slots = ControlledSlots(scenario)
 
     def reset(self, slot: SlotView) -> None:
-        """Put the RRHs in order of use, which then holds for the whole episode."""
-        from cran_gym.scheduling.cover import order_of_use
-
-        self.rrh_order, _ = order_of_use(self._slots.constants, slot.mean_gain)
+        self.rrh_order = self.order_rrhs(slot)
         self._places = self.rrh_order.argsort(axis=1)
         self._envs = np.arange(slot.num_envs)[:, None]
+
+    def order_rrhs(self, slot: SlotView) -> np.ndarray:
+        """The RRHs (B, K) in order of use, which then holds for the whole episode."""
+        from cran_gym.scheduling.cover import order_of_use
+
+        order, _ = order_of_use(self._slots.constants, slot.mean_gain)
+        return order
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
         levels, target_mbit = self._slots.decide(slot.state_batch(), self._awake(actions))

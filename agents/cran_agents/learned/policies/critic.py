@@ -11,8 +11,8 @@ from cran_agents.learned.policies.adapter import state_of
 from cran_agents.learned.policies.arrays import like, to_numpy
 from cran_agents.learned.policies.equivariant import FRACTION_SCALE, WIDTH, small_mlp
 from cran_agents.learned.policies.network import Task
-from cran_gym.envs.shaping import cost_scale
 from cran_gym.beamforming import ScaledSlots, ZeroForcing
+from cran_gym.envs.shaping import cost_scale
 from cran_gym.features.active_set import UE, FeatureExtractor
 
 _CRITICS = 2

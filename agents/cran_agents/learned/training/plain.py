@@ -87,4 +87,6 @@ class PlainTd3(Plain):
     def hyperparameters(self) -> dict[str, Any]:
         # SB3's TD3 does not explore unless it is given noise.
         shape = self.env.action_space.shape or ()
-        return super().hyperparameters() | {"action_noise": NormalActionNoise(np.zeros(shape), np.full(shape, _TD3_NOISE))}
+        return super().hyperparameters() | {
+            "action_noise": NormalActionNoise(np.zeros(shape), np.full(shape, _TD3_NOISE))
+        }
