@@ -27,6 +27,8 @@ FLOORS = [
     "cran_gym.readers",
     "cran_gym.model",
     "cran_gym.beamforming cran_gym.rendering",
+    "cran_gym.scheduling",
+    "cran_gym.features",
     "cran_gym.envs",
     "cran_gym",
     "cran_agents.differentiable",

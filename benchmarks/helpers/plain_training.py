@@ -36,7 +36,7 @@ Figures = dict[str, Any]
 
 
 class Recipe(NamedTuple):
-    """One algorithm on one task, with its published settings. `steps` takes the place of their budget if it is given."""
+    """One algorithm on one task, with its published settings. If `steps` is given, it replaces their budget."""
 
     algorithm: str
     env_id: str

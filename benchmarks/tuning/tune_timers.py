@@ -4,7 +4,8 @@ It is an evolution strategy on the options' logarithms, and starts from the pres
 layouts and plays each twice: with all options nudged at random, and with the opposite nudges. An option then moves by
 how clearly its nudges went with a lower cost. The answer is the mean over the last third of the rounds.
 
-It uses seeds that no reported figure uses, and prints values for `OPTIONS` in cran_agents/reference/timers/settings.py.
+It uses seeds that no reported figure uses. It prints values for the tables in cran_agents/reference/timers/settings.py
+and cran_gym/scheduling/settings.py.
 """
 
 from typing import Any

@@ -19,6 +19,9 @@ FEATURES = "compact-1"
 class CompactObservation:
     """Describes the states of one scenario. It offers what an `Interface` offers for the full observation.
 
+    The first feature is always a flag, which has only two values. That lets `evaluate` tell whether a model was trained
+    on normalised observations.
+
     Args:
         scenario: Its having sleep levels or not decides which features there are.
         size: The number of networks.

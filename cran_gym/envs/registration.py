@@ -118,7 +118,7 @@ def interface_of_env(env_id: str) -> type[Interface]:
 def env_keywords(env_id: str) -> list[str]:
     """The keywords of an env id that change only how an agent acts and is answered, and never the task.
 
-    They are the interface's own, those of `Options`, and any that the constructor of a user's subclass of `CranEnv` names.
+    They are the interface's own, those of `Options`, and any that the constructor of a subclass of `CranEnv` names.
     """
     env_class, _ = _class_and_keywords(env_id)
     names = constructor_arguments(env_class) | set(interface_of_env(env_id).keywords())

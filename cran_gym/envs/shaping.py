@@ -1,4 +1,4 @@
-"""The reward of `shaping=True`. `docs/environments.md` says of each term whether it can change the best policy.
+"""The reward of `shaping=True`. `docs/learning-aids.md` says of each term whether it can change the best policy.
 
 A step has a *burden*, which is a cost of order 1, and its reward is −ln(1 + burden). A burden below 0 gives the same
 with the signs turned round. The scenario's field `reward` decides which of two burdens applies.
@@ -43,7 +43,7 @@ class Shaping(ABC):
         """Forget the last episodes."""
 
     def reward(self, slots: Outcome, coming: "SlotView") -> np.ndarray:
-        """The rewards (B,) of a step. The outcomes of its `slots` have a leading axis, and `coming` is what they left."""
+        """The rewards (B,) of a step. Its `slots` have a leading axis, and `coming` is the state that they left."""
         burden = self._burden(slots, coming)
         return -np.copysign(np.log1p(np.abs(burden)), burden)
 

@@ -83,8 +83,15 @@ class CranEnv(EnvBase, gymnasium.Env):
     ## Arguments
 
     `scenario` is a preset's name, a file or a `Scenario`. Any scenario field may follow as a keyword. The same
-    go into `reset(options=...)`, which changes the scenario from that episode on. With `array_info=True`, every value
-    of `info` is an array, and `reset` gives the same keys with zeros, as TorchRL's info reader and Minari need.
+    go into `reset(options=...)`, which changes the scenario from that episode on. The other keywords change what an
+    agent is shown and told, and never the task:
+
+    | Keyword | Effect |
+    |---|---|
+    | `observation="compact"` | One flat `Box` of features near ±1. `observation_parts` has each feature's slice. |
+    | `shaping=True` | A reward that is easier to learn from. `info` stays as it is. |
+    | `action_mask=True` | `info["action_mask"]` holds what `action_masks()` returns. It needs discrete actions. |
+    | `array_info=True` | Each value of `info` is an array, and `reset` gives zeros, as TorchRL and Minari need. |
 
     Examples:
         >>> env = gymnasium.make("cran_gym:CRAN-v0", scenario="wakeup", n_ue=4)
@@ -135,7 +142,7 @@ class CranEnv(EnvBase, gymnasium.Env):
         return observation_of(self._core.observe(), 0), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Play one slot. The env itself never ends an episode: the `TimeLimit` of `gymnasium.make` truncates it."""
+        """Play one step. The env itself never ends an episode: the `TimeLimit` of `gymnasium.make` truncates it."""
         reward, info = self._core.step(action)
         return observation_of(self._core.observe(), 0), reward, False, False, info
 
@@ -231,6 +238,45 @@ class SleepEnv(CranEnv):
 
 
 class ControlEnv(CranEnv):
-    """`CRAN-Control-v0`."""
+    """`CRAN-Control-v0`: the agent says which RRHs stay out of deep sleep, and a fixed scheduler runs the slots.
+
+    The scenario must have sleep levels, and the default preset is `ftp`. A step lasts `period_slots` slots, by
+    default 10. The RRHs are listed in *order of use*: each is the one that helps most after those before it. That
+    order is fixed for the episode, and `rrh_order` gives the index of the RRH at each place.
+
+    ## Action
+
+    `MultiBinary(K)`. A 1 keeps the RRH at that place awake or wakes it, and a 0 sends it into deep sleep. With
+    `discrete=True` it is `Discrete(2^K)`, and bit k is place k. In each slot the scheduler chooses which of the awake
+    RRHs transmit, whether data is held back, and who sleeps lightly. The beams are those of `SleepEnv`.
+
+    ## Observation
+
+    It is always the compact one, which shows mean gains, queues, deadlines and levels, and no fading.
+
+    ## Reward and info
+
+    The reward is the mean of the slots' rewards, so on `ftp`, `xr` and `mixed` it is minus their mean cost. `info`
+    sums up the period, with the RRHs by their index, and `last_slots()` gives each slot's own.
+
+    | Keys | Value |
+    |---|---|
+    | `power_w`, `cost_w`, `n_active`, `rrh_power_w`, `rates`, `sinr` | The mean of the slots |
+    | `drift`, `cost`, `n_woken`, and each key in Mbit but the backlog | Their sum |
+    | `backlog_mbit`, `level`, `ramp_slots` | The last slot's |
+    | `active` | True for each RRH that transmitted in any slot |
+    | `rrh_order` | (K,) the order of use, which `reset` gives too |
+
+    ## Episodes
+
+    They start in micro sleep and are truncated after 125 steps.
+
+    Examples:
+        >>> env = gymnasium.make("cran_gym:CRAN-Control-v0", scenario="xr")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step([1, 1, 0, 0, 0, 0, 0, 0, 0])
+        >>> observation.shape, reward == -info["cost_w"], len(env.unwrapped.last_slots())
+        ((170,), True, 10)
+    """
 
     interface_type = ControlInterface

@@ -6,7 +6,7 @@ They come from the zero-forcing estimate under three sets that no search has cho
 - The *usual* set. It has the RRHs of most merit: enough to give each busy UE an antenna, and one more.
 - The *base* set. It has the RRHs that are on if waking costs power, and otherwise the usual set less its last RRH.
 
-`docs/environments.md` lists the features.
+`docs/learning-aids.md` lists the features.
 """
 
 import math
@@ -29,9 +29,9 @@ _LEAST_STATIC_W = 1e-3
 _LEAST_MERIT = 1e-2
 
 RRH = Features(
-    merit=Scale(0.5, centre=-2),
     usual=FLAG,
     base=FLAG,
+    merit=Scale(0.5, centre=-2),
     usual_benefit_w=Scale(2),
     base_benefit_w=Scale(2),
     load=Scale(0.1, centre=0.1),

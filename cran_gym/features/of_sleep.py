@@ -6,7 +6,7 @@ is that UE's strongest. A UE's *slack* is the share of its deadline that would b
 
 `cran_gym.scheduling` defines the units and the terms *urgent*, *patient*, *burst* and *flush*, and its module `cover`
 defines the *strain*. A feature that does not apply, such as a patient UE's on `xr`, is 0.
-`docs/environments.md` lists the features.
+`docs/learning-aids.md` lists the features.
 """
 
 import math

@@ -106,7 +106,7 @@ class RunRecord(_Part):
 
     @property
     def is_judged_by_cost(self) -> bool:
-        """Whether validation goes by `cost_w`. With deadlines it must, since power and delay hide the data that is lost."""
+        """Whether validation goes by `cost_w`. With deadlines it must, since power and delay hide lost data."""
         fields = self.trained_scenario
         return self.settings.by_cost or bool(fields["deadline_slots"] or fields["xr_ues"])
 
