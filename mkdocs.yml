@@ -33,6 +33,7 @@ nav:
   - Overview: index.md
   - primer.md
   - tutorial.md
+  - tutorial-rl.md
   - How to:
       - scoring.md
       - own-agent.md
@@ -45,6 +46,7 @@ nav:
   - Reference:
       - model.md
       - environments.md
+      - learning-aids.md
       - scenarios.md
       - agents.md
       - departures.md
@@ -53,6 +55,7 @@ nav:
       - compiled.md
   - Results:
       - leaderboard.md
+      - baselines.md
       - learned-results.md
       - sleep-tasks.md
       - survey.md

@@ -9,33 +9,28 @@ import torch
 
 from cran_agents import evaluate
 
-ENV_ID = "cran_gym:CRAN-Activation-v0"
-SCENARIO = {"n_rrh": 4, "n_ue": 2}
-INPUTS = 34  # 2 queues, and the real and imaginary parts of the channel from 8 antennas to 2 UEs
+ENV_ID = "cran_gym:CRAN-Control-v0"
+SCENARIO = {"scenario": "ftp", "n_rrh": 4, "n_ue": 4}
+KEYWORDS = {"discrete": True, "shaping": True, **SCENARIO}
+INPUTS = 76  # the length of the compact observation: 14 features of each RRH, 3 of each UE and 8 of the network
 ACTIONS = 16  # one for each set of the 4 RRHs
+DISCOUNT = 0.8
 SEED = 10_000_000  # Far from the seeds that evaluate uses.
 
-# From flat observations (B, INPUTS) to a value for each action, (B, ACTIONS).
+# From observations (B, INPUTS) to a value for each action, (B, ACTIONS).
 Network = Callable[[torch.Tensor], torch.Tensor]
 
 torch.manual_seed(SEED)
 
 
 def make_env() -> gym.Env:
-    """The task, with a flat observation and a discrete action."""
-    env = gym.make(ENV_ID, discrete=True, **SCENARIO)
-    return gym.wrappers.FlattenObservation(env)
+    """The task, with a discrete action and the shaped reward."""
+    return gym.make(ENV_ID, **KEYWORDS)
 
 
 def mlp(outputs: int) -> torch.nn.Module:
     """A network with one hidden layer, from (B, INPUTS) to (B, outputs)."""
     return torch.nn.Sequential(torch.nn.Linear(INPUTS, 64), torch.nn.Tanh(), torch.nn.Linear(64, outputs))
-
-
-def flatten(observation: dict[str, np.ndarray]) -> torch.Tensor:
-    """(..., INPUTS) the observation's parts in FlattenObservation's order. Leading axes are kept."""
-    parts = [observation[key] for key in sorted(observation)]
-    return torch.as_tensor(np.concatenate(parts, axis=-1))
 
 
 class Greedy:
@@ -51,16 +46,12 @@ class Greedy:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
-        inputs = flatten(observation)
-        leading_axes = inputs.shape[:-1]
-        values = self.network(inputs.reshape(-1, INPUTS))
-        action = values.argmax(dim=-1).reshape(leading_axes)
-        return action.numpy(), None
+        values = self.network(torch.as_tensor(observation)[None])
+        return values[0].argmax().numpy(), None
 
 
-def score(label: str, network: Network) -> None:
-    """Print a table that compares the trained network with exact-drift."""
-    agents = {label: Greedy(network), "exact-drift": "exact-drift"}
-    results = evaluate(agents, SCENARIO, seeds=8, jobs=1, progress=False)
+def compare(label: str, agent: Any) -> None:
+    """Print a table that compares the trained agent with the rule without learning, and with the one to beat."""
+    results = evaluate({label: agent, "cover": "cover", "timers": "timers"}, jobs=1, progress=False, **SCENARIO)
     results.print()
     assert (results.runs["error"] == "").all(), "A run failed."

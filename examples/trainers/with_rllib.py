@@ -4,12 +4,12 @@ import os
 
 os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_AUTO_CONNECT="0")  # Read when Ray is imported.
 
-from common import SEED, make_env, score
+from common import DISCOUNT, SEED, Greedy, compare, make_env
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 from ray.tune import register_env
 
-UPDATES = 16
+UPDATES = 50
 STEPS_PER_UPDATE = 1000
 
 register_env("cran", lambda _: make_env())
@@ -17,7 +17,7 @@ config = (
     PPOConfig()
     .environment("cran")
     .env_runners(num_env_runners=0, num_envs_per_env_runner=8)
-    .training(gamma=0.0, lr=3e-3)
+    .training(gamma=DISCOUNT, lambda_=0.7, lr=3e-3, entropy_coeff=0.01)
     .rl_module(model_config={"fcnet_hiddens": [64]})
     .debugging(seed=SEED)
 )
@@ -32,4 +32,4 @@ for update in range(UPDATES):
     learner.update(episodes=episodes, timesteps=timesteps, num_epochs=4, minibatch_size=250)
 runner.stop()
 
-score("rllib", lambda observation: module.forward_inference({"obs": observation})["action_dist_inputs"])
+compare("rllib", Greedy(lambda observation: module.forward_inference({"obs": observation})["action_dist_inputs"]))

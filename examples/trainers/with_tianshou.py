@@ -1,6 +1,6 @@
 """DQN with Tianshou 2."""
 
-from common import ACTIONS, INPUTS, SEED, make_env, score
+from common import ACTIONS, DISCOUNT, INPUTS, SEED, Greedy, compare, make_env
 from tianshou.algorithm import DQN
 from tianshou.algorithm.modelfree.dqn import DiscreteQLearningPolicy
 from tianshou.algorithm.optim import AdamOptimizerFactory
@@ -10,14 +10,14 @@ from tianshou.trainer import OffPolicyTrainerParams
 from tianshou.utils.net.common import Net
 
 NUM_ENVS = 8
-STEPS = 8000
+STEPS = 40_000
 
 envs = DummyVectorEnv([make_env] * NUM_ENVS)
 envs.seed(SEED)
 
 network = Net(state_shape=INPUTS, action_shape=ACTIONS, hidden_sizes=[64])
 policy = DiscreteQLearningPolicy(model=network, action_space=envs.action_space[0], eps_training=0.3)
-dqn = DQN(policy=policy, optim=AdamOptimizerFactory(lr=3e-3), gamma=0.0)
+dqn = DQN(policy=policy, optim=AdamOptimizerFactory(lr=3e-3), gamma=DISCOUNT, target_update_freq=100)
 buffer = VectorReplayBuffer(total_size=STEPS, buffer_num=NUM_ENVS)
 collector = Collector(dqn, envs, buffer, exploration_noise=True)
 
@@ -27,11 +27,11 @@ dqn.run_training(
         max_epochs=1,
         epoch_num_steps=STEPS,
         collection_step_num_env_steps=400,
-        update_step_num_gradient_steps_per_sample=0.1,
+        update_step_num_gradient_steps_per_sample=0.05,
         batch_size=256,
         show_progress=False,
     )
 )
 
 # Tianshou's network returns the pair (values, hidden state).
-score("tianshou", lambda observation: network(observation)[0])
+compare("tianshou", Greedy(lambda observation: network(observation)[0]))

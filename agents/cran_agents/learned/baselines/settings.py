@@ -19,7 +19,7 @@ _DQN = _OFF_POLICY | {"exploration_fraction": 0.5, "exploration_final_eps": 0.05
 SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
     "PPO": {
         CONTROL: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.9, "gae_lambda": 0.8, "ent_coef": 0.002},
-        ACTIVATION: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.0, "ent_coef": 0.005},
+        ACTIVATION: _PPO | {"total_timesteps": 1_000_000, "gamma": 0.0, "ent_coef": 0.005},
         STRUCTURED: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.0, "learning_rate": 0.001},
         SLEEP: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.98, "gae_lambda": 0.9, "learning_rate": 0.001},
     },
