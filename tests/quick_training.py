@@ -2,7 +2,7 @@
 
 from cran_agents import make_agent
 from cran_agents.learned.checkpoints.run_folder import Options
-from cran_agents.learned.env_profiles import SLEEP
+from cran_agents.learned.env_profiles import PROFILES
 from cran_agents.learned.registry import METHODS
 from cran_agents.learned.settings import choose_settings
 from cran_agents.learned.training import algorithms, validation
@@ -19,7 +19,7 @@ PAIRS = [
     (algo, env)
     for algo, method in ((algo, load_object(home)) for algo, home in METHODS.items())
     for env in method.envs
-    if env != SLEEP and method.only_policy is None
+    if PROFILES[env].default_policy is None and method.only_policy is None
 ]
 
 

@@ -33,9 +33,6 @@ class OpenControlInterface(ControlInterface):
         return np.tile(np.arange(self.scenario.n_rrh), (slot.num_envs, 1))
 
 
-register_interface(OpenControlInterface)
-
-
 class TimersChoice:
     """Keeps those RRHs awake for a period that `timers` would keep out of deep sleep in its first slot."""
 
@@ -61,6 +58,7 @@ def main(arguments: list[str]) -> None:
     parser = script_parser(__name__, __doc__)
     add_quick(parser)
     quick = parser.parse_args(arguments).quick
+    register_interface(OpenControlInterface)
     tasks = TASKS[:1] if quick else TASKS
     counts = {task: best_count(task, quick) for task in tasks}
     for task, count in counts.items():

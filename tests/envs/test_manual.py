@@ -21,7 +21,7 @@ def page(name):
     return (DOCS / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["environments.md", "scenarios.md"])
+@pytest.mark.parametrize("name", ["environments.md", "learning-aids.md", "scenarios.md"])
 def test_the_examples_run(name):
     namespace = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), namespace)
@@ -42,9 +42,9 @@ def test_the_docstrings_have_every_key_and_the_flattened_order_is_alphabetical()
 
 def test_make_trainers_finds_each_recipe_and_the_page_shows_it():
     recipes = runpy.run_path(str(DOCS.parent / "examples" / "trainers" / "run.py"))["RECIPES"]
-    assert set(recipes) == {"torchrl", "tianshou", "rllib", "cleanrl", "minari"}
+    assert set(recipes) == {"torchrl", "tianshou", "rllib", "cleanrl", "minari", "team"}
     for name, path in recipes.items():
-        assert ast.unparse(ast.parse(path.read_text(encoding="utf-8")).body[-1]).startswith(f"score('{name}'")
+        assert ast.unparse(ast.parse(path.read_text(encoding="utf-8")).body[-1]).startswith(f"compare('{name}'")
         assert f'--8<-- "examples/trainers/{path.name}"' in page("trainers.md")
 
 

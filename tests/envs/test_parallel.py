@@ -11,11 +11,27 @@ from cran_gym import InputError, make_scenario, parallel_env
 IDS = ["CRAN-Sleep-v0", "CRAN-v0", "CRAN-Structured-v0", "CRAN-Activation-v0"]
 
 
-@pytest.mark.parametrize("scenario", ["mixed", "wakeup"])
-@pytest.mark.parametrize("env_id", IDS)
-def test_pettingzoos_checkers_are_silent(env_id, scenario):
+AIDS = {"observation": "compact", "shaping": True}
+
+
+@pytest.mark.parametrize(
+    ("env_id", "scenario", "keywords"),
+    [
+        *(
+            (env_id, scenario, keywords)
+            for env_id in IDS
+            for scenario in ("mixed", "wakeup")
+            for keywords in ({}, AIDS)
+        ),
+        ("CRAN-Control-v0", "mixed", {}),
+        ("CRAN-Control-v0", "ftp", AIDS | {"period_slots": 3, "action_mask": True}),
+        ("CRAN-Sleep-v0", "ftp", {"action_mask": True}),
+        ("CRAN-Activation-v0", "wakeup", {"action_mask": True}),
+    ],
+)
+def test_pettingzoos_checkers_are_silent(env_id, scenario, keywords):
     def make():
-        return parallel_env(env_id, scenario=scenario, n_rrh=3, max_episode_steps=12)
+        return parallel_env(env_id, scenario=scenario, n_rrh=3, max_episode_steps=12, **keywords)
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -47,6 +63,31 @@ def test_the_agents_together_play_the_env_and_each_sees_its_own_part(env_id):
         own |= {"csi": whole["csi"].reshape(12, 2, 9, 8)[:, :, 4].ravel(), "gain": whole["gain"][4::9]}
         for key, part in team.observation_parts.items():
             assert seen["rrh_4"][part] == pytest.approx(own.get(key, whole[key]), abs=1e-5)
+
+
+def test_an_agent_of_the_controllers_env_sees_the_features_of_its_place_and_its_own_mask():
+    team = parallel_env("CRAN-Control-v0", action_mask=True)
+    env = gym.make("CRAN-Control-v0")
+    team.reset(seed=1)
+    env.reset(seed=1)
+    seen, _, _, _, infos = team.step({agent: agent == "rrh_2" for agent in team.agents})
+    whole, *_ = env.step(np.arange(9) == 2)
+    for name, part in env.unwrapped.observation_parts.items():
+        expected = whole[part][2:3] if name.startswith("rrh_") else whole[part]
+        assert np.array_equal(seen["rrh_2"][team.observation_parts[name]], expected)
+    assert infos["rrh_2"]["action_mask"].tolist() == [1, 1]
+    assert infos["rrh_3"]["action_mask"].tolist() == [1, 0]
+
+
+def test_it_has_the_single_envs_generator_and_positions():
+    team = parallel_env()
+    env = gym.make("CRAN-Sleep-v0").unwrapped
+    team.np_random = np.random.default_rng(7)
+    team.reset()
+    env.reset(seed=7)
+    assert np.array_equal(team.rrh_positions_m, env.rrh_positions_m)
+    assert np.array_equal(team.ue_positions_m, env.ue_positions_m)
+    assert team.np_random.random() == env.np_random.random()
 
 
 def test_bad_actions_are_refused_and_options_apply():

@@ -14,6 +14,7 @@ from cran_gym import InputError, Scenario, State, decode_observation, encode_act
 
 # These promise more than an agent must: counts of their work, and answers that depend on the state alone.
 SOLVERS = [name for name, agent in REFERENCE_AGENTS.items() if issubclass(agent, SolverAgent)]
+NEEDED_FIELDS = {"timers": {"deadline_slots": 5}, "cover": {"scenario": "ftp"}}
 
 
 @pytest.mark.parametrize("name", REFERENCE_AGENTS)
@@ -21,7 +22,7 @@ def test_agent_works_in_sb3s_evaluate_policy(name):
     from stable_baselines3.common.env_util import make_vec_env
     from stable_baselines3.common.evaluation import evaluate_policy
 
-    fields = {"n_rrh": 5, "n_ue": 3, "max_episode_steps": 20} | ({"deadline_slots": 5} if name == "timers" else {})
+    fields = {"n_rrh": 5, "n_ue": 3, "max_episode_steps": 20} | NEEDED_FIELDS.get(name, {})
     envs = make_vec_env(REFERENCE_AGENTS[name].env_id, 2, seed=0, env_kwargs=fields)
     mean, _ = evaluate_policy(make_agent(name, envs), envs, n_eval_episodes=2)
     # Sleeping for 20 slots would score about −900.
