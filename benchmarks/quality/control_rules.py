@@ -14,7 +14,7 @@ from benchmarks.helpers.pages import DOCS, markdown_table, publish
 from benchmarks.helpers.plain_training import score_text, scored, tuning_score
 from benchmarks.helpers.scripts import add_quick, script_parser
 from cran_agents.reference.cover import Cover
-from cran_agents.reference.timers import Timers
+from cran_agents.reference.timers.agent import Timers
 from cran_gym import Scenario, make_scenario, register_interface
 from cran_gym.envs.interfaces import ControlInterface
 from cran_gym.envs.slot_view import SlotView
