@@ -117,11 +117,6 @@ def _in_range(queues: np.ndarray, channel: np.ndarray) -> tuple[bool, bool]:
     return queues_fit, channel_fits
 
 
-def _all(truths: np.ndarray) -> bool:
-    """`truths.all()`, in a third of the time on one state."""
-    return np.count_nonzero(truths) == truths.size
-
-
 def as_array(name: str, value: Any, dtype: type, shape: tuple[int, ...] | None = None) -> np.ndarray:
     """`value` as an array that a kernel can take: contiguous, writable, and of `dtype`. It may be `value` itself."""
     try:
@@ -140,19 +135,28 @@ def as_array(name: str, value: Any, dtype: type, shape: tuple[int, ...] | None =
 
 def as_switches(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """An array of zeros and ones as a new bool array."""
-    numbers = as_array(name, value, np.float64, shape)
-    switches = numbers == 1
-    if not _all(switches == numbers):
+    switches = np.empty(shape, np.bool_)
+    if not _copy_whole_numbers(as_array(name, value, np.float64, shape).ravel(), 1, switches.ravel()):
         raise InputError(f"{name} must hold only 0 and 1.")
     return switches
 
 
 def as_levels(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """An array of sleep levels as a new int8 array."""
-    numbers = as_array(name, value, np.float64, shape)
-    if not _all((numbers >= TRANSMIT) & (numbers <= DEEP) & (numbers == np.floor(numbers))):
+    levels = np.empty(shape, np.int8)
+    if not _copy_whole_numbers(as_array(name, value, np.float64, shape).ravel(), DEEP, levels.ravel()):
         raise InputError(f"{name} must hold only the levels 0 (transmit), 1 (micro), 2 (light) and 3 (deep sleep).")
-    return numbers.astype(np.int8)
+    return levels
+
+
+@kernel
+def _copy_whole_numbers(numbers: np.ndarray, highest: int, out: np.ndarray) -> bool:
+    """Copy `numbers` into `out`, and return whether all are whole numbers from 0 to `highest`."""
+    for n in range(len(numbers)):
+        if not (0 <= numbers[n] <= highest and numbers[n] == int(numbers[n])):
+            return False
+        out[n] = int(numbers[n])
+    return True
 
 
 def leading_axis(name: str, array: np.ndarray, item_shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -55,7 +55,7 @@ def costs_w(scenario: Scenario, tunings: np.ndarray, seeds: np.ndarray, size: Ru
         states = State(simulator.queues.backlog, channel, **simulator.optional_state())
         actions = interface.check_actions(agent.levels(states, tunings), seeds.shape)
         levels, beams = interface.decode(actions, view)
-        outcome = simulator.step(levels, beams.reshape(len(seeds), scenario.n_ue, -1))
+        outcome = simulator.step(levels, beams)
         if slot >= size.warmup:
             total_w += outcome.totals[COST]
     return total_w / size.slots

@@ -1,6 +1,7 @@
 """The fast solver and the model's verdict on a decision, as pure functions of one state or a batch."""
 
 import functools
+import math
 import threading
 from typing import Any, NamedTuple
 
@@ -82,8 +83,8 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     model.power.load_state(states)
     model.queues.reset(streams)
     model.queues.backlog[:] = queues
-    beams = beams.reshape(*queues.shape, scenario.n_rrh * scenario.rrh_antennas)
-    outcome = model.play(states.channel, np.zeros_like(queues), (~on).astype(np.int8), beams, keep=False)
+    channel = states.channel.reshape(size, math.prod(scenario.channel_shape))
+    outcome = model.play(channel, np.zeros_like(queues), (~on).astype(np.int8), beams, keep=False)
     rates = outcome.per_ue[RATES]
     served = outcome.per_ue[SERVED]
     power_w = outcome.totals[POWER]

@@ -52,6 +52,7 @@ class StructuredWorkspace(Bundle):
     mix: Complex = array("I", "I", dtype=complex)
     received: Complex = array("I", "I", dtype=complex)  # at UE i, from beam j
     column: Complex = array("I", dtype=complex)  # the pivot's
+    target_nats: Real = array("I")
     target_sinr: Real = array("I")
     roots: Real = array("I")  # √λ
     gains: Real = array("I")  # SINR per unit of uplink power
@@ -71,10 +72,10 @@ def structured_beamformers(
 ) -> Complex:
     """Beamformers (B, I, K, M) for `target_mbit` (B, I), `channel` (B, I, N, K, M) and `active` (B, K)."""
     B, I, N, K, M = channel.shape
-    combined = np.ascontiguousarray(channel[:, :, 0] if N == 1 else _behind_receivers(scenario, channel, active))
-    target_nats = np.minimum(target_mbit / scenario.mbit_per_rate, scenario.rate_cap or math.inf) * math.log(2)
+    combined = channel if N == 1 else _behind_receivers(scenario, channel, active)[:, :, None]
     beams = np.empty((B, I, K, M), np.complex128) if out is None else out
-    arguments = target_nats, combined, np.ascontiguousarray(active), scenario.rrh_beam_limit_w, beams
+    constants = scenario.rrh_beam_limit_w, scenario.rate_cap or math.inf, scenario.mbit_per_rate
+    arguments = *constants, *map(np.ascontiguousarray, (target_mbit, combined, active)), beams
     run_in_chunks(
         lambda start, stop: _map(start, stop, structured_workspace(threading.get_ident(), I, K, M), *arguments),
         B,
@@ -105,15 +106,20 @@ def _map(
     start: int,
     stop: int,
     work: StructuredWorkspace,
-    target_nats: Real,
+    limits: Real,
+    rate_cap: float,
+    mbit_per_rate: float,
+    target_mbit: Real,
     channel: Complex,
     active: Mask,
-    limits: Real,
     beams: Complex,
 ) -> None:
-    """Fill in `beams` (B, I, K, M) for the slots from `start` to `stop`."""
+    """Fill in `beams` (B, I, K, M) for the slots from `start` to `stop`, whose `channel` is (B, I, 1, K, M)."""
+    _, I, K, M = beams.shape
     for b in range(start, stop):
-        structured_beams(work, target_nats[b], channel[b], active[b], limits, beams[b])
+        for i in range(I):
+            work.target_nats[i] = min(target_mbit[b, i] / mbit_per_rate, rate_cap) * math.log(2.0)
+        structured_beams(work, work.target_nats, shaped(channel[b], (I, K, M)), active[b], limits, beams[b])
 
 
 @routine

@@ -5,6 +5,7 @@ makes compiling several times slower, and costs more at each call than a small s
 """
 
 import dataclasses
+import functools
 import zlib
 from collections.abc import Mapping
 from typing import Any, Self
@@ -27,6 +28,8 @@ from numpy.typing import DTypeLike
 from cran_gym.compiled.views import build_view
 
 _WORD = ir.IntType(64)
+# The types that have been worked out, by the bundle's class and the kinds of its fields.
+_TYPES: dict[tuple[Any, ...], "_BundleType"] = {}
 
 
 def array(*axes: str | int, dtype: DTypeLike = np.float64) -> Any:
@@ -76,21 +79,41 @@ class Bundle:
         return cls(**values)
 
     def __post_init__(self) -> None:
-        words: list[int] = []
-        layout = {}
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            layout[field.name] = (numba.typeof(value), len(words))
-            words += _words(value)
-        table = np.array(words, np.uint64)
-        vars(self).update(
-            _table=table, _address=table.ctypes.data, _numba_type_=_BundleType(type(self).__name__, layout)
-        )
+        values = [getattr(self, name) for name in _field_names(type(self))]
+        table = np.array([word for value in values for word in _words(value)], np.uint64)
+        # Working out the type takes ten times as long as all the rest, and envs make new bundles for each episode.
+        kind = (type(self), *map(_kind_of, values))
+        if kind not in _TYPES:
+            _TYPES[kind] = _type_of(self)
+        vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=_TYPES[kind])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy has other addresses, so it must build its own table.
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        values = {name: getattr(self, name) for name in _field_names(type(self))}
         return _rebuild, (type(self), values)
+
+
+@functools.cache
+def _field_names(bundle: type[Bundle]) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(bundle))
+
+
+def _kind_of(value: Any) -> Any:
+    """All about a field's value that decides its type in a kernel."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim
+    return vars(value)["_numba_type_"] if isinstance(value, Bundle) else type(value)
+
+
+def _type_of(bundle: Bundle) -> "_BundleType":
+    """The bundle's type in a kernel, which knows each field's type and its place in the table."""
+    layout = {}
+    offset = 0
+    for name in _field_names(type(bundle)):
+        value = getattr(bundle, name)
+        layout[name] = (numba.typeof(value), offset)
+        offset += len(_words(value))
+    return _BundleType(type(bundle).__name__, layout)
 
 
 def _rebuild(bundle: type[Bundle], values: dict[str, Any]) -> Bundle:

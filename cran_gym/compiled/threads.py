@@ -59,6 +59,14 @@ def run_on_envs(kernel: Callable[..., None], *arguments: Any) -> None:
     run_in_chunks(part, len(arguments[0]), LEAST_ENVS)
 
 
+def run_on_ranges(kernel: Callable[..., None], size: int, least: int, *arguments: Any) -> None:
+    """Call `kernel(start, stop, *arguments)` on the ranges of `run_in_chunks`."""
+    if size < 2 * least:  # A single env's step would notice the detour.
+        kernel(0, size, *arguments)
+    else:
+        run_in_chunks(lambda start, stop: kernel(start, stop, *arguments), size, least)
+
+
 def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = _LEAST_SOLVES) -> None:
     """Call `work(start, stop)` on ranges that together cover `range(size)`, each but the last at least `least` long."""
     threads = 1 if size < 2 * least else min(_chosen or usable_cores(), size // least, MAX_THREADS)

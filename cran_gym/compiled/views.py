@@ -32,20 +32,28 @@ def _build_flat(context: Any, builder: Any, signature: Any, arguments: Any) -> A
 
 
 def reals(array: np.ndarray) -> np.ndarray:
-    """A contiguous complex array as one axis of real and imaginary parts, which suits vector instructions."""
+    """A contiguous array of complex numbers or of records of floats, as one axis of those floats."""
     return flat(array).view(np.float64)
 
 
 @type_callable(reals)
 def _type_reals(_context: Any) -> Any:
-    return lambda array: types.float64[::1] if array.layout == "C" and array.dtype == types.complex128 else None
+    return lambda array: types.float64[::1] if array.layout == "C" and _floats_in(array.dtype) else None
 
 
 @lower_builtin(reals, types.Array)
 def _build_reals(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     data = builder.bitcast(array.data, ir.DoubleType().as_pointer())
-    return build_view(context, builder, signature.return_type, data, [builder.mul(array.nitems, _WORD(2))])
+    length = builder.mul(array.nitems, _WORD(_floats_in(signature.args[0].dtype)))
+    return build_view(context, builder, signature.return_type, data, [length])
+
+
+def _floats_in(item: Any) -> int:
+    """The number of float64s in an item of this Numba type, or 0 if it holds anything else."""
+    if isinstance(item, types.Record) and all(kind == types.float64 for _, kind in item.members):
+        return len(item.members)
+    return 2 if item == types.complex128 else 0
 
 
 def shaped(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

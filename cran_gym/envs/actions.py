@@ -19,10 +19,13 @@ _THRESHOLDS = (0.0, -1 / 3, -2 / 3)
 _SWITCH_OF_LEVEL = np.array([1.0, -1 / 6, -1 / 2, -1.0])
 
 
-def levels_of(switches: np.ndarray) -> np.ndarray:
-    """The int8 levels that the first K entries of a `Box` action ask for."""
-    micro, light, deep = ((switches <= threshold).view(np.int8) for threshold in _THRESHOLDS)
-    return micro + light + deep
+@inlined
+def level_of(switch: float) -> int:
+    """The level that one of the first K entries of a `Box` action asks for."""
+    level = 0
+    for threshold in _THRESHOLDS:
+        level += switch <= threshold
+    return level
 
 
 def raw_action_size(scenario: "Scenario") -> int:
@@ -142,9 +145,7 @@ def _squares_to_scales(
             load += columns[np.uint64(k * share + n)]
         if not load + abs(action[k]) < math.inf:
             return False
-        commands[k] = 0
-        for threshold in _THRESHOLDS:
-            commands[k] += action[k] <= threshold
+        commands[k] = level_of(action[k])
         scale = (action[k] > 0 and ready[k]) * math.sqrt(min(limits_w[0, k], limits_w[1, k] / load))
         for n in range(share):
             columns[np.uint64(k * share + n)] = scale

@@ -153,8 +153,7 @@ class Core:
             # Each of these needs the state after a slot, so a copy plays. It shares what a step leaves as it is.
             shared = {id(simulator.scenario): simulator.scenario, id(self._renderers): []}
             return copy.deepcopy(self, shared).step(actions)
-        levels, beams = self._decode(self._checked(actions))
-        return self._report(simulator.try_out(levels, beams.reshape(self._flat_beams_shape)))
+        return self._report(simulator.try_out(*self._decode(self._checked(actions))))
 
     def last_slots(self) -> list[tuple[Any, dict[str, Any]]]:
         """The unshaped reward and the `info` of each slot of the last step."""
@@ -247,8 +246,6 @@ class Core:
         layout = self._batched, self._options.array_info, scenario.has_sleep_levels
         self._reporter = Reporter(*layout, periods=self._period is not None)
         self._slot_reporter = Reporter(*layout)
-        # The simulator takes each UE's beamformer as one row over all antennas.
-        self._flat_beams_shape = (self.simulator.size, scenario.n_ue, scenario.n_rrh * scenario.rrh_antennas)
 
     def _running_simulator(self) -> Simulator:
         if not self.simulator.running:
@@ -257,7 +254,7 @@ class Core:
 
     def _play_slot(self, checked_actions: Any) -> Outcome:
         levels, beams = self._decode(checked_actions)
-        outcome = self.simulator.step(levels, beams.reshape(self._flat_beams_shape))
+        outcome = self.simulator.step(levels, beams)
         if self._renderers:
             self._record(beams, outcome)
         return outcome

@@ -21,29 +21,34 @@ class Reporter:
     def __init__(self, batched: bool, array_info: bool, sleep_levels: bool, periods: bool = False) -> None:
         self._batched = batched
         self._numbers = not (batched or array_info)
-        self._names = [name for name in TOTALS + PER_UE + PER_RRH if sleep_levels or name not in OF_SLEEP_LEVELS]
+        rrh_names = [name for name in PER_RRH if sleep_levels or name not in OF_SLEEP_LEVELS]
+        self._names = [*TOTALS, *PER_UE, *rrh_names]
         # One call takes all the rows of an array, because a single env's step has no time for a loop.
         envs = slice(None) if batched else 0
-        counts = len(TOTALS), len(PER_UE), len(self._names) - len(TOTALS + PER_UE)
-        self._scalars = operator.itemgetter(*((row, envs, ...) for row in range(counts[0])))
-        self._per_ue, self._per_rrh = (operator.itemgetter(*((row, envs) for row in range(n))) for n in counts[1:])
-        self._casts = [
-            (name, kind if self._numbers and name in TOTALS else operator.methodcaller("astype", np.dtype(kind)))
-            for name, kind in _KINDS.items()
-            if name in self._names and not (periods and name == "n_active")
-        ]
+        self._totals = operator.itemgetter(*((row, envs, ...) for row in range(len(TOTALS))))
+        self._per_ue = operator.itemgetter(*((row, envs) for row in range(len(PER_UE))))
+        self._per_rrh = operator.itemgetter(*((row, envs) for row in range(len(rrh_names))))
+        kinds = {name: kind for name, kind in _KINDS.items() if name in self._names}
+        if periods:
+            del kinds["n_active"]
+        self._counts = [name for name in kinds if self._numbers and name in TOTALS]
+        self._dtypes = [(name, np.dtype(kind)) for name, kind in kinds.items() if name not in self._counts]
 
     def report(self, outcome: Outcome, more: Mapping[str, np.ndarray] | None = None) -> tuple[Any, dict[str, Any]]:
         """The reward and `info`. `more` holds further keys of `info`, each with a batch axis."""
         totals, per_ue, per_rrh = outcome
-        scalars = totals.ravel().tolist() if self._numbers else self._scalars(totals)
+        scalars = totals.ravel().tolist() if self._numbers else self._totals(totals)
         info = dict(zip(self._names, (*scalars, *self._per_ue(per_ue), *self._per_rrh(per_rrh)), strict=True))
-        for name, cast in self._casts:
-            info[name] = cast(info[name])
+        for name in self._counts:
+            info[name] = int(info[name])
+        for name, dtype in self._dtypes:
+            info[name] = info[name].astype(dtype)
         reward = info.pop("reward")
         if self._batched:
             return reward, self.info_of(info | dict(more or {}))
-        return float(reward), info | self.info_of(more) if more else info
+        if more:
+            info |= self.info_of(more)
+        return float(reward), info
 
     def info_of(self, batched_values: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """An `info` of these values, each of which has a batch axis."""
@@ -58,7 +63,8 @@ class Reporter:
 def split_info(info: dict[str, np.ndarray], size: int, array_info: bool) -> list[dict[str, Any]]:
     """A batch's `info` as that of each of its `size` envs."""
     columns = {name: _per_env(values, array_info) for name, values in info.items() if not name.startswith("_")}
-    return [{name: column[index] for name, column in columns.items()} for index in range(size)]
+    rows = zip(*columns.values(), strict=True) if columns else [()] * size
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def _per_env(values: np.ndarray, array_info: bool) -> list[Any]:

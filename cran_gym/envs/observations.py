@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from cran_gym.compiled.jit import kernel
+from cran_gym.compiled.jit import kernel, routine
 from cran_gym.compiled.threads import run_on_envs
+from cran_gym.compiled.views import flat
 from cran_gym.errors import InputError
 from cran_gym.model.elementary import expm1, log
+from cran_gym.model.state_batch import StateBatch, state_batch
 from cran_gym.state import (
     TRANSMIT,
     State,
@@ -39,6 +41,8 @@ _QSI_HIGH = 50.0
 _CSI_HIGH = 10.0
 # Brings a link with an SNR of 35 dB to 1.
 _CSI_DIVISOR = 4.0
+# Brings a power gain to the same scale.
+_GAIN_DIVISOR = 2 * _CSI_DIVISOR
 # Below this magnitude 1 + |h| loses digits, and two terms of the series are exact in float32.
 _TINY = 1e-5
 # Past this magnitude |h|² overflows.
@@ -62,7 +66,7 @@ _PARTS = {
     "deadline_slots": _Part("deadline"),
     "needed_rate": _Part("need", is_count=False),
     "quiet_slots": _Part("quiet"),
-    "mean_gain": _Part("gain", 2 * _CSI_DIVISOR, is_count=False),  # A power gain, brought to the scale of csi.
+    "mean_gain": _Part("gain", _GAIN_DIVISOR, is_count=False),
 }
 
 
@@ -81,39 +85,50 @@ def observation_space(scenario: "Scenario") -> spaces.Dict:
     return spaces.Dict(parts)
 
 
-def observe(queues: np.ndarray, channel: np.ndarray, active: np.ndarray | None, more: dict[str, Any]) -> Observation:
-    """New observations of a batch that needs no checking.
+def observe(queues: np.ndarray, channel: np.ndarray, active: np.ndarray | None) -> Observation:
+    """New observations of a batch that needs no checking, without the keys of `with_optional_parts`.
 
-    `queues` is (B, I) and `channel` (B, I·N·K·M). `active` (B, K), if given, and `more` fields of `State` join them.
+    `queues` is (B, I) and `channel` (B, I·N·K·M). `active` (B, K), if given, joins them.
     """
+    size, entries = channel.shape
     qsi = np.empty(queues.shape, np.float32)
-    csi = np.empty((len(channel), 2 * channel.shape[1]), np.float32)
+    csi = np.empty((size, 2 * entries), np.float32)
     run_on_envs(_compress, queues, channel, qsi, csi)
-    observation = {"csi": csi, "qsi": qsi}
-    if active is not None:
-        observation["active"] = active.astype(np.float32)
-    for name, values in more.items():
-        shown = observation[_PARTS[name].key] = np.empty((len(values), values.size // len(values)), np.float32)
-        _squash(values.astype(np.float64, copy=False).ravel(), _PARTS[name].divisor, shown.ravel())
-    return observation if len(observation) == 2 else dict(sorted(observation.items()))
+    if active is None:
+        return {"csi": csi, "qsi": qsi}
+    return {"active": active.astype(np.float32), "csi": csi, "qsi": qsi}
+
+
+def with_optional_parts(observation: Observation, states: StateBatch, scenario: "Scenario") -> Observation:
+    """`observation` with the keys that sleep levels or deadlines add, all in alphabetical order."""
+    B, I, K = states.mean_gain.shape
+    of_rrhs = np.empty((3, B, K), np.float32)
+    of_ues = np.empty((3, B, I), np.float32)
+    gain = np.empty((B, I * K), np.float32)
+    _squash_fields(states, of_rrhs, of_ues, gain)
+    parts = observation | {"gain": gain}
+    if scenario.has_sleep_levels:
+        parts |= {"level": of_rrhs[0], "ramp": of_rrhs[1], "idle": of_rrhs[2]}
+    if scenario.has_deadlines:
+        parts |= {"deadline": of_ues[0], "need": of_ues[1], "quiet": of_ues[2]}
+    return {key: parts[key] for key in sorted(parts)}
 
 
 def encode_observation(state: State, scenario: "Scenario") -> Observation:
     """The observation of `state`, or of a batch of states."""
     state = checked_state(state, scenario)
-    assert state.active is not None
     if np.abs(state.channel).max(initial=0) > _HUGE:
         raise InputError(f"channel has a coefficient above {_HUGE:g}.")
-    more = {name: getattr(state, name) for name in optional_shapes(scenario)}
-    if missing := [name for name, value in more.items() if value is None]:
+    optional = optional_shapes(scenario)
+    if missing := [name for name in optional if getattr(state, name) is None]:
         raise InputError(f"This scenario's observations show {', '.join(missing)}, which the state lacks.")
-    batch = observe(
-        state.queues.reshape(-1, scenario.n_ue),
-        state.channel.reshape(-1, math.prod(scenario.channel_shape)),
-        state.active.reshape(-1, scenario.n_rrh) if scenario.wakeup_power_w > 0 else None,
-        {name: value if state.queues.ndim == 2 else value[None] for name, value in more.items()},
-    )
-    return batch if state.queues.ndim == 2 else {name: part[0] for name, part in batch.items()}
+    is_batch = state.queues.ndim == 2
+    states = state if is_batch else state.select(None)
+    channel = states.channel.reshape(-1, math.prod(scenario.channel_shape))
+    batch = observe(states.queues, channel, states.active if scenario.wakeup_power_w > 0 else None)
+    if optional:
+        batch = with_optional_parts(batch, state_batch(states, scenario), scenario)
+    return batch if is_batch else {name: part[0] for name, part in batch.items()}
 
 
 def decode_observation(observation: Mapping[str, Any], scenario: "Scenario") -> State:
@@ -194,9 +209,25 @@ def _expand(qsi: np.ndarray, csi: np.ndarray, queues: np.ndarray, channel: np.nd
 
 
 @kernel
-def _squash(values: np.ndarray, divisor: float, shown: np.ndarray) -> None:
+def _squash_fields(states: StateBatch, of_rrhs: np.ndarray, of_ues: np.ndarray, gain: np.ndarray) -> None:
+    """Fill in the arrays of `with_optional_parts`."""
+    _squash(states.level, 1.0, of_rrhs[0])
+    _squash(states.ramp_slots, 1.0, of_rrhs[1])
+    _squash(states.idle_slots, 1.0, of_rrhs[2])
+    _squash(states.slots_left, 1.0, of_ues[0])
+    _squash(states.needed_rate, 1.0, of_ues[1])
+    _squash(states.quiet_slots, 1.0, of_ues[2])
+    _squash(states.mean_gain, _GAIN_DIVISOR, gain)
+
+
+@routine
+def _squash(field: np.ndarray, divisor: float, part: np.ndarray) -> None:
+    """Fill in the observation's `part` from a `field` of a batch of states."""
+    values = flat(field)
+    shown = flat(part)
     for n in range(len(values)):
-        shown[n] = math.copysign(min(log(1.0 + min(abs(values[n]), _HUGE)), _QSI_HIGH) / divisor, values[n])
+        value = np.float64(values[n])
+        shown[n] = math.copysign(min(log(1.0 + min(abs(value), _HUGE)), _QSI_HIGH) / divisor, value)
 
 
 @kernel

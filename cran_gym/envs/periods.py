@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cran_gym.compiled.jit import kernel
-from cran_gym.model.outcome import PER_RRH, PER_UE, TOTALS, Outcome
+from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.views import flat, shaped
+from cran_gym.model.outcome import PER_RRH, PER_UE, TOTALS, Outcome, blank_outcome
 
 _MEAN, _SUM, _LAST, _ANY = range(4)
 # How a period's `info` sums up each key of its slots. Rates and powers are means, and amounts are sums.
@@ -14,7 +15,7 @@ _SUMMARY = {
     **dict.fromkeys(("backlog_mbit", "level", "ramp_slots"), _LAST),
     "active": _ANY,
 }
-_SUMMARY_OF_ROWS = [np.array([_SUMMARY[name] for name in names]) for names in (TOTALS, PER_UE, PER_RRH)]
+_OF_TOTALS, _OF_UES, _OF_RRHS = (np.array([_SUMMARY[name] for name in names]) for names in (TOTALS, PER_UE, PER_RRH))
 
 
 def blank_period(slots: int, size: int, n_ue: int, n_rrh: int) -> Outcome:
@@ -33,18 +34,35 @@ def slot_of(period: Outcome, number: int) -> Outcome:
 
 def summed_up(period: Outcome) -> Outcome:
     """One outcome for the whole period, in new arrays."""
-    tables = []
-    for table, kinds in zip(period, _SUMMARY_OF_ROWS, strict=True):
-        summary = np.empty(table.shape[1:])
-        _sum_up(table.reshape(len(table), len(kinds), -1), kinds, summary.reshape(len(kinds), -1))
-        tables.append(summary)
-    return Outcome(*tables)
+    _, _, size, n_ue = period.per_ue.shape
+    summary = blank_outcome(size, n_ue, period.per_rrh.shape[-1])
+    _sum_up(*period, *summary)
+    return summary
 
 
 @kernel
-def _sum_up(table: np.ndarray, kinds: np.ndarray, summary: np.ndarray) -> None:
-    """Fill in `summary` (rows, n) from `table` (slots, rows, n). `kinds` (rows,) says how for each row."""
-    slots, rows, width = table.shape
+def _sum_up(
+    totals: np.ndarray,
+    per_ue: np.ndarray,
+    per_rrh: np.ndarray,
+    summed_totals: np.ndarray,
+    summed_per_ue: np.ndarray,
+    summed_per_rrh: np.ndarray,
+) -> None:
+    """Fill in the last three tables from the first three, which have a leading axis of slots."""
+    _sum_up_table(flat(totals), _OF_TOTALS, flat(summed_totals))
+    _sum_up_table(flat(per_ue), _OF_UES, flat(summed_per_ue))
+    _sum_up_table(flat(per_rrh), _OF_RRHS, flat(summed_per_rrh))
+
+
+@routine
+def _sum_up_table(of_slots: np.ndarray, kinds: np.ndarray, of_period: np.ndarray) -> None:
+    """Fill in one flattened table from that of each slot. `kinds` says how, for each of the table's rows."""
+    slots = len(of_slots) // len(of_period)
+    rows = len(kinds)
+    width = len(of_period) // rows
+    table = shaped(of_slots, (slots, rows, width))
+    summary = shaped(of_period, (rows, width))
     for row in range(rows):
         kind = kinds[row]
         for n in range(width):

@@ -82,7 +82,11 @@ class CostShaping(Shaping):
 
     def _burden(self, slots: Outcome, coming: "SlotView") -> np.ndarray:
         totals, per_ue, _ = slots
-        debt, of_new_data = self._meter.measure(coming.live_state(), _mean_of_slots(per_ue[:, ADMITTED]))
+        new_mbit = _mean_of_slots(per_ue[:, ADMITTED])
+        if self._scenario.has_sleep_levels or self._scenario.has_deadlines:
+            debt, of_new_data = self._meter.measure(coming.state_batch(), new_mbit)
+        else:
+            debt, of_new_data = self._meter.measure_roughly(coming.backlog_mbit, new_mbit)
         growth_w = (debt - self._debt) / len(totals) - of_new_data
         self._debt = debt
         return (_mean_of_slots(totals[:, COST]) + growth_w) / self._unit_w

@@ -1,15 +1,17 @@
 """An interface's view of the simulator: what is known at the start of a slot, and two ways to form beams from it."""
 
-from typing import TYPE_CHECKING
+import functools
+import importlib
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cran_gym.envs.observations import Observation, observe
-from cran_gym.state import TRANSMIT, State, as_array
+from cran_gym.envs.observations import Observation, observe, with_optional_parts
+from cran_gym.model.state_batch import StateBatch
+from cran_gym.state import TRANSMIT, State, as_array, optional_shapes
 
 if TYPE_CHECKING:
     from cran_gym.model.simulator import Simulator
-    from cran_gym.scheduling.states import StateBatch
 
 
 class SlotView:
@@ -29,6 +31,7 @@ class SlotView:
         self.num_envs = simulator.size
         I, N, K, M = self.scenario.channel_shape
         self._channel_shape = (self.num_envs, I, N, K, M)
+        self._has_optional_parts = bool(optional_shapes(self.scenario))
         self._per_ue_shape = (self.num_envs, I)
         self._per_rrh_shape = (self.num_envs, K)
         self._beams = np.zeros((self.num_envs, I, K, M), np.complex128)
@@ -72,11 +75,9 @@ class SlotView:
         """As `state()`, but with the simulator's own arrays."""
         return State(self.backlog_mbit, self.channel, self._simulator.active, **self._simulator.optional_state())
 
-    def state_batch(self) -> "StateBatch":
-        """`live_state()` as the compiled scheduler takes it."""
-        from cran_gym.scheduling.states import state_batch
-
-        return state_batch(self.live_state(), self.scenario)
+    def state_batch(self) -> StateBatch:
+        """`live_state()` as kernels take it. It needs sleep levels or deadlines."""
+        return self._simulator.state_batch()
 
     def may_usefully_transmit(self) -> np.ndarray:
         """Bool (B, K): the RRHs that are ready, if some data waits or if staying on can save a wake-up."""
@@ -93,7 +94,10 @@ class SlotView:
         """The standard observations of all B networks, in new arrays."""
         simulator = self._simulator
         active = simulator.active if self.scenario.wakeup_power_w > 0 else None
-        return observe(simulator.queues.backlog, simulator.estimate, active, simulator.optional_state())
+        observation = observe(simulator.queues.backlog, simulator.estimate, active)
+        if self._has_optional_parts:
+            return with_optional_parts(observation, simulator.state_batch(), self.scenario)
+        return observation
 
     def transmitting(self, levels: np.ndarray) -> np.ndarray:
         """Bool (B, K): the RRHs that will transmit if they are told to go to `levels` (B, K)."""
@@ -105,12 +109,9 @@ class SlotView:
         Only the RRHs in bool `transmitting` (B, K) take part. The result is complex (B, I, K, M) in √W, and the next
         call for beams overwrites it.
         """
-        # The solvers are imported on first use, because `CRAN-v0` needs none.
-        from cran_gym.beamforming import structured_beamformers
-
         transmitting = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
         target_mbit = as_array("target_mbit", target_mbit, np.float64, self._per_ue_shape)
-        structured_beamformers(self.scenario, target_mbit, self.channel, transmitting, self._beams)
+        _solvers().structured_beamformers(self.scenario, target_mbit, self.channel, transmitting, self._beams)
         return self._beams
 
     def exact_drift_beams(self, transmitting: np.ndarray) -> np.ndarray:
@@ -119,8 +120,12 @@ class SlotView:
         Only the RRHs in bool `transmitting` (B, K) take part. The result is complex (B, I, K, M) in √W, and the next
         call for beams overwrites it.
         """
-        from cran_gym.beamforming import best_beamformers
-
         transmitting = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
-        best_beamformers(self.scenario, self.backlog_mbit, self.channel, transmitting, out=self._beams)
+        _solvers().best_beamformers(self.scenario, self.backlog_mbit, self.channel, transmitting, out=self._beams)
         return self._beams
+
+
+@functools.cache
+def _solvers() -> Any:
+    """The package of the solvers. It is imported on first use, because `CRAN-v0` needs none."""
+    return importlib.import_module("cran_gym.beamforming")

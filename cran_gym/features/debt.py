@@ -15,9 +15,10 @@ import numpy as np
 from cran_gym.beamforming import Real
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.features.units import usual_price_w
+from cran_gym.model.state_batch import StateBatch
 from cran_gym.scheduling.constants import NetworkConstants, network_constants
-from cran_gym.scheduling.states import StateBatch, slots_to_wake, state_batch
-from cran_gym.state import DEEP, State
+from cran_gym.scheduling.states import slots_to_wake
+from cran_gym.state import DEEP
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -37,31 +38,29 @@ class DebtMeter:
     """Measures the debt of networks of one scenario."""
 
     def __init__(self, scenario: "Scenario") -> None:
-        self._scenario = scenario
         self._constants = network_constants(scenario)
         self._price_w = usual_price_w(scenario)
 
-    def measure(self, states: State, new_mbit: Real) -> tuple[Real, Real]:
+    def measure_roughly(self, backlog_mbit: Real, new_mbit: Real) -> tuple[Real, Real]:
+        """As `measure`, where agents do not know the mean gains. Every UE then counts as well covered."""
+        price_w = (_FLAT_PRICE + 1) * self._price_w
+        return price_w * backlog_mbit.sum(axis=1), price_w * new_mbit.sum(axis=1)
+
+    def measure(self, states: StateBatch, new_mbit: Real) -> tuple[Real, Real]:
         """The debt (B,) of a batch of states, and that of the data `new_mbit` (B, I) if it were under no pressure."""
-        if states.mean_gain is None:
-            # Without sleep levels and deadlines the mean gains are not known, so every UE counts as well covered.
-            price_w = (_FLAT_PRICE + 1) * self._price_w
-            return price_w * states.queues.sum(axis=1), price_w * new_mbit.sum(axis=1)
         debts = np.zeros((2, len(new_mbit)))
-        _measure(self._constants, state_batch(states, self._scenario), states.queues, new_mbit, *debts)
+        _measure(self._constants, states, new_mbit, debts[0], debts[1])
         debt, of_new_data = self._price_w * debts
         return debt, of_new_data
 
 
 @kernel
-def _measure(
-    net: NetworkConstants, states: StateBatch, backlog_mbit: Real, new_mbit: Real, debt: Real, of_new_data: Real
-) -> None:
+def _measure(net: NetworkConstants, states: StateBatch, new_mbit: Real, debt: Real, of_new_data: Real) -> None:
     """Add to `debt` and `of_new_data`, both (B,), what `DebtMeter.measure` returns, in units of the usual price."""
     B, I, K = states.mean_gain.shape
     for b in range(B):
         for i in range(I):
-            if backlog_mbit[b, i] == 0.0 and new_mbit[b, i] == 0.0:
+            if states.backlog_mbit[b, i] == 0.0 and new_mbit[b, i] == 0.0:
                 continue
             best_snr = 0.0
             for k in range(K):
@@ -70,7 +69,7 @@ def _measure(
             of_new_data[b] += new_mbit[b, i] * price
             if not net.is_urgent[i] and net.deadline_slots[i] < math.inf:
                 price += _PRESSURE_PRICE * _pressure(net, states, b, i) ** _PRESSURE_EXPONENT
-            debt[b] += backlog_mbit[b, i] * price
+            debt[b] += states.backlog_mbit[b, i] * price
 
 
 @routine

@@ -19,10 +19,11 @@ from cran_gym.beamforming import Mask, Real, fill
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.features.scaling import FLAG, FeatureGroups, Features, Scale
+from cran_gym.model.state_batch import StateBatch
 from cran_gym.scheduling.constants import TINY, NetworkConstants, network_constants
 from cran_gym.scheduling.cover import estimate_usual_rates, list_covered_ues, order_of_use, strain_of
 from cran_gym.scheduling.rates import UeList, add_ue
-from cran_gym.scheduling.states import SlotState, StateBatch, load_state
+from cran_gym.scheduling.states import SlotState, load_state
 from cran_gym.state import DEEP, TRANSMIT
 
 if TYPE_CHECKING:

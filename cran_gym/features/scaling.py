@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.views import reals, shaped
 from cran_gym.model.elementary import log
 
 # The compact observation cuts a compressed feature off here, which is some 150 of its units.
@@ -70,10 +71,7 @@ class FeatureGroups:
     def flattened(self, rrh_order: np.ndarray) -> np.ndarray:
         """All features, scaled and compressed, as new float32 rows (B, length). The RRHs come in `rrh_order` (B, K)."""
         rows = np.empty((len(rrh_order), self.length), np.float32)
-        tables = (
-            records.view(np.float64).reshape(*records.shape, -1) for records in (self.rrhs, self.ues, self.network)
-        )
-        _flatten(*tables, rrh_order, self._centres, self._units, rows)
+        _flatten(self.rrhs, self.ues, self.network, rrh_order, self._centres, self._units, rows)
         return rows
 
 
@@ -87,17 +85,29 @@ def _flatten(
     units: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    """Do `FeatureGroups.flattened`, from tables (B, members, features). `centres` and `units` cover all three."""
+    """Do `FeatureGroups.flattened`, from the three arrays of records. `centres` and `units` cover all three."""
+    tables = (
+        shaped(reals(rrhs), _shape_of_table(rrhs)),
+        shaped(reals(ues), _shape_of_table(ues)),
+        shaped(reals(network), _shape_of_table(network)),
+    )
     for b in range(len(rows)):
         at = 0
         feature = 0
-        for group, table in enumerate((rrhs, ues, network)):
+        for group, table in enumerate(tables):
             for column in range(table.shape[2]):
                 for place in range(table.shape[1]):
                     member = rrh_order[b, place] if group == 0 else place
                     rows[b, at] = _compressed((table[b, member, column] - centres[feature]) / units[feature])
                     at += 1
                 feature += 1
+
+
+@routine
+def _shape_of_table(records: np.ndarray) -> tuple[int, int, int]:
+    """(B, members, features), for records (B, members)."""
+    B, members = records.shape
+    return B, members, len(reals(records)) // records.size
 
 
 @routine

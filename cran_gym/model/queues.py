@@ -46,7 +46,11 @@ class Queues:
     Attributes:
         backlog: (B, I) in Mbit.
         slots_left: (B, I), the slots in which each UE's oldest data can still leave. `State` calls it `deadline_slots`.
+        needed_rate, quiet_slots: (B, I), as in `State`. They stay 0 without deadlines.
+        packets: The ages of the queued data, or None without deadlines.
     """
+
+    packets: "Packets | None" = None
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         self.buffers = Buffers.allocate(
@@ -56,6 +60,8 @@ class Queues:
         )
         self.backlog = self.buffers.backlog
         self.slots_left = np.tile(scenario.ue_deadline_slots, (size, 1))
+        self.needed_rate = np.zeros_like(self.backlog)
+        self.quiet_slots = np.zeros_like(self.backlog)
 
     def reset(self, streams: Streams) -> None:
         """Empty the queues."""
@@ -68,9 +74,9 @@ class Queues:
     def age(self, outcome: Outcome) -> None:
         """Make the queued data one slot older, after a slot with this outcome. Only deadlines need that."""
 
-    def describe(self) -> dict[str, np.ndarray]:
-        """Return the fields that these queues add to a `State`, by name."""
-        return {}
+    def make_room(self) -> bool:
+        """Let each queue take another packet, after a kernel has aged them. Returns whether any was full."""
+        return False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,51 +89,52 @@ class Packets(Bundle):
     oldest: np.ndarray = array("B", "I", dtype=np.int64)  # the place of the oldest packet in the ring
     length: np.ndarray = array("B", "I", dtype=np.int64)  # the number of packets
     slot: np.ndarray = array("B", dtype=np.int64)  # the number of the coming slot
-    quiet_slots: np.ndarray = array("B", "I")  # since data last arrived
+    is_full: np.ndarray = array(1, dtype=np.bool_)  # whether some ring has no room for another packet
+    mbit_per_rate: float
+    quiet_slots: np.ndarray = array("B", "I")  # the array of `Queues.quiet_slots`
     # What the packets mean for the coming slot:
     due: np.ndarray = array("B", "I")  # the array of `Buffers.due`
     slots_left: np.ndarray = array("B", "I")  # the array of `Queues.slots_left`
-    needed_mbit: np.ndarray = array("B", "I")  # the least steady service in each slot that meets every deadline
+    needed_rate: np.ndarray = array("B", "I")  # the array of `Queues.needed_rate`
 
 
 class DeadlineQueues(Queues):
     """Queues that know how old their data is. Their memory and time grow with the packets, not with the deadline."""
+
+    packets: Packets
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         super().__init__(scenario, size)
         self.packets = Packets.allocate(
             {"B": size, "I": scenario.n_ue, "capacity": _FIRST_CAPACITY},
             deadlines=scenario.ue_deadline_slots.copy(),
+            mbit_per_rate=scenario.mbit_per_rate,
+            quiet_slots=self.quiet_slots,
             due=self.buffers.due,
             slots_left=self.slots_left,
+            needed_rate=self.needed_rate,
         )
 
     def reset(self, streams: Streams) -> None:
         super().reset(streams)
         self.packets.slot[:] = 0
-        self.packets.quiet_slots[:] = 0
-        self.slots_left[:] = self.packets.deadlines
         self.packets.length[:] = 0
-        self.packets.needed_mbit[:] = 0
+        self.quiet_slots[:] = 0
+        self.slots_left[:] = self.packets.deadlines
+        self.needed_rate[:] = 0
 
     def age(self, outcome: Outcome) -> None:
-        is_full = _age(self.packets, outcome.per_ue)
-        if is_full:
-            self.grow()
+        _age(self.packets, outcome.per_ue)
+        self.make_room()
 
-    def is_full(self) -> bool:
-        """Whether some ring has no room for another packet."""
-        return bool(self.packets.length.max() == self.packets.mbit.shape[2])
-
-    def grow(self) -> None:
-        """Double the rings' capacity. A ring that is laid out twice in a row holds the same packets."""
+    def make_room(self) -> bool:
         packets = self.packets
+        if not packets.is_full[0]:
+            return False
+        packets.is_full[0] = False
+        # This doubles the capacity. A ring that is laid out twice in a row holds the same packets.
         self.packets = replace(packets, mbit=np.tile(packets.mbit, 2), last_slot=np.tile(packets.last_slot, 2))
-
-    def describe(self) -> dict[str, np.ndarray]:
-        needed_rate = self.packets.needed_mbit / self.buffers.mbit_per_rate
-        quiet_slots = self.packets.quiet_slots
-        return {"deadline_slots": self.slots_left, "needed_rate": needed_rate, "quiet_slots": quiet_slots}
+        return True
 
 
 class UeSlot(NamedTuple):
@@ -204,19 +211,17 @@ def serve(buffers: Buffers, b: int, arrivals: np.ndarray, per_ue: np.ndarray) ->
 
 
 @kernel
-def _age(packets: Packets, per_ue: np.ndarray) -> bool:
-    """Do `age_packets` for every env. Returns whether any ring is now full."""
-    is_full = False
+def _age(packets: Packets, per_ue: np.ndarray) -> None:
+    """Do `age_packets` for every env."""
     for b in range(len(packets.slot)):
-        is_full |= age_packets(packets, b, per_ue)
-    return is_full
+        age_packets(packets, b, per_ue)
 
 
 @routine
 def age_packets(packets: Packets, b: int, per_ue: np.ndarray) -> bool:
     """Bring env b's packets to the end of the slot whose outcome is `per_ue`, and work out what is due in the next.
 
-    Returns whether one of its rings is now full. If so, call `DeadlineQueues.grow` before the env plays on.
+    Returns whether one of its rings is now full. If so, call `Queues.make_room` before the env plays on.
     """
     _, I, capacity = packets.mbit.shape
     slot = packets.slot[b]
@@ -237,6 +242,8 @@ def age_packets(packets: Packets, b: int, per_ue: np.ndarray) -> bool:
             if packets.slots_left[b, i] <= 1:
                 packets.due[b, i] = oldest_mbit
         is_full |= packets.length[b, i] == capacity
+    if is_full:  # Threads share the flag, so none may write False over another's True.
+        packets.is_full[0] = True
     return is_full
 
 
@@ -244,7 +251,7 @@ def age_packets(packets: Packets, b: int, per_ue: np.ndarray) -> bool:
 def _keep_newest(packets: Packets, b: int, i: int, backlog: float, slot: int) -> float:
     """Keep only the newest packets of UE i that make up its `backlog`, since data leaves first in, first out.
 
-    It also sets the UE's `needed_mbit`, and returns the Mbit that are left of the oldest packet kept.
+    It also sets the UE's `needed_rate`, and returns the Mbit that are left of the oldest packet kept.
     """
     wrap = packets.mbit.shape[2] - 1  # The capacity is a power of 2, so `& wrap` takes a place modulo the capacity.
     oldest = (packets.oldest[b, i] + packets.length[b, i]) & wrap
@@ -265,5 +272,5 @@ def _keep_newest(packets: Packets, b: int, i: int, backlog: float, slot: int) ->
         unassigned_mbit -= packets.mbit[b, i, place]
     packets.oldest[b, i] = oldest
     packets.length[b, i] = kept
-    packets.needed_mbit[b, i] = needed_mbit
+    packets.needed_rate[b, i] = needed_mbit / packets.mbit_per_rate
     return oldest_mbit

@@ -7,26 +7,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from cran_gym.compiled.threads import LEAST_ENVS, run_on_ranges
+from cran_gym.model.episode import CompiledParts, advance_all
 from cran_gym.model.estimate import Estimator
-from cran_gym.model.fading import FadingDraw, fading_plugin, start_fading
+from cran_gym.model.fading import fading_plugin, start_fading
 from cran_gym.model.layout import Layout
-from cran_gym.model.outcome import Outcome
-from cran_gym.model.slot import Networks, SlotModel
+from cran_gym.model.outcome import Outcome, blank_outcome
+from cran_gym.model.slot import SlotModel
+from cran_gym.model.state_batch import StateBatch
 from cran_gym.model.streams import Streams
-from cran_gym.model.traffic import TrafficDraw, start_traffic, traffic_plugin
+from cran_gym.model.traffic import start_traffic, traffic_plugin
 from cran_gym.scenario.limits import check_batch_size
 from cran_gym.state import TRANSMIT, State, optional_shapes
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
-
-
-class CompiledParts(NamedTuple):
-    """The parts of an episode with which a kernel can play slot after slot, and never return to Python."""
-
-    networks: Networks
-    fading: FadingDraw
-    traffic: TrafficDraw
 
 
 class Simulator:
@@ -53,6 +48,8 @@ class Simulator:
         self.queues = self._slot_model.queues
         self.rrhs = self._slot_model.power.rrhs
         self._optional = optional_shapes(scenario)
+        self._outcome_sizes = self.size, scenario.n_ue, scenario.n_rrh
+        self._channel_shape = (self.size, *scenario.channel_shape)
         self.running = False
 
     @property
@@ -77,9 +74,26 @@ class Simulator:
             "ramp_slots": self.rrhs.ramp_slots,
             "idle_slots": self.rrhs.idle_slots,
             "mean_gain": self._measured_mean_gain,
-            **self.queues.describe(),
+            "deadline_slots": self.queues.slots_left,
+            "needed_rate": self.queues.needed_rate,
+            "quiet_slots": self.queues.quiet_slots,
         }
         return {name: known[name] for name in self._optional}
+
+    def state_batch(self) -> StateBatch:
+        """Return what agents know, for a kernel, in a scenario with sleep levels or deadlines. Nothing is copied."""
+        assert self._measured_mean_gain is not None
+        return StateBatch(
+            backlog_mbit=self.queues.backlog,
+            channel=self.estimate.reshape(self._channel_shape),
+            mean_gain=self._measured_mean_gain,
+            level=self.rrhs.level,
+            ramp_slots=self.rrhs.ramp_slots,
+            idle_slots=self.rrhs.idle_slots,
+            slots_left=self.queues.slots_left,
+            needed_rate=self.queues.needed_rate,
+            quiet_slots=self.queues.quiet_slots,
+        )
 
     def state(self) -> State:
         """Return a copy of the B true states, without the channel estimate's error or delay."""
@@ -130,7 +144,7 @@ class Simulator:
         traffic = self._traffic.compiled()
         if fading is None or traffic is None:
             return None
-        return CompiledParts(self._slot_model.networks, fading, traffic)
+        return CompiledParts(networks=self._slot_model.networks, fading=fading, traffic=traffic)
 
     def try_out(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
         """Return what `step` would return, but stay in this slot."""
@@ -138,6 +152,17 @@ class Simulator:
 
     def step(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
         """Play this slot, move to the next, and return what happened. `SlotModel.play` explains the arguments."""
+        parts = self.compiled_parts
+        if parts is None:
+            return self._step_part_by_part(commands, beams)
+        outcome = blank_outcome(*self._outcome_sizes)
+        packets = self.queues.packets
+        multi_antenna = self._slot_model.multi_antenna
+        run_on_ranges(advance_all, self.size, LEAST_ENVS, parts, packets, multi_antenna, commands, beams, *outcome)
+        self.queues.make_room()
+        return outcome
+
+    def _step_part_by_part(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
         outcome = self._slot_model.play(self._fading.channel, self._arrivals, commands, beams, keep=True)
         self.running = False  # It stays so if a user's model raises, because the slot is then half drawn.
         self.layout.advance()

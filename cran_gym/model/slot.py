@@ -10,13 +10,15 @@ where θ is admission_mbit. With reward="bound", Σ Q_i (admitted_i − μ_i) st
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cran_gym.compiled.bundle import Bundle
 from cran_gym.compiled.jit import inlined, kernel
-from cran_gym.compiled.threads import LEAST_ENVS, run_in_chunks
+from cran_gym.compiled.shared import shared
+from cran_gym.compiled.threads import LEAST_ENVS, run_on_ranges
+from cran_gym.compiled.views import shaped
 from cran_gym.model.links import Links, make_links, measure_links
 from cran_gym.model.outcome import (
     ADMITTED,
@@ -56,17 +58,25 @@ class Networks(Bundle):
     cost_reward: bool  # reward="cost"
 
 
+class EnvSlot(NamedTuple):
+    """One env's row of each array that `SlotModel.play` takes."""
+
+    channel: np.ndarray
+    arrivals: np.ndarray
+    commands: np.ndarray
+    beams: np.ndarray
+
+
 class SlotModel:
     """The parts of B networks that a decision acts on. Reset `power` and `queues` before the first slot."""
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
-        I, N, K, M = scenario.channel_shape
+        I, N, K, _ = scenario.channel_shape
         self.power = make_power(scenario, size)
         self.queues = make_queues(scenario, size)
         self._n_ue = I
         self._n_rrh = K
-        self._channel_shape = (size, I, N, K * M)
-        self._multi_antenna = True if N > 1 else None  # As `rates.slot_sinrs` takes it.
+        self.multi_antenna = True if N > 1 else None  # As `rates.slot_sinrs` takes it.
         self.has_plugins = scenario.power_model is not None or scenario.queue_model is not None
         # Without any load, queued and lost data cost nothing.
         load_mbit = scenario.ue_arrival_mbit.sum() or np.inf
@@ -91,7 +101,7 @@ class SlotModel:
             channel: The true channel, complex (B, I·N·K·M).
             arrivals: (B, I), in Mbit.
             commands: The level that each RRH is told to go to, int8 (B, K).
-            beams: Complex (B, I, K·M), in √W. They must keep to the power limits, and be zero on every RRH that is
+            beams: Complex (B, I, K, M), in √W. They must keep to the power limits, and be zero on every RRH that is
                 not both ready and told to transmit.
             keep: Whether the queues and the RRHs move on to the next slot. If False, nothing changes.
         """
@@ -99,16 +109,11 @@ class SlotModel:
         outcome = blank_outcome(size, self._n_ue, self._n_rrh)
         totals, per_ue, per_rrh = outcome
         networks = self.networks
-        channel = channel.reshape(self._channel_shape)
         # A user's model may revise the outcome, so the networks move on only after that.
         keep_at_once = keep and not self.has_plugins
-        # Numba takes plain arrays faster than a named tuple of them, and these are new in every slot.
-        multi_antenna = self._multi_antenna
-        arguments = networks, multi_antenna, keep_at_once, channel, arrivals, commands, beams, totals, per_ue, per_rrh
-        if size < 2 * LEAST_ENVS:  # Too few for two threads, and a single env's step would notice the detour.
-            _play(0, size, *arguments)
-        else:
-            run_in_chunks(lambda start, stop: _play(start, stop, *arguments), size, LEAST_ENVS)
+        # Numba takes plain arrays faster than a named tuple of them.
+        slots = channel, arrivals, commands, beams, totals, per_ue, per_rrh
+        run_on_ranges(_play, size, LEAST_ENVS, networks, self.multi_antenna, keep_at_once, *slots)
         if self.has_plugins:
             self.queues.revise(outcome)
             self.power.revise(networks.links.radiated_w, outcome)
@@ -136,25 +141,23 @@ def _play(
     """Do `SlotModel.play` by the built-in rules, for the envs from `start` to `stop`."""
     # This tells the compiler that b is not negative, which spares that test at every index.
     first = start if start > 0 else 0
+    outcome = Outcome(totals, per_ue, per_rrh)
     for b in range(first, stop):
-        measure_links(networks.links, b, start, channel[b], beams[b], multi_antenna, per_ue)
-        settle_slot(networks, b, keep, arrivals[b], commands[b], totals, per_ue, per_rrh)
+        slot = EnvSlot(channel[b], arrivals[b], commands[b], beams[b])
+        play_slot(networks, b, start, multi_antenna, keep, slot, outcome)
 
 
-@inlined
-def settle_slot(
-    networks: Networks,
-    b: int,
-    keep: bool,
-    arrivals: np.ndarray,
-    commands: np.ndarray,
-    totals: np.ndarray,
-    per_ue: np.ndarray,
-    per_rrh: np.ndarray,
+@shared
+def play_slot(
+    networks: Networks, b: int, row: int, multi_antenna: bool | None, keep: bool, slot: EnvSlot, outcome: Outcome
 ) -> None:
-    """Play the rest of env b's slot after `measure_links`, with its `arrivals` (I,) and `commands` (K,)."""
-    serve(networks.buffers, b, arrivals, per_ue)
-    draw_power(networks.rrhs, b, commands, networks.links.radiated_w[b], totals, per_rrh)
+    """Do `SlotModel.play` by the built-in rules for env b. `row` and `multi_antenna` are as in `measure_links`."""
+    totals, per_ue, per_rrh = outcome
+    I, K, M = slot.beams.shape
+    channel = shaped(slot.channel, (I, len(slot.channel) // (I * K * M), K * M))
+    measure_links(networks.links, b, row, channel, shaped(slot.beams, (I, K * M)), multi_antenna, per_ue)
+    serve(networks.buffers, b, slot.arrivals, per_ue)
+    draw_power(networks.rrhs, b, slot.commands, networks.links.radiated_w[b], totals, per_rrh)
     _settle(networks, b, keep, totals, per_ue, per_rrh)
 
 

@@ -30,6 +30,7 @@ class NetworkConstants(Bundle):
     """What stays fixed in a scenario with K RRHs and I UEs. Make it with `network_constants`."""
 
     antennas: float  # of each RRH
+    mbit_per_rate: float  # the unit of data, in Mbit
     rate_cap: float  # the highest rate of a UE, in bit/s/Hz
     late_price: float  # the cost of a unit of data that misses its deadline
     delay_price: float  # the cost of a unit of data that waits for one slot
@@ -73,6 +74,7 @@ def network_constants(scenario: "Scenario") -> NetworkConstants:
     return NetworkConstants.allocate(
         {"K": scenario.n_rrh, "I": scenario.n_ue},
         antennas=float(scenario.rrh_antennas),
+        mbit_per_rate=scenario.mbit_per_rate,
         rate_cap=min(scenario.rate_cap or math.inf, _MOST_RATE),
         late_price=scenario.loss_price_w * per_load,
         delay_price=scenario.delay_price_w * per_load,

@@ -14,10 +14,11 @@ from typing import Any
 from cran_gym.beamforming import Mask, Real, fill
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import routine
+from cran_gym.model.state_batch import StateBatch
 from cran_gym.scheduling.constants import TINY, NetworkConstants
 from cran_gym.scheduling.rates import RateModel, UeList, add_ue, estimate_rates, split_beams
 from cran_gym.scheduling.search import improve_set
-from cran_gym.scheduling.states import SlotState, StateBatch, blend_gains, load_state
+from cran_gym.scheduling.states import SlotState, blend_gains, load_state
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
 # Keeps the worth of overdue data finite, until the price of losing the data caps that worth.

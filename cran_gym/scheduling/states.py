@@ -1,77 +1,18 @@
-"""A batch of states as kernels receive it, and the one state of that batch which is being decided.
+"""The one state of a batch that is being decided.
 
-Queues are in units of one slot at 1 bit/s/Hz. All other fields mean what they do in `cran_gym.State`.
+Its queues are in units of one slot at 1 bit/s/Hz. All other fields mean what they do in `cran_gym.State`.
 """
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from cran_gym.beamforming import Real
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import routine
+from cran_gym.model.state_batch import StateBatch
 from cran_gym.scheduling.constants import NetworkConstants
-from cran_gym.state import MICRO, TRANSMIT, State
-
-if TYPE_CHECKING:
-    from cran_gym.scenario import Scenario
-
-
-class StateBatch(NamedTuple):
-    """B states of a network with K RRHs of M antennas and I UEs of N antennas."""
-
-    queue: Real  # (B, I)
-    channel: np.ndarray  # complex (B, I, N, K, M)
-    mean_gain: Real  # (B, I, K)
-    level: np.ndarray  # int8 (B, K)
-    ramp_slots: Real  # (B, K)
-    idle_slots: Real  # (B, K)
-    slots_left: Real  # (B, I) `State.deadline_slots`
-    needed_rate: Real  # (B, I)
-    quiet_slots: Real  # (B, I)
-
-
-def state_batch(states: State, scenario: "Scenario") -> StateBatch:
-    """Convert a batch of states that have sleep levels, deadlines or both.
-
-    Without sleep levels, an RRH that was off counts as in micro sleep.
-    """
-    assert states.mean_gain is not None
-    if states.deadline_slots is None:
-        slots_left: Real = np.full(states.queues.shape, math.inf)
-        needed_rate: Real = np.zeros(states.queues.shape)
-        quiet_slots: Real = np.zeros(states.queues.shape)
-    else:
-        assert states.needed_rate is not None
-        assert states.quiet_slots is not None
-        slots_left = states.deadline_slots
-        needed_rate = states.needed_rate
-        quiet_slots = states.quiet_slots
-    if states.level is None:
-        shape = len(states.queues), scenario.n_rrh
-        was_on = np.zeros(shape, bool) if states.active is None else states.active
-        level = np.where(was_on, TRANSMIT, MICRO).astype(np.int8)
-        ramp_slots: Real = np.zeros(shape)
-        idle_slots: Real = np.zeros(shape)
-    else:
-        assert states.ramp_slots is not None
-        assert states.idle_slots is not None
-        level = states.level
-        ramp_slots = states.ramp_slots
-        idle_slots = states.idle_slots
-    return StateBatch(
-        queue=states.queues / scenario.mbit_per_rate,
-        channel=states.channel,
-        mean_gain=states.mean_gain,
-        level=level,
-        ramp_slots=ramp_slots,
-        idle_slots=idle_slots,
-        slots_left=slots_left,
-        needed_rate=needed_rate,
-        quiet_slots=quiet_slots,
-    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,7 +36,7 @@ def load_state(net: NetworkConstants, states: StateBatch, b: int, slot: SlotStat
     """Copy state `b` of the batch into `slot`, and work out how soon each RRH could transmit."""
     I, K = slot.mean_gain.shape
     for i in range(I):
-        slot.queue[i] = states.queue[b, i]
+        slot.queue[i] = states.backlog_mbit[b, i] / net.mbit_per_rate
         slot.slots_left[i] = states.slots_left[b, i] if net.deadline_slots[i] < math.inf else 0.0
         slot.needed_rate[i] = states.needed_rate[b, i]
         slot.quiet_slots[i] = states.quiet_slots[b, i]

@@ -7,7 +7,7 @@ the same for a whole period, and also forms the beams and plays the slots, all i
 import math
 import threading
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,17 +17,13 @@ from cran_gym.compiled.jit import kernel, routine
 from cran_gym.compiled.shared import shared
 from cran_gym.compiled.threads import run_in_chunks
 from cran_gym.compiled.views import shaped
-from cran_gym.model.fading import FadingDraw, draw_fading
-from cran_gym.model.links import measure_links
+from cran_gym.model.episode import CompiledParts, advance
 from cran_gym.model.outcome import Outcome
-from cran_gym.model.queues import DeadlineQueues, Packets, age_packets
-from cran_gym.model.simulator import CompiledParts
-from cran_gym.model.slot import Networks, settle_slot
-from cran_gym.model.traffic import TrafficDraw, draw_traffic
+from cran_gym.model.queues import Packets, Queues
+from cran_gym.model.state_batch import StateBatch
 from cran_gym.scheduling.constants import NetworkConstants, network_constants
 from cran_gym.scheduling.scheduler import Scheduler, awake_level, read_slot, schedule
 from cran_gym.scheduling.settings import SCHEDULER_OPTIONS, UNDER_CONTROL, as_record, defaults_for, nearest_preset
-from cran_gym.scheduling.states import StateBatch
 from cran_gym.scheduling.urgency import RATE_MARGIN, set_targets
 from cran_gym.state import DEEP
 
@@ -67,11 +63,11 @@ class ControlledSlots:
     def decide(self, states: StateBatch, awake: Mask) -> tuple[np.ndarray, Real]:
         """The levels (B, K), and the Mbit that each UE's beam aims to send (B, I), if the RRHs `awake` (B, K) are."""
         levels = np.empty(awake.shape, np.int8)
-        targets = np.empty(states.queue.shape)
+        targets = np.empty(states.backlog_mbit.shape)
         _decide_all(self._workspace(), states, awake, levels, targets)
         return levels, targets * self._scenario.mbit_per_rate
 
-    def play(self, parts: CompiledParts, queues: Any, states: StateBatch, awake: Mask, period: Outcome) -> None:
+    def play(self, parts: CompiledParts, queues: Queues, states: StateBatch, awake: Mask, period: Outcome) -> None:
         """Play a period in which the RRHs `awake` (B, K) are, and write each slot's outcome into `period`.
 
         `states` must hold the simulator's own arrays, so that it follows the slots. UEs must have one antenna.
@@ -80,14 +76,11 @@ class ControlledSlots:
         slots_played = np.zeros(size, np.int64)
 
         def play_some(start: int, stop: int) -> None:
-            packets = queues.packets if isinstance(queues, DeadlineQueues) else None
-            _play(start, stop, self._workspace(), *parts, packets, states, awake, slots_played, *period)
+            _play(start, stop, self._workspace(), parts, queues.packets, states, awake, slots_played, *period)
 
-        while True:
+        run_in_chunks(play_some, size, _LEAST_ENVS)
+        while queues.make_room():
             run_in_chunks(play_some, size, _LEAST_ENVS)
-            if not (isinstance(queues, DeadlineQueues) and queues.is_full()):
-                return
-            queues.grow()
 
     def _workspace(self) -> _Workspace:
         """The calling thread's."""
@@ -118,7 +111,7 @@ def _decide(work: _Workspace, states: StateBatch, b: int, awake: Mask, levels: n
     for k in range(len(awake)):
         levels[k] = awake_level(net, scheduler, tuning, k) if awake[k] else DEEP
         antennas_on += scheduler.transmits[k] * net.antennas
-    set_targets(states.queue[b], states.slots_left[b], int(antennas_on), RATE_MARGIN, targets)
+    set_targets(scheduler.slot.queue, states.slots_left[b], int(antennas_on), RATE_MARGIN, targets)
 
 
 @routine
@@ -141,9 +134,7 @@ def _play(
     start: int,
     stop: int,
     work: _Workspace,
-    networks: Networks,
-    fading: FadingDraw,
-    traffic: TrafficDraw,
+    parts: CompiledParts,
     packets: Packets | None,
     states: StateBatch,
     awake: Mask,
@@ -158,29 +149,11 @@ def _play(
         is_full = False
         while slots_played[b] < len(totals) and not is_full:
             slot = slots_played[b]
-            _convert_queues(networks, packets, b, states)
             _decide(work, states, b, awake[b], work.levels, work.targets)
-            _form_beams(work, shaped(fading.channel[b], (I, K, M)))
-
-            channel = shaped(fading.channel[b], (I, 1, K * M))
-            measure_links(networks.links, b, start, channel, shaped(work.beams, (I, K * M)), None, per_ue[slot])
-            settle_slot(networks, b, True, traffic.arrivals[b], work.levels, totals[slot], per_ue[slot], per_rrh[slot])
-            if packets is not None:
-                is_full = age_packets(packets, b, per_ue[slot])
-
-            draw_fading(fading, b)
-            draw_traffic(traffic, b)
+            _form_beams(work, shaped(states.channel[b], (I, K, M)))
+            outcome = Outcome(totals[slot], per_ue[slot], per_rrh[slot])
+            is_full = advance(parts, packets, b, start, None, work.levels, work.beams, outcome)
             slots_played[b] += 1
-
-
-@routine
-def _convert_queues(networks: Networks, packets: Packets | None, b: int, states: StateBatch) -> None:
-    """Bring those arrays of `states` up to date for env b that have other units than the simulator's."""
-    buffers = networks.buffers
-    for i in range(states.queue.shape[1]):
-        states.queue[b, i] = buffers.backlog[b, i] / buffers.mbit_per_rate
-        if packets is not None:
-            states.needed_rate[b, i] = packets.needed_mbit[b, i] / buffers.mbit_per_rate
 
 
 @routine

@@ -11,11 +11,14 @@ RATE_MARGIN = 0.1
 
 @kernel
 def set_all_targets(
-    backlog: np.ndarray, slots_left: np.ndarray, antennas_on: np.ndarray, margin: float, targets: np.ndarray
+    backlog: np.ndarray, slots_left: np.ndarray, on: np.ndarray, antennas: int, margin: float, targets: np.ndarray
 ) -> None:
-    """Do `set_targets` for B networks. `antennas_on` is (B,), and the other arrays are (B, I)."""
+    """Do `set_targets` for B networks, whose RRHs `on` (B, K) have so many `antennas` each. The rest is (B, I)."""
     for b in range(len(targets)):
-        set_targets(backlog[b], slots_left[b], antennas_on[b], margin, targets[b])
+        antennas_on = 0
+        for is_on in on[b]:
+            antennas_on += antennas * is_on
+        set_targets(backlog[b], slots_left[b], antennas_on, margin, targets[b])
 
 
 @routine

@@ -50,7 +50,7 @@ def test_the_compiled_period_is_the_same_as_its_slots_one_by_one(fields):
     assert served_mbit > 1
 
 
-@pytest.mark.parametrize("fields", [{"ue_antennas": 2}, {"csi_error": 0.01}, {"speed_kmh": 3}])
+@pytest.mark.parametrize("fields", [{"ue_antennas": 2}, {"csi_error": 0.01}, {"speed_mps": 1}])
 def test_scenarios_without_a_compiled_period_serve_their_data_too(fields):
     env = started(CONTROL, scenario="xr", **fields)
     infos = [env.step([1, 1, 1, 1, 0, 0, 0, 0, 0])[4] for _ in range(15)]

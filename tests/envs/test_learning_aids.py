@@ -102,9 +102,16 @@ def test_compact_observations_and_shaped_rewards_are_finite(fields):
         assert np.isfinite(reward)
 
 
-@pytest.mark.parametrize(("task", "heading"), [("paper", "Without sleep levels"), ("mixed", "With sleep levels")])
-def test_each_feature_varies_is_near_one_and_is_in_the_manual(task, heading):
-    envs = gym.make_vec("CRAN-Sleep-v0", 32, scenario=task, observation="compact")
+@pytest.mark.parametrize(
+    ("fields", "heading"),
+    [
+        # The deadline gives the data an age, and keeps the queues of random actions from growing without end.
+        ({"scenario": "paper", "deadline_slots": 3}, "Without sleep levels"),
+        ({"scenario": "mixed"}, "With sleep levels"),
+    ],
+)
+def test_each_feature_varies_is_near_one_and_is_in_the_manual(fields, heading):
+    envs = gym.make_vec("CRAN-Sleep-v0", 32, observation="compact", **fields)
     envs.reset(seed=0)
     rng = np.random.default_rng(0)
     actions = rng.choice([0, 3], (5, 32, 9)).repeat(30, axis=0)
@@ -149,7 +156,7 @@ def test_two_policies_that_end_with_empty_queues_differ_in_burden_as_they_do_in_
     def totals(first_sending_slot):
         """The sums of the burdens and of the costs. With this seed, the queues are empty after the last slot."""
         env = started("CRAN-Sleep-v0", seed=1, shaping=True)
-        steps = [env.step([1] * 9 if slot < first_sending_slot else [0] * 9) for slot in range(300)]
+        steps = [env.step([1] * 9 if slot < first_sending_slot else [0] * 9) for slot in range(320)]
         assert not steps[-1][4]["backlog_mbit"].any()
         return np.sum([(burden_of(reward), info["cost_w"]) for _, reward, _, _, info in steps], axis=0)
 

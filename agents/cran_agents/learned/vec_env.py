@@ -88,7 +88,9 @@ class CranVecEnv(ScenarioFields, VecEnv):
     def _play(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:
         """The observations, rewards and truncations of a step, and one `info` for each env."""
         observations, rewards, _, truncated, batch_info = self.batch.step(self._actions)
-        infos = [info | {"TimeLimit.truncated": False} for info in self._split(batch_info)]
+        infos = self._split(batch_info)
+        for info in infos:
+            info["TimeLimit.truncated"] = False
         return observations, rewards, truncated, infos
 
     def _split(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:

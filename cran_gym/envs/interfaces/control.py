@@ -39,8 +39,9 @@ class ControlInterface(SwitchInterface):
 
     def reset(self, slot: SlotView) -> None:
         self.rrh_order = self.order_rrhs(slot)
-        self._places = self.rrh_order.argsort(axis=1)
         self._envs = np.arange(slot.num_envs)[:, None]
+        # For each RRH by its index, where its switch lies among the flattened switches of all envs.
+        self._switch_of_rrh = self._envs * self.scenario.n_rrh + self.rrh_order.argsort(axis=1)
 
     def order_rrhs(self, slot: SlotView) -> np.ndarray:
         """The RRHs (B, K) in order of use, which then holds for the whole episode."""
@@ -70,7 +71,7 @@ class ControlInterface(SwitchInterface):
 
     def _awake(self, actions: np.ndarray) -> np.ndarray:
         """Bool (B, K), by the RRHs' own indices."""
-        return self.switches(actions)[self._envs, self._places]
+        return self.switches(actions).take(self._switch_of_rrh)
 
 
 def require_sleep_levels(scenario: Scenario) -> None:

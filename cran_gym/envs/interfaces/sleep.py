@@ -32,9 +32,9 @@ class SleepInterface(Interface):
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
         transmitting = slot.transmitting(actions)
-        antennas_on = self.scenario.rrh_antennas * transmitting.sum(axis=1)
         target_mbit = np.empty_like(slot.backlog_mbit)
-        set_all_targets(slot.backlog_mbit, slot.deadline_slots, antennas_on, self._margin_mbit, target_mbit)
+        antennas = self.scenario.rrh_antennas
+        set_all_targets(slot.backlog_mbit, slot.deadline_slots, transmitting, antennas, self._margin_mbit, target_mbit)
         return actions, slot.zero_forcing_beams(transmitting, target_mbit)
 
     def action_masks(self, slot: SlotView) -> np.ndarray:

@@ -1,12 +1,19 @@
 """The interface of `CRAN-Structured-v0`, where the agent sets targets and the env forms beams by zero-forcing."""
 
+import math
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
-from cran_gym.envs.actions import levels_of
+from cran_gym.compiled.jit import kernel
+from cran_gym.envs.action_checks import NOT_FINITE
+from cran_gym.envs.actions import level_of
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.slot_view import SlotView
+from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario
+from cran_gym.state import TRANSMIT, as_array
 
 
 class StructuredInterface(Interface):
@@ -20,15 +27,23 @@ class StructuredInterface(Interface):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.action_space = spaces.Box(-1.0, 1.0, (scenario.n_rrh + scenario.n_ue,), np.float32)
+        self._action_size = scenario.n_rrh + scenario.n_ue
+        self.action_space = spaces.Box(-1.0, 1.0, (self._action_size,), np.float32)
+
+    def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
+        """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
+        checked = as_array("The action", actions, np.float64, (*batch_shape, self._action_size))
+        return checked if batch_shape else checked[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
-        K = self.scenario.n_rrh
-        levels = levels_of(actions[:, :K])
-        # On one env, np.clip takes several times as long as these two calls.
-        shares = np.minimum(np.maximum(1 + actions[:, K:], 0), 1)
-        beams = slot.zero_forcing_beams(slot.transmitting(levels), slot.backlog_mbit * shares)
-        return levels, beams
+        ready = slot.ready
+        backlog_mbit = slot.backlog_mbit
+        levels = np.empty(ready.shape, np.int8)
+        transmitting = np.empty_like(ready)
+        target_mbit = np.empty_like(backlog_mbit)
+        if not _read_actions(np.ascontiguousarray(actions), ready, backlog_mbit, levels, transmitting, target_mbit):
+            raise InputError(NOT_FINITE)
+        return levels, slot.zero_forcing_beams(transmitting, target_mbit)
 
     def rrh_action_space(self) -> spaces.Space:
         """An RRH gives its switch, and then an entry for each UE."""
@@ -39,3 +54,26 @@ class StructuredInterface(Interface):
         switches = rrh_actions[:, 0]
         ue_entries = rrh_actions[:, 1:].mean(axis=0)
         return np.concatenate([switches, ue_entries])
+
+
+@kernel
+def _read_actions(
+    actions: np.ndarray,
+    ready: np.ndarray,
+    backlog_mbit: np.ndarray,
+    levels: np.ndarray,
+    transmitting: np.ndarray,
+    target_mbit: np.ndarray,
+) -> bool:
+    """Fill in `levels` and `transmitting`, both (B, K), and `target_mbit` (B, I). Returns whether all was finite."""
+    B, K = levels.shape
+    for b in range(B):
+        for entry in actions[b]:
+            if not abs(entry) < math.inf:
+                return False
+        for k in range(K):
+            levels[b, k] = level_of(actions[b, k])
+            transmitting[b, k] = levels[b, k] == TRANSMIT and ready[b, k]
+        for i in range(target_mbit.shape[1]):
+            target_mbit[b, i] = backlog_mbit[b, i] * min(max(1.0 + actions[b, K + i], 0.0), 1.0)
+    return True

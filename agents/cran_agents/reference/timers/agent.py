@@ -11,9 +11,9 @@ from cran_agents.reference.timers.rule import choose_levels
 from cran_agents.reference.timers.settings import OPTIONS, checked_options
 from cran_gym import Scenario, State, decode_observation
 from cran_gym.errors import InputError
+from cran_gym.model.state_batch import state_batch
 from cran_gym.scheduling.constants import network_constants
 from cran_gym.scheduling.settings import as_record, nearest_preset
-from cran_gym.scheduling.states import state_batch
 
 
 class _KnownStandby(NamedTuple):

@@ -5,9 +5,9 @@ import numpy as np
 from cran_agents.reference.timers.deep_sleep import Planner, plan_slot, sleeps_deeply
 from cran_gym.beamforming import Mask
 from cran_gym.compiled.jit import kernel
+from cran_gym.model.state_batch import StateBatch
 from cran_gym.scheduling.constants import NetworkConstants
 from cran_gym.scheduling.scheduler import awake_level, read_slot, schedule
-from cran_gym.scheduling.states import StateBatch
 from cran_gym.state import DEEP
 
 

@@ -20,8 +20,9 @@ from cran_gym import Scenario, State
 from cran_gym.beamforming import Mask, structured_workspace
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.compiled.views import shaped
+from cran_gym.model.state_batch import StateBatch, state_batch
 from cran_gym.scheduling.constants import TINY, NetworkConstants, network_constants
-from cran_gym.scheduling.states import StateBatch, blend_gains, load_state, state_batch
+from cran_gym.scheduling.states import blend_gains, load_state
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, strongest_stream
 
 # The weight of a link's present gain against its mean. Fading outlasts a ramp, but not a whole flush.

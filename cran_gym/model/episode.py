@@ -1,0 +1,65 @@
+"""Playing a slot and drawing the next one without a return to Python, in scenarios whose parts are all compiled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cran_gym.compiled.bundle import Bundle
+from cran_gym.compiled.jit import inlined, kernel
+from cran_gym.model.fading import FadingDraw, draw_fading
+from cran_gym.model.outcome import Outcome
+from cran_gym.model.queues import Packets, age_packets
+from cran_gym.model.slot import EnvSlot, Networks, play_slot
+from cran_gym.model.traffic import TrafficDraw, draw_traffic
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompiledParts(Bundle):
+    """The parts of an episode with which a kernel can play slot after slot."""
+
+    networks: Networks
+    fading: FadingDraw
+    traffic: TrafficDraw
+
+
+@kernel
+def advance_all(
+    start: int,
+    stop: int,
+    parts: CompiledParts,
+    packets: Packets | None,
+    multi_antenna: bool | None,
+    commands: np.ndarray,
+    beams: np.ndarray,
+    totals: np.ndarray,
+    per_ue: np.ndarray,
+    per_rrh: np.ndarray,
+) -> None:
+    """Do `advance` for the envs from `start` to `stop`."""
+    outcome = Outcome(totals, per_ue, per_rrh)
+    for b in range(start, stop):
+        advance(parts, packets, b, start, multi_antenna, commands[b], beams[b], outcome)
+
+
+@inlined
+def advance(
+    parts: CompiledParts,
+    packets: Packets | None,
+    b: int,
+    row: int,
+    multi_antenna: bool | None,
+    commands: np.ndarray,
+    beams: np.ndarray,
+    outcome: Outcome,
+) -> bool:
+    """Do `Simulator.step` for env b, with its `commands` (K,) and `beams` (I, K, M).
+
+    `row` and `multi_antenna` are as in `measure_links`. Returns whether the env needs `Queues.make_room` to play on.
+    """
+    slot = EnvSlot(parts.fading.channel[b], parts.traffic.arrivals[b], commands, beams)
+    play_slot(parts.networks, b, row, multi_antenna, True, slot, outcome)
+    draw_fading(parts.fading, b)
+    draw_traffic(parts.traffic, b)
+    if packets is None:
+        return False
+    return age_packets(packets, b, outcome.per_ue)
