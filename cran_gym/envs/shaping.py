@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # The presets' V makes the drift weigh more than the score's price of delay does. This share was tuned by the score.
 _HOLDING_WEIGHT = 0.6
 # A burden of 1 is the cost of this many RRHs at full power. Only a loss of data goes far beyond that.
-_UNIT_RRHS = 3.0
+_UNIT_RRHS = 6.0
 
 
 def cost_scale(scenario: "Scenario") -> float:

@@ -1,10 +1,11 @@
 """The *debt* of a network: a rough guess of what the data in its queues will still cost, in watts times slots.
 
-    debt = Σ_i Q_i · c · (½ + cap / r_i + 4 · pressure_i⁸)
+    debt = Σ_i Q_i · c · (0.3 + 0.7 · cap / r_i + 5 · pressure_i¹⁸)
 
 c is `usual_price_w`. r_i is the rate that UE i would get from one antenna of its best RRH, and cap is the highest rate,
 so the data of a badly covered UE is dearer. The *pressure* is the share of its deadline that a patient UE would have
-used up if an RRH sent its data as soon as it could. Its high power keeps that term near 0 until time runs short.
+used up if an RRH sent its data as soon as it could, at 0.8 times the rate of its link. Its high power keeps that term
+near 0 until time runs short.
 """
 
 import math
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
 # The constants of the equation, tuned for Stable-Baselines3's PPO on `ftp`.
-_FLAT_PRICE = 0.5
-_PRESSURE_PRICE = 4.0
-_PRESSURE_EXPONENT = 8
+_FLAT_PRICE = 0.3
+_AIRTIME_PRICE = 0.7
+_PRESSURE_PRICE = 5.0
+_PRESSURE_EXPONENT = 18
+_SAFE_SHARE_OF_RATE = 0.8
 # Beyond this the data is as good as lost, and the cost itself will say so.
 _MOST_PRESSURE = 1.1
 # In bit/s/Hz. The first keeps the price of a UE that no RRH reaches finite, and the second stands in for no cap.
@@ -43,7 +46,7 @@ class DebtMeter:
 
     def measure_roughly(self, backlog_mbit: Real, new_mbit: Real) -> tuple[Real, Real]:
         """As `measure`, where agents do not know the mean gains. Every UE then counts as well covered."""
-        price_w = (_FLAT_PRICE + 1) * self._price_w
+        price_w = (_FLAT_PRICE + _AIRTIME_PRICE) * self._price_w
         return price_w * backlog_mbit.sum(axis=1), price_w * new_mbit.sum(axis=1)
 
     def measure(self, states: StateBatch, new_mbit: Real) -> tuple[Real, Real]:
@@ -65,7 +68,7 @@ def _measure(net: NetworkConstants, states: StateBatch, new_mbit: Real, debt: Re
             best_snr = 0.0
             for k in range(K):
                 best_snr = max(best_snr, states.mean_gain[b, i, k] * net.limit_w[k])
-            price = _FLAT_PRICE + min(net.rate_cap, _MOST_RATE) / _rate_at(net, best_snr)
+            price = _FLAT_PRICE + _AIRTIME_PRICE * min(net.rate_cap, _MOST_RATE) / _rate_at(net, best_snr)
             of_new_data[b] += new_mbit[b, i] * price
             if not net.is_urgent[i] and net.deadline_slots[i] < math.inf:
                 price += _PRESSURE_PRICE * _pressure(net, states, b, i) ** _PRESSURE_EXPONENT
@@ -78,7 +81,7 @@ def _pressure(net: NetworkConstants, states: StateBatch, b: int, i: int) -> floa
     due = states.needed_rate[b, i] * states.slots_left[b, i]
     least_slots = math.inf
     for k in range(len(net.limit_w)):
-        slots = due / _rate_at(net, states.mean_gain[b, i, k] * net.limit_w[k])
+        slots = due / (_SAFE_SHARE_OF_RATE * _rate_at(net, states.mean_gain[b, i, k] * net.limit_w[k]))
         if states.level[b, k] == DEEP:
             slots += slots_to_wake(net, DEEP, states.ramp_slots[b, k])
         least_slots = min(least_slots, slots)

@@ -11,7 +11,7 @@ defines the *strain*. A feature that does not apply, such as a patient UE's on `
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -29,11 +29,14 @@ from cran_gym.state import DEEP, TRANSMIT
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
 
-# Pressure is 1 less the slack, so it is 0 without data, and passes 1 where data would be late.
-_PRESSURE = Scale(0.4)
+# Pressure is 1 less the slack, so it is 0 without data, and passes 1 where data would be late. The scale
+# is finest where it is time to wake an RRH.
+_PRESSURE = Scale(0.15, centre=0.7)
+# A flush that sends to two UEs at the rate cap from one RRH at full power has a yield of 2.
+_YIELD = Scale(0.5, centre=1.5)
 _MOST_PRESSURE = 2.0
-# Sets with a strain from 0.3 to 1 are those that compete.
-_STRAIN = Scale(0.25, centre=0.5)
+# Sets with a strain from 0.3 to 0.7 are those that compete.
+_STRAIN = Scale(0.1, centre=0.45)
 _MOST_STRAIN = 3.0
 _MOST_SAVING = 3.0
 
@@ -46,6 +49,8 @@ RRH = Features(
     strain_without=_STRAIN,
     saves=Scale(0.5),
     excess=Scale(0.3, centre=1),
+    yield_with=_YIELD,
+    yield_without=_YIELD,
     pressure_with=_PRESSURE,
     pressure_without=_PRESSURE,
     own_bursts=Scale(0.5),
@@ -58,7 +63,7 @@ NETWORK = Features(
     awake=Scale(2),
     waiting=Scale(2),
     bursts=Scale(2),
-    age=Scale(0.4),
+    age=_PRESSURE,
     need=Scale(0.5),
     strain=_STRAIN,
     pressure=_PRESSURE,
@@ -76,6 +81,14 @@ class _Workspace(Bundle):
     awake: Mask = array("K", dtype=bool)
     trial: Mask = array("K", dtype=bool)  # the set that is being tried
     pressure: Real = array("I")  # of the u-th patient UE, under the set that was tried last
+
+
+class _Flush(NamedTuple):
+    """The estimate of a flush by one set of RRHs."""
+
+    energy: float
+    yield_: float  # the sum of its rates in rate caps, over its power in RRHs at full power
+    pressure: float  # the highest of any UE
 
 
 class SleepFeatures:
@@ -163,17 +176,20 @@ def _add_strains(net: NetworkConstants, work: _Workspace, rrhs: np.ndarray, netw
 def _add_flushes(net: NetworkConstants, work: _Workspace, rrhs: np.ndarray, network: Any) -> None:
     """Fill in the features of a flush of the patient UEs' data by the awake RRHs, and with each RRH switched."""
     fill(work.trial, True)
-    _, network.least_pressure = _try_flush(net, work, work.trial)
-    awake_energy, network.pressure = _try_flush(net, work, work.awake)
+    network.least_pressure = _try_flush(net, work, work.trial).pressure
+    as_now = _try_flush(net, work, work.awake)
+    network.pressure = as_now.pressure
     least_energy = math.inf
     for k in range(len(rrhs)):
         rrh = rrhs[k]
         _try_switching(work, k)
-        energy, pressure = _try_flush(net, work, work.trial)
-        energy_with, energy_without = _with_and_without(work.awake[k], awake_energy, energy)
-        rrh.saves = min(max(math.log(energy_without / energy_with), -_MOST_SAVING), _MOST_SAVING)
-        rrh.pressure_with, rrh.pressure_without = _with_and_without(work.awake[k], network.pressure, pressure)
-        rrh.excess = energy_with + (not work.awake[k]) * net.deep_ramps_energy
+        with_it, without_it = _with_and_without(work.awake[k], as_now, _try_flush(net, work, work.trial))
+        rrh.saves = min(max(math.log(without_it.energy / with_it.energy), -_MOST_SAVING), _MOST_SAVING)
+        rrh.yield_with = with_it.yield_
+        rrh.yield_without = without_it.yield_
+        rrh.pressure_with = with_it.pressure
+        rrh.pressure_without = without_it.pressure
+        rrh.excess = with_it.energy + (not work.awake[k]) * net.deep_ramps_energy
         least_energy = min(least_energy, rrh.excess)
     for k in range(len(rrhs)):
         rrhs[k].excess = min(math.log(rrhs[k].excess / least_energy), 1.0) if work.patient.count[0] else 1.0
@@ -208,25 +224,32 @@ def _add_own_ues(net: NetworkConstants, work: _Workspace, rrhs: np.ndarray) -> N
 
 
 @routine
-def _try_flush(net: NetworkConstants, work: _Workspace, on: Mask) -> tuple[float, float]:
-    """The energy of a flush by the RRHs `on` (K,), and the highest pressure in it. Fills in `work.pressure`."""
+def _try_flush(net: NetworkConstants, work: _Workspace, on: Mask) -> _Flush:
+    """Estimate a flush by the RRHs `on` (K,). It also fills in `work.pressure`."""
     slot = work.slot
     ues = work.patient
     if ues.count[0] == 0:
-        return 1.0, 0.0
+        return _Flush(energy=1.0, yield_=0.0, pressure=0.0)
     power_w = estimate_usual_rates(net, ues, on, 1.0)
     for k in range(len(on)):
         power_w += on[k] * net.static_w[k]
     mean_slots = 0.0
+    sum_rate = 0.0
     highest = 0.0
     for u in range(ues.count[0]):
         i = ues.ue[u]
         mean_slots += ues.data[u] / ues.rate[u] / ues.count[0]
+        sum_rate += min(ues.rate[u], ues.data[u])
         slack_slots = slot.slots_left[i] * (1.0 - slot.needed_rate[i] / ues.rate[u])
         work.pressure[u] = min(1.0 - slack_slots / net.deadline_slots[i], _MOST_PRESSURE)
         highest = max(highest, work.pressure[u])
     # No RRH draws no power, but sends nothing either, so it must not look cheap.
-    return max(power_w, net.mean_full_w, TINY) * max(mean_slots, 1.0), highest
+    power_w = max(power_w, net.mean_full_w, TINY)
+    return _Flush(
+        energy=power_w * max(mean_slots, 1.0),
+        yield_=sum_rate / net.rate_cap * net.mean_full_w / power_w,
+        pressure=highest,
+    )
 
 
 @routine
@@ -237,7 +260,7 @@ def _try_switching(work: _Workspace, k: int) -> None:
 
 
 @routine
-def _with_and_without(is_member: bool, of_set: float, of_changed_set: float) -> tuple[float, float]:
+def _with_and_without(is_member: bool, of_set: Any, of_changed_set: Any) -> tuple[Any, Any]:
     """Order two values as (with the RRH, without it). The changed set is the first with that RRH switched."""
     if is_member:
         return of_set, of_changed_set

@@ -1,20 +1,27 @@
 """The RRHs in order of use: a greedy cover of the UEs, from the mean gains alone.
 
 A set's *strain* says how hard it finds the UEs' usual traffic. Each UE's demand is divided by the rate that the set
-would give it, and the strain is the root mean square of those ratios. So it is near 1 if the set can just cope, and a
-UE that is badly covered counts most. The next RRH in the order is always the one that lowers the strain most.
+would give it in a fade, and the strain is the root mean square of those ratios. So a UE that is badly covered counts
+most.
+
+The best two RRHs seldom include the best single one. So a local search first finds the *core*, the few RRHs that keep
+the strain low together, and those come first. Within the core and after it, the next RRH in the order is always the
+one that lowers the strain most.
 
 If some UEs are urgent, only they count, since the RRHs that come first must stay awake for them.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from cran_gym.beamforming import Mask, Real, fill
+from cran_gym.beamforming import Mask, Real, fill, total
+from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.scheduling.constants import NetworkConstants
 from cran_gym.scheduling.rates import RateModel, UeList, add_ue, estimate_rates, split_beams
+from cran_gym.scheduling.search import improve_set
 
 # A crowded RRH still gives each UE this many antennas' gain.
 _LEAST_ANTENNAS = 0.5
@@ -22,6 +29,22 @@ _LEAST_ANTENNAS = 0.5
 _LEAST_RATE = 0.02
 # While a UE is served, each other UE is too with this chance.
 _PRESENCE = 0.4
+# The gains are taken to be in a fade of 6 dB, and the rates may pass the cap by this many bit/s/Hz. Otherwise most sets
+# would give every UE the cap, and could not be told apart.
+_FADE = 0.25
+_RATE_BEYOND_CAP = 3.0
+# An RRH belongs in the core if it lowers the strain by this much.
+_STRAIN_FOR_AN_RRH = 0.2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Workspace(Bundle):
+    """For K RRHs and I UEs."""
+
+    ues: UeList
+    all_rrhs: Mask = array("K", dtype=bool)  # all true
+    core: Mask = array("K", dtype=bool)
+    placed: Mask = array("K", dtype=bool)  # the RRHs that have their place in the order
 
 
 def order_of_use(net: NetworkConstants, mean_gain: Real) -> tuple[np.ndarray, Real]:
@@ -34,31 +57,48 @@ def order_of_use(net: NetworkConstants, mean_gain: Real) -> tuple[np.ndarray, Re
     B, I, K = mean_gain.shape
     order = np.empty((B, K), np.int64)
     strains = np.empty((B, K))
-    _order(net, UeList.allocate({"I": I, "K": K}), mean_gain, np.empty(K, bool), order, strains)
+    work = _Workspace.allocate({"I": I, "K": K}, all_rrhs=np.ones(K, bool))
+    _order(net, work, mean_gain, order, strains)
     return order, strains
 
 
 @kernel
-def _order(net: NetworkConstants, ues: UeList, mean_gain: Real, chosen: Mask, order: np.ndarray, strains: Real) -> None:
-    """Fill in what `order_of_use` returns. `ues` and `chosen` (K,) are working space."""
+def _order(net: NetworkConstants, work: _Workspace, mean_gain: Real, order: np.ndarray, strains: Real) -> None:
+    """Fill in what `order_of_use` returns."""
     B, K = order.shape
     for b in range(B):
-        list_covered_ues(net, ues, mean_gain[b].T)
-        fill(chosen, False)
+        list_covered_ues(net, work.ues, mean_gain[b].T)
+        fill(work.core, False)
+        improve_set(_cost_of_core, net, work.ues, _STRAIN_FOR_AN_RRH, work.core, work.all_rrhs)
+        core_size = total(work.core)
+        fill(work.placed, False)
         for place in range(K):
-            best_rrh = -1
-            least_strain = math.inf
-            for k in range(K):
-                if not chosen[k]:
-                    chosen[k] = True
-                    strain = strain_of(net, ues, chosen)
-                    chosen[k] = False
-                    if best_rrh < 0 or strain < least_strain:
-                        best_rrh = k
-                        least_strain = strain
-            chosen[best_rrh] = True
-            order[b, place] = best_rrh
-            strains[b, best_rrh] = least_strain
+            k, strain = _place_next(net, work, work.core if place < core_size else work.all_rrhs)
+            order[b, place] = k
+            strains[b, k] = strain
+
+
+@routine
+def _cost_of_core(net: NetworkConstants, ues: UeList, strain_for_an_rrh: float, on: Mask) -> float:
+    """The number of RRHs `on` (K,), plus their strain, counted in RRHs."""
+    return total(on) + strain_of(net, ues, on) / strain_for_an_rrh
+
+
+@routine
+def _place_next(net: NetworkConstants, work: _Workspace, candidates: Mask) -> tuple[int, float]:
+    """Add to `work.placed` the one of the `candidates` (K,) that lowers its strain most. Returns it and that strain."""
+    best_rrh = -1
+    least_strain = math.inf
+    for k in range(len(candidates)):
+        if candidates[k] and not work.placed[k]:
+            work.placed[k] = True
+            strain = strain_of(net, work.ues, work.placed)
+            work.placed[k] = False
+            if best_rrh < 0 or strain < least_strain:
+                best_rrh = k
+                least_strain = strain
+    work.placed[best_rrh] = True
+    return best_rrh, least_strain
 
 
 @routine
@@ -70,7 +110,10 @@ def list_covered_ues(net: NetworkConstants, ues: UeList, gain: Real) -> None:
     ues.count[0] = 0
     for i in range(len(net.demand)):
         if net.is_urgent[i] or not has_urgent:
-            add_ue(ues, i, net.demand[i], 2.0**net.rate_cap, gain)
+            add_ue(ues, i, net.demand[i], 2.0 ** (net.rate_cap + _RATE_BEYOND_CAP), gain)
+    for k in range(len(gain)):
+        for u in range(ues.count[0]):
+            ues.gain[k, u] *= _FADE
 
 
 @routine

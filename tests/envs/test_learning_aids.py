@@ -106,7 +106,7 @@ def test_compact_observations_and_shaped_rewards_are_finite(fields):
     ("fields", "heading"),
     [
         # The deadline gives the data an age, and keeps the queues of random actions from growing without end.
-        ({"scenario": "paper", "deadline_slots": 3}, "Without sleep levels"),
+        ({"scenario": "bursty", "deadline_slots": 3}, "Without sleep levels"),
         ({"scenario": "mixed"}, "With sleep levels"),
     ],
 )
@@ -162,7 +162,7 @@ def test_two_policies_that_end_with_empty_queues_differ_in_burden_as_they_do_in_
 
     burden_saved, cost_saved_w = totals(0) - totals(190)
     assert cost_saved_w > 1000
-    assert burden_saved * 3 * full_power_w(make_scenario("ftp")) == pytest.approx(cost_saved_w)
+    assert burden_saved * 6 * full_power_w(make_scenario("ftp")) == pytest.approx(cost_saved_w)
 
 
 @pytest.mark.parametrize(

@@ -12,13 +12,14 @@ N_ENVS = 64
 
 # A discount of 0 suits the envs whose reward prices the data that a slot leaves waiting.
 _PPO = {"n_steps": 32, "batch_size": 512, "n_epochs": 4, "learning_rate": 0.002}
+_LONGER_PPO = _PPO | {"n_steps": 64, "batch_size": 1024}
 _OFF_POLICY = {"buffer_size": 100_000, "learning_starts": 5_000, "batch_size": 256, "train_freq": 1}
 _DQN = _OFF_POLICY | {"exploration_fraction": 0.5, "exploration_final_eps": 0.05, "target_update_interval": 5_000}
 
 # By the name of the algorithm's class, and then by the env's id.
 SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
     "PPO": {
-        CONTROL: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.9, "gae_lambda": 0.8, "ent_coef": 0.002},
+        CONTROL: _LONGER_PPO | {"total_timesteps": 1_500_000, "gamma": 0.9, "gae_lambda": 0.6, "ent_coef": 0.02},
         ACTIVATION: _PPO | {"total_timesteps": 1_000_000, "gamma": 0.0, "ent_coef": 0.005},
         STRUCTURED: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.0, "learning_rate": 0.001},
         SLEEP: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.98, "gae_lambda": 0.9, "learning_rate": 0.001},
