@@ -25,13 +25,17 @@ SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
         SLEEP: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.98, "gae_lambda": 0.9, "learning_rate": 0.001},
     },
     "DQN": {
-        CONTROL: _DQN | {"total_timesteps": 500_000, "gamma": 0.9, "learning_rate": 0.002},
+        CONTROL: _DQN | {"total_timesteps": 400_000, "gamma": 0.9, "learning_rate": 0.0005, "gradient_steps": 2},
         ACTIVATION: _DQN | {"total_timesteps": 500_000, "gamma": 0.0, "learning_rate": 0.002},
     },
     "SAC": {
-        STRUCTURED: _OFF_POLICY | {"total_timesteps": 250_000, "gamma": 0.0, "learning_rate": 0.001, "ent_coef": 0.005},
+        STRUCTURED: _OFF_POLICY | {"total_timesteps": 150_000, "gamma": 0.0, "learning_rate": 0.001, "ent_coef": 0.005},
     },
     "TD3": {
-        STRUCTURED: _OFF_POLICY | {"total_timesteps": 250_000, "gamma": 0.0, "learning_rate": 0.001},
+        STRUCTURED: _OFF_POLICY | {"total_timesteps": 150_000, "gamma": 0.0, "learning_rate": 0.001},
     },
+}
+# Where a baseline does better on one task with other keywords. By the name of the algorithm's class, and then by task.
+CHANGES_FOR_TASKS: dict[str, dict[str, dict[str, Any]]] = {
+    "PPO": {task: {"gamma": 0.7, "gae_lambda": 0.7} for task in ("wakeup", "imperfect-csi")},
 }
