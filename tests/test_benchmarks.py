@@ -7,6 +7,8 @@ import sys
 import pytest
 
 from benchmarks.__main__ import main
+from benchmarks.docs.leaderboard import merged
+from benchmarks.helpers.pages import markdown_table, paste, pasted_rows
 from benchmarks.helpers.scripts import ROOT, find_scripts, summary_of
 
 SCRIPTS = find_scripts()
@@ -54,3 +56,13 @@ def test_a_released_command_still_reaches_its_script(file, tmp_path):
     command = [sys.executable, ROOT / "benchmarks" / file, "--help"]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True)
     assert printed.startswith(f"usage: python -m benchmarks {RELEASED_FILES[file]}")
+
+
+def test_a_new_row_of_the_leaderboard_replaces_its_agents_old_one_and_takes_its_rank(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("<!-- board -->\n<!-- /board -->\n")
+    old_rows = [["`a`", "90.0 ± 1.0"], ["`b`", "50.0 ± 1.0"], ["`c`", "–"]]
+    paste(page, "board", markdown_table(["Agent", "Overall"], old_rows))
+    new_rows = [["`b`", "100.5 ± 1.0"], ["`d`", "–"], ["`e`", "9.0 ± 0.1"]]
+    rows = merged(pasted_rows(page, "board"), new_rows)
+    assert rows == [new_rows[0], old_rows[0], new_rows[2], old_rows[2], new_rows[1]]

@@ -1,4 +1,5 @@
 import functools
+import json
 import re
 import subprocess
 import sys
@@ -109,3 +110,16 @@ def test_a_run_follows_the_architectures_diagram(takes_batches, tmp_path):
     assert len(stages) == 10
     for function, file in stages:
         assert any(name == function and path.endswith(file) for name, path in later_calls), (function, file)
+
+
+def test_the_readmes_second_example_is_the_rl_tutorials_and_has_the_published_settings(capsys, monkeypatch, tmp_path):
+    script = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
+    assert script in section("tutorial-rl.md", "Train and score")
+    assert len(script.splitlines()) <= 10
+
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(script.replace("800_000", "4096"), names)
+    assert re.search(r"mine .*\d\.\d ± ", capsys.readouterr().out)
+    published = json.loads((ROOT / "examples/sb3_settings.json").read_text())["CRAN-Control-v0"]
+    assert names["settings"] | {"total_timesteps": published["total_timesteps"]} == published

@@ -25,6 +25,12 @@ def paste(page: Path, name: str, text: str) -> None:
     write_atomically(page, content)
 
 
+def pasted_rows(page: Path, name: str) -> list[list[str]]:
+    """The cells of each row of the `markdown_table` that was pasted under `name`, without its header."""
+    table = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->")[2].partition(f"<!-- /{name} -->")[0]
+    return [line.strip("| ").split(" | ") for line in table.strip().splitlines()[2:]]
+
+
 def publish(page: Path, name: str, table: str, quick: bool) -> None:
     """Print a table, and paste it into its page unless it comes from a run with `--quick`."""
     print(table, flush=True)

@@ -22,7 +22,7 @@ from cran_gym.state import DEEP, MICRO, TRANSMIT
 
 STORE = Store(Path(__file__).with_suffix(".json"))
 # Every rung of PPO gets this many steps of its env.
-STEPS = 300_000
+STEPS = 200_000
 
 
 class Cheapest:

@@ -241,7 +241,7 @@ class ControlEnv(CranEnv):
     """`CRAN-Control-v0`: the agent says which RRHs stay out of deep sleep, and a fixed scheduler runs the slots.
 
     The scenario must have sleep levels, and the default preset is `ftp`. A step lasts `period_slots` slots, by
-    default 10. The RRHs are listed in *order of use*: each is the one that helps most after those before it. That
+    default 10. The RRHs are listed in *order of use*, which starts with the few that together cover the UEs well. That
     order is fixed for the episode, and `rrh_order` gives the index of the RRH at each place.
 
     ## Action
@@ -276,7 +276,7 @@ class ControlEnv(CranEnv):
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step([1, 1, 0, 0, 0, 0, 0, 0, 0])
         >>> observation.shape, reward == -info["cost_w"], len(env.unwrapped.last_slots())
-        ((170,), True, 10)
+        ((188,), True, 10)
     """
 
     interface_type = ControlInterface

@@ -5,7 +5,7 @@ and this one, and one that ends in `_without` is of the awake RRHs but this one.
 is that UE's strongest. A UE's *slack* is the share of its deadline that would be left once its data is sent.
 
 `cran_gym.scheduling` defines the units and the terms *urgent*, *patient*, *burst* and *flush*, and its module `cover`
-defines the *strain*. A feature that does not apply, such as a patient UE's on `xr`, is 0.
+defines the *strain*. A feature that does not apply, such as a patient UE's on `xr`, is 0 before it is scaled.
 `docs/learning-aids.md` lists the features.
 """
 

@@ -12,7 +12,7 @@ from cran_agents import evaluate
 ENV_ID = "cran_gym:CRAN-Control-v0"
 SCENARIO = {"scenario": "ftp", "n_rrh": 4, "n_ue": 4}
 KEYWORDS = {"discrete": True, "shaping": True, **SCENARIO}
-INPUTS = 76  # the length of the compact observation: 14 features of each RRH, 3 of each UE and 8 of the network
+INPUTS = 84  # the length of the compact observation: 16 features of each RRH, 3 of each UE and 8 of the network
 ACTIONS = 16  # one for each set of the 4 RRHs
 DISCOUNT = 0.8
 SEED = 10_000_000  # Far from the seeds that evaluate uses.

@@ -11,8 +11,8 @@ from common import ACTIONS, ENV_ID, KEYWORDS, SCENARIO, SEED, Greedy, compare, m
 DATASET = "cran/wake-under-pressure-v0"
 EPISODES = 100
 UPDATES = 500
-# The pressure at which the teacher wakes an RRH, as the compact observation shows it.
-HIGH_PRESSURE = 1.0
+# The teacher wakes an RRH at a pressure of 0.7, which the compact observation shows as 0.
+HIGH_PRESSURE = 0.0
 
 os.environ["MINARI_DATASETS_PATH"] = os.path.abspath("datasets")  # Minari fails on a relative path.
 env = minari.DataCollector(gym.make(ENV_ID, array_info=True, **KEYWORDS), record_infos=True)

@@ -85,7 +85,7 @@ def test_a_model_plays_its_seeds_in_one_batch(monkeypatch):
 
     monkeypatch.setattr(sb3.common.policies.BasePolicy, "predict", noting_predict)
     runs_of({"mine": sb3.PPO("MlpPolicy", gym.make(CONTROL))}, "ftp", seeds=5)
-    assert (5, 170) in shapes
+    assert (5, 188) in shapes
 
 
 @pytest.mark.parametrize("task", ["paper", "xr"])

@@ -228,5 +228,5 @@ def test_maskable_model_gets_the_masks_of_its_wrapper_and_is_refused_without():
     assert evaluate(model, NETWORK, wrappers=[masked], **SMALL).runs["active_rrhs"].tolist() == [1]
     with pytest.raises(InputError, match="takes action masks"):
         evaluate(model, NETWORK, **SMALL)
-    with pytest.warns(ScenarioWarning, match="runs without any"):
+    with pytest.warns(ScenarioWarning, match="gets the env's own"):
         assert evaluate(model, NETWORK, wrappers=[], **SMALL).runs["active_rrhs"].tolist() != [1]

@@ -105,7 +105,7 @@ def test_a_warning_about_data_is_printed_once_and_kept_in_the_report(capsys):
         ("evaluate --agents toy_agents:AllOn --wrappers flaten", "Did you mean 'flatten'"),
         ("evaluate --agents a=toy_agents:AllOn --wrappers b=c=flatten", "'b=c'"),
         ("evaluate --agents a=toy_agents:AllOn --wrappers a=flatten flatten", "every wrapper a LABEL"),
-        ("train --scenario ftp --env raw", "sleep_power_w and deadline_slots"),
+        ("train --scenario paper --env control", "needs a scenario with sleep levels"),
         ("reproduce --full --slots 5", "--full"),
     ],
 )

@@ -91,8 +91,6 @@ main({arguments!r})
         (["--algo", "pppo"], "Did you mean 'ppo'"),
         (["--env", "CRAN-Structured"], "Did you mean 'CRAN-Structured-v0'"),
         (["--warm-start", "exact-drfit"], "Did you mean 'exact-drift'"),
-        (["--scenario", "ftp", "--env", "raw"], "Only --algo ppo with --env sleep"),
-        (["--scenario", "xr", "--algo", "pathwise"], "Only --algo ppo with --env sleep"),
         (["--env", "sleep"], "needs sleep levels and a deadline"),
         (["--scenario", "ftp", "--warm-start"], "--warm-start cannot teach"),
         (["--scenario", "ftp", "--delay-weight", "2"], "delay_price_w"),

@@ -7,9 +7,11 @@ from env_helpers import started
 from numpy.testing import assert_allclose, assert_equal
 
 from benchmarks.quality.control_rules import OpenControlInterface
-from cran_gym import InputError
+from cran_gym import InputError, make_scenario
 from cran_gym.envs.interfaces import ControlInterface
 from cran_gym.envs.single import CranEnv
+from cran_gym.scheduling.constants import network_constants
+from cran_gym.scheduling.cover import order_of_use
 from cran_gym.state import DEEP
 
 CONTROL = "CRAN-Control-v0"
@@ -104,6 +106,25 @@ def test_the_first_rrhs_in_order_of_use_cost_far_less_than_the_last():
         return -np.mean([envs.step(np.tile(action, (16, 1)))[1] for _ in range(20)])
 
     assert cost_w(TWO_AWAKE) < 0.7 * cost_w(TWO_AWAKE[::-1])
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_the_order_of_use_does_not_depend_on_how_the_rrhs_are_numbered(task):
+    """If many sets had the same strain, the ties would be broken by the RRHs' indices."""
+    envs = gym.make_vec(CONTROL, 100, scenario=task)
+    envs.reset(seed=0)
+    constants = network_constants(envs.scenario)
+    order, _ = order_of_use(constants, envs.state.mean_gain)
+    of_reversed, _ = order_of_use(constants, envs.state.mean_gain[:, :, ::-1].copy())
+    assert (order == 8 - of_reversed)[:, :2].all(axis=1).mean() > 0.9
+
+
+def test_two_rrhs_beside_two_groups_of_ues_come_before_the_one_between_them():
+    gain = np.full((1, 12, 9), 1e-3)
+    gain[0, :, 0] = 100  # RRH 0 is the best single one.
+    gain[0, :6, 4] = gain[0, 6:, 7] = 1e4
+    order, _ = order_of_use(network_constants(make_scenario("xr")), gain)
+    assert set(order[0, :2]) == {4, 7}
 
 
 def test_the_scheduler_holds_files_back_and_sleeps_lightly():

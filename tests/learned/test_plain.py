@@ -27,7 +27,6 @@ from cran_gym import InputError, make_scenario
             for algo in SETTINGS
             for env in SETTINGS[algo]
         ),
-        ("ppo", CONTROL, "mlp", "xr"),
         ("ppo", STRUCTURED, "equivariant", "xr"),
         ("dqn", ACTIVATION, "equivariant", "xr"),
         ("sac", STRUCTURED, "compact", "xr"),
@@ -62,6 +61,7 @@ def test_each_algorithm_has_a_default_env_on_a_sleep_task(given, name):
     [
         ("ftp", {"algo": "sac", "env": "control"}, "SAC acts on"),
         ("ftp", {"env": "control", "policy": "equivariant"}, "equivariant acts on"),
+        ("ftp", {"env": "control", "policy": "mlp"}, "mlp acts on"),
         ("ftp", {"env": "control", "policy": "compact", "warm_start": "timers"}, "warm"),
         ("paper", {"policy": "compact", "delay_weight": 2}, "delay.weight"),
     ],

@@ -168,8 +168,12 @@ class Sb3Agent:
         if not takes_masks(self._policy) or _has_layer(env, Masking):
             return ""
         has_masks = env.has_wrapper_attr("action_masks")
+        if needs_no_wrappers and not has_masks:
+            return "takes action masks, and runs without any"
         if needs_no_wrappers:
-            return "" if has_masks else "takes action masks, and runs without any"
+            return (
+                "had a wrapper's action masks in training, and gets the env's own" if self._history.had_masker else ""
+            )
         # A model without an origin is older than the built-in envs' masks, or was trained in a wrapper of actions.
         may_be_envs_own = has_masks and (self._origin is not None or not is_built_in(self.env_id))
         if self._history.had_masker or not may_be_envs_own:
