@@ -75,7 +75,8 @@ def structured_beamformers(
     combined = channel if N == 1 else _behind_receivers(scenario, channel, active)[:, :, None]
     beams = np.empty((B, I, K, M), np.complex128) if out is None else out
     constants = scenario.rrh_beam_limit_w, scenario.rate_cap or math.inf, scenario.mbit_per_rate
-    arguments = *constants, *map(np.ascontiguousarray, (target_mbit, combined, active)), beams
+    slots = np.ascontiguousarray(target_mbit), np.ascontiguousarray(combined), np.ascontiguousarray(active)
+    arguments = (*constants, *slots, beams)
     run_in_chunks(
         lambda start, stop: _map(start, stop, structured_workspace(threading.get_ident(), I, K, M), *arguments),
         B,

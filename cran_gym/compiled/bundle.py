@@ -5,7 +5,6 @@ makes compiling several times slower, and costs more at each call than a small s
 """
 
 import dataclasses
-import functools
 import zlib
 from collections.abc import Mapping
 from typing import Any, Self
@@ -79,7 +78,7 @@ class Bundle:
         return cls(**values)
 
     def __post_init__(self) -> None:
-        values = [getattr(self, name) for name in _field_names(type(self))]
+        values = [getattr(self, field.name) for field in dataclasses.fields(self)]
         table = np.array([word for value in values for word in _words(value)], np.uint64)
         # Working out the type takes ten times as long as all the rest, and envs make new bundles for each episode.
         kind = (type(self), *map(_kind_of, values))
@@ -89,13 +88,8 @@ class Bundle:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy has other addresses, so it must build its own table.
-        values = {name: getattr(self, name) for name in _field_names(type(self))}
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return _rebuild, (type(self), values)
-
-
-@functools.cache
-def _field_names(bundle: type[Bundle]) -> tuple[str, ...]:
-    return tuple(field.name for field in dataclasses.fields(bundle))
 
 
 def _kind_of(value: Any) -> Any:
@@ -109,9 +103,9 @@ def _type_of(bundle: Bundle) -> "_BundleType":
     """The bundle's type in a kernel, which knows each field's type and its place in the table."""
     layout = {}
     offset = 0
-    for name in _field_names(type(bundle)):
-        value = getattr(bundle, name)
-        layout[name] = (numba.typeof(value), offset)
+    for field in dataclasses.fields(bundle):
+        value = getattr(bundle, field.name)
+        layout[field.name] = (numba.typeof(value), offset)
         offset += len(_words(value))
     return _BundleType(type(bundle).__name__, layout)
 

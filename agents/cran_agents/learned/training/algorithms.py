@@ -150,6 +150,7 @@ class SleepPpo(Ppo):
     env_type = sleep_ppo.SleepTrainingEnv
 
     def hyperparameters(self) -> dict[str, Any]:
+        assert isinstance(self.env, TrainingEnv)
         return sleep_ppo.hyperparameters(self.env)
 
 
