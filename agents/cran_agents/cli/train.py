@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="run folder (default: runs/ALGO-ENV-seedS)")
     add("--resume", action="store_true", help="continue the run in --out with its own flags; more --steps extend it")
     add_scenario_arguments(parser)
-    add = parser.add_argument_group("method").add_argument
+    add = parser.add_argument_group("method", "--policy compact has the defaults of the plain baselines.").add_argument
     add("--also", nargs="+", metavar="PRESET", help="train on these too, in every other episode")
     add("--warm-start", nargs="?", const="", metavar="AGENT", help="first imitate this agent (default: the reference)")
     add("--warm-start-slots", type=count, metavar="N", help="slots of that agent to record (default: 40000)")
