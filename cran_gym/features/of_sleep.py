@@ -5,7 +5,7 @@ and this one, and one that ends in `_without` is of the awake RRHs but this one.
 is that UE's strongest. A UE's *slack* is the share of its deadline that would be left once its data is sent.
 
 `cran_gym.scheduling` defines the units and the terms *urgent*, *patient*, *burst* and *flush*, and its module `cover`
-defines the *strain*. A feature that does not apply, such as a patient UE's on `xr`, is 0 before it is scaled.
+defines the *strain*. In a scenario without patient UEs, such as `xr`, their features are shown as 0.
 `docs/learning-aids.md` lists the features.
 """
 
@@ -75,6 +75,7 @@ NETWORK = Features(
 class _Workspace(Bundle):
     """For K RRHs and I UEs. It carries nothing from one network or slot to the next."""
 
+    has_patient_ues: bool
     slot: SlotState
     covered: UeList  # the UEs that count towards the strain
     patient: UeList  # the patient UEs that have data
@@ -96,7 +97,9 @@ class SleepFeatures:
 
     def __init__(self, scenario: "Scenario", size: int) -> None:
         self._constants = network_constants(scenario)
-        self._work = _Workspace.allocate({"I": scenario.n_ue, "K": scenario.n_rrh})
+        self._work = _Workspace.allocate(
+            {"I": scenario.n_ue, "K": scenario.n_rrh}, has_patient_ues=not self._constants.is_urgent.all()
+        )
         self.groups = FeatureGroups(RRH, UE, NETWORK, size, scenario.n_rrh, scenario.n_ue)
 
     def reset(self, mean_gain: np.ndarray) -> None:
@@ -119,10 +122,13 @@ def _describe(
     for b in range(len(network)):
         load_state(net, states, b, work.slot)
         _add_levels(net, work, rrhs[b], network[b, 0])
-        _add_queues(net, work, ues[b], network[b, 0])
+        _add_queues(net, work, ues[b])
         _add_strains(net, work, rrhs[b], network[b, 0])
-        _add_flushes(net, work, rrhs[b], network[b, 0])
-        _add_own_ues(net, work, rrhs[b])
+        # Dozens of inputs that never change and are far from 0 would make a network's training unstable.
+        if work.has_patient_ues:
+            _add_patient_ues(net, work, ues[b], network[b, 0])
+            _add_flushes(net, work, rrhs[b], network[b, 0])
+            _add_own_ues(net, work, rrhs[b])
 
 
 @routine
@@ -139,8 +145,19 @@ def _add_levels(net: NetworkConstants, work: _Workspace, rrhs: np.ndarray, netwo
 
 
 @routine
-def _add_queues(net: NetworkConstants, work: _Workspace, ues: np.ndarray, network: Any) -> None:
-    """Fill in the UEs' features and their totals, and list the patient UEs that have data."""
+def _add_queues(net: NetworkConstants, work: _Workspace, ues: np.ndarray) -> None:
+    """Fill in the UEs' features."""
+    slot = work.slot
+    for i in range(len(ues)):
+        ue = ues[i]
+        ue.bursts = slot.queue[i] / net.burst[i]
+        ue.age = (slot.queue[i] > 0.0) * (1.0 - slot.slots_left[i] / net.deadline_slots[i])
+        ue.need = slot.needed_rate[i] / net.rate_cap
+
+
+@routine
+def _add_patient_ues(net: NetworkConstants, work: _Workspace, ues: np.ndarray, network: Any) -> None:
+    """List the patient UEs that have data, and fill in the totals of their features."""
     slot = work.slot
     work.patient.count[0] = 0
     network.waiting = 0.0
@@ -148,17 +165,12 @@ def _add_queues(net: NetworkConstants, work: _Workspace, ues: np.ndarray, networ
     network.age = 0.0
     network.need = 0.0
     for i in range(len(ues)):
-        ue = ues[i]
-        has_data = slot.queue[i] > 0.0
-        ue.bursts = slot.queue[i] / net.burst[i]
-        ue.age = has_data * (1.0 - slot.slots_left[i] / net.deadline_slots[i])
-        ue.need = slot.needed_rate[i] / net.rate_cap
-        if has_data and not net.is_urgent[i]:
+        if slot.queue[i] > 0.0 and not net.is_urgent[i]:
             add_ue(work.patient, i, slot.queue[i], 2.0**net.rate_cap, slot.mean_gain.T)
             network.waiting += 1.0
-            network.bursts += ue.bursts
-            network.age = max(network.age, ue.age)
-            network.need += ue.need
+            network.bursts += ues[i].bursts
+            network.age = max(network.age, ues[i].age)
+            network.need += ues[i].need
 
 
 @routine

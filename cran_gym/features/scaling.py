@@ -40,6 +40,10 @@ class Features:
         self.units = np.array([scale.unit for scale in scales.values()], float)
         self.centres = np.array([scale.centre for scale in scales.values()], float)
 
+    def at_centres(self, *shape: int) -> np.ndarray:
+        """New records of this shape, in which each feature is at the centre of its scale."""
+        return np.full(shape, np.array(tuple(self.centres), self.record))
+
     def inputs(self, records: np.ndarray) -> np.ndarray:
         """Scale a contiguous array (...) of records into a network's inputs, float32 (..., size)."""
         values = np.ndarray((*records.shape, self.size), float, records)
@@ -50,15 +54,15 @@ class FeatureGroups:
     """The features of B networks: a record for each RRH, for each UE, and for the whole network.
 
     Attributes:
-        rrhs, ues, network: Records (B, K), (B, I) and (B, 1), which the owner fills in.
+        rrhs, ues, network: Records (B, K), (B, I) and (B, 1), which the owner fills in. Until then, all are shown as 0.
         parts: Each feature's slice of a flattened row, under its name with "rrh_", "ue_" or "network_" before it.
         length: The length of such a row.
     """
 
     def __init__(self, rrh: Features, ue: Features, network: Features, size: int, n_rrh: int, n_ue: int) -> None:
-        self.rrhs = np.zeros((size, n_rrh), rrh.record)
-        self.ues = np.zeros((size, n_ue), ue.record)
-        self.network = np.zeros((size, 1), network.record)
+        self.rrhs = rrh.at_centres(size, n_rrh)
+        self.ues = ue.at_centres(size, n_ue)
+        self.network = network.at_centres(size, 1)
         self.parts: dict[str, slice] = {}
         self.length = 0
         for group, records in (("rrh", self.rrhs), ("ue", self.ues), ("network", self.network)):

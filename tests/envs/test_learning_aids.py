@@ -127,6 +127,13 @@ def test_each_feature_varies_is_near_one_and_is_in_the_manual(fields, heading):
     assert f"which is {seen.shape[1]} on" in section
 
 
+def test_features_that_do_not_apply_are_shown_as_0():
+    env = started("CRAN-Control-v0", scenario="xr")
+    observation = env.step([1] * 9)[0]
+    for name in ("rrh_pressure_with", "rrh_yield_with", "rrh_excess", "rrh_own_pressure", "network_age"):
+        assert not observation[env.unwrapped.observation_parts[name]].any(), name
+
+
 def test_the_compact_observation_shows_the_estimate_and_not_the_true_channel():
     def merits(**fields):
         env = started("CRAN-Activation-v0", observation="compact", **fields)
