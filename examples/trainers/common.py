@@ -12,12 +12,10 @@ from cran_agents import evaluate
 ENV_ID = "cran_gym:CRAN-Control-v0"
 SCENARIO = {"scenario": "ftp", "n_rrh": 4, "n_ue": 4}
 KEYWORDS = {"discrete": True, "shaping": True, **SCENARIO}
-INPUTS = 84  # the length of the compact observation: 16 features of each RRH, 3 of each UE and 8 of the network
-ACTIONS = 16  # one for each set of the 4 RRHs
 DISCOUNT = 0.8
 SEED = 10_000_000  # Far from the seeds that evaluate uses.
 
-# From observations (B, INPUTS) to a value for each action, (B, ACTIONS).
+# From observations (B, INPUTS) to a value for each action or for each RRH.
 Network = Callable[[torch.Tensor], torch.Tensor]
 
 torch.manual_seed(SEED)
@@ -26,6 +24,10 @@ torch.manual_seed(SEED)
 def make_env() -> gym.Env:
     """The task, with a discrete action and the shaped reward."""
     return gym.make(ENV_ID, **KEYWORDS)
+
+
+INPUTS = make_env().observation_space.shape[0]  # the length of the compact observation
+ACTIONS = int(make_env().action_space.n)  # one for each set of RRHs
 
 
 def mlp(outputs: int) -> torch.nn.Module:
@@ -48,6 +50,18 @@ class Greedy:
     ) -> tuple[np.ndarray, None]:
         values = self.network(torch.as_tensor(observation)[None])
         return values[0].argmax().numpy(), None
+
+
+class Switches(Greedy):
+    """An agent for the env's default action. `network` has an output for each RRH, and above 0 means awake."""
+
+    env_kwargs: ClassVar = {}
+
+    @torch.no_grad()
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
+        return (self.network(torch.as_tensor(observation)) > 0).numpy(), None
 
 
 def compare(label: str, agent: Any) -> None:

@@ -2,8 +2,8 @@
 
 import gymnasium as gym
 import torch
-from common import ACTIONS, DISCOUNT, ENV_ID, KEYWORDS, SEED, Greedy, compare, mlp
-from torch.distributions import Categorical
+from common import DISCOUNT, ENV_ID, SCENARIO, SEED, Switches, compare, mlp
+from torch.distributions import Bernoulli, Independent
 
 EPISODES = 40  # of each env
 EPOCHS = 4
@@ -12,11 +12,17 @@ CLIP_RANGE = 0.2
 GAE_LAMBDA = 0.7
 ENTROPY_WEIGHT = 0.01
 
-envs = gym.make_vec(ENV_ID, num_envs=64, **KEYWORDS)
-actor = mlp(ACTIONS)
+envs = gym.make_vec(ENV_ID, num_envs=64, shaping=True, **SCENARIO)
+actor = mlp(envs.single_action_space.n)
 critic = mlp(1)
 optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], lr=3e-3)
 envs.reset(seed=SEED)
+
+
+def policy_for(inputs: torch.Tensor) -> Independent:
+    """A coin for each RRH."""
+    return Independent(Bernoulli(logits=actor(inputs)), 1)
+
 
 for _ in range(EPISODES):
     # Play. All envs of a batch are truncated together.
@@ -26,7 +32,7 @@ for _ in range(EPISODES):
     while not episode_ended:
         inputs = torch.as_tensor(observation)
         with torch.no_grad():
-            policy = Categorical(logits=actor(inputs))
+            policy = policy_for(inputs)
             action = policy.sample()
             value = critic(inputs)[:, 0]
         observation, reward, _, truncated, _ = envs.step(action.numpy())
@@ -56,7 +62,7 @@ for _ in range(EPISODES):
     for _ in range(EPOCHS):
         for rows in torch.randperm(len(samples["action"])).split(MINIBATCH_SIZE):
             minibatch = {key: values[rows] for key, values in samples.items()}
-            policy = Categorical(logits=actor(minibatch["inputs"]))
+            policy = policy_for(minibatch["inputs"])
             ratio = (policy.log_prob(minibatch["action"]) - minibatch["log_prob"]).exp()
             clipped_ratio = ratio.clamp(1 - CLIP_RANGE, 1 + CLIP_RANGE)
             policy_loss = -torch.min(ratio * minibatch["advantage"], clipped_ratio * minibatch["advantage"])
@@ -66,4 +72,5 @@ for _ in range(EPISODES):
             loss.backward()
             optimizer.step()
 
-compare("cleanrl", Greedy(actor))
+torch.save(actor.state_dict(), "ftp-1.pt")
+compare("cleanrl", Switches(actor))

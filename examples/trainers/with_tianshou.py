@@ -16,8 +16,10 @@ envs = DummyVectorEnv([make_env] * NUM_ENVS)
 envs.seed(SEED)
 
 network = Net(state_shape=INPUTS, action_shape=ACTIONS, hidden_sizes=[64])
-policy = DiscreteQLearningPolicy(model=network, action_space=envs.action_space[0], eps_training=0.3)
-dqn = DQN(policy=policy, optim=AdamOptimizerFactory(lr=3e-3), gamma=DISCOUNT, target_update_freq=100)
+policy = DiscreteQLearningPolicy(model=network, action_space=envs.action_space[0], eps_training=0.1)
+dqn = DQN(
+    policy=policy, optim=AdamOptimizerFactory(lr=1e-3), gamma=DISCOUNT, n_step_return_horizon=3, target_update_freq=100
+)
 buffer = VectorReplayBuffer(total_size=STEPS, buffer_num=NUM_ENVS)
 collector = Collector(dqn, envs, buffer, exploration_noise=True)
 
@@ -27,7 +29,7 @@ dqn.run_training(
         max_epochs=1,
         epoch_num_steps=STEPS,
         collection_step_num_env_steps=400,
-        update_step_num_gradient_steps_per_sample=0.05,
+        update_step_num_gradient_steps_per_sample=0.1,
         batch_size=256,
         show_progress=False,
     )

@@ -13,6 +13,7 @@ from cran_agents import load_results, make_agent, score
 from cran_agents.benchmark.scoring.charges import charged_cost
 from cran_agents.benchmark.scoring.plans import ScoreRequest, score_plans
 from cran_agents.benchmark.scoring.suites import find_suite, version_1
+from cran_agents.benchmark.scoring.tables import scores_table
 from cran_agents.benchmark.store.writer import Store
 from cran_agents.cli.main import main
 from cran_gym import InputError
@@ -280,3 +281,16 @@ def test_folder_of_format_1_opens_and_a_damaged_or_newer_one_is_named():
         Path("old/scoring.json").write_text(json.dumps(fields | change))
         with pytest.raises(InputError, match=message):
             load_results("old")
+
+
+def test_the_table_gives_both_ends_of_a_lopsided_interval_and_advises_a_third_training_seed():
+    columns = ["agent", "score", "score_low", "score_high", "training_seeds"]
+    rows = [["even", 90, 86, 93, 3], ["lopsided", 61, 36, 63, 0], ["pair", 50, 25, 90, 2]]
+    scores = pd.DataFrame(rows, columns=columns).assign(task="ftp", remark="")
+
+    def notes_on(agent):
+        return " ".join(scores_table(scores[scores["agent"] == agent], find_suite(), []).notes)
+
+    assert "interval" not in notes_on("even")
+    assert "lopsided on ftp has a lopsided interval, from 36.0 to 63.0" in notes_on("lopsided")
+    assert "Pool three" in notes_on("pair")

@@ -18,8 +18,8 @@ from cran_agents.benchmark.scoring.suites import find_suite
 
 _METHOD = (
     "A task's score is 100 times the cost of its reference agent over the agent's cost, so more is better. The overall "
-    "score is the geometric mean of all {tasks} tasks. ± is a 95 % interval, paired by layout. With one training seed "
-    "it is about that one policy, and only with several about the method that trained them."
+    "score is the geometric mean of all {tasks} tasks. ± is the longer side of a 95 % interval, paired by layout. With "
+    "one training seed it is about that one policy, and only with several about the method that trained them."
 )
 
 

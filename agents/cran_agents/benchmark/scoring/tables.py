@@ -13,6 +13,8 @@ from cran_agents.benchmark.statistics.summary import estimate_in
 
 # A failed run scores 0, which has no logarithm.
 _LEAST_SCORE = 1e-9
+# An interval is lopsided if its longer side exceeds twice the shorter by this many points.
+_LOPSIDED_POINTS = 2.0
 
 
 def scores_table(scores: pd.DataFrame, suite: Suite, notes: Sequence[str]) -> Table:
@@ -25,7 +27,7 @@ def scores_table(scores: pd.DataFrame, suite: Suite, notes: Sequence[str]) -> Ta
         training_seeds = fewest_training_seeds(own["training_seeds"])
         rows.append([agent, *(_cell(own, task) for task in tasks), str(training_seeds or MISSING)])
 
-    all_notes = [*views.remarks(scores, "*{agent} on {task}"), *notes]
+    all_notes = [*views.remarks(scores, "*{agent} on {task}"), *_notes_on_intervals(scores), *notes]
     if (scores["task"] == OVERALL).sum() < len(by_agent):
         all_notes.append(f"An overall score needs all {len(suite.tasks)} tasks.")
     header = ["Agent", *tasks, "Training seeds"]
@@ -74,6 +76,19 @@ def tasks_table(tasks: Sequence[Task], tuning: bool) -> Table:
         for task in tasks
     ]
     return views.tabulate("tasks", "The tasks", pd.DataFrame(rows), shown)
+
+
+def _notes_on_intervals(scores: pd.DataFrame) -> list[str]:
+    """What a reader would otherwise get wrong about the ±."""
+    sides = np.sort([scores["score"] - scores["score_low"], scores["score_high"] - scores["score"]], axis=0)
+    lopsided = scores[sides[1] > 2 * sides[0] + _LOPSIDED_POINTS]
+    notes = [
+        f"{row.agent} on {row.task} has a lopsided interval, from {row.score_low:.1f} to {row.score_high:.1f}."
+        for row in lopsided.itertuples()
+    ]
+    if (scores["training_seeds"] == 2).any():
+        notes.append("Two training seeds say little about their spread, so that interval is very wide. Pool three.")
+    return notes
 
 
 def _rank(own: pd.DataFrame) -> tuple[int, float]:
