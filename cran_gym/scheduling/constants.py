@@ -14,7 +14,7 @@ from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.state import DEEP, LIGHT, MICRO
 
 if TYPE_CHECKING:
-    from cran_gym import Scenario
+    from cran_gym.scenario import Scenario
 
 # Stands for a gain, a rate or an amount of zero in a denominator.
 TINY = 1e-30
