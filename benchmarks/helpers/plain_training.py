@@ -122,7 +122,7 @@ def scored(agent: Any, task: str, tuning: bool = False) -> Figures:
     with solver_threads(1):
         scores = score({"agent": agent}, tasks=[task], tuning=tuning, jobs=1, progress=False)
     (row,) = scores.scores.to_dict("records")
-    return {name: round(row[name], 2) for name in ("score", "score_low", "score_high")} | {"remark": row["remark"]}
+    return {name: round(row[name], 4) for name in ("score", "score_low", "score_high")} | {"remark": row["remark"]}
 
 
 def tuning_score(agent: Any, task_name: str) -> float:

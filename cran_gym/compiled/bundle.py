@@ -80,7 +80,7 @@ class Bundle:
     def __post_init__(self) -> None:
         values = [getattr(self, field.name) for field in dataclasses.fields(self)]
         table = np.array([word for value in values for word in _words(value)], np.uint64)
-        # Working out the type takes ten times as long as all the rest, and envs make new bundles for each episode.
+        # Working out the type takes longer than all the rest, and envs make new bundles for each episode.
         kind = (type(self), *map(_kind_of, values))
         if kind not in _TYPES:
             _TYPES[kind] = _type_of(self)

@@ -32,16 +32,18 @@ class StructuredInterface(Interface):
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
-        checked = as_array("The action", actions, np.float64, (*batch_shape, self._action_size))
+        checked = as_array("The action", actions, np.float64, (*batch_shape, *(self.action_space.shape or ())))
         return checked if batch_shape else checked[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
+        # A subclass may have other actions, and the kernel checks no bounds.
+        actions = as_array("The actions", actions, np.float64, (slot.num_envs, self._action_size))
         ready = slot.ready
         backlog_mbit = slot.backlog_mbit
         levels = np.empty(ready.shape, np.int8)
         transmitting = np.empty_like(ready)
         target_mbit = np.empty_like(backlog_mbit)
-        if not _read_actions(np.ascontiguousarray(actions), ready, backlog_mbit, levels, transmitting, target_mbit):
+        if not _read_actions(actions, ready, backlog_mbit, levels, transmitting, target_mbit):
             raise InputError(NOT_FINITE)
         return levels, slot.zero_forcing_beams(transmitting, target_mbit)
 
