@@ -1,10 +1,10 @@
 """Train and score the plain baselines, and write their tables, curves, settings and shipped weights.
 
-    python -m benchmarks plain_baselines              # measures what is missing, in about two hours of one core
+    python -m benchmarks plain_baselines              # measures what is missing, in about three hours of one core
     python -m benchmarks plain_baselines PPO --tasks ftp --again
 
 The figures are kept in plain_baselines.json beside this script. Start the command once for each core, and the
-processes share the work. The last to finish writes docs/baselines.md.
+processes share the work. Each writes what is stored into docs/baselines.md when it ends.
 """
 
 import functools
@@ -82,7 +82,8 @@ def settings_files() -> dict[Path, str]:
 
 
 def scores_table(stored: dict[str, Figures]) -> str:
-    rows = [[f"`{task}`", *(score_text(stored[f"{name} {task}"]) for name in ALGORITHMS)] for task in TASKS]
+    cells = {name: score_text(figures) for name, figures in stored.items()}
+    rows = [[f"`{task}`", *(cells.get(f"{name} {task}", "not measured") for name in ALGORITHMS)] for task in TASKS]
     return markdown_table(["Task", *ALGORITHMS], rows)
 
 
@@ -92,7 +93,7 @@ def budgets_table(stored: dict[str, Figures]) -> str:
     for algorithm in ALGORITHMS:
         for task in TASKS:
             env_id = recipe_for(algorithm, task).env_id
-            cpu_s.setdefault((algorithm, env_id), []).extend(stored[f"{algorithm} {task}"]["cpu_s"])
+            cpu_s.setdefault((algorithm, env_id), []).extend(stored.get(f"{algorithm} {task}", {}).get("cpu_s", []))
     rows = [
         [
             algorithm,
@@ -101,6 +102,7 @@ def budgets_table(stored: dict[str, Figures]) -> str:
             f"{min(seconds) / 60:.1f} to {max(seconds) / 60:.1f}",
         ]
         for (algorithm, env_id), seconds in cpu_s.items()
+        if seconds
     ]
     return markdown_table(["Algorithm", "Env", "Steps", "Minutes of one core"], rows, text_columns=2)
 
@@ -112,7 +114,7 @@ def draw_curves(stored: dict[str, Figures]) -> None:
         panels = figure.subplots(2, 4, sharex=True, sharey=True).ravel()
         for panel, task in zip(panels, TASKS, strict=True):
             for algorithm in ALGORITHMS:
-                for run, curve in enumerate(stored[f"{algorithm} {task}"]["curves"]):
+                for run, curve in enumerate(stored.get(f"{algorithm} {task}", {}).get("curves", [])):
                     look = {"color": COLORS[algorithm], "linestyle": LINE_STYLES[algorithm]}
                     panel.plot(*zip(*curve, strict=True), label=None if run else algorithm, **look)
             panel.set(title=task, xscale="log", ylim=(0, 102))
@@ -137,8 +139,7 @@ def main(arguments: list[str]) -> None:
     if not args.quick:
         for file, content in settings_files().items():
             write_atomically(file, content)
-    stored = STORE.complete(measures, quick=args.quick, again=args.again)
-    if all(f"{algorithm} {task}" in stored for algorithm in ALGORITHMS for task in TASKS):
+    if stored := STORE.complete(measures, quick=args.quick, again=args.again):
         paste(PAGE, "scores", scores_table(stored))
         paste(PAGE, "budgets", budgets_table(stored))
         draw_curves(stored)
