@@ -56,7 +56,7 @@ class Trained(NamedTuple):
 
 
 class _CurveRecorder(BaseCallback):
-    """Plays the task's tuning seeds at even intervals. That draws none of the training's random numbers."""
+    """Plays the task's tuning seeds at even intervals. PPO and SAC sample their actions there, as in training."""
 
     def __init__(self, task: str, interval_steps: int) -> None:
         super().__init__()

@@ -17,6 +17,7 @@ import numpy as np
 import torch
 import yaml
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from benchmarks.helpers.pages import DOCS, markdown_table, paste
 from benchmarks.helpers.plain_training import Figures, Recipe, Store, score_text, train_and_score
@@ -118,9 +119,10 @@ def draw_curves(stored: dict[str, Figures]) -> None:
                     look = {"color": COLORS[algorithm], "linestyle": LINE_STYLES[algorithm]}
                     panel.plot(*zip(*curve, strict=True), label=None if run else algorithm, **look)
             panel.set(title=task, xscale="log", ylim=(0, 102))
+            panel.xaxis.set_major_formatter(EngFormatter(sep=""))
         panels[0].legend(loc="lower right")
         figure.supxlabel("Env steps")
-        figure.supylabel("Score on the tuning seeds, without charges")
+        figure.supylabel("Score on the tuning seeds, with sampled actions")
         figure.savefig(DOCS / "figures/baselines.png", dpi=100)
 
 
