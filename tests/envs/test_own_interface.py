@@ -135,7 +135,7 @@ def test_an_id_leads_to_its_interface():
     assert interface_of_env("Subclass-v0") is SleepInterface
     assert env_keywords("CRAN-Activation-v0") == ["action_mask", "array_info", "discrete", "observation", "shaping"]
     assert env_keywords(ID) == ["action_mask", "array_info", "observation", "shaping", "share"]
-    assert env_keywords("Subclass-v0") == ["array_info", "bonus"]
+    assert env_keywords("Subclass-v0") == ["action_mask", "array_info", "bonus", "observation", "shaping"]
     assert [is_built_in(env_id) for env_id in ("CRAN-v0", ID, "Subclass-v0")] == [True, False, False]
 
 
