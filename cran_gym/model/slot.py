@@ -139,10 +139,8 @@ def _play(
     per_rrh: np.ndarray,
 ) -> None:
     """Do `SlotModel.play` by the built-in rules, for the envs from `start` to `stop`."""
-    # This tells the compiler that b is not negative, which spares that test at every index.
-    first = start if start > 0 else 0
     outcome = Outcome(totals, per_ue, per_rrh)
-    for b in range(first, stop):
+    for b in range(start, stop):
         slot = EnvSlot(channel[b], arrivals[b], commands[b], beams[b])
         play_slot(networks, b, start, multi_antenna, keep, slot, outcome)
 
@@ -153,6 +151,8 @@ def play_slot(
 ) -> None:
     """Do `SlotModel.play` by the built-in rules for env b. `row` and `multi_antenna` are as in `measure_links`."""
     totals, per_ue, per_rrh = outcome
+    # This tells the compiler that b is not negative, which spares that test at every index.
+    b = b if b > 0 else 0
     I, K, M = slot.beams.shape
     channel = shaped(slot.channel, (I, len(slot.channel) // (I * K * M), K * M))
     measure_links(networks.links, b, row, channel, shaped(slot.beams, (I, K * M)), multi_antenna, per_ue)
