@@ -32,7 +32,7 @@ SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
         STRUCTURED: _OFF_POLICY | {"total_timesteps": 150_000, "gamma": 0.0, "learning_rate": 0.001, "ent_coef": 0.005},
     },
     "TD3": {
-        STRUCTURED: _OFF_POLICY | {"total_timesteps": 150_000, "gamma": 0.0, "learning_rate": 0.001},
+        STRUCTURED: _OFF_POLICY | {"total_timesteps": 250_000, "gamma": 0.0, "learning_rate": 0.001},
     },
 }
 # Where a baseline does better on one task with other keywords. By the name of the algorithm's class, and then by task.
