@@ -8,6 +8,7 @@ import gymnasium
 
 from cran_gym.compiled.threads import set_num_threads
 from cran_gym.envs.actions import encode_action
+from cran_gym.envs.decoding import decode_observation
 from cran_gym.envs.interfaces import (
     ActivationInterface,
     ControlInterface,
@@ -16,7 +17,7 @@ from cran_gym.envs.interfaces import (
     SleepInterface,
     StructuredInterface,
 )
-from cran_gym.envs.observations import decode_observation, encode_observation
+from cran_gym.envs.observations import encode_observation
 from cran_gym.envs.registration import interface_of_env, register_interface, register_with_classes
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.errors import InputError, install_hint

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # An RRH's levels. Without sleep levels in the scenario, the last three all mean off.
 TRANSMIT, MICRO, LIGHT, DEEP = range(4)
+NOT_LEVELS = "must hold only the levels 0 (transmit), 1 (micro), 2 (light) and 3 (deep sleep)."
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ def as_levels(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """An array of sleep levels as a new int8 array."""
     levels = np.empty(shape, np.int8)
     if not _copy_whole_numbers(as_array(name, value, np.float64, shape).ravel(), DEEP, levels.ravel()):
-        raise InputError(f"{name} must hold only the levels 0 (transmit), 1 (micro), 2 (light) and 3 (deep sleep).")
+        raise InputError(f"{name} {NOT_LEVELS}")
     return levels
 
 

@@ -14,7 +14,7 @@ from cran_gym.beamforming.utility import backlog_margin, set_demand
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace, WorkspaceSpec, thread_workspace
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
-from cran_gym.compiled.threads import run_in_chunks
+from cran_gym.compiled.threads import LEAST_SOLVES, run_on_ranges
 from cran_gym.compiled.views import flat, shaped
 
 if TYPE_CHECKING:
@@ -101,7 +101,11 @@ def _workspace_ues(busy: int, n_ue: int) -> int:
 
 def _run_slots(batch: SlotBatch, solver: Solver, spec: WorkspaceSpec, n_ue: int) -> None:
     size = len(batch.order) or len(batch.queues)
-    run_in_chunks(lambda start, stop: solver(batch, start, stop, thread_workspace(spec, n_ue)), size)
+    run_on_ranges(_run_range, size, LEAST_SOLVES, batch, solver, spec, n_ue)
+
+
+def _run_range(start: int, stop: int, batch: SlotBatch, solver: Solver, spec: WorkspaceSpec, n_ue: int) -> None:
+    solver(batch, start, stop, thread_workspace(spec, n_ue))
 
 
 @functools.lru_cache(maxsize=4)

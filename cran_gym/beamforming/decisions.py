@@ -142,10 +142,23 @@ def best_beamformers(
     """`solve_beams` for arrays that need no checking: `queues` (B, I), `channel` (B, I, N, K, M), `active` (B, K)."""
     queues = as_array("queues", queues, np.float64)
     channel = as_array("channel", channel, np.complex128)
-    active = np.array(active, order="C")
-    batch = make_batch(scenario, queues, channel, np.zeros((1, scenario.n_rrh)), active, out)
-    run_batch(batch, _solve_all, exact, noisy=scenario.fronthaul_bps is not None)
-    return batch.beamformers
+    return DriftSolver(scenario, exact).solve(queues, channel, np.array(active, order="C"), out)
+
+
+class DriftSolver:
+    """`best_beamformers` for a caller that asks in every slot, and whose arrays are contiguous."""
+
+    def __init__(self, scenario: Scenario, exact: bool = True) -> None:
+        self._scenario = scenario
+        self._exact = exact
+        self._is_noisy = scenario.fronthaul_bps is not None
+        self._static_w = np.zeros((1, scenario.n_rrh))  # The active sets are given, so this changes no beam.
+
+    def solve(self, queues: Real, channel: Complex, active: Mask, out: Complex | None) -> Complex:
+        """The beams. `active` loses any RRH that has no power for beams."""
+        batch = make_batch(self._scenario, queues, channel, self._static_w, active, out)
+        run_batch(batch, _solve_all, self._exact, self._is_noisy)
+        return batch.beamformers
 
 
 @kernel

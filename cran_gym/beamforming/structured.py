@@ -24,7 +24,7 @@ from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.blocks import set_matrix_product
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
-from cran_gym.compiled.threads import run_in_chunks
+from cran_gym.compiled.threads import run_on_ranges
 from cran_gym.compiled.views import shaped
 
 if TYPE_CHECKING:
@@ -71,18 +71,31 @@ def structured_beamformers(
     scenario: "Scenario", target_mbit: Real, channel: Complex, active: Mask, out: Complex | None = None
 ) -> Complex:
     """Beamformers (B, I, K, M) for `target_mbit` (B, I), `channel` (B, I, N, K, M) and `active` (B, K)."""
-    B, I, N, K, M = channel.shape
-    combined = channel if N == 1 else _behind_receivers(scenario, channel, active)[:, :, None]
+    B, I, _, K, M = channel.shape
     beams = np.empty((B, I, K, M), np.complex128) if out is None else out
-    constants = scenario.rrh_beam_limit_w, scenario.rate_cap or math.inf, scenario.mbit_per_rate
-    slots = np.ascontiguousarray(target_mbit), np.ascontiguousarray(combined), np.ascontiguousarray(active)
-    arguments = (*constants, *slots, beams)
-    run_in_chunks(
-        lambda start, stop: _map(start, stop, structured_workspace(threading.get_ident(), I, K, M), *arguments),
-        B,
-        _LEAST_ENVS,
-    )
+    slots = np.ascontiguousarray(target_mbit), np.ascontiguousarray(channel), np.ascontiguousarray(active)
+    StructuredMap(scenario).fill(*slots, beams)
     return beams
+
+
+class StructuredMap:
+    """`structured_beamformers` for a caller that asks in every slot, and whose arrays are contiguous."""
+
+    def __init__(self, scenario: "Scenario") -> None:
+        self._scenario = scenario
+        self._constants = scenario.rrh_beam_limit_w.copy(), scenario.rate_cap or math.inf, scenario.mbit_per_rate
+
+    def fill(self, target_mbit: Real, channel: Complex, active: Mask, beams: Complex) -> None:
+        """Fill in `beams`."""
+        B, _, N, _, _ = channel.shape
+        if N > 1:
+            channel = _behind_receivers(self._scenario, channel, active)[:, :, None]
+        run_on_ranges(self._fill_range, B, _LEAST_ENVS, target_mbit, channel, active, beams)
+
+    def _fill_range(self, start: int, stop: int, targets: Real, channel: Complex, active: Mask, beams: Complex) -> None:
+        _, I, K, M = beams.shape
+        work = structured_workspace(threading.get_ident(), I, K, M)
+        _map(start, stop, work, *self._constants, targets, channel, active, beams)
 
 
 def _behind_receivers(scenario: "Scenario", channel: Complex, active: Mask) -> Complex:

@@ -16,7 +16,7 @@ from cran_gym.errors import InputError
 
 MAX_THREADS = 256
 # The least that is worth handing to a thread: of solves, and of the envs in one part of a step.
-_LEAST_SOLVES = 8
+LEAST_SOLVES = 8
 LEAST_ENVS = 256
 
 _chosen: int | None = None
@@ -67,7 +67,7 @@ def run_on_ranges(kernel: Callable[..., None], size: int, least: int, *arguments
         run_in_chunks(lambda start, stop: kernel(start, stop, *arguments), size, least)
 
 
-def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = _LEAST_SOLVES) -> None:
+def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = LEAST_SOLVES) -> None:
     """Call `work(start, stop)` on ranges that together cover `range(size)`, each but the last at least `least` long."""
     threads = 1 if size < 2 * least else min(_chosen or usable_cores(), size // least, MAX_THREADS)
     if threads == 1:

@@ -103,13 +103,3 @@ def checked_seed(seed: Any) -> int | None:
     if not (isinstance(seed, Integral) and int(seed) >= 0):
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}.")
     return int(seed)
-
-
-def observation_of(observations: Any, index: int | slice) -> Any:
-    """One env's observation, from those of a batch, which are one array or a dict of arrays.
-
-    With a slice for `index`, the result keeps its batch axis.
-    """
-    if isinstance(observations, dict):
-        return {key: part[index] for key, part in observations.items()}
-    return observations[index]

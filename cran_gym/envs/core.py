@@ -12,15 +12,15 @@ from cran_gym.envs.action_checks import NOT_FINITE, feasible_decision
 from cran_gym.envs.changes import first_scenario
 from cran_gym.envs.info import Reporter
 from cran_gym.envs.interfaces.base import Interface
-from cran_gym.envs.observations import observation_space
+from cran_gym.envs.observations import Encoder, observation_of, observation_space
 from cran_gym.envs.options import Options
 from cran_gym.envs.origin import with_origin
-from cran_gym.envs.periods import blank_period, slot_of, summed_up
+from cran_gym.envs.periods import blank_period, slot_of, sum_up
 from cran_gym.envs.shaping import shaping_for
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.envs.wrapper_settings import PACKAGE_METADATA
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.model.outcome import ADMITTED, LATE, LEVEL, POWER, RAMP, REWARD, Outcome, blank_outcome
+from cran_gym.model.outcome import ADMITTED, LATE, LEVEL, POWER, RAMP, Outcome, blank_outcome
 from cran_gym.model.simulator import Simulator
 from cran_gym.rendering.content import Snapshot
 from cran_gym.rendering.renderer import FRAMES_PER_SECOND, Renderer
@@ -43,8 +43,7 @@ class Core:
         interface_type: The class that says what the actions mean.
         scenario: A preset's name, a file or a `Scenario`.
         keywords: The interface's own keywords and any scenario fields, as the env was given them.
-        num_envs: The size of the batch, or None for a single env. Only the observations of a single env have a batch
-            axis, of length 1.
+        num_envs: The size of the batch, or None for a single env, whose arrays have no batch axis.
         render_mode: Gymnasium's, or None to draw nothing.
         options: The keywords that every env id has.
 
@@ -75,8 +74,8 @@ class Core:
         self._batched = num_envs is not None
         self._last_outcome: Outcome | None = None
         self.upcoming = Simulator(scenario, 1 if num_envs is None else num_envs)
+        self._batch_shape = (self.upcoming.size,) if self._batched else ()
         self._adopt_upcoming()
-        self._batch_shape = (self.simulator.size,) if self._batched else ()
         self._renderers = self._make_renderers(render_mode)
 
     @property
@@ -142,7 +141,8 @@ class Core:
             outcome = self._play_slot(checked)
         else:
             self._play_period(checked, self._period)
-            outcome = summed_up(self._period)
+            outcome = self._summary
+            sum_up(self._period, outcome)
         self._last_outcome = outcome
         return self._report(outcome)
 
@@ -159,14 +159,18 @@ class Core:
         """The unshaped reward and the `info` of each slot of the last step."""
         if self._last_outcome is None:
             raise ResetNeeded("No step has been played in this episode.")
-        slots = Outcome(*(table.copy() for table in self._slots_of(self._last_outcome)))
+        slots = self._slots_of(self._last_outcome)
         return [self._slot_reporter.report(slot_of(slots, number)) for number in range(len(slots.totals))]
 
     def observe(self) -> Any:
-        """New observations of the coming slot, with a batch axis even on a single env."""
+        """The coming slot's observations of a batch, or the observation of a single env, in new arrays."""
+        if self._encoder:
+            return self._slot._encoded_by(self._encoder)
         if self.compact:
-            return self.compact.observe(self._slot, self.interface.rrh_order)
-        return self.interface.observe(self._slot)
+            observations = self.compact.observe(self._slot, self.interface.rrh_order)
+        else:
+            observations = self.interface.observe(self._slot)
+        return observations if self._batched else observation_of(observations, 0)
 
     def rrh_order(self) -> np.ndarray:
         """The index of the RRH that each place of an action stands for: (B, K) on a batch, and (K,) on a single env."""
@@ -237,12 +241,16 @@ class Core:
             from cran_gym.envs import compact
 
             self.compact = compact.CompactObservation(scenario, self.simulator.size)
+        # The standard observation is made in the env's own shape, which saves a single env a view of each key.
+        is_standard = not self.compact and self._interface_type.observe is Interface.observe
+        self._encoder = Encoder(scenario, self._batch_shape) if is_standard else None
         self._shaping = shaping_for(scenario) if self._options.shaping else None
         self._period: Outcome | None = None
         if self.interface.period_slots > 1:
             sizes = self.interface.period_slots, self.simulator.size, scenario.n_ue, scenario.n_rrh
             check_period_size(*sizes)
             self._period = blank_period(*sizes)
+            self._summary = blank_outcome(self.simulator.size, scenario.n_ue, scenario.n_rrh)
         layout = self._batched, self._options.array_info, scenario.has_sleep_levels
         self._reporter = Reporter(*layout, periods=self._period is not None)
         self._slot_reporter = Reporter(*layout)
@@ -270,11 +278,11 @@ class Core:
 
     def _report(self, outcome: Outcome) -> tuple[Any, dict[str, Any]]:
         """The reward and `info` of the step whose `outcome` is given."""
+        reward, info = self._reporter.report(outcome, self._more_info())
         if self._shaping:
-            totals = outcome.totals.copy()
-            totals[REWARD] = self._shaping.reward(self._slots_of(outcome), self._slot)
-            outcome = outcome._replace(totals=totals)
-        return self._reporter.report(outcome, self._more_info())
+            shaped = self._shaping.reward(self._slots_of(outcome), self._slot)
+            reward = shaped if self._batched else float(shaped[0])
+        return reward, info
 
     def _slots_of(self, outcome: Outcome) -> Outcome:
         """The outcomes of the step that `outcome` stands for, with a leading axis of slots."""

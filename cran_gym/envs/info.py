@@ -1,7 +1,7 @@
 """A slot's outcome as a reward and an `info`, for one env and for a batch. The keys are the outcome's rows."""
 
-import operator
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,39 +16,64 @@ class Reporter:
     """Reports on a batch, or on its one env, whose scalars are Python's unless `array_info` is set.
 
     With `periods`, an outcome sums up several slots, so `n_active` is a mean and no whole number.
+
+    A simulator writes every slot into the same tables, so the reporter keeps a view of each row, and hands out copies.
     """
 
     def __init__(self, batched: bool, array_info: bool, sleep_levels: bool, periods: bool = False) -> None:
+        self._arguments = batched, array_info, sleep_levels, periods
         self._batched = batched
-        self._numbers = not (batched or array_info)
-        rrh_names = [name for name in PER_RRH if sleep_levels or name not in OF_SLEEP_LEVELS]
-        self._names = [*TOTALS, *PER_UE, *rrh_names]
-        # One call takes all the rows of an array, because a single env's step has no time for a loop.
-        envs = slice(None) if batched else 0
-        self._totals = operator.itemgetter(*((row, envs, ...) for row in range(len(TOTALS))))
-        self._per_ue = operator.itemgetter(*((row, envs) for row in range(len(PER_UE))))
-        self._per_rrh = operator.itemgetter(*((row, envs) for row in range(len(rrh_names))))
-        kinds = {name: kind for name, kind in _KINDS.items() if name in self._names}
-        if periods:
-            del kinds["n_active"]
-        self._counts = [name for name in kinds if self._numbers and name in TOTALS]
-        self._dtypes = [(name, np.dtype(kind)) for name, kind in kinds.items() if name not in self._counts]
+        self._has_numbers = not (batched or array_info)
+        self._hidden = () if sleep_levels else OF_SLEEP_LEVELS
+        self._kinds = {name: kind for name, kind in _KINDS.items() if not (periods and name == "n_active")}
+        self._viewed: Outcome | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy of a view would no longer follow its table.
+        return Reporter, self._arguments
 
     def report(self, outcome: Outcome, more: Mapping[str, np.ndarray] | None = None) -> tuple[Any, dict[str, Any]]:
-        """The reward and `info`. `more` holds further keys of `info`, each with a batch axis."""
-        totals, per_ue, per_rrh = outcome
-        scalars = totals.ravel().tolist() if self._numbers else self._totals(totals)
-        info = dict(zip(self._names, (*scalars, *self._per_ue(per_ue), *self._per_rrh(per_rrh)), strict=True))
-        for name in self._counts:
-            info[name] = int(info[name])
-        for name, dtype in self._dtypes:
-            info[name] = info[name].astype(dtype)
-        reward = info.pop("reward")
-        if self._batched:
-            return reward, self.info_of(info | dict(more or {}))
+        """The reward and `info`, in new arrays. `more` holds further keys of `info`, each with a batch axis."""
+        if outcome is not self._viewed:
+            self._view(outcome)
+        if not self._has_numbers:
+            return self._report_arrays(more or {})
+        # Spelling out the keys takes a third of the time of a loop over `TOTALS`.
+        reward, power_w, drift, n_active, n_woken, cost_w, cost = self._totals.tolist()
+        info = {
+            "power_w": power_w,
+            "drift": drift,
+            "n_active": int(n_active) if "n_active" in self._kinds else n_active,
+            "n_woken": int(n_woken),
+            "cost_w": cost_w,
+            "cost": cost,
+        }
+        for name, copy_row in self._copiers:
+            info[name] = copy_row()
         if more:
             info |= self.info_of(more)
-        return float(reward), info
+        return reward, info
+
+    def _report_arrays(self, more: Mapping[str, np.ndarray]) -> tuple[Any, dict[str, Any]]:
+        """`report`, where every value of `info` is an array."""
+        info = {name: copy_row() for name, copy_row in self._copiers}
+        reward = info.pop("reward")
+        if self._batched:
+            return reward, self.info_of(info | dict(more))
+        return float(reward), info | self.info_of(more)
+
+    def _view(self, outcome: Outcome) -> None:
+        """Make a function for each array of `info`, which copies it out of this outcome's tables."""
+        envs = slice(None) if self._batched else 0
+        self._viewed = outcome
+        self._totals = outcome.totals[:, 0]
+        self._copiers: list[tuple[str, Callable[[], np.ndarray]]] = []
+        for names, table in zip((() if self._has_numbers else TOTALS, PER_UE, PER_RRH), outcome, strict=True):
+            for index, name in enumerate(names):
+                row = table[index, envs, ...]
+                if name not in self._hidden:
+                    kind = self._kinds.get(name)
+                    self._copiers.append((name, functools.partial(row.astype, np.dtype(kind)) if kind else row.copy))
 
     def info_of(self, batched_values: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """An `info` of these values, each of which has a batch axis."""

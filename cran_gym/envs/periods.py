@@ -4,7 +4,7 @@ import numpy as np
 
 from cran_gym.compiled.jit import kernel, routine
 from cran_gym.compiled.views import flat, shaped
-from cran_gym.model.outcome import PER_RRH, PER_UE, TOTALS, Outcome, blank_outcome
+from cran_gym.model.outcome import PER_RRH, PER_UE, TOTALS, Outcome
 
 _MEAN, _SUM, _LAST, _ANY = range(4)
 # How a period's `info` sums up each key of its slots. Rates and powers are means, and amounts are sums.
@@ -32,12 +32,9 @@ def slot_of(period: Outcome, number: int) -> Outcome:
     return Outcome(period.totals[number], period.per_ue[number], period.per_rrh[number])
 
 
-def summed_up(period: Outcome) -> Outcome:
-    """One outcome for the whole period, in new arrays."""
-    _, _, size, n_ue = period.per_ue.shape
-    summary = blank_outcome(size, n_ue, period.per_rrh.shape[-1])
+def sum_up(period: Outcome, summary: Outcome) -> None:
+    """Fill in `summary` as one outcome for the whole period."""
     _sum_up(*period, *summary)
-    return summary
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from cran_gym.envs.base import EnvBase, checked_seed, observation_of
+from cran_gym.envs.base import EnvBase, checked_seed
 from cran_gym.envs.core import METADATA, Core
 from cran_gym.envs.interfaces import (
     ActivationInterface,
@@ -139,12 +139,12 @@ class CranEnv(EnvBase, gymnasium.Env):
         self._plan_reset(options)
         super().reset(seed=seed)
         info = self._core.reset([self.np_random])
-        return observation_of(self._core.observe(), 0), info
+        return self._core.observe(), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one step. The env itself never ends an episode: the `TimeLimit` of `gymnasium.make` truncates it."""
         reward, info = self._core.step(action)
-        return observation_of(self._core.observe(), 0), reward, False, False, info
+        return self._core.observe(), reward, False, False, info
 
     def simulate(self, action: Any) -> tuple[float, dict[str, Any]]:
         """The reward and `info` that `step(action)` would give now. Nothing changes.

@@ -1,16 +1,17 @@
 """An interface's view of the simulator: what is known at the start of a slot, and two ways to form beams from it."""
 
-import functools
-import importlib
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cran_gym.envs.observations import Observation, observe, with_optional_parts
+from cran_gym.envs.observations import Encoder, Observation
 from cran_gym.model.state_batch import StateBatch
 from cran_gym.state import TRANSMIT, State, as_array, optional_shapes
 
 if TYPE_CHECKING:
+    from cran_gym.beamforming.decisions import DriftSolver
+    from cran_gym.beamforming.structured import StructuredMap
     from cran_gym.model.simulator import Simulator
 
 
@@ -32,6 +33,8 @@ class SlotView:
         I, N, K, M = self.scenario.channel_shape
         self._channel_shape = (self.num_envs, I, N, K, M)
         self._has_optional_parts = bool(optional_shapes(self.scenario))
+        self._encoder = Encoder(self.scenario, (self.num_envs,))
+        self._shows_active = self.scenario.wakeup_power_w > 0
         self._per_ue_shape = (self.num_envs, I)
         self._per_rrh_shape = (self.num_envs, K)
         self._beams = np.zeros((self.num_envs, I, K, M), np.complex128)
@@ -92,16 +95,17 @@ class SlotView:
 
     def observation(self) -> Observation:
         """The standard observations of all B networks, in new arrays."""
+        return self._encoded_by(self._encoder)
+
+    def _encoded_by(self, encoder: Encoder) -> Observation:
         simulator = self._simulator
-        active = simulator.active if self.scenario.wakeup_power_w > 0 else None
-        observation = observe(simulator.queues.backlog, simulator.estimate, active)
-        if self._has_optional_parts:
-            return with_optional_parts(observation, simulator.state_batch(), self.scenario)
-        return observation
+        active = simulator.active if self._shows_active else None
+        states = simulator.state_batch() if self._has_optional_parts else None
+        return encoder.encode(simulator.queues.backlog, simulator.estimate, active, states)
 
     def transmitting(self, levels: np.ndarray) -> np.ndarray:
         """Bool (B, K): the RRHs that will transmit if they are told to go to `levels` (B, K)."""
-        return (levels == TRANSMIT) & self._simulator.rrhs.ready
+        return (levels == TRANSMIT) & self.ready
 
     def zero_forcing_beams(self, transmitting: np.ndarray, target_mbit: np.ndarray) -> np.ndarray:
         """Beams by regularised zero-forcing that aim to serve `target_mbit` (B, I), within the power limits.
@@ -111,7 +115,11 @@ class SlotView:
         """
         transmitting = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
         target_mbit = as_array("target_mbit", target_mbit, np.float64, self._per_ue_shape)
-        _solvers().structured_beamformers(self.scenario, target_mbit, self.channel, transmitting, self._beams)
+        return self._zero_forcing_beams(transmitting, target_mbit)
+
+    def _zero_forcing_beams(self, transmitting: np.ndarray, target_mbit: np.ndarray) -> np.ndarray:
+        """`zero_forcing_beams` for cran-gym's own interfaces, whose arrays need no checking."""
+        self._structured_map.fill(target_mbit, self.channel, transmitting, self._beams)
         return self._beams
 
     def exact_drift_beams(self, transmitting: np.ndarray) -> np.ndarray:
@@ -121,11 +129,18 @@ class SlotView:
         call for beams overwrites it.
         """
         transmitting = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
-        _solvers().best_beamformers(self.scenario, self.backlog_mbit, self.channel, transmitting, out=self._beams)
-        return self._beams
+        return self._drift_solver.solve(self.backlog_mbit, self.channel, transmitting.copy(), self._beams)
 
+    # The solvers are imported on first use, because `CRAN-v0` needs none.
 
-@functools.cache
-def _solvers() -> Any:
-    """The package of the solvers. It is imported on first use, because `CRAN-v0` needs none."""
-    return importlib.import_module("cran_gym.beamforming")
+    @cached_property
+    def _structured_map(self) -> "StructuredMap":
+        from cran_gym.beamforming.structured import StructuredMap
+
+        return StructuredMap(self.scenario)
+
+    @cached_property
+    def _drift_solver(self) -> "DriftSolver":
+        from cran_gym.beamforming.decisions import DriftSolver
+
+        return DriftSolver(self.scenario)

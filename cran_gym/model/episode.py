@@ -20,6 +20,10 @@ class CompiledParts(Bundle):
     networks: Networks
     fading: FadingDraw
     traffic: TrafficDraw
+    # The tables of the `Outcome` that `advance_all` writes.
+    totals: np.ndarray
+    per_ue: np.ndarray
+    per_rrh: np.ndarray
 
 
 @kernel
@@ -31,12 +35,9 @@ def advance_all(
     multi_antenna: bool | None,
     commands: np.ndarray,
     beams: np.ndarray,
-    totals: np.ndarray,
-    per_ue: np.ndarray,
-    per_rrh: np.ndarray,
 ) -> None:
     """Do `advance` for the envs from `start` to `stop`."""
-    outcome = Outcome(totals, per_ue, per_rrh)
+    outcome = Outcome(parts.totals, parts.per_ue, parts.per_rrh)
     for b in range(start, stop):
         advance(parts, packets, b, start, multi_antenna, commands[b], beams[b], outcome)
 

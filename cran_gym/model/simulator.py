@@ -48,8 +48,9 @@ class Simulator:
         self.queues = self._slot_model.queues
         self.rrhs = self._slot_model.power.rrhs
         self._optional = optional_shapes(scenario)
-        self._outcome_sizes = self.size, scenario.n_ue, scenario.n_rrh
+        self._outcome = blank_outcome(self.size, scenario.n_ue, scenario.n_rrh)
         self._channel_shape = (self.size, *scenario.channel_shape)
+        self._state_batch: StateBatch | None = None
         self.running = False
 
     @property
@@ -82,8 +83,12 @@ class Simulator:
 
     def state_batch(self) -> StateBatch:
         """Return what agents know, for a kernel, in a scenario with sleep levels or deadlines. Nothing is copied."""
+        kept = self._state_batch
+        # Only the estimate and the gains may be new arrays. In a copy of the simulator, the view has lost its base.
+        if kept and kept.channel.base is self.estimate and kept.mean_gain is self._measured_mean_gain:
+            return kept
         assert self._measured_mean_gain is not None
-        return StateBatch(
+        self._state_batch = StateBatch(
             backlog_mbit=self.queues.backlog,
             channel=self.estimate.reshape(self._channel_shape),
             mean_gain=self._measured_mean_gain,
@@ -94,6 +99,7 @@ class Simulator:
             needed_rate=self.queues.needed_rate,
             quiet_slots=self.queues.quiet_slots,
         )
+        return self._state_batch
 
     def state(self) -> State:
         """Return a copy of the B true states, without the channel estimate's error or delay."""
@@ -144,26 +150,30 @@ class Simulator:
         traffic = self._traffic.compiled()
         if fading is None or traffic is None:
             return None
-        return CompiledParts(networks=self._slot_model.networks, fading=fading, traffic=traffic)
+        tables = self._outcome._asdict()
+        return CompiledParts(networks=self._slot_model.networks, fading=fading, traffic=traffic, **tables)
 
     def try_out(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
         """Return what `step` would return, but stay in this slot."""
         return self._slot_model.play(self._fading.channel, self._arrivals, commands, beams, keep=False)
 
     def step(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
-        """Play this slot, move to the next, and return what happened. `SlotModel.play` explains the arguments."""
+        """Play this slot, move to the next, and return what happened, in tables that the next step overwrites.
+
+        `SlotModel.play` explains the arguments.
+        """
         parts = self.compiled_parts
         if parts is None:
             return self._step_part_by_part(commands, beams)
-        outcome = blank_outcome(*self._outcome_sizes)
         packets = self.queues.packets
         multi_antenna = self._slot_model.multi_antenna
-        run_on_ranges(advance_all, self.size, LEAST_ENVS, parts, packets, multi_antenna, commands, beams, *outcome)
+        run_on_ranges(advance_all, self.size, LEAST_ENVS, parts, packets, multi_antenna, commands, beams)
         self.queues.make_room()
-        return outcome
+        return self._outcome
 
     def _step_part_by_part(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
-        outcome = self._slot_model.play(self._fading.channel, self._arrivals, commands, beams, keep=True)
+        channel = self._fading.channel
+        outcome = self._slot_model.play(channel, self._arrivals, commands, beams, keep=True, out=self._outcome)
         self.running = False  # It stays so if a user's model raises, because the slot is then half drawn.
         self.layout.advance()
         self._draw_slot()

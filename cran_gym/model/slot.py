@@ -93,9 +93,15 @@ class SlotModel:
         )
 
     def play(
-        self, channel: np.ndarray, arrivals: np.ndarray, commands: np.ndarray, beams: np.ndarray, keep: bool
+        self,
+        channel: np.ndarray,
+        arrivals: np.ndarray,
+        commands: np.ndarray,
+        beams: np.ndarray,
+        keep: bool,
+        out: Outcome | None = None,
     ) -> Outcome:
-        """Play one slot of every network, and return what happened in new arrays.
+        """Play one slot of every network, and return what happened.
 
         Args:
             channel: The true channel, complex (B, I·N·K·M).
@@ -104,9 +110,10 @@ class SlotModel:
             beams: Complex (B, I, K, M), in √W. They must keep to the power limits, and be zero on every RRH that is
                 not both ready and told to transmit.
             keep: Whether the queues and the RRHs move on to the next slot. If False, nothing changes.
+            out: The tables to write into. By default they are new ones.
         """
         size = len(beams)
-        outcome = blank_outcome(size, self._n_ue, self._n_rrh)
+        outcome = out or blank_outcome(size, self._n_ue, self._n_rrh)
         totals, per_ue, per_rrh = outcome
         networks = self.networks
         # A user's model may revise the outcome, so the networks move on only after that.

@@ -2,23 +2,11 @@
 
 import numpy as np
 
-from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.jit import routine
 
 # The beams aim this many bit/s/Hz past the backlog. Power control ends slightly short of its aim, and the few bits
 # that it left in the queue would keep an RRH awake for another slot.
 RATE_MARGIN = 0.1
-
-
-@kernel
-def set_all_targets(
-    backlog: np.ndarray, slots_left: np.ndarray, on: np.ndarray, antennas: int, margin: float, targets: np.ndarray
-) -> None:
-    """Do `set_targets` for B networks, whose RRHs `on` (B, K) have so many `antennas` each. The rest is (B, I)."""
-    for b in range(len(targets)):
-        antennas_on = 0
-        for is_on in on[b]:
-            antennas_on += antennas * is_on
-        set_targets(backlog[b], slots_left[b], antennas_on, margin, targets[b])
 
 
 @routine

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cran_agents.episodes.envs import BatchedEnvs, Envs, Slot
-from cran_gym.envs.base import observation_of
+from cran_gym.envs.observations import observation_of
 from cran_gym.errors import InputError
 
 # Consecutive slots of one run. It has the keys of a `Slot` and `iterations`, each with a leading axis of slots.

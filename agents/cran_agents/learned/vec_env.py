@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn, VecEnvWrapper
 
-from cran_gym.envs.base import observation_of
 from cran_gym.envs.changes import ScenarioFields, changed, shared
 from cran_gym.envs.info import split_info
+from cran_gym.envs.observations import observation_of
 from cran_gym.envs.wrapper_settings import take_from_wrappers, watch_wrappers
 from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario, ScenarioLike

@@ -14,8 +14,8 @@ class ActivationInterface(SwitchInterface):
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
         # An RRH that is on gets level 0, transmit. One that is off gets level 1, micro sleep.
-        levels = (~self.switches(actions)).astype(np.int8)
-        return levels, slot.exact_drift_beams(slot.transmitting(levels))
+        switches = self.switches(actions)
+        return np.logical_not(switches).view(np.int8), slot.exact_drift_beams(np.logical_and(switches, slot.ready))
 
     def allowed_switches(self, slot: SlotView) -> np.ndarray:
         """An RRH may always be off, and may be on if that can be of use."""

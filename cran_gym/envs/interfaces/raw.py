@@ -13,6 +13,8 @@ from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario
 from cran_gym.state import as_array
 
+_FLOAT32 = np.dtype(np.float32)
+
 
 class RawInterface(Interface):
     """The action is a switch for each of the K RRHs, and then the beamformers as (I, K, M, 2) in units of √P_k."""
@@ -37,7 +39,7 @@ class RawInterface(Interface):
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
         # Policies give float32, which is not worth a copy. Anything else keeps all its digits.
-        is_float32 = isinstance(actions, np.ndarray) and actions.dtype == np.float32
+        is_float32 = getattr(actions, "dtype", None) is _FLOAT32
         precision = np.float32 if is_float32 else np.float64
         checked = as_array("The action", actions, precision, (*batch_shape, self._action_size))
         return checked if batch_shape else checked[None]

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from cran_gym.compiled.jit import kernel
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.scenario import Scenario
-from cran_gym.scheduling.urgency import RATE_MARGIN, set_all_targets
-from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, as_levels
+from cran_gym.scheduling.urgency import RATE_MARGIN, set_targets
+from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, as_array, as_levels
 
 
 class SleepInterface(Interface):
@@ -23,7 +24,7 @@ class SleepInterface(Interface):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.action_space = spaces.MultiDiscrete([DEEP + 1] * scenario.n_rrh)
-        self._margin_mbit = RATE_MARGIN * scenario.mbit_per_rate
+        self._constants = scenario.rrh_antennas, RATE_MARGIN * scenario.mbit_per_rate
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Return the actions as int8 levels (B, K), or refuse them with a message that names the four levels."""
@@ -31,11 +32,16 @@ class SleepInterface(Interface):
         return levels if batch_shape else levels[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
-        transmitting = slot.transmitting(actions)
-        target_mbit = np.empty_like(slot.backlog_mbit)
-        antennas = self.scenario.rrh_antennas
-        set_all_targets(slot.backlog_mbit, slot.deadline_slots, transmitting, antennas, self._margin_mbit, target_mbit)
-        return actions, slot.zero_forcing_beams(transmitting, target_mbit)
+        # A subclass may have other actions, and the kernel checks no bounds.
+        ready = slot.ready
+        levels = as_array("The actions", actions, np.int8, ready.shape)
+        backlog_mbit = slot.backlog_mbit
+        transmitting = np.empty(ready.shape, bool)
+        target_mbit = np.empty(backlog_mbit.shape)
+        _serve_most_urgent(
+            levels, ready, backlog_mbit, slot.deadline_slots, *self._constants, transmitting, target_mbit
+        )
+        return levels, slot._zero_forcing_beams(transmitting, target_mbit)
 
     def action_masks(self, slot: SlotView) -> np.ndarray:
         """Of the commands that have the same effect only one is allowed, and transmitting only if it can be of use."""
@@ -53,3 +59,24 @@ class SleepInterface(Interface):
     def rrh_action_space(self) -> spaces.Space:
         """An RRH gives its own level."""
         return spaces.Discrete(DEEP + 1)
+
+
+@kernel
+def _serve_most_urgent(
+    levels: np.ndarray,
+    ready: np.ndarray,
+    backlog_mbit: np.ndarray,
+    slots_left: np.ndarray,
+    antennas: int,
+    margin_mbit: float,
+    transmitting: np.ndarray,
+    target_mbit: np.ndarray,
+) -> None:
+    """Fill in `transmitting` (B, K) and `target_mbit` (B, I), for RRHs that have so many `antennas` each."""
+    B, K = levels.shape
+    for b in range(B):
+        antennas_on = 0
+        for k in range(K):
+            transmitting[b, k] = levels[b, k] == TRANSMIT and ready[b, k]
+            antennas_on += antennas * transmitting[b, k]
+        set_targets(backlog_mbit[b], slots_left[b], antennas_on, margin_mbit, target_mbit[b])

@@ -32,7 +32,7 @@ class StructuredInterface(Interface):
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
-        checked = as_array("The action", actions, np.float64, (*batch_shape, *(self.action_space.shape or ())))
+        checked = as_array("The action", actions, np.float64, batch_shape + (self.action_space.shape or ()))
         return checked if batch_shape else checked[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
@@ -41,11 +41,11 @@ class StructuredInterface(Interface):
         ready = slot.ready
         backlog_mbit = slot.backlog_mbit
         levels = np.empty(ready.shape, np.int8)
-        transmitting = np.empty_like(ready)
-        target_mbit = np.empty_like(backlog_mbit)
+        transmitting = np.empty(ready.shape, bool)
+        target_mbit = np.empty(backlog_mbit.shape)
         if not _read_actions(actions, ready, backlog_mbit, levels, transmitting, target_mbit):
             raise InputError(NOT_FINITE)
-        return levels, slot.zero_forcing_beams(transmitting, target_mbit)
+        return levels, slot._zero_forcing_beams(transmitting, target_mbit)
 
     def rrh_action_space(self) -> spaces.Space:
         """An RRH gives its switch, and then an entry for each UE."""
