@@ -20,7 +20,7 @@ from cran_agents import score
 from cran_agents.benchmark.contenders.sb3_models import Sb3Agent
 from cran_agents.benchmark.scoring.suites import find_suite
 from cran_agents.learned.baselines.agent import TRAINING_SEEDS
-from cran_agents.learned.baselines.settings import CHANGES_FOR_TASKS, N_ENVS, SETTINGS
+from cran_agents.learned.baselines.settings import N_ENVS, keywords_for
 from cran_agents.learned.vec_env import CranVecEnv
 from cran_gym import make_scenario
 from cran_gym.files import write_atomically
@@ -77,9 +77,7 @@ class _CurveRecorder(BaseCallback):
 
 def train(recipe: Recipe, training_seed: int, with_curve: bool) -> Trained:
     """Train one model on one thread."""
-    keywords = SETTINGS[recipe.algorithm][recipe.env_id] | CHANGES_FOR_TASKS.get(recipe.algorithm, {}).get(
-        recipe.task, {}
-    )
+    keywords = keywords_for(recipe.algorithm, recipe.env_id, make_scenario(recipe.task))
     budget = keywords.pop("total_timesteps")
     steps = recipe.steps or budget
     algorithm = MaskablePPO if recipe.masks else getattr(stable_baselines3, recipe.algorithm)

@@ -10,7 +10,7 @@ CRAN-Control-v0:
   learning_rate: 0.002
   gamma: 0.9
   gae_lambda: 0.6
-  ent_coef: 0.02
+  ent_coef: 0.05
   n_timesteps: 1500000
 CRAN-Activation-v0:
   policy: MlpPolicy

@@ -126,7 +126,7 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
     }
     if "delay_weight" in method.unused_settings:
         defaults["delay_weight"] = 1.0
-    defaults |= method.tuned_settings(profile.env_id)
+    defaults |= method.tuned_settings(profile.env_id, scenario)
 
     if by_cost and given.get("delay_weight", 1) != 1:
         raise InputError("This run lowers the cost, so set the scenario's delay_price_w in place of --delay-weight.")

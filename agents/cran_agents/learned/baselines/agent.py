@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from cran_agents.learned.baselines.settings import nearest_task
 from cran_agents.learned.checkpoints.catalog import ScenarioWarning
 from cran_agents.learned.checkpoints.run_folder import describe_changes
 from cran_agents.learned.env_profiles import ACTIVATION, CONTROL
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import InputError
-from cran_gym.scheduling.constants import network_constants
-from cran_gym.scheduling.settings import nearest_preset
 
 NAME = "sb3-ppo"
 TRAINING_SEEDS = (1, 2, 3)
@@ -33,7 +32,7 @@ class Sb3Ppo:
     def __init__(self, scenario: Scenario, training_seed: int = TRAINING_SEEDS[0]) -> None:
         if training_seed not in TRAINING_SEEDS or isinstance(training_seed, bool):
             raise InputError(f"training_seed must be one of {TRAINING_SEEDS}, not {training_seed!r}.")
-        task = _nearest_task(scenario)
+        task = nearest_task(scenario)
         _check_scenario(task, scenario)
         self.scenario = scenario
         self.env_id = CONTROL if scenario.has_sleep_levels else ACTIVATION
@@ -65,18 +64,6 @@ def weights_file(task: str, training_seed: int) -> Path:
 def weights_digest() -> str:
     """A hash of all the shipped weights."""
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(WEIGHTS_FOLDER.glob("*.npz")))).hexdigest()
-
-
-def _nearest_task(scenario: Scenario) -> str:
-    if scenario.has_sleep_levels:
-        return nearest_preset(network_constants(scenario).is_urgent)
-    is_like = {
-        "wakeup": scenario.wakeup_power_w > 0,
-        "fronthaul": scenario.fronthaul_bps is not None,
-        "imperfect-csi": scenario.csi_error > 0,
-        "bursty": scenario.traffic == "bursty",
-    }
-    return next((task for task in is_like if is_like[task]), "paper")
 
 
 def _check_scenario(task: str, scenario: Scenario) -> None:

@@ -7,6 +7,9 @@ Each set is for `N_ENVS` envs with `observation="compact"` and `shaping=True`, a
 from typing import Any
 
 from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, SLEEP, STRUCTURED
+from cran_gym import Scenario
+from cran_gym.scheduling.constants import network_constants
+from cran_gym.scheduling.settings import nearest_preset
 
 N_ENVS = 64
 
@@ -19,7 +22,7 @@ _DQN = _OFF_POLICY | {"exploration_fraction": 0.5, "exploration_final_eps": 0.05
 # By the name of the algorithm's class, and then by the env's id.
 SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
     "PPO": {
-        CONTROL: _LONGER_PPO | {"total_timesteps": 1_500_000, "gamma": 0.9, "gae_lambda": 0.6, "ent_coef": 0.02},
+        CONTROL: _LONGER_PPO | {"total_timesteps": 1_500_000, "gamma": 0.9, "gae_lambda": 0.6, "ent_coef": 0.05},
         ACTIVATION: _PPO | {"total_timesteps": 1_000_000, "gamma": 0.0, "ent_coef": 0.005},
         STRUCTURED: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.0, "learning_rate": 0.001},
         SLEEP: _PPO | {"total_timesteps": 2_500_000, "gamma": 0.98, "gae_lambda": 0.9, "learning_rate": 0.001},
@@ -35,7 +38,25 @@ SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
         STRUCTURED: _OFF_POLICY | {"total_timesteps": 250_000, "gamma": 0.0, "learning_rate": 0.001},
     },
 }
-# Where a baseline does better on one task with other keywords. By the name of the algorithm's class, and then by task.
-CHANGES_FOR_TASKS: dict[str, dict[str, dict[str, Any]]] = {
-    "PPO": {task: {"gamma": 0.7, "gae_lambda": 0.7} for task in ("wakeup", "imperfect-csi")},
+# Where a baseline does better on one task with other keywords. By the algorithm, the env's id and the task.
+_CHANGES: dict[tuple[str, str, str], dict[str, Any]] = {
+    ("PPO", ACTIVATION, task): {"gamma": 0.7, "gae_lambda": 0.7} for task in ("wakeup", "imperfect-csi")
 }
+
+
+def keywords_for(algorithm: str, env_id: str, scenario: Scenario) -> dict[str, Any]:
+    """The algorithm's `SETTINGS` on this env, with any change for the task that is most like the scenario."""
+    return SETTINGS[algorithm][env_id] | _CHANGES.get((algorithm, env_id, nearest_task(scenario)), {})
+
+
+def nearest_task(scenario: Scenario) -> str:
+    """The scored task that is most like the scenario."""
+    if scenario.has_sleep_levels:
+        return nearest_preset(network_constants(scenario).is_urgent)
+    is_like = {
+        "wakeup": scenario.wakeup_power_w > 0,
+        "fronthaul": scenario.fronthaul_bps is not None,
+        "imperfect-csi": scenario.csi_error > 0,
+        "bursty": scenario.traffic == "bursty",
+    }
+    return next((task for task in is_like if is_like[task]), "paper")

@@ -60,8 +60,8 @@ class Method(ABC):
         return cls
 
     @classmethod
-    def tuned_settings(cls, env_id: str) -> dict[str, Any]:
-        """Defaults for fields of `Settings` on this env, which take the place of the usual ones."""
+    def tuned_settings(cls, env_id: str, scenario: Scenario) -> dict[str, Any]:
+        """Defaults for fields of `Settings` on this env and scenario, which take the place of the usual ones."""
         return {}
 
     def enter(self, scenario: Scenario) -> None:

@@ -6,14 +6,14 @@ import numpy as np
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from cran_agents.learned.baselines.settings import N_ENVS, SETTINGS
+from cran_agents.learned.baselines.settings import N_ENVS, keywords_for
 from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, SLEEP, STRUCTURED
 from cran_agents.learned.policies.network import Task
 from cran_agents.learned.settings import Settings
 from cran_agents.learned.training.algorithms import Dqn, Sb3Method
 from cran_agents.learned.training.env import MethodEnv
 from cran_agents.learned.training.method import Method
-from cran_gym import interface_of_env
+from cran_gym import Scenario, interface_of_env
 
 # The keywords of a baseline that are flags of `train`, each with its field of `Settings`.
 _FLAGS = {"total_timesteps": "steps", "learning_rate": "learning_rate", "gamma": "gamma"}
@@ -37,8 +37,8 @@ class Plain(Sb3Method):
     unused_settings = ("delay_weight", "warm_start")
 
     @classmethod
-    def tuned_settings(cls, env_id: str) -> dict[str, Any]:
-        keywords = SETTINGS[cls.algorithm.__name__][env_id]
+    def tuned_settings(cls, env_id: str, scenario: Scenario) -> dict[str, Any]:
+        keywords = keywords_for(cls.algorithm.__name__, env_id, scenario)
         return {field: keywords[keyword] for keyword, field in _FLAGS.items()}
 
     @classmethod
@@ -51,7 +51,7 @@ class Plain(Sb3Method):
         return interface_of_env(self.settings.env).episode_steps
 
     def hyperparameters(self) -> dict[str, Any]:
-        keywords = SETTINGS[self.algorithm.__name__][self.settings.env]
+        keywords = keywords_for(self.algorithm.__name__, self.settings.env, self.scenario)
         return {keyword: value for keyword, value in keywords.items() if keyword not in _FLAGS}
 
 
