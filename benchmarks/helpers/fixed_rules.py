@@ -11,7 +11,7 @@ import numpy as np
 
 from cran_agents.learned.policies.network import Task
 from cran_agents.learned.policies.prices import PriceAdapter
-from cran_agents.learned.policies.sleep.action_priors import LIGHTLY, prior_logits, situations
+from cran_agents.learned.policies.sleep.action_priors import LIGHTLY, priors_for
 from cran_agents.learned.policies.sleep.extractor import FeatureExtractor
 from cran_gym import Scenario, decode_observation
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
@@ -85,7 +85,7 @@ class FollowTheSets:
         sends = data_is_due | woken_rrh_is_ready
         transmits = sends[:, None] & (rrhs["adds_rate"] > 0)
 
-        favours_light_sleep = prior_logits(features, situations(features))[..., LIGHTLY] > 0
+        favours_light_sleep = priors_for(features).rrh_logits[..., LIGHTLY] > 0
         resting_level = np.where(self._light & favours_light_sleep, LIGHT, MICRO)
         awake_level = np.where(transmits, TRANSMIT, resting_level)
         return np.where(in_cover | is_needed, awake_level, DEEP), None

@@ -110,19 +110,25 @@ def without_blocks() -> None:
     routine = compiled("jit").routine
 
     @routine
-    def add_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
+    def set_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
         for i in range(matrix.shape[0]):
+            for column in range(matrix.shape[1]):
+                matrix[i, column] = 0j
             for j in range(left.shape[1]):
                 factor = left[i, j].conjugate() if conjugate else left[i, j]
                 for column in range(matrix.shape[1]):
                     matrix[i, column] += factor * right[j, column]
 
     @routine
-    def set_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
+    def sum_products(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, mask: np.ndarray, lower: bool) -> None:
         for i in range(matrix.shape[0]):
-            for column in range(matrix.shape[1]):
+            width = i + 1 if lower else matrix.shape[1]
+            for column in range(width):
                 matrix[i, column] = 0j
-        add_matrix_product(matrix, left, right, conjugate)
+            for k in range(len(mask)):
+                for m in range(left.shape[1] if mask[k] else 0):
+                    for column in range(width):
+                        matrix[i, column] += left[k, m, i] * right[k, m, column]
 
     @routine
     def add_outer_product(matrix: np.ndarray, row: np.ndarray, factor: float) -> None:
@@ -131,8 +137,9 @@ def without_blocks() -> None:
             for j in range(i + 1):
                 matrix[i, j] += scaled * row[j]
 
-    for function in (add_matrix_product, set_matrix_product, add_outer_product):
+    for function in (set_matrix_product, sum_products, add_outer_product):
         setattr(compiled("blocks"), function.__name__, function)
+    compiled("blocks").set_large_product = set_matrix_product
 
 
 VARIANTS: dict[str, Callable[[], None]] = {

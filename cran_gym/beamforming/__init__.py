@@ -10,7 +10,7 @@ calls `load_slot`, works with the points and beams of `work.search`, and ends wi
     the structured map  structured_beams or structured_rates, in a structured_workspace
 """
 
-from cran_gym.beamforming.batch import SlotBatch, least_price, load_slot, make_batch, run_batch, store_answer
+from cran_gym.beamforming.batch import SlotBatch, least_price, load_slot, make_batch, store_answer
 from cran_gym.beamforming.decisions import Assessment, assess, best_beamformers, is_exact, solve_beams
 from cran_gym.beamforming.duality.fixed_point import (
     ROUGH,
@@ -27,6 +27,7 @@ from cran_gym.beamforming.duality.scheduling import solve_afresh, solve_and_sche
 from cran_gym.beamforming.duality.screening import NO_RRH, estimate_drop, estimate_drops, estimate_with, least_surplus
 from cran_gym.beamforming.linalg import assign, energy, fill, total
 from cran_gym.beamforming.objective import score_beams, value_ceiling
+from cran_gym.beamforming.running import run_batch
 from cran_gym.beamforming.single_ue import floor_by_single_ue, floor_on_other_sets, needs_floor
 from cran_gym.beamforming.structured import (
     StructuredWorkspace,

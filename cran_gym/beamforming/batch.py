@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from cran_gym.beamforming.linalg import assign, dot, fill, total
 from cran_gym.beamforming.receivers import combine
 from cran_gym.beamforming.utility import backlog_margin, set_demand
-from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace, WorkspaceSpec, thread_workspace
+from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.shared import shared
-from cran_gym.compiled.threads import LEAST_SOLVES, run_on_ranges
 from cran_gym.compiled.views import flat, shaped
 
 if TYPE_CHECKING:
@@ -75,37 +74,6 @@ def make_batch(
     return SlotBatch(
         _constants(scenario), queues, channel, _NO_ERROR, static_w, _ALL_SLOTS, active, beams, counts, _NO_MARGINS
     )
-
-
-def run_batch(batch: SlotBatch, solver: Solver, exact: bool, noisy: bool = False) -> None:
-    """Call `solver(batch, start, stop, work)` on ranges that cover the batch, spread over the threads.
-
-    `exact` chooses the exact drift over its bound. With `noisy` the fast solver allows for the channel's error and the
-    quantisation noise. A slot is solved in a workspace little larger than its UEs with a backlog need.
-    """
-    spec = WorkspaceSpec(batch.channel.shape[1:], batch.constants.mbit_per_nat, exact, noisy)
-    B, I = batch.queues.shape
-    busy = np.count_nonzero(batch.queues)
-    if B == 1 or busy == B * I:
-        _run_slots(batch, solver, spec, _workspace_ues(min(int(busy), I), I))
-        return
-    sizes = np.array([_workspace_ues(count, I) for count in range(I + 1)])[np.count_nonzero(batch.queues, axis=1)]
-    for size in set(sizes.tolist()):
-        _run_slots(batch._replace(order=np.flatnonzero(sizes == size)), solver, spec, size)
-
-
-def _workspace_ues(busy: int, n_ue: int) -> int:
-    """A power of two, so that a few workspaces serve for all slots."""
-    return min(1 << max(busy - 1, 0).bit_length(), n_ue)
-
-
-def _run_slots(batch: SlotBatch, solver: Solver, spec: WorkspaceSpec, n_ue: int) -> None:
-    size = len(batch.order) or len(batch.queues)
-    run_on_ranges(_run_range, size, LEAST_SOLVES, batch, solver, spec, n_ue)
-
-
-def _run_range(start: int, stop: int, batch: SlotBatch, solver: Solver, spec: WorkspaceSpec, n_ue: int) -> None:
-    solver(batch, start, stop, thread_workspace(spec, n_ue))
 
 
 @functools.lru_cache(maxsize=4)

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cran_gym.beamforming.batch import SlotBatch, load_slot, make_batch, run_batch, store_answer
+from cran_gym.beamforming.batch import SlotBatch, load_slot, make_batch, store_answer
 from cran_gym.beamforming.duality.scheduling import solve_fully
+from cran_gym.beamforming.running import run_batch
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.jit import kernel
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.model.outcome import POWER, RATES, SERVED
+from cran_gym.model.outcome import POWER, RATES, SERVED, Outcome
 from cran_gym.model.slot import SlotModel
 from cran_gym.model.streams import Streams
 from cran_gym.scenario import Scenario
@@ -76,15 +77,7 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
         beams * ((on & can_transmit(states)) * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
     )
     queues = states.queues
-    size = len(on)
-    model = _slot_model(scenario, size, threading.get_ident())
-    streams = Streams(np.zeros(size))
-    model.power.reset(streams)
-    model.power.load_state(states)
-    model.queues.reset(streams)
-    model.queues.backlog[:] = queues
-    channel = states.channel.reshape(size, math.prod(scenario.channel_shape))
-    outcome = model.play(channel, np.zeros_like(queues), (~on).astype(np.int8), beams, keep=False)
+    outcome = play_decision(scenario, states, on, beams)
     rates = outcome.per_ue[RATES]
     served = outcome.per_ue[SERVED]
     power_w = outcome.totals[POWER]
@@ -100,9 +93,24 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     return Assessment(**{name: values if batch else values[0] for name, values in fields.items()})
 
 
+def play_decision(scenario: Scenario, states: State, active: Mask, beams: Complex) -> Outcome:
+    """The outcome of a slot without arrivals, for a checked batch of states and decisions that the env could play."""
+    size = len(active)
+    model = _slot_model(scenario, size, threading.get_ident())
+    if model.has_plugins:
+        streams = Streams(np.zeros(size))
+        model.power.reset(streams)
+        model.queues.reset(streams)
+    model.power.load_state(states)
+    model.queues.backlog[:] = states.queues
+    channel = states.channel.reshape(size, math.prod(scenario.channel_shape))
+    levels = np.logical_not(active).view(np.int8)
+    return model.play(channel, np.zeros(states.queues.shape), levels, beams, keep=False)
+
+
 @functools.lru_cache(_MODELS_KEPT)
 def _slot_model(scenario: Scenario, size: int, thread: int) -> SlotModel:
-    """Building one takes far longer than a slot. Its user resets it, and each thread has its own."""
+    """Building one takes far longer than a slot. It never moves on to another slot, and each thread has its own."""
     return SlotModel(scenario, size)
 
 

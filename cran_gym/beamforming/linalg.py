@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cran_gym.beamforming.workspace import Complex, Mask, Real
-from cran_gym.compiled.blocks import add_matrix_product, add_outer_product, set_matrix_product
+from cran_gym.compiled.blocks import add_outer_product, set_large_product, set_matrix_product, sum_products
 from cran_gym.compiled.jit import routine
 from cran_gym.compiled.lanes import add_conjugate_product, add_product
 from cran_gym.compiled.shared import shared
-from cran_gym.compiled.views import flat, reals
+from cran_gym.compiled.views import flat, reals, shaped
 
 # Beams at a limit are scaled by this, so that a differently rounded sum is within the limit too.
 JUST_INSIDE = 1.0 - 1e-13
@@ -61,6 +61,15 @@ def set_scaled(target: Complex, source: Complex, factor: float) -> None:
     out_of = reals(source)
     for index in range(len(into)):
         into[index] = out_of[index] * factor
+
+
+@routine
+def set_conjugate(target: Complex, source: Complex, factor: float) -> None:
+    """target = conj(source)·factor, for contiguous complex arrays of one size, which may be the same."""
+    into = flat(target)
+    out_of = flat(source)
+    for index in range(len(into)):
+        into[index] = add_conjugate_product(0j, complex(factor), out_of[index])
 
 
 @routine
@@ -174,29 +183,34 @@ def unpack(packed: Real, size: int, i: int, j: int) -> complex:
     return complex(packed[np.uint64(i * size + j)], packed[np.uint64(j * size + i)])
 
 
-@shared
+@routine
 def propagate(channel: Complex, beams: Complex, active: Mask, received: Complex) -> None:
     """received[i, j] = Σ channel[k, m, i]·beams[k, m, j] over the active RRHs."""
-    fill(received, 0j)
-    for k in range(len(channel)):
-        if active[k]:
-            add_matrix_product(received, channel[k].T, beams[k], False)
+    sum_over_rrhs(channel, beams, active, False, received)
+
+
+@shared
+def sum_over_rrhs(left: Complex, right: Complex, active: Mask, lower: bool, product: Complex) -> None:
+    """As `propagate`. With `lower`, what is left above the diagonal has no meaning."""
+    sum_products(product, left, right, active, lower)
 
 
 @shared
 def match(channel: Complex, mix: Complex, active: Mask, beams: Complex) -> None:
     """The adjoint of `propagate`: beams[k, m, j] = Σ conj(channel[k, m, i])·mix[i, j], and zero where asleep."""
-    for k in range(len(channel)):
-        if active[k]:
-            set_matrix_product(beams[k], channel[k], mix, True)
+    K, M, I = channel.shape
+    first = 0
+    while first < K:
+        # Neighbouring RRHs that are all on, or all off, are one matrix.
+        stop = first + 1
+        while stop < K and active[stop] == active[first]:
+            stop += 1
+        rows = shaped(beams[first:], ((stop - first) * M, mix.shape[1]))
+        if active[first]:
+            set_large_product(rows, shaped(channel[first:], (len(rows), I)), mix, True)
         else:
-            fill(beams[k], 0j)
-
-
-@routine
-def multiply(left: Complex, right: Complex, product: Complex) -> None:
-    """product = left·right, for complex matrices."""
-    set_matrix_product(product, left, right, False)
+            fill(rows, 0j)
+        first = stop
 
 
 @shared

@@ -16,10 +16,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from cran_gym.beamforming.batch import SlotBatch, load_slot, make_batch, run_batch, store_answer
+from cran_gym.beamforming.batch import SlotBatch, load_slot, make_batch, store_answer
 from cran_gym.beamforming.duality.uplink import invert_uplink
 from cran_gym.beamforming.linalg import abs2, assign, energy, fill, fit_limits, pack_gram, scaled
 from cran_gym.beamforming.receivers import aim_at_strongest
+from cran_gym.beamforming.running import run_batch
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.blocks import set_matrix_product
 from cran_gym.compiled.bundle import Bundle, array

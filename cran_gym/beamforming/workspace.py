@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cran_gym.compiled.bundle import Bundle, array
+from cran_gym.compiled.crews import Crew, make_crew
+from cran_gym.compiled.jit import routine
 from cran_gym.model.rates import sinr_scratch_size
 
 Real = NDArray[np.float64]
@@ -23,6 +25,14 @@ Mask = NDArray[np.bool_]
 
 # The entries of `Workspace.counts`.
 OUTER, INNER, ROUNDS = range(3)
+# ADMM updates this many UEs at once, which fill three vector registers.
+GROUP_UES = 6
+
+
+@routine
+def ue_groups(n_ue: int) -> int:
+    """The number of groups of at most `GROUP_UES` that so many UEs form."""
+    return (n_ue + GROUP_UES - 1) // GROUP_UES
 
 
 class WorkspaceSpec(NamedTuple):
@@ -150,25 +160,48 @@ class Scoring(Bundle):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Admm(Bundle):
+    """ADMM's variables, in the symbols of `wmmse.admm`. They leave out the RRHs that are off."""
+
+    n_active: NDArray[np.int64] = array(1, dtype=np.int64)
+    rrhs: NDArray[np.int64] = array("K", dtype=np.int64)  # which they are
+    factor: Complex = array("K", "M", "I", dtype=complex)  # F
+    gram: Complex = array("I", "I", dtype=complex)  # F Fᴴ
+    response: Complex = array("K", "M", "I", dtype=complex)  # the conjugate of R
+    all_on: Mask = array(1, dtype=bool)  # to a product, these RRHs are a single one that is on
+    totals: Real = array("K + 3")  # the sum of the UEs' messages
+    shrinks: Real = array("K")  # s
+    # These hold one group of UEs after the other.
+    shrunk: Complex = array("K", "M", "I", dtype=complex)  # v
+    point: Complex = array("K", "M", "I", dtype=complex)  # t = w − u
+    multipliers: Complex = array("K", "M", "I", dtype=complex)  # u = y/ρ
+    next_multipliers: Complex = array("K", "M", "I", dtype=complex)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Subproblem(Bundle):
     """WMMSE's convex problem, min ‖F·W − diag(T)‖² + costs, and its solvers' variables."""
 
     factor: Complex = array("K", "M", "I", dtype=complex)  # F
     targets: Real = array("I")  # T
+    sinrs: Real = array("I")  # of the beams that were linearised
+    receivers: Complex = array("N", "I", dtype=complex)  # T_i·conj(u_i)
     beams: Complex = array("K", "M", "I", dtype=complex)  # W, always within the limits
     gradient: Complex = array("K", "M", "I", dtype=complex)  # of the least-squares term at W
-    # What may replace W: ADMM's v, the Lagrangian's minimiser, or rescaled beams.
+    # What may replace W: ADMM's v, or the Lagrangian's minimiser.
     trial: Complex = array("K", "M", "I", dtype=complex)
     errors: Complex = array("I", "I", dtype=complex)  # F·W − diag(T)
     prices: Real = array("K")  # ν in the next solve of (FᴴF + diag(ν))·W = …
     inverse: Complex = array("I", "I", dtype=complex)  # (1 + F diag(ν)⁻¹ Fᴴ)⁻¹
     column: Complex = array("I", dtype=complex)  # the pivot's
     mix: Complex = array("I", "I", dtype=complex)  # the matrix that Fᴴ turns into beams
-    factors: Real = array("I")  # of water-filling, on each beam's power
-    # ADMM
-    fitted: Complex = array("K", "M", "I", dtype=complex)  # w
-    multipliers: Complex = array("K", "M", "I", dtype=complex)  # y
-    anchor: Complex = array("K", "M", "I", dtype=complex)  # z = v + y/ρ
+    # Water-filling
+    factors: Real = array("I")  # on each beam's power
+    amplitudes: Real = array("I")  # on each beam, in the step that is being tried
+    link_powers: Real = array("K", "I")  # of W
+    unscaled: Complex = array("N", "I", "I", dtype=complex)  # `Reception.received` of W
+    spare: Complex = array("K", "M", "I", dtype=complex)  # holds nothing from one function to the next
+    admm: Admm
     # Dual decomposition
     accepted_prices: Real = array("K")  # the best so far for the dual
     powers: Real = array("K")  # at those prices
@@ -204,6 +237,7 @@ class Search(Bundle):
     drop_estimates: Real = array("K + 1")  # as `estimate_drops` fills them
     swap_estimates: Real = array("K + 1", "K + 1")  # a row of those for each RRH switched on, and one for none
     tried: NDArray[np.uint64] = array("sets_kept", dtype=np.uint64)  # hashes of the sets that were solved
+    dropped_at: NDArray[np.int64] = array("K", dtype=np.int64)  # the first of some nested sets that lacks the RRH
     best_beams: Complex = array("K", "M", "I", dtype=complex)
     current_beams: Complex = array("K", "M", "I", dtype=complex)
     candidate_beams: Complex = array("K", "M", "I", dtype=complex)
@@ -223,6 +257,7 @@ class Workspace(Bundle):
     scoring: Scoring
     subproblem: Subproblem
     single: SingleUe
+    crew: Crew
 
 
 _local = threading.local()
@@ -230,17 +265,37 @@ _local = threading.local()
 _SIZES_KEPT = 32
 # A search remembers this many sets for each RRH.
 _SETS_KEPT = 16
+# Room for the numbers that go with a message on a crew's board.
+_FEW = 16
+# How often a member of a crew looks for a silent one before it gives up. A million times take under a millisecond,
+# which is less than the turn that an operating system gives to another thread on the same core.
+_LEAST_PATIENCE = 1_000_000
+_PATIENCE_PER_PRODUCT = 6
 
 
 def thread_workspace(spec: WorkspaceSpec, n_ue: int) -> Workspace:
     """Return this thread's workspace for `n_ue` of the network's UEs."""
+    return crew_workspaces(spec, n_ue, 1)[0]
+
+
+def crew_workspaces(spec: WorkspaceSpec, n_ue: int, size: int) -> list[Workspace]:
+    """Return a workspace for each member of a crew of `size` threads, which this thread leads."""
     if not hasattr(_local, "allocate"):
-        _local.allocate = functools.lru_cache(_SIZES_KEPT)(_allocate)
-    work: Workspace = _local.allocate(spec, n_ue)
-    return work
+        _local.allocate = functools.lru_cache(_SIZES_KEPT)(_allocate_for_crew)
+    workspaces: list[Workspace] = _local.allocate(spec, n_ue, size)
+    return workspaces
 
 
-def _allocate(spec: WorkspaceSpec, I: int) -> Workspace:
+def _allocate_for_crew(spec: WorkspaceSpec, I: int, size: int) -> list[Workspace]:
+    _, _, K, M = spec.channel_shape
+    # Each member may post a slot's beams and a few numbers, and each UE a number for each RRH and a few more.
+    board_size = max(size * (2 * K * M * I + _FEW), I * (K + _FEW))
+    # A member gives a sign of life in each iteration, whose time grows as the product below.
+    patience = _LEAST_PATIENCE + _PATIENCE_PER_PRODUCT * (K * M + I) * I * I
+    return [_allocate(spec, I, member) for member in make_crew(size, board_size, patience)]
+
+
+def _allocate(spec: WorkspaceSpec, I: int, crew: Crew) -> Workspace:
     """A new workspace for slots in which I of the network's UEs take part."""
     network_ues, N, K, M = spec.channel_shape
     sizes = {
@@ -253,6 +308,7 @@ def _allocate(spec: WorkspaceSpec, I: int) -> Workspace:
         "I·I": I * I,
         "K·M": K * M,
         "K + 1": K + 1,
+        "K + 3": K + 3,
         "noisy_antennas": K * M if spec.noisy else 0,
         "sets_kept": _SETS_KEPT * K,
         "sinr_scratch": sinr_scratch_size(I, N, K * M),
@@ -266,4 +322,4 @@ def _allocate(spec: WorkspaceSpec, I: int) -> Workspace:
         channel=channel,
         combined=channel[0] if N == 1 else np.zeros_like(channel[0]),
     )
-    return Workspace.allocate(sizes, slot=slot)
+    return Workspace.allocate(sizes, slot=slot, crew=crew)

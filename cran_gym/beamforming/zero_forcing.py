@@ -11,13 +11,19 @@ drift of what is left, in watts. Switching one RRH is a rank-M update of E, so i
 Trained policies read these numbers, so a change to them is a change of their features.
 """
 
+import functools
 import math
+import threading
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cran_gym.beamforming.linalg import append_change, assign, diagonal_change, invert_gram, transform
+from cran_gym.beamforming.linalg import append_change, assign, diagonal_change, invert_gram, scaled, total, transform
+from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.shared import shared
+from cran_gym.errors import InputError
 from cran_gym.state import State, strongest_stream
 
 if TYPE_CHECKING:
@@ -47,7 +53,7 @@ class ScaledSlots(NamedTuple):
 
     def select(self, rows: np.ndarray) -> "ScaledSlots":
         """The states that `rows` indexes."""
-        return ScaledSlots(*(array[rows] for array in self))
+        return ScaledSlots(*(part[rows] for part in self))
 
 
 class Estimate(NamedTuple):
@@ -61,11 +67,20 @@ class Estimate(NamedTuple):
     filters: np.ndarray  # (B, K, M, I) E·H, whose conjugates point along the active RRHs' beams
 
 
-class _Scratch(NamedTuple):
-    prices: np.ndarray  # (K,) ones, since the channel is already scaled
-    inverse: np.ndarray  # (I, I) E
-    column: np.ndarray  # (I,) the pivot's
-    changes: np.ndarray  # (M, I) of E, from switching one RRH
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EstimateScratch(Bundle):
+    """Working space for the estimate of one slot."""
+
+    prices: np.ndarray = array("K")  # ones, since the channel is already scaled
+    inverse: np.ndarray = array("I", "I", dtype=complex)  # E
+    column: np.ndarray = array("I", dtype=complex)  # the pivot's
+    changes: np.ndarray = array("M", "I", dtype=complex)  # of E, from switching one RRH
+
+
+@functools.lru_cache(maxsize=64)
+def estimate_scratch(thread: int, K: int, M: int, I: int) -> EstimateScratch:
+    """`thread` only keys the cache, so that no two threads share their working space."""
+    return EstimateScratch.allocate({"K": K, "M": M, "I": I}, prices=np.ones(K))
 
 
 class ZeroForcing(NamedTuple):
@@ -95,22 +110,27 @@ class ZeroForcing(NamedTuple):
 
     def scale(self, state: State) -> ScaledSlots:
         """One state or a batch, as a batch that is ready for `estimate`."""
-        backlog_mbit = np.array(state.queues, ndmin=2)
-        target_sinr = np.expm1(np.minimum(backlog_mbit / self.mbit_per_nat, min(self.cap_nats, _MOST_NATS)))
-        # The water level: past it, a watt buys less drift than it costs. An empty queue needs no beam and no null.
-        uplink_w = self.mbit_per_nat * np.maximum(self.arrival_mbit, backlog_mbit / 2) / self.price
-        uplink_w = np.minimum(uplink_w, self.max_draw_w.mean()) * target_sinr / (1 + target_sinr)
-        channel = strongest_stream(state.channel.reshape(-1, *state.channel.shape[-4:])).transpose(0, 2, 3, 1)
-        channel = np.multiply(channel, np.sqrt(uplink_w[:, None, None] * self.efficiency[:, None, None]), order="C")
-        asleep = np.zeros(channel.shape[:2], bool)
+        backlog_mbit = np.array(state.queues, float, order="C", ndmin=2)
+        channel = np.ascontiguousarray(strongest_stream(state.channel.reshape(-1, *state.channel.shape[-4:])), complex)
+        B, I, K, M = channel.shape
+        if backlog_mbit.shape != (B, I) or (len(self.static_w), len(self.arrival_mbit)) != (K, I):
+            raise InputError("The state's queues and channel must have the shapes that the scenario gives them.")
+        slots = ScaledSlots(
+            channel=np.empty((B, K, M, I), complex),
+            backlog_mbit=backlog_mbit,
+            target_sinr=np.empty((B, I)),
+            uplink_w=np.empty((B, I)),
+            asleep=np.zeros((B, K), bool),
+        )
+        _scale(self, channel, slots)
         if self.wakeup_w and state.active is not None:
-            asleep[:] = np.logical_not(state.active)
-        return ScaledSlots(channel, backlog_mbit, target_sinr, uplink_w, asleep)
+            slots.asleep[:] = np.logical_not(state.active)
+        return slots
 
     def estimate(self, slots: ScaledSlots, on: np.ndarray) -> Estimate:
         """The estimate of every slot under its row of `on`, bool (B, K)."""
-        scratch, out = _allocate(slots)
-        _estimate(self, slots, np.array(on, bool, order="C"), False, scratch, out)
+        out = blank_estimate(slots)
+        _estimate(self, slots, np.array(on, bool, order="C"), False, _scratch_for(slots), out)
         return out
 
     def descend(self, slots: ScaledSlots) -> np.ndarray:
@@ -126,39 +146,55 @@ class ZeroForcing(NamedTuple):
             )
             model = self._replace(arrival_mbit=self.arrival_mbit[busy])
         on = np.ones_like(slots.asleep)
-        _estimate(model, slots, on, True, *_allocate(slots))
+        _estimate(model, slots, on, True, _scratch_for(slots), blank_estimate(slots))
         return on
 
 
-def _allocate(slots: ScaledSlots) -> tuple[_Scratch, Estimate]:
-    """Working space, and an unfilled estimate, for these slots."""
+def blank_estimate(slots: ScaledSlots) -> Estimate:
+    """An unfilled estimate for these slots."""
     B, K, M, I = slots.channel.shape
-    scratch = _Scratch(
-        prices=np.ones(K),
-        inverse=np.empty((I, I), complex),
-        column=np.empty(I, complex),
-        changes=np.empty((M, I), complex),
-    )
-    estimate = Estimate(
+    return Estimate(
         error=np.empty((B, I)),
         ue_cost_w=np.empty((B, I)),
         cost_w=np.empty(B),
         saving_w=np.empty((B, K)),
         benefit_w=np.empty((B, K)),
-        filters=np.empty_like(slots.channel),
+        filters=np.empty((B, K, M, I), complex),
     )
-    return scratch, estimate
+
+
+def _scratch_for(slots: ScaledSlots) -> EstimateScratch:
+    return estimate_scratch(threading.get_ident(), *slots.channel.shape[1:])
+
+
+@kernel
+def _scale(model: ZeroForcing, channel: np.ndarray, slots: ScaledSlots) -> None:
+    """Fill in the channel, targets and uplink powers of `slots`, from its backlogs and `channel` (B, I, K, M)."""
+    B, I, K, M = channel.shape
+    most_uplink_w = total(model.max_draw_w) / K
+    for b in range(B):
+        for i in range(I):
+            backlog_mbit = slots.backlog_mbit[b, i]
+            target = math.expm1(min(backlog_mbit / model.mbit_per_nat, model.cap_nats, _MOST_NATS))
+            # The water level: past it, a watt buys less drift than it costs. An empty queue needs no beam and no null.
+            level_w = model.mbit_per_nat * max(model.arrival_mbit[i], backlog_mbit / 2) / model.price
+            slots.target_sinr[b, i] = target
+            slots.uplink_w[b, i] = min(level_w, most_uplink_w) * target / (1 + target)
+            for k in range(K):
+                amplitude = math.sqrt(slots.uplink_w[b, i] * model.efficiency[k])
+                for m in range(M):
+                    slots.channel[b, k, m, i] = scaled(channel[b, i, k, m], amplitude)
 
 
 @kernel
 def _estimate(
-    model: ZeroForcing, slots: ScaledSlots, on: np.ndarray, drops: bool, scratch: _Scratch, out: Estimate
+    model: ZeroForcing, slots: ScaledSlots, on: np.ndarray, drops: bool, scratch: EstimateScratch, out: Estimate
 ) -> None:
     """With `drops`, `on` loses RRHs as in `ZeroForcing.descend`."""
     B, K = on.shape
     for b in range(B):
         while True:
-            _estimate_slot(model, slots, b, on, scratch, out)
+            estimate_slot(model, slots, b, on, scratch, out)
             weakest = 0
             least_w = 0.0
             for k in range(K if drops else 0):
@@ -170,9 +206,9 @@ def _estimate(
             on[b, weakest] = False
 
 
-@routine
-def _estimate_slot(
-    model: ZeroForcing, slots: ScaledSlots, b: int, on: np.ndarray, scratch: _Scratch, out: Estimate
+@shared
+def estimate_slot(
+    model: ZeroForcing, slots: ScaledSlots, b: int, on: np.ndarray, scratch: EstimateScratch, out: Estimate
 ) -> None:
     """Fill in row b of `out`: the cost with the RRHs `on[b]`, and what switching each RRH would change."""
     _, K, M, I = slots.channel.shape

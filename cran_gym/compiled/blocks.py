@@ -4,7 +4,6 @@ The compiler's own vector loops need rows of dozens of numbers to repay their se
 `matrix` and `right` are C-contiguous. Each function runs as NumPy when Python calls it.
 """
 
-import contextlib
 import functools
 from collections.abc import Iterator
 from typing import Any
@@ -14,11 +13,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, type_callable
 
+from cran_gym.compiled.emitting import FUSE, LANE, WORD, Array, Register, add_scaled, arrays, column_blocks, loop
+
 # The complex numbers in each register of a block, widest block first. Three registers hide the multiply-add's latency.
 _BLOCKS = ((2, 2, 2), (2, 2), (2,), (1,))
-_WORD = ir.IntType(64)
-_LANE = ir.IntType(32)
-_FUSE = ("contract",)
 
 
 def set_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
@@ -26,9 +24,14 @@ def set_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, 
     matrix[:] = (left.conj() if conjugate else left) @ right
 
 
-def add_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
-    """matrix += the same."""
-    matrix += (left.conj() if conjugate else left) @ right
+def set_large_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
+    """The same, two rows at a time. That is a third faster on large matrices, and takes longer to compile."""
+    set_matrix_product(matrix, left, right, conjugate)
+
+
+def sum_products(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, mask: np.ndarray, lower: bool) -> None:
+    """matrix = Σ left[k]ᵀ·right[k] over the k of `mask`. With `lower`, what is above the diagonal has no meaning."""
+    matrix[:] = np.einsum("kmi,kmj->ij", left[mask], right[mask])
 
 
 def add_outer_product(matrix: np.ndarray, row: np.ndarray, factor: float) -> None:
@@ -36,110 +39,110 @@ def add_outer_product(matrix: np.ndarray, row: np.ndarray, factor: float) -> Non
     matrix += factor * np.outer(row[: len(matrix)].conj(), row[: len(matrix)])
 
 
-def _build_matrix_product(context: Any, builder: Any, signature: Any, arguments: Any, adds: bool) -> Any:
-    """Emit the code of `set_matrix_product`, or with `adds` that of `add_matrix_product`."""
-    matrix, left, right = (_Array(context, builder, *each) for each in zip(signature.args[:3], arguments, strict=False))
+class _Tile:
+    """The sums for a block of columns in a few neighbouring `rows` of a product.
+
+    It sums Re(left)·right and Im(left)·right apart, because then only the totals need their lanes swapped.
+    """
+
+    def __init__(self, builder: Any, rows: list[Any], block: list[Register]) -> None:
+        self.rows = rows
+        self._builder = builder
+        self._block = block
+        self._sums = [[self._zeros(), self._zeros()] for _ in rows]
+
+    def _zeros(self) -> list[Any]:
+        return [cgutils.alloca_once_value(self._builder, kind(None)) for kind, _ in self._block]
+
+    def add(self, factors: list[list[Any]], right: Array, *index: Any) -> None:
+        """Add the row `right[index]` times each of the tile's rows' factor, which is given as its two parts."""
+        builder = self._builder
+        loaded = [right.load(kind, *index, column) for kind, column in self._block]
+        for parts, sums in zip(factors, self._sums, strict=True):
+            for part, places in zip(parts, sums, strict=True):
+                for lanes, place in zip(loaded, places, strict=True):
+                    builder.store(add_scaled(builder, builder.load(place), part, lanes), place)
+
+    def store(self, matrix: Array, sign: Any) -> None:
+        """Write the sums into `matrix`. With a `sign` of −1, the factors count as conjugated."""
+        builder = self._builder
+        for row, sums in zip(self.rows, self._sums, strict=True):
+            for (_, column), real, imag in zip(self._block, *sums, strict=True):
+                total = add_scaled(builder, builder.load(real), sign, _times_i(builder, builder.load(imag)))
+                matrix.store(total, row, column)
+
+
+def _tiles(builder: Any, matrix: Array, heights: tuple[int, ...], lower: Any = cgutils.false_bit) -> Iterator[_Tile]:
+    """Emit loops over the tiles of `matrix`, which have these `heights`, and inside each yield the tile."""
+    n_rows = matrix.shape[0]
+    for block in _column_blocks(builder, matrix):
+        start = builder.select(lower, block[0].column, WORD(0))
+        for height in heights:
+            stop = builder.sub(n_rows, builder.urem(builder.sub(n_rows, start), WORD(height)))
+            with loop(builder, start, stop, WORD(height)) as row:
+                yield _Tile(builder, [builder.add(row, WORD(n)) for n in range(height)], block)
+            start = stop
+
+
+def _build_product(context: Any, builder: Any, signature: Any, arguments: Any, heights: tuple[int, ...]) -> Any:
+    """Emit the code of `set_matrix_product` or of `set_large_product`."""
+    matrix, left, right = arrays(context, builder, signature, arguments, 3)
     sign = builder.select(arguments[3], ir.DoubleType()(-1.0), ir.DoubleType()(1.0))
-    for block in _column_blocks(builder, matrix.shape[1]):
-        with _loop(builder, _WORD(0), matrix.shape[0]) as i:
-            # The sums of Re(left)·right and of Im(left)·right. Only their totals need lanes swapped.
-            sums = [[cgutils.alloca_once_value(builder, kind(None)) for kind, _ in block] for _ in range(2)]
-            with _loop(builder, _WORD(0), left.shape[1]) as j:
-                for part, places in zip(left.parts(i, j), sums, strict=True):
-                    for (kind, column), place in zip(block, places, strict=True):
-                        total = _add_scaled(builder, builder.load(place), part, right.load(kind, j, column))
-                        builder.store(total, place)
-            for (kind, column), real, imag in zip(block, *sums, strict=True):
-                total = builder.fadd(matrix.load(kind, i, column), builder.load(real)) if adds else builder.load(real)
-                matrix.store(_add_scaled(builder, total, sign, _times_i(builder, builder.load(imag))), i, column)
+    for tile in _tiles(builder, matrix, heights):
+        with loop(builder, WORD(0), left.shape[1]) as j:
+            tile.add([left.parts(i, j) for i in tile.rows], right, j)
+        tile.store(matrix, sign)
+    return context.get_dummy_value()
+
+
+def _build_sum(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the code of `sum_products`."""
+    matrix, left, right, mask = arrays(context, builder, signature, arguments, 4)
+    for tile in _tiles(builder, matrix, (2, 1), lower=arguments[4]):
+        with loop(builder, WORD(0), left.shape[0]) as k:
+            is_chosen = cgutils.is_not_null(builder, mask.load(ir.IntType(8), k))
+            with loop(builder, WORD(0), builder.select(is_chosen, left.shape[1], WORD(0))) as m:
+                tile.add([left.parts(k, m, i) for i in tile.rows], right, k, m)
+        tile.store(matrix, ir.DoubleType()(1.0))
     return context.get_dummy_value()
 
 
 def _build_outer_product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Emit the code of `add_outer_product`."""
-    matrix, row = (_Array(context, builder, *each) for each in zip(signature.args[:2], arguments, strict=False))
-    for block in _column_blocks(builder, matrix.shape[1]):
-        straight = [_add_scaled(builder, None, arguments[2], row.load(kind, column)) for kind, column in block]
+    matrix, row = arrays(context, builder, signature, arguments, 2)
+    for block in _column_blocks(builder, matrix):
+        straight = [add_scaled(builder, None, arguments[2], row.load(kind, column)) for kind, column in block]
         turned = [builder.fneg(_times_i(builder, lanes)) for lanes in straight]
-        with _loop(builder, block[0][1], matrix.shape[0]) as i:
+        with loop(builder, block[0].column, matrix.shape[0]) as i:
             real, imag = row.parts(i)
             for (kind, column), first, second in zip(block, straight, turned, strict=True):
-                total = _add_scaled(builder, matrix.load(kind, i, column), real, first)
-                matrix.store(_add_scaled(builder, total, imag, second), i, column)
+                total = add_scaled(builder, matrix.load(kind, i, column), real, first)
+                matrix.store(add_scaled(builder, total, imag, second), i, column)
     return context.get_dummy_value()
 
 
-for _function in (set_matrix_product, add_matrix_product):
+for _function, _heights in ((set_matrix_product, (1,)), (set_large_product, (2, 1))):
     type_callable(_function)(
         lambda _: lambda matrix, left, right, conjugate: types.none if matrix.layout == right.layout == "C" else None
     )
     lower_builtin(_function, types.Array, types.Array, types.Array, types.boolean)(
-        functools.partial(_build_matrix_product, adds=_function is add_matrix_product)
+        functools.partial(_build_product, heights=_heights)
     )
+type_callable(sum_products)(
+    lambda _: lambda matrix, left, right, mask, lower: types.none if matrix.layout == right.layout == "C" else None
+)
+lower_builtin(sum_products, types.Array, types.Array, types.Array, types.Array, types.boolean)(_build_sum)
 type_callable(add_outer_product)(
     lambda _: lambda matrix, row, factor: types.none if matrix.layout == row.layout == "C" else None
 )
 lower_builtin(add_outer_product, types.Array, types.Array, types.float64)(_build_outer_product)
 
 
-class _Array:
-    """Loads and stores of a complex array's entries, one or several at a time."""
-
-    def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
-        array = context.make_array(kind)(context, builder, value)
-        self._builder = builder
-        self._data = array.data
-        self._layout = kind.layout
-        self.shape, self._strides = (cgutils.unpack_tuple(builder, each) for each in (array.shape, array.strides))
-
-    def _address(self, kind: Any, index: tuple[Any, ...]) -> Any:
-        entry = cgutils.get_item_pointer2(
-            None, self._builder, self._data, self.shape, self._strides, self._layout, index
-        )
-        return self._builder.bitcast(entry, kind.as_pointer())
-
-    def load(self, kind: Any, *index: Any) -> Any:
-        return self._builder.load(self._address(kind, index), align=8)
-
-    def store(self, lanes: Any, *index: Any) -> None:
-        self._builder.store(lanes, self._address(lanes.type, index), align=8)
-
-    def parts(self, *index: Any) -> list[Any]:
-        """One entry's real and imaginary part."""
-        entry = self.load(ir.ArrayType(ir.DoubleType(), 2), *index)
-        return [self._builder.extract_value(entry, part) for part in (0, 1)]
-
-
-def _column_blocks(builder: Any, width: Any) -> Iterator[list[tuple[Any, Any]]]:
-    """Emit a loop for each size of block, and inside it yield each register's type and first column."""
-    builder.function.attributes.add("optsize")  # Or these short loops would be unrolled, which only slows them.
-    start = _WORD(0)
-    for registers in _BLOCKS:
-        size = _WORD(sum(registers))
-        stop = builder.sub(width, builder.urem(builder.sub(width, start), size))
-        with _loop(builder, start, stop, size) as column:
-            yield [
-                (ir.VectorType(ir.DoubleType(), 2 * count), builder.add(column, _WORD(sum(registers[:n]))))
-                for n, count in enumerate(registers)
-            ]
-        start = stop
-
-
-@contextlib.contextmanager
-def _loop(builder: Any, start: Any, stop: Any, step: Any = None) -> Iterator[Any]:
-    with cgutils.for_range_slice(builder, start, stop, step or _WORD(1)) as (index, _):
-        yield index
-
-
-def _add_scaled(builder: Any, total: Any, factor: Any, lanes: Any) -> Any:
-    """total + factor·lanes for a real factor, or without a total the product alone."""
-    first = builder.insert_element(lanes.type(None), factor, _LANE(0))
-    spread = builder.shuffle_vector(first, first, ir.VectorType(_LANE, lanes.type.count)(None))
-    product = builder.fmul(spread, lanes, flags=_FUSE)
-    return product if total is None else builder.fadd(total, product, flags=_FUSE)
+def _column_blocks(builder: Any, matrix: Array) -> Iterator[list[Register]]:
+    return column_blocks(builder, matrix.shape[1], _BLOCKS, ir.DoubleType(), lanes_a_column=2)
 
 
 def _times_i(builder: Any, lanes: Any) -> Any:
     count = lanes.type.count
-    swapped = builder.shuffle_vector(lanes, lanes, ir.VectorType(_LANE, count)([n ^ 1 for n in range(count)]))
-    return builder.fmul(swapped, lanes.type([-1.0, 1.0] * (count // 2)), flags=_FUSE)
+    swapped = builder.shuffle_vector(lanes, lanes, ir.VectorType(LANE, count)([n ^ 1 for n in range(count)]))
+    return builder.fmul(swapped, lanes.type([-1.0, 1.0] * (count // 2)), flags=FUSE)

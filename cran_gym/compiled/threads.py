@@ -5,7 +5,7 @@ Numba's own `parallel=True` can hang after a fork, so kernels release the GIL an
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -40,11 +40,26 @@ def usable_cores() -> int:
 
 
 def set_num_threads(count: int | None) -> None:
-    """Use `count` threads for batched work; None means every usable core. Results do not depend on it."""
+    """Use `count` threads for batches and large slots; None means every usable core. Results do not depend on it."""
     global _chosen
     if count is not None and not (isinstance(count, int) and 1 <= count <= MAX_THREADS):
         raise InputError(f"The number of threads must be from 1 to {MAX_THREADS}, not {count!r}.")
     _chosen = count
+
+
+def thread_count() -> int:
+    """How many threads one piece of work may use."""
+    return min(_chosen or usable_cores(), MAX_THREADS)
+
+
+def run_side_by_side(tasks: Sequence[Callable[[], None]]) -> None:
+    """Run the first task on this thread and each other on a thread of its own, and wait until all have ended."""
+    helpers = [_pool.submit(task) for task in tasks[1:]]
+    try:
+        tasks[0]()
+    finally:
+        for helper in helpers:
+            helper.result()
 
 
 def run_on_envs(kernel: Callable[..., None], *arguments: Any) -> None:
@@ -69,7 +84,7 @@ def run_on_ranges(kernel: Callable[..., None], size: int, least: int, *arguments
 
 def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = LEAST_SOLVES) -> None:
     """Call `work(start, stop)` on ranges that together cover `range(size)`, each but the last at least `least` long."""
-    threads = 1 if size < 2 * least else min(_chosen or usable_cores(), size // least, MAX_THREADS)
+    threads = 1 if size < 2 * least else min(thread_count(), size // least)
     if threads == 1:
         work(0, size)
         return
@@ -88,9 +103,4 @@ def run_in_chunks(work: Callable[[int, int], None], size: int, least: int = LEAS
                 return
             work(start, stop)
 
-    helpers = [_pool.submit(drain) for _ in range(threads - 1)]
-    try:
-        drain()
-    finally:
-        for helper in helpers:
-            helper.result()
+    run_side_by_side([drain] * threads)

@@ -72,6 +72,22 @@ def _build_shaped(context: Any, builder: Any, signature: Any, arguments: Any) ->
     return build_view(context, builder, signature.return_type, array.data, cgutils.unpack_tuple(builder, arguments[1]))
 
 
+def part(array: np.ndarray, start: int, length: int) -> np.ndarray:
+    """So many entries of a contiguous vector, from `start` on. Unlike a slice, it is not checked in kernels."""
+    return array[start : start + length]
+
+
+@type_callable(part)
+def _type_part(_context: Any) -> Any:
+    return lambda array, start, length: array if (array.layout, array.ndim) == ("C", 1) else None
+
+
+@lower_builtin(part, types.Array, types.int64, types.int64)
+def _build_part(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return build_view(context, builder, signature.return_type, builder.gep(array.data, [arguments[1]]), [arguments[2]])
+
+
 def build_view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
     """Emit the code for a C-contiguous array of the Numba type `kind`, which borrows the memory at `data`."""
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]

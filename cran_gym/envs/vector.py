@@ -113,12 +113,17 @@ class CranVectorEnv(EnvBase, VectorEnv):
             observations, info = self.reset()
             rewards = np.zeros(self.num_envs)
         else:
-            rewards, info = self._core.step(actions)
-            self._elapsed_steps += 1
+            rewards, info = self._step_unobserved(actions)
             observations = self._core.observe()
         terminated = np.zeros(self.num_envs, bool)
         truncated = np.full(self.num_envs, self._elapsed_steps == episode_steps)
         return observations, rewards, terminated, truncated, info
+
+    def _step_unobserved(self, actions: Any) -> tuple[np.ndarray, dict[str, Any]]:
+        """The rewards and `info` of a step within an episode. Training saves the observations of held actions so."""
+        rewards, info = self._core.step(actions)
+        self._elapsed_steps += 1
+        return rewards, info
 
     def simulate(self, actions: Any) -> tuple[np.ndarray, dict[str, Any]]:
         """The rewards and `info` of playing `actions` in the present slot. Nothing changes."""

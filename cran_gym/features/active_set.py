@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cran_gym.beamforming import Estimate, Real, ScaledSlots, ZeroForcing
+from cran_gym.beamforming.zero_forcing import EstimateScratch, blank_estimate, estimate_scratch, estimate_slot
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.shared import shared
 from cran_gym.features.scaling import Features, Scale
 from cran_gym.state import State
 
@@ -59,9 +61,10 @@ class SetFeatures(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Links(Bundle):
+class SetWorkspace(Bundle):
     """Working space for one slot."""
 
+    scratch: EstimateScratch
     gain: Real = array("K", "I")
     share: Real = array("K", "I")  # of the UE's beam power
     active_gain: Real = array("I")  # summed over the active RRHs
@@ -73,90 +76,104 @@ class FeatureExtractor:
     Attributes:
         model: The scenario's part of the estimate.
         slots: The states, scaled for it.
+        work: The calling thread's working space, for `describe_set`.
     """
 
     def __init__(self, model: ZeroForcing, state: State) -> None:
         self.model = model
         self.slots = model.scale(state)
-        _, K, _, I = self.slots.channel.shape
-        self._links = _links_for(threading.get_ident(), K, I)
+        self.work = _workspace(threading.get_ident(), *self.slots.channel.shape[1:])
         self._last_set = b""
         self._last_features: SetFeatures | None = None
 
     def under(self, on: np.ndarray) -> SetFeatures:
         """The features of every slot under its row of `on`, bool (B, K). The last answer is kept."""
-        if self._last_features is None or on.tobytes() != self._last_set:
-            rrhs = np.empty(on.shape, RRH.record)
-            ues = np.empty(self.slots.uplink_w.shape, UE.record)
-            estimate = self.model.estimate(self.slots, on)
-            _extract(self.model, self.slots, on, self._links, estimate, rrhs, ues)
-            self._last_set = on.tobytes()
-            self._last_features = SetFeatures(rrhs=rrhs, ues=ues, estimate=estimate)
-        return self._last_features
+        if self._last_features is not None and on.tobytes() == self._last_set:
+            return self._last_features
+        features = self.blank_features()
+        _describe_sets(self.model, self.slots, np.array(on, bool, order="C"), self.work, features)
+        self.keep(on, features)
+        return features
+
+    def blank_features(self) -> SetFeatures:
+        """Unfilled features, for a kernel of the caller's that uses `describe_set`."""
+        return SetFeatures(
+            rrhs=np.empty(self.slots.asleep.shape, RRH.record),
+            ues=np.empty(self.slots.uplink_w.shape, UE.record),
+            estimate=blank_estimate(self.slots),
+        )
+
+    def keep(self, on: np.ndarray, features: SetFeatures) -> None:
+        """Remember `features` as the answer for `on`."""
+        self._last_set = on.tobytes()
+        self._last_features = features
 
 
 @functools.lru_cache(maxsize=64)
-def _links_for(thread: int, K: int, I: int) -> _Links:
+def _workspace(thread: int, K: int, M: int, I: int) -> SetWorkspace:
     """`thread` only keys the cache, so that no two threads share their working space."""
-    return _Links.allocate({"K": K, "I": I})
+    return SetWorkspace.allocate({"K": K, "I": I}, scratch=estimate_scratch(thread, K, M, I))
 
 
 @kernel
-def _extract(
-    model: ZeroForcing,
-    slots: ScaledSlots,
-    on: np.ndarray,
-    links: _Links,
-    estimate: Estimate,
-    rrhs: np.ndarray,
-    ues: np.ndarray,
+def _describe_sets(
+    model: ZeroForcing, slots: ScaledSlots, on: np.ndarray, work: SetWorkspace, out: SetFeatures
 ) -> None:
-    """Fill in the records `rrhs` (B, K) and `ues` (B, I), given the `estimate` for the active sets `on` (B, K)."""
-    B, K, M, I = slots.channel.shape
-    for b in range(B):
-        _measure_links(slots, estimate, on, b, links)
-        for i in range(I):
-            ue = ues[b, i]
-            ue.backlog_mbit = slots.backlog_mbit[b, i]
-            ue.missed_nats = math.log(estimate.error[b, i] * (1.0 + slots.target_sinr[b, i]))
-            ue.draw_w = min(estimate.ue_cost_w[b, i], slots.uplink_w[b, i])
-            ue.drift_w = estimate.ue_cost_w[b, i] - ue.draw_w
-            ue.load = 0.0
-        for k in range(K):
-            rrh = rrhs[b, k]
-            rrh.on = 1.0 * on[b, k]
-            rrh.asleep = 1.0 * slots.asleep[b, k]
-            rrh.static_w = model.static_w[k]
-            rrh.saving_w = estimate.saving_w[b, k]
-            rrh.benefit_w = estimate.benefit_w[b, k]
-            rrh.lasting_benefit_w = rrh.saving_w - rrh.static_w
-            rrh.regret_w = max(-rrh.lasting_benefit_w if on[b, k] else rrh.lasting_benefit_w, 0.0)
-            rrh.leverage = 0.0
-            rrh.load = 0.0
-            if on[b, k]:
-                for i in range(I):
-                    rrh.leverage += _link_product(slots.channel, estimate.filters, b, k, i) / M
-                    rrh.load += links.share[k, i] * ues[b, i].draw_w / model.max_draw_w[k]
-                for i in range(I):
-                    ues[b, i].load += links.share[k, i] * rrh.load
-            _add_coverage_features(slots, links, b, k, rrh)
-        _add_network_features(slots, estimate, b, rrhs[b])
+    for b in range(len(on)):
+        describe_set(model, slots, b, on, work, out)
+
+
+@shared
+def describe_set(
+    model: ZeroForcing, slots: ScaledSlots, b: int, on: np.ndarray, work: SetWorkspace, out: SetFeatures
+) -> None:
+    """Fill in row b of `out`, for the active set `on[b]`."""
+    _, K, M, I = slots.channel.shape
+    rrhs, ues, estimate = out
+    estimate_slot(model, slots, b, on, work.scratch, estimate)
+    _measure_links(slots, estimate, on, b, work)
+    for i in range(I):
+        ue = ues[b, i]
+        ue.backlog_mbit = slots.backlog_mbit[b, i]
+        ue.missed_nats = math.log(estimate.error[b, i] * (1.0 + slots.target_sinr[b, i]))
+        ue.draw_w = min(estimate.ue_cost_w[b, i], slots.uplink_w[b, i])
+        ue.drift_w = estimate.ue_cost_w[b, i] - ue.draw_w
+        ue.load = 0.0
+    for k in range(K):
+        rrh = rrhs[b, k]
+        rrh.on = 1.0 * on[b, k]
+        rrh.asleep = 1.0 * slots.asleep[b, k]
+        rrh.static_w = model.static_w[k]
+        rrh.saving_w = estimate.saving_w[b, k]
+        rrh.benefit_w = estimate.benefit_w[b, k]
+        rrh.lasting_benefit_w = rrh.saving_w - rrh.static_w
+        rrh.regret_w = max(-rrh.lasting_benefit_w if on[b, k] else rrh.lasting_benefit_w, 0.0)
+        rrh.leverage = 0.0
+        rrh.load = 0.0
+        if on[b, k]:
+            for i in range(I):
+                rrh.leverage += _link_product(slots.channel, estimate.filters, b, k, i) / M
+                rrh.load += work.share[k, i] * ues[b, i].draw_w / model.max_draw_w[k]
+            for i in range(I):
+                ues[b, i].load += work.share[k, i] * rrh.load
+        _add_coverage_features(slots, work, b, k, rrh)
+    _add_network_features(slots, estimate, b, rrhs[b])
 
 
 @routine
-def _measure_links(slots: ScaledSlots, estimate: Estimate, on: np.ndarray, b: int, links: _Links) -> None:
-    """Fill in `links` for slot b."""
-    K, I = links.gain.shape
+def _measure_links(slots: ScaledSlots, estimate: Estimate, on: np.ndarray, b: int, work: SetWorkspace) -> None:
+    """Fill in the links' gains and shares in `work`, for slot b."""
+    K, I = work.gain.shape
     for i in range(I):
-        links.active_gain[i] = 0.0
+        work.active_gain[i] = 0.0
         beam_power = 1e-300
         for k in range(K):
-            links.gain[k, i] = _link_product(slots.channel, slots.channel, b, k, i)
-            links.share[k, i] = _link_product(estimate.filters, estimate.filters, b, k, i) if on[b, k] else 0.0
-            links.active_gain[i] += on[b, k] * links.gain[k, i]
-            beam_power += links.share[k, i]
+            work.gain[k, i] = _link_product(slots.channel, slots.channel, b, k, i)
+            work.share[k, i] = _link_product(estimate.filters, estimate.filters, b, k, i) if on[b, k] else 0.0
+            work.active_gain[i] += on[b, k] * work.gain[k, i]
+            beam_power += work.share[k, i]
         for k in range(K):
-            links.share[k, i] /= beam_power
+            work.share[k, i] /= beam_power
 
 
 @routine
@@ -169,20 +186,20 @@ def _link_product(left: np.ndarray, right: np.ndarray, b: int, k: int, i: int) -
 
 
 @routine
-def _add_coverage_features(slots: ScaledSlots, links: _Links, b: int, k: int, rrh: Any) -> None:
+def _add_coverage_features(slots: ScaledSlots, work: SetWorkspace, b: int, k: int, rrh: Any) -> None:
     """Fill in the four features of RRH k that follow from the gains alone. `rrh` is its record."""
     rrh.gain_share = 0.0
     rrh.relief = 0.0
     rrh.mean_margin = 0.0
     best_margin = 0.0
-    for i in range(len(links.active_gain)):
-        gain = links.gain[k, i]
+    for i in range(len(work.active_gain)):
+        gain = work.gain[k, i]
         target = slots.target_sinr[b, i] + 1.0
-        others = max(links.active_gain[i] - rrh.on * gain, 0.0) + 1.0
+        others = max(work.active_gain[i] - rrh.on * gain, 0.0) + 1.0
         rrh.gain_share += gain / (gain + others)
         # The quarter keeps a UE that no other RRH reaches from counting more than 4.
         rrh.relief += target / (others + 0.25 * target) - target / (others + gain + 0.25 * target)
-        rrh.mean_margin += gain / (gain + target) / len(links.active_gain)
+        rrh.mean_margin += gain / (gain + target) / len(work.active_gain)
         best_margin = max(best_margin, gain / target)
     rrh.best_margin_nats = math.log(best_margin + 1e-3)
 

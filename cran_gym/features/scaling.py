@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.jit import inlined, kernel, routine
 from cran_gym.compiled.views import reals, shaped
 from cran_gym.model.elementary import log
 
 # The compact observation cuts a compressed feature off here, which is some 150 of its units.
 MOST_COMPRESSED = 5.0
+# The compiled logarithm needs a finite number.
+_HUGE = 1e300
 
 
 class Scale(NamedTuple):
@@ -46,8 +48,9 @@ class Features:
 
     def inputs(self, records: np.ndarray) -> np.ndarray:
         """Scale a contiguous array (...) of records into a network's inputs, float32 (..., size)."""
-        values = np.ndarray((*records.shape, self.size), float, records)
-        return compress((values - self.centres) / self.units)
+        inputs = np.empty((*records.shape, self.size), np.float32)
+        _scale_rows(np.frombuffer(records), self.centres, self.units, inputs.ravel())
+        return inputs
 
 
 class FeatureGroups:
@@ -77,6 +80,20 @@ class FeatureGroups:
         rows = np.empty((len(rrh_order), self.length), np.float32)
         _flatten(self.rrhs, self.ues, self.network, rrh_order, self._centres, self._units, rows)
         return rows
+
+
+@kernel
+def _scale_rows(values: np.ndarray, centres: np.ndarray, units: np.ndarray, inputs: np.ndarray) -> None:
+    """Do `scale_row` for each record in the flat arrays `values` and `inputs`."""
+    for start in range(0, len(values), len(units)):
+        scale_row(values[start:], centres, units, inputs[start:])
+
+
+@routine
+def scale_row(values: np.ndarray, centres: np.ndarray, units: np.ndarray, inputs: np.ndarray) -> None:
+    """Do `Features.inputs` for the one record at the start of `values`, and write to the start of `inputs`."""
+    for n in range(len(units)):
+        inputs[n] = compress_one((values[n] - centres[n]) / units[n])
 
 
 @kernel
@@ -117,7 +134,13 @@ def _shape_of_table(records: np.ndarray) -> tuple[int, int, int]:
 @routine
 def _compressed(value: float) -> float:
     """`compress` for one number, within ±`MOST_COMPRESSED`."""
-    return math.copysign(min(log(1.0 + min(abs(value), 1e9)), MOST_COMPRESSED), value)
+    return max(min(compress_one(value), MOST_COMPRESSED), -MOST_COMPRESSED)
+
+
+@inlined
+def compress_one(value: float) -> float:
+    """`compress` for one number, in compiled code."""
+    return math.copysign(log(1.0 + min(abs(value), _HUGE)), value)
 
 
 def compress(values: np.ndarray) -> np.ndarray:

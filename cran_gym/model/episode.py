@@ -6,7 +6,7 @@ import numpy as np
 
 from cran_gym.compiled.bundle import Bundle
 from cran_gym.compiled.jit import inlined, kernel
-from cran_gym.model.fading import FadingDraw, draw_fading
+from cran_gym.model.fading import FadingDraw, copy_fading, draw_fading
 from cran_gym.model.outcome import Outcome
 from cran_gym.model.queues import Packets, age_packets
 from cran_gym.model.slot import EnvSlot, Networks, play_slot
@@ -38,8 +38,12 @@ def advance_all(
 ) -> None:
     """Do `advance` for the envs from `start` to `stop`."""
     outcome = Outcome(parts.totals, parts.per_ue, parts.per_rrh)
+    earlier_key = np.uint64(0)
     for b in range(start, stop):
-        advance(parts, packets, b, start, multi_antenna, commands[b], beams[b], outcome)
+        key = parts.fading.keys[b]
+        is_twin = b > start and key == earlier_key
+        advance(parts, packets, b, start, multi_antenna, is_twin, commands[b], beams[b], outcome)
+        earlier_key = key
 
 
 @inlined
@@ -49,17 +53,22 @@ def advance(
     b: int,
     row: int,
     multi_antenna: bool | None,
+    is_twin: bool,
     commands: np.ndarray,
     beams: np.ndarray,
     outcome: Outcome,
 ) -> bool:
     """Do `Simulator.step` for env b, with its `commands` (K,) and `beams` (I, K, M).
 
-    `row` and `multi_antenna` are as in `measure_links`. Returns whether the env needs `Queues.make_room` to play on.
+    `row` and `multi_antenna` are as in `measure_links`. `is_twin` says that env b − 1 has the same seed and has just
+    played this slot, so that its fading can be copied. Returns whether the env needs `Queues.make_room` to play on.
     """
     slot = EnvSlot(parts.fading.channel[b], parts.traffic.arrivals[b], commands, beams)
     play_slot(parts.networks, b, row, multi_antenna, True, slot, outcome)
-    draw_fading(parts.fading, b)
+    if is_twin:
+        copy_fading(parts.fading, b - 1, b)
+    else:
+        draw_fading(parts.fading, b)
     draw_traffic(parts.traffic, b)
     if packets is None:
         return False

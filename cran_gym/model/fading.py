@@ -9,6 +9,7 @@ import numpy as np
 
 from cran_gym.compiled.bundle import Bundle
 from cran_gym.compiled.jit import inlined
+from cran_gym.compiled.views import reals
 from cran_gym.model.layout import Layout, has_recorded_means, link_gains
 from cran_gym.model.plugin import Plugin, PluginBatch
 from cran_gym.model.streams import Streams, blend_normal_row
@@ -33,6 +34,16 @@ class FadingDraw(Bundle):
 def draw_fading(fading: FadingDraw, b: int) -> None:
     """Do `Fading.draw` for env b, inside a kernel."""
     blend_normal_row(fading.keys, b, fading.channel, fading.keep, fading.renewal, fading.amplitude)
+
+
+@inlined
+def copy_fading(fading: FadingDraw, source: int, b: int) -> None:
+    """Give env b the draw that env `source` has just made. Training plays each seed in several envs."""
+    fading.keys[b] = fading.keys[source]
+    drawn = reals(fading.channel[source])
+    copied = reals(fading.channel[b])
+    for n in range(len(copied)):
+        copied[n] = drawn[n]
 
 
 class Fading(ABC):

@@ -70,15 +70,22 @@ def measure_links(
     K = len(links.quantisation)
     antenna_noise = links.antenna_noise[row]
     M = L // K
+    is_silent = True
     for k in range(K):
         beams_w = 0.0
         for antenna in range(k * M, (k + 1) * M):
             for i in range(I):
                 beams_w += abs2(beams[i, np.uint64(antenna)])
+        is_silent &= beams_w == 0.0
         links.radiated_w[b, k] = beams_w * (1.0 + links.quantisation[k])
         if len(antenna_noise):
             for antenna in range(k * M, (k + 1) * M):
                 antenna_noise[antenna] = beams_w * links.quantisation[k] / M
+    if is_silent:  # So it is in most slots of the sleep tasks.
+        for i in range(I):
+            per_ue[SINR, b, i] = 0.0
+            per_ue[RATES, b, i] = 0.0
+        return
     slot_sinrs(channel, beams, links.noise, antenna_noise, links.scratch[row], per_ue[SINR, b], multi_antenna)
     for i in range(I):
         per_ue[RATES, b, i] = min(shannon_rate(per_ue[SINR, b, i]), links.rate_cap)

@@ -137,6 +137,12 @@ def next_uniform(keys: np.ndarray, b: int) -> float:
 
 
 @inlined
+def next_fraction(keys: np.ndarray, b: int) -> float:
+    """Move stream b on, and return the number in [0, 1) that `Streams.uniform` would give."""
+    return np.int64(_next_word(keys, b) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
 def _poisson_by_product(keys: np.ndarray, b: int, mean: float) -> float:
     """Draw a Poisson count from stream b by Knuth's method: the number of exponential waits that fit into `mean`."""
     count = 0.0

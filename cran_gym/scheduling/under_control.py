@@ -152,7 +152,7 @@ def _play(
             _decide(work, states, b, awake[b], work.levels, work.targets)
             _form_beams(work, shaped(states.channel[b], (I, K, M)))
             outcome = Outcome(totals[slot], per_ue[slot], per_rrh[slot])
-            is_full = advance(parts, packets, b, start, None, work.levels, work.beams, outcome)
+            is_full = advance(parts, packets, b, start, None, False, work.levels, work.beams, outcome)
             slots_played[b] += 1
 
 

@@ -62,8 +62,10 @@ def remembered(slots, size=4):
 
 
 def test_the_memory_holds_the_mean_gains_and_what_the_slot_left_queued():
-    agent, observation, state, info, mean_gain = remembered(20)
-    slots, gain, left_mbit = agent._adapter._memory(agent._adapter.observe(observation, state[0]))
+    _, _, state, info, mean_gain = remembered(20)
+    (memory,) = state
+    slots, by_ue = memory[:, 0], memory[:, 1:].reshape(4, 6, 10)
+    left_mbit, gain = by_ue[..., 0], by_ue[..., 1:]
     assert (slots == 20).all()
     np.testing.assert_allclose(gain, 2 * mean_gain, rtol=1e-3, atol=2e-3)
     np.testing.assert_allclose(left_mbit, info["backlog_mbit"] - info["admitted_mbit"], atol=1e-3)

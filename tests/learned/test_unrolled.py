@@ -10,7 +10,8 @@ from quick_training import SMALL, Silent, train
 from random_slots import random_slots
 
 from cran_agents import make_agent
-from cran_agents.learned.policies.layers import layer_inputs, zero_forcing
+from cran_agents.learned.policies import compiled_layers, layers
+from cran_agents.learned.policies.layers import LayerInputs, layer_inputs, zero_forcing
 from cran_agents.learned.settings import choose_settings
 from cran_gym import State, assess, encode_observation, make_scenario
 from cran_gym.beamforming import ZeroForcing
@@ -18,8 +19,7 @@ from cran_gym.beamforming import ZeroForcing
 pytestmark = pytest.mark.filterwarnings("ignore:.*trained on another scenario")
 
 
-@pytest.mark.parametrize("convert", [np.asarray, torch.from_numpy])
-def test_a_layer_agrees_with_the_compiled_estimate(convert):
+def test_a_layer_agrees_with_the_compiled_estimate():
     scenario = make_scenario()
     states = random_slots(scenario, 5)
     on = np.random.default_rng(0).random((5, scenario.n_rrh)) < 0.6
@@ -27,11 +27,25 @@ def test_a_layer_agrees_with_the_compiled_estimate(convert):
     estimate = model.estimate(model.scale(states), on)
 
     slots = layer_inputs(scenario, model.max_draw_w, states)
-    layer = zero_forcing(convert(slots.channel), convert(slots.uplink_w), convert(on.astype(float)))
+    layer = zero_forcing(*map(torch.from_numpy, (slots.channel, slots.uplink_w, on.astype(float))))
 
     np.testing.assert_allclose(np.asarray(layer.error), estimate.error, rtol=1e-6)
     filters = estimate.filters.transpose(0, 3, 1, 2) * on[:, None, :, None]
     np.testing.assert_allclose(np.asarray(layer.filters), filters, atol=1e-6)
+
+
+@pytest.mark.parametrize("fields", [{}, {"csi_error": 0.1, "ue_antennas": 2, "V": 0.01}, {"n_rrh": 2, "n_ue": 7}])
+def test_the_compiled_beams_are_those_of_torch(fields):
+    scenario = make_scenario(**fields)
+    rng = np.random.default_rng(0)
+    limit_w = scenario.rrh_beam_limit_w / scenario.rrh_beam_efficiency
+    slots = layer_inputs(scenario, limit_w, random_slots(scenario, 6))
+    on = (rng.random((6, scenario.n_rrh)) < 0.6).astype(float)
+    on[0] = 0
+    rest = limit_w, on, rng.normal(size=(6, scenario.n_ue, 3)), rng.normal(size=on.shape)
+    expected = layers.form_beams(LayerInputs(*map(torch.from_numpy, slots)), *map(torch.from_numpy, rest))
+    for name, values in compiled_layers.form_beams(slots, *rest)._asdict().items():
+        np.testing.assert_allclose(values, getattr(expected, name), rtol=1e-6, atol=1e-9, err_msg=name)
 
 
 def test_pathwise_improves_on_its_start_and_resumes_to_the_same_weights(tmp_path, quick):

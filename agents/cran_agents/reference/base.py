@@ -93,13 +93,15 @@ class SolverAgent(ReferenceAgent):
     _exact_drift = False
     # Whether the solver allows for noise that grows with the transmit power.
     _noisy = False
+    # Whether the kernel can share one slot's work among the threads.
+    _in_crew = False
 
     def _fill(self, batch: SlotBatch) -> None:
         if self.scenario.rate_cap and not self._exact_drift:
             # The paper's problem has no rate cap. If only the comparison with one UE alone counted the cap, that UE
             # would often win against beams that were never made for it, and the others would starve.
             batch = batch._replace(constants=batch.constants._replace(cap_nats=math.inf))
-        run_batch(batch, self._solve, self._exact_drift, self._noisy)
+        run_batch(batch, self._solve, self._exact_drift, self._noisy, self._in_crew)
 
     @abstractmethod
     def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:

@@ -6,7 +6,8 @@ examples/gsb_wmmse.py is the same algorithm in plain NumPy.
 import math
 
 from cran_agents.reference.base import ColdWmmseAgent
-from cran_agents.reference.steps import keep_if_wmmse_does_better, submit_or_sleep
+from cran_agents.reference.nested_sets import keep_best_of_sets
+from cran_agents.reference.steps import submit_or_sleep
 from cran_gym.beamforming import (
     BY_ADMM,
     Complex,
@@ -34,6 +35,8 @@ _EPSILON = 1e-3
 class GsbWmmse(ColdWmmseAgent):
     """The paper's GSB-WMMSE: WMMSE with ADMM on reweighted group norms, keeping the best active set."""
 
+    _in_crew = True
+
     def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._loops)
 
@@ -51,7 +54,7 @@ def _decide(batch: SlotBatch, start: int, stop: int, work: Workspace, loops: Loo
 
 @routine
 def _select_by_reweighting(work: Workspace, loops: Loops) -> None:
-    """Solve the norm problem again and again with new weights, and each new active set with the true power."""
+    """Solve the norm problem again and again with new weights, and then each new active set with the true power."""
     search = work.search
     current = search.current
     beams = search.current_beams
@@ -59,13 +62,18 @@ def _select_by_reweighting(work: Workspace, loops: Loops) -> None:
     assign(current.active, search.best.active)
     assign(beams, search.best_beams)
     price_norms_only(work, search.surrogate)
+    n_sets = 1
+    assign(search.dropped_at, current.active)
     for _ in range(REWEIGHTINGS):
         awake = total(current.active)
         reweight(work.costs, beams, search.surrogate)
         run_wmmse(work, search.surrogate, current.active, beams, loops, BY_ADMM)
         read_support(beams, current.active)
         if total(current.active) < awake:
-            keep_if_wmmse_does_better(work, current, loops)
+            n_sets += 1
+            for k in range(len(current.active)):
+                search.dropped_at[k] += current.active[k]
+    keep_best_of_sets(work, 1, n_sets, False, loops)
 
 
 @routine

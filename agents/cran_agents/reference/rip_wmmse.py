@@ -7,7 +7,8 @@ watt, and no RRH switches off by itself. Rounding has to do that. examples/rip_w
 import math
 
 from cran_agents.reference.base import ColdWmmseAgent
-from cran_agents.reference.steps import keep_if_wmmse_does_better, past_the_peak, submit_or_sleep
+from cran_agents.reference.nested_sets import keep_best_of_sets
+from cran_agents.reference.steps import submit_or_sleep
 from cran_gym.beamforming import (
     Complex,
     Costs,
@@ -15,8 +16,9 @@ from cran_gym.beamforming import (
     Mask,
     SlotBatch,
     Workspace,
-    copy_point,
+    assign,
     energy,
+    fill,
     load_slot,
     solve_by_wmmse,
     total,
@@ -26,6 +28,8 @@ from cran_gym.compiled.jit import kernel, routine
 
 class RipWmmse(ColdWmmseAgent):
     """The paper's RIP-WMMSE: WMMSE with dual decomposition on fractional switches, and then rounding."""
+
+    _in_crew = True
 
     def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work, self._loops)
@@ -50,11 +54,14 @@ def _relax_and_round(work: Workspace, loops: Loops) -> None:
     relaxed_beams = search.current_beams
     relax(work.costs, search.surrogate)
     solve_by_wmmse(work, search.surrogate, search.best, relaxed_beams, loops)
-    solve_by_wmmse(work, work.costs, search.best, search.best_beams, loops)
-    copy_point(current, search.best)
-    while total(current.active) > 1 and not past_the_peak(work, current):
-        current.active[least_loaded(relaxed_beams, work.costs, current.active)] = False
-        keep_if_wmmse_does_better(work, current, loops)
+    assign(current.active, search.best.active)
+    fill(search.dropped_at, 0)
+    n_sets = int(total(current.active))
+    for number in range(1, n_sets + 1):
+        k = least_loaded(relaxed_beams, work.costs, current.active)
+        current.active[k] = False
+        search.dropped_at[k] = number
+    keep_best_of_sets(work, 0, max(n_sets, 1), True, loops)
 
 
 @routine

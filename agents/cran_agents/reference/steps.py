@@ -10,13 +10,11 @@ from cran_gym.beamforming import (
     ROUNDS,
     Complex,
     Costs,
-    Loops,
     Mask,
     Point,
     Real,
     SlotBatch,
     Workspace,
-    assign,
     copy_point,
     fill,
     finish,
@@ -24,7 +22,6 @@ from cran_gym.beamforming import (
     score_beams,
     solve_afresh,
     solve_and_schedule,
-    solve_by_wmmse,
     start_cold,
     store_answer,
     total,
@@ -50,16 +47,6 @@ def past_the_peak(work: Workspace, point: Point) -> bool:
     for k in range(len(point.active)):
         static += max(work.costs.static[k], 0.0) if point.active[k] else 0.0
     return point.value[0] < work.search.best.value[0] - _HOPELESS * static / max(total(point.active), 1.0)
-
-
-@routine
-def keep_if_wmmse_does_better(work: Workspace, point: Point, loops: Loops) -> None:
-    """Solve `point.active` with the true power by the paper's loops. If it beats the best set, it takes its place."""
-    search = work.search
-    solve_by_wmmse(work, work.costs, point, search.candidate_beams, loops)
-    if point.value[0] > search.best.value[0]:
-        copy_point(search.best, point)
-        assign(search.best_beams, search.candidate_beams)
 
 
 @routine

@@ -1,6 +1,9 @@
 """The paper's Algorithm 4: WMMSE's convex problem with a price on each RRH's power, solved in the dual.
 
 The price ν_k is the paper's φ + θ_k. Its floor, the slope of the RRH's cost, is θ_k at the paper's threshold.
+
+In an iteration, each UE's beam follows from the prices and its own weight, as a column of `minimise_at_prices`. Each
+RRH's price then follows from its own power alone, in `_update_rrh`.
 """
 
 import math
@@ -12,7 +15,8 @@ from cran_gym.beamforming.wmmse.linearisation import (
     minimise_at_prices,
     subproblem_objective,
 )
-from cran_gym.beamforming.workspace import INNER, Costs, Mask, Subproblem, Workspace
+from cran_gym.beamforming.workspace import INNER, Costs, Mask, Workspace
+from cran_gym.compiled.crews import show_life
 from cran_gym.compiled.jit import routine
 
 # A price changes by at most this factor in one step, in e-folds.
@@ -35,6 +39,7 @@ def dual_decomposition(work: Workspace, costs: Costs, active: Mask, tolerance: f
     dual = -math.inf
     for _ in range(most):
         work.counts[INNER] += 1
+        show_life(work.crew)
         value = minimise_at_prices(subproblem, active, subproblem.trial)
         for k in range(len(active)):
             value -= (subproblem.prices[k] - costs.slopes[k]) * costs.limits[k] if active[k] else 0.0
@@ -54,22 +59,22 @@ def dual_decomposition(work: Workspace, costs: Costs, active: Mask, tolerance: f
         else:
             for k in range(len(steps)):
                 steps[k] = math.copysign(max(0.125 * abs(steps[k]), 0.5), steps[k])
-        _step_prices(costs, active, subproblem)
+        for k in range(len(active)):
+            if active[k]:
+                load = subproblem.powers[k] / costs.limits[k]
+                price = subproblem.accepted_prices[k]
+                subproblem.prices[k], steps[k] = _update_rrh(load, price, costs.slopes[k], steps[k])
     return primal < before
 
 
 @routine
-def _step_prices(costs: Costs, active: Mask, subproblem: Subproblem) -> None:
-    """Raise the price of each RRH that is over its limit, and lower the others towards their cost.
+def _update_rrh(load: float, price: float, least_price: float, last_step: float) -> tuple[float, float]:
+    """One RRH's next price and signed step size, if it would use the share `load` of its limit at this `price`.
 
-    Steps are in the logarithm of the price. One doubles while the direction stays, and shrinks when it turns.
+    The price rises if the RRH is over its limit, and otherwise falls towards its cost. Steps are in the logarithm of
+    the price. One doubles while the direction stays, and shrinks when it turns.
     """
-    powers = subproblem.powers
-    steps = subproblem.steps
-    for k in range(len(active)):
-        if active[k]:
-            slope = 0.5 * math.log(max(powers[k] / costs.limits[k], 1e-300))
-            step = 2.0 * abs(steps[k]) if steps[k] * slope > 0.0 else max(0.25 * abs(steps[k]), 1.0)
-            step = min(step, _LARGEST_STEP / max(abs(slope), 1e-12))
-            steps[k] = math.copysign(step, slope)
-            subproblem.prices[k] = max(costs.slopes[k], subproblem.accepted_prices[k] * math.exp(step * slope))
+    slope = 0.5 * math.log(max(load, 1e-300))
+    step = 2.0 * abs(last_step) if last_step * slope > 0.0 else max(0.25 * abs(last_step), 1.0)
+    step = min(step, _LARGEST_STEP / max(abs(slope), 1e-12))
+    return max(least_price, price * math.exp(step * slope)), math.copysign(step, slope)

@@ -10,46 +10,85 @@ import math
 from cran_gym.beamforming.linalg import (
     abs2,
     energy,
-    invert_gram,
+    fill,
+    invert,
     match,
     propagate,
     rescale,
     scaled,
+    set_conjugate,
+    sum_over_rrhs,
     total,
 )
 from cran_gym.beamforming.objective import cost_slope
 from cran_gym.beamforming.receivers import whiten
-from cran_gym.beamforming.workspace import Complex, Costs, Mask, Subproblem, Workspace
+from cran_gym.beamforming.workspace import Complex, Costs, Mask, Reception, Subproblem, Workspace
 from cran_gym.compiled.jit import routine
+from cran_gym.compiled.lanes import add_product
 from cran_gym.compiled.shared import shared
-from cran_gym.compiled.views import flat
+from cran_gym.compiled.views import flat, shaped
+
+
+@routine
+def linearise(work: Workspace, active: Mask) -> None:
+    """Update the receivers and weights for `subproblem.beams`: set F, T and the gradient 2(Cw − d)."""
+    for n in range(len(work.slot.channel)):
+        propagate(work.slot.channel[n], work.subproblem.beams, active, work.reception.received[n])
+    linearise_received(work, active)
 
 
 @shared
-def linearise(work: Workspace, active: Mask) -> None:
-    """Update the receivers and weights for `subproblem.beams`: set F, T and the gradient 2(Cw − d)."""
-    channel = work.slot.channel
-    reception = work.reception
+def linearise_received(work: Workspace, active: Mask) -> None:
+    """`linearise`, where `reception.received` already holds what the UEs hear of the beams."""
     subproblem = work.subproblem
-    N, K, M, I = channel.shape
-    for n in range(N):
-        propagate(channel[n], subproblem.beams, active, reception.received[n])
-    whitened = reception.direction
+    N, K, M, I = work.slot.channel.shape
     for i in range(I):
-        whiten(reception, i, 1.0)
-        weight = 1.0
-        for n in range(N):
-            weight += (reception.received[n, i, i].conjugate() * whitened[n]).real
-        subproblem.targets[i] = math.sqrt(work.slot.demand.queues[i] * weight)
-        for n in range(N):
-            receiver = scaled(whitened[n].conjugate(), subproblem.targets[i] / weight)
-            for k in range(K):
-                for m in range(M):
-                    earlier = subproblem.factor[k, m, i] if n else 0j
-                    subproblem.factor[k, m, i] = earlier + receiver * channel[n, k, m, i]
-    measure_errors(subproblem, subproblem.beams, active)
+        _update_receiver(work.reception, i, work.slot.demand.queues[i], subproblem)
+    factor = shaped(subproblem.factor, (K * M, I))
+    fill(factor, 0j)
+    for n in range(N):
+        channel = shaped(work.slot.channel[n], (K * M, I))
+        for antenna in range(K * M):
+            for i in range(I):
+                factor[antenna, i] = add_product(factor[antenna, i], subproblem.receivers[n, i], channel[antenna, i])
     match(subproblem.factor, subproblem.errors, active, subproblem.gradient)
     rescale(subproblem.gradient, 2.0)
+
+
+@routine
+def _update_receiver(reception: Reception, i: int, backlog: float, subproblem: Subproblem) -> None:
+    """UE i's update, from what it hears and its backlog: its receiver, its weight, and its row of F·W − diag(T)."""
+    N, _, I = reception.received.shape
+    subproblem.sinrs[i] = mmse_sinr(reception, i)
+    weight = 1.0 + subproblem.sinrs[i]
+    subproblem.targets[i] = math.sqrt(backlog * weight)
+    errors = subproblem.errors[i]
+    fill(errors, 0j)
+    for n in range(N):
+        receiver = scaled(reception.direction[n].conjugate(), subproblem.targets[i] / weight)
+        subproblem.receivers[n, i] = receiver
+        for j in range(I):
+            errors[j] = add_product(errors[j], receiver, reception.received[n, i, j])
+    errors[i] -= subproblem.targets[i]
+
+
+@routine
+def mmse_sinr(reception: Reception, i: int) -> float:
+    """UE i's SINR behind its MMSE receiver, whose direction is left in `reception.direction`."""
+    whiten(reception, i, 1.0)
+    sinr = 0.0
+    for n in range(len(reception.direction)):
+        sinr += (reception.received[n, i, i].conjugate() * reception.direction[n]).real
+    return sinr
+
+
+@shared
+def sum_gram(subproblem: Subproblem, active: Mask, gram: Complex) -> None:
+    """Set the lower triangle of `gram` to F ν⁻¹ Fᴴ over the active RRHs, for ν in `subproblem.prices`."""
+    for k in range(len(active)):
+        if active[k]:
+            set_conjugate(subproblem.spare[k], subproblem.factor[k], 1.0 / subproblem.prices[k])
+    sum_over_rrhs(subproblem.factor, subproblem.spare, active, True, gram)
 
 
 @routine
@@ -79,7 +118,10 @@ def minimise_at_prices(subproblem: Subproblem, active: Mask, beams: Complex) -> 
     """
     E = subproblem.inverse
     least = 0.0
-    invert_gram(subproblem.factor, subproblem.prices, active, E, subproblem.column)
+    sum_gram(subproblem, active, E)
+    for i in range(len(E)):
+        E[i, i] += 1.0
+    invert(E, subproblem.column)
     for i in range(len(E)):
         least += subproblem.targets[i] ** 2 * E[i, i].real
         for j in range(len(E)):

@@ -38,7 +38,6 @@ def run_wmmse(work: Workspace, costs: Costs, active: Mask, beams: Complex, loops
         work.counts[OUTER] += 1
         if loops.water_filling:
             fill_water(work, costs, active)
-            linearise(work, active)
         # A start that is stationary already leaves the inner loop nothing to do after its first pass.
         most = 1 if settled else loops.most_inner
         if inner_solver == BY_ADMM:

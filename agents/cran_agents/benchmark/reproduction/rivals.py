@@ -4,8 +4,18 @@ import math
 
 from cran_agents.reference.base import ColdWmmseAgent
 from cran_agents.reference.rip_wmmse import relax
-from cran_agents.reference.steps import keep_if_better, keep_if_wmmse_does_better, past_the_peak, submit_or_sleep
-from cran_gym.beamforming import Loops, SlotBatch, Workspace, copy_point, energy, load_slot, solve_by_wmmse, total
+from cran_agents.reference.steps import keep_if_better, past_the_peak, submit_or_sleep
+from cran_gym.beamforming import (
+    Loops,
+    SlotBatch,
+    Workspace,
+    assign,
+    copy_point,
+    energy,
+    load_slot,
+    solve_by_wmmse,
+    total,
+)
 from cran_gym.compiled.jit import kernel, routine
 
 
@@ -47,7 +57,10 @@ def _switch_one_off(work: Workspace, loops: Loops) -> None:
         if current.active[k]:
             copy_point(candidate, current)
             candidate.active[k] = False
-            keep_if_wmmse_does_better(work, candidate, loops)
+            solve_by_wmmse(work, work.costs, candidate, work.search.candidate_beams, loops)
+            if candidate.value[0] > work.search.best.value[0]:
+                copy_point(work.search.best, candidate)
+                assign(work.search.best_beams, work.search.candidate_beams)
             keep_if_better(leader, candidate)
     copy_point(current, leader)
 

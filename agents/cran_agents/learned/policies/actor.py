@@ -1,5 +1,6 @@
 """A policy in its env: from observations, through the adapter and the weights, to actions."""
 
+import operator
 import warnings
 from typing import Any
 
@@ -11,13 +12,14 @@ from cran_agents.learned.env_profiles import PROFILES
 from cran_agents.learned.policies.adapter import DecodedObservation, EnvAdapter, Task
 from cran_agents.learned.policies.arrays import in_numpy, to_numpy
 from cran_agents.learned.policies.network import network_in
-from cran_gym import InputError, decode_observation
-from cran_gym.model.streams import Streams
+from cran_agents.learned.policies.sampling import draw_choices
+from cran_gym import InputError
+from cran_gym.envs.decoding import Decoder
 
-# An odd number near 2⁶⁴ over the golden ratio. Its powers weigh an observation's words in the hash.
-_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 # After so many calls in a row without its state, a policy with a memory warns.
 _FORGETFUL_CALLS = 10
+# Torch counts the changes that an optimiser or `load_state_dict` makes to a weight.
+_VERSION = operator.attrgetter("_version")
 
 
 class Actor:
@@ -40,8 +42,11 @@ class Actor:
         network = network_in(policy)
         self._network = network
         self._adapter = network.adapter if network else EnvAdapter(task)
-        can_skip_torch = network and network.runs_in_numpy and next(network.parameters()).device.type == "cpu"
-        self._numpy_network = in_numpy(network) if can_skip_torch else None
+        self._decoder = Decoder(task.scenario)
+        self._keys = list(task.observation_space) if isinstance(task.observation_space, spaces.Dict) else None
+        self._weights = list(network.parameters()) if network and network.runs_in_numpy else []
+        self._numpy_network: Any = None
+        self._weight_versions: list[int] | None = None
 
     def predict(
         self,
@@ -51,12 +56,13 @@ class Actor:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, tuple[np.ndarray] | None]:
         """The action for one observation or a batch, and the `state` for the next call if the policy has a memory."""
-        if not isinstance(self._task.observation_space, spaces.Dict):
+        if self._keys is None:
             return self.policy.predict(observation, deterministic=deterministic)  # It holds the features already.
-        decoded = decode_observation(observation, self.scenario)
-        is_batch = decoded.queues.ndim == 2
-        arrays = {key: np.array(observation[key], np.float32, ndmin=2) for key in self._task.observation_space}
-        batch = DecodedObservation(arrays, decoded if is_batch else decoded.select(None))
+        shown = self._decoder.read(observation)
+        is_batch = shown.batch_shape != ()
+        states = self._decoder.fill(self._decoder.room(shown.batch_shape or (1,)), shown)
+        arrays = {key: np.array(observation[key], np.float32, ndmin=2) for key in self._keys}
+        batch = DecodedObservation(arrays, states)
 
         memory = self._memory(state, episode_start, n_envs=len(batch["qsi"]))
         slot = self._adapter.observe(batch, memory)
@@ -69,18 +75,24 @@ class Actor:
     def _choose(self, inputs: dict[str, np.ndarray], batch: dict[str, np.ndarray], deterministic: bool) -> np.ndarray:
         """The network's choices for its `inputs`, which were computed from the observations `batch`."""
         if deterministic and self._is_always_sampled:
-            logits = self._logits_of_choices(inputs)
-            uniform = _streams_seeded_by(batch).uniform(*logits.shape[1:])
-            # The largest logit after adding Gumbel noise is a draw from the softmax.
-            return (logits - np.log(-np.log(uniform.clip(1e-300)))).argmax(axis=2)
-        if deterministic and self._numpy_network:
-            return self._numpy_network.action(self._numpy_network.forward(inputs))
+            return draw_choices(self._logits_of_choices(inputs), list(batch.values()))
+        if deterministic and (network := self._network_in_numpy()):
+            return network.action(network.forward(inputs))
         return self.policy.predict(dict(inputs), deterministic=deterministic)[0]
+
+    def _network_in_numpy(self) -> Any:
+        """The network as `in_numpy` gives it, with its present weights, or None if it needs torch."""
+        versions = list(map(_VERSION, self._weights))
+        if versions != self._weight_versions:
+            can_skip_torch = self._weights and self._weights[0].device.type == "cpu"
+            self._numpy_network = in_numpy(self._network) if can_skip_torch else None
+            self._weight_versions = versions
+        return self._numpy_network
 
     def _logits_of_choices(self, inputs: dict[str, np.ndarray]) -> np.ndarray:
         """The logits (B, choices, options) of a policy whose action is a list of choices."""
-        if self._numpy_network:
-            return self._numpy_network.forward(inputs).logits
+        if network := self._network_in_numpy():
+            return network.forward(inputs).logits
         with torch.no_grad():
             tensors, _ = self.policy.obs_to_tensor(dict(inputs))
             if self._network:
@@ -106,9 +118,3 @@ class Actor:
         if episode_start is None:
             return memory
         return np.where(np.reshape(episode_start, (-1, 1)), 0.0, memory)
-
-
-def _streams_seeded_by(batch: dict[str, np.ndarray]) -> Streams:
-    """A stream of random numbers for each env, seeded by a hash of its observation."""
-    words = np.hstack(list(batch.values())).view(np.uint32)
-    return Streams(words @ np.full(words.shape[1], _HASH_FACTOR).cumprod())

@@ -66,8 +66,11 @@ class EnvAdapter:
     def observe(self, observation: dict[str, np.ndarray], memory: np.ndarray | None = None) -> ObservedSlot:
         """Begin a slot. `memory` is that of the slot before, or None when an episode starts."""
         n_envs = len(observation["qsi"])
-        own_memory = np.zeros((n_envs, self.memory_size)) if memory is None else memory.copy()
-        return ObservedSlot(self.scenario, observation, own_memory)
+        own_memory = np.zeros((n_envs, self.memory_size)) if memory is None else np.array(memory, float, order="C")
+        slot = ObservedSlot(self.scenario, observation, own_memory)
+        if isinstance(observation, DecodedObservation):
+            slot.state = observation.state
+        return slot
 
     sight = observe  # The name in release 0.2.0.
 

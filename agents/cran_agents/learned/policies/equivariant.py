@@ -1,5 +1,6 @@
 """The equivariant network. Every weight is shared by all RRHs or by all UEs, so it serves any K and I."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,9 @@ from torch import nn
 
 from cran_agents.learned.env_profiles import ACTIVATION, RAW
 from cran_agents.learned.policies.adapter import state_of
-from cran_agents.learned.policies.arrays import Array, largest, library, like, pool, relu, to_numpy
+from cran_agents.learned.policies.arrays import Array, compiled, largest, library, like, pool, relu, to_numpy
 from cran_agents.learned.policies.network import Network, Plan, Task
+from cran_agents.learned.policies.refining import RecordedStages, record_stages, refine
 from cran_agents.learned.policies.set_changes import CHANGE, change_features
 from cran_gym.beamforming import Estimate, ScaledSlots, ZeroForcing
 from cran_gym.features.active_set import FEATURES, RRH, UE, FeatureExtractor, SetFeatures
@@ -30,7 +32,8 @@ class SetChoice(NamedTuple):
     """How an active set was chosen for each of B slots."""
 
     stage_logits: list[Array]  # (B, K) for each stage; the last one decides
-    summary: Array  # (B, 2·WIDTH)
+    state: Array  # (B, K, WIDTH) of the RRHs
+    change_summary: Array  # (B, 2·WIDTH) of the change that was chosen, or zeros
     features: SetFeatures  # those that the last stage saw
 
 
@@ -55,6 +58,7 @@ class Stage(nn.Module):
         self.vote.weight.data *= 0.1
         self.direct.weight.data.zero_()
 
+    @compiled
     def forward(self, features: Array, state: Array) -> tuple[Array, Array]:
         """From the RRHs' features (B, K, RRH.size) and state, their new state (B, K, WIDTH) and votes (B, K)."""
         tokens = relu(self.read(features) + state)
@@ -74,6 +78,10 @@ class Refiner(nn.Module):
 
     def forward(self, extractor: FeatureExtractor, zeros: Array) -> SetChoice:
         """`zeros` (B, K) are the logits to start from, in the library and on the device to compute with."""
+        no_summary = like(zeros, np.zeros((len(zeros), 2 * WIDTH), np.float32))
+        if library(zeros) is np:
+            all_logits, state, features = refine(self._recorded(zeros.shape[1]), extractor)
+            return SetChoice([all_logits[stage] for stage in range(STAGES)], state, no_summary, features)
         logits = zeros
         state = zeros[..., None]
         on = ~extractor.slots.asleep
@@ -84,7 +92,15 @@ class Refiner(nn.Module):
             logits = logits + vote
             stage_logits.append(logits)
             on = to_numpy(logits) > 0
-        return SetChoice(stage_logits, pool(state), features)
+        return SetChoice(stage_logits, state, no_summary, features)
+
+    def _recorded(self, K: int) -> RecordedStages:
+        """The stages of this NumPy copy, recorded for the calling thread."""
+        known = vars(self).setdefault("_recorded_stages", {})
+        key = threading.get_ident(), K
+        if key not in known:
+            known[key] = record_stages(list(self.stages), K, WIDTH)
+        return known[key]
 
 
 class SetChanger(nn.Module):
@@ -108,7 +124,7 @@ class SetChanger(nn.Module):
         B, K = zeros.shape
         was_on = ~extractor.slots.asleep
         features = extractor.under(was_on)
-        state, vote = self.stage(like(zeros, RRH.inputs(features.rrhs)), 0.0)
+        state, vote = self.stage(like(zeros, RRH.inputs(features.rrhs)), zeros[..., None])
         vote = xp.concatenate([vote, zeros[:, :1]], 1)  # Index K stands for no RRH.
 
         # scores[b, k, l] is that of waking k and dropping l.
@@ -127,8 +143,8 @@ class SetChanger(nn.Module):
 
         row_of_change = np.zeros((B, K + 1, K + 1), int)
         row_of_change[indices] = np.arange(len(inputs))
-        summary = pool(state) + self.summarise(changes[row_of_change[np.arange(B), woken, dropped]])
-        return SetChoice([logits], summary, features)
+        summary = self.summarise(changes[row_of_change[np.arange(B), woken, dropped]])
+        return SetChoice([logits], state, summary, features)
 
 
 def _leads(scores: Array) -> Array:
@@ -157,24 +173,26 @@ class Planner(Network):
 
     def forward(self, observation: dict[str, Array]) -> Plan:
         extractor = FeatureExtractor(self.model, state_of(observation, self.task.scenario))
-        zeros = like(observation["qsi"], np.zeros(extractor.slots.asleep.shape))
-        choice = self.choose(extractor, zeros)
+        zeros = like(observation["qsi"], np.zeros(extractor.slots.asleep.shape, np.float32))
+        choice = self.choose.forward(extractor, zeros)
         *drafts, logits = choice.stage_logits
         on = to_numpy(logits) > 0
 
-        if self.task.env_id == ACTIVATION:  # The env finds the beams.
-            features = choice.features
-            shortfall = logits[:, :0]
-        else:
-            features = extractor.under(on)
-            shortfall = FRACTION_SCALE * self.serve(like(logits, UE.inputs(features.ues)))[..., 0]
+        # On the activation env the env finds the beams, so the features of the last stage will do.
+        features = choice.features if self.task.env_id == ACTIVATION else extractor.under(on)
+        ues = like(logits, UE.inputs(features.ues))
+        cost = like(logits, compress(features.estimate.cost_w[:, None] / self.task.scenario.n_ue))
+        shortfall, summary = self._last_layers(ues, choice.state, choice.change_summary, cost)
         continuous = shortfall
         if self.task.env_id == RAW:
             continuous = self._beamformers(extractor.slots, on, features.estimate, shortfall)
-
-        cost = like(logits, compress(features.estimate.cost_w[:, None] / self.task.scenario.n_ue))
-        summary = library(logits).concatenate([choice.summary, cost], 1)
         return Plan(logits=logits, levels=continuous, summary=summary, drafts=tuple(drafts), shortfall=shortfall)
+
+    @compiled
+    def _last_layers(self, ues: Array, state: Array, change_summary: Array, cost: Array) -> tuple[Array, Array]:
+        """The plan's shortfall and summary."""
+        shortfall = cost[:, :0] if self.task.env_id == ACTIVATION else FRACTION_SCALE * self.serve(ues)[..., 0]
+        return shortfall, library(cost).concatenate([pool(state) + change_summary, cost], 1)
 
     def _beamformers(self, slots: ScaledSlots, on: np.ndarray, estimate: Estimate, shortfall: Array) -> Array:
         """The estimate's beams, at the powers that serve the chosen fractions, scaled together into the limits."""

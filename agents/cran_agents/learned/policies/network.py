@@ -11,6 +11,7 @@ from cran_agents.learned.env_profiles import ACTIVATION, RAW, STRUCTURED
 from cran_agents.learned.policies.adapter import EnvAdapter, ObservedSlot, Task
 from cran_agents.learned.policies.arrays import Array, to_numpy
 from cran_agents.learned.policies.old_names import adopt_old_names
+from cran_gym.compiled.jit import kernel
 
 # Names what `encode_observation` gives, for a network that reads the observation as it is.
 OBSERVATION_FEATURES = "observation-1"
@@ -109,13 +110,25 @@ class Network(nn.Module):
 
     def action(self, plan: Plan) -> np.ndarray:
         """The choices that a plan stands for, in the adapter's action space."""
-        on = to_numpy(plan.logits) > 0
-        space = self.adapter.action_space
-        if isinstance(space, gym.spaces.Discrete):
-            return on @ 2 ** np.arange(on.shape[1])
+        logits = to_numpy(plan.logits)
+        if isinstance(self.adapter.action_space, gym.spaces.Discrete):
+            return (logits > 0) @ 2 ** np.arange(logits.shape[1])
         if isinstance(self.task.action_space, gym.spaces.MultiBinary):
-            return on
-        return np.hstack([2.0 * on - 1, to_numpy(plan.levels).clip(-1, 1)])
+            return logits > 0
+        actions = np.concatenate([logits, to_numpy(plan.levels)], 1, dtype=np.float64)
+        _into_box(actions, logits.shape[1])
+        return actions
+
+
+@kernel
+def _into_box(actions: np.ndarray, n_switches: int) -> None:
+    """Turn the logits at the start of each row of `actions` into ±1, and clip the rest to that range."""
+    for action in actions:
+        for n in range(len(action)):
+            if n < n_switches:
+                action[n] = 1.0 if action[n] > 0 else -1.0
+            elif abs(action[n]) > 1:
+                action[n] = np.sign(action[n])
 
 
 def network_in(policy: nn.Module) -> Network | None:

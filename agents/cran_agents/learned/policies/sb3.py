@@ -1,6 +1,8 @@
 """Any `Network` as a policy of SB3's PPO, SAC, TD3 and DQN, whose updates run unchanged."""
 
+import contextlib
 import math
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import torch
@@ -11,9 +13,10 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
-from torch.distributions import Bernoulli, Categorical, Normal
+from torch.distributions import Bernoulli, Normal
 
 from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, PROFILES, RAW, SLEEP, STRUCTURED
+from cran_agents.learned.policies.arrays import in_numpy
 from cran_agents.learned.policies.critic import Critic
 from cran_agents.learned.policies.equivariant import small_mlp
 from cran_agents.learned.policies.network import Network, Plan, Task
@@ -22,6 +25,8 @@ from cran_gym.envs import compact
 
 # A logit of 1 stands for this much shaped reward in DQN's action values: about 0.4 W on the paper's network.
 REWARD_PER_LOGIT = 0.01
+# A rarer option adds nothing to an entropy in float32.
+_LEAST_LOG_CHANCE = -30.0
 
 
 class Mlp(Network):
@@ -96,20 +101,38 @@ class _ChoiceDistribution:
     """A distribution of actions that are a list of independent choices, each among a few options."""
 
     def __init__(self, plan: Plan) -> None:
-        self._choices = Categorical(logits=plan.logits, validate_args=False)
+        # (options, B, choices). Torch is several times slower along a last axis that is as short as the options.
+        self._log_chances = plan.logits.permute(2, 0, 1).contiguous().log_softmax(0)
 
     def draw(self, deterministic: bool) -> Tensor:
-        return self._choices.mode if deterministic else self._choices.sample()
+        if deterministic:
+            return self._log_chances.argmax(0)
+        below = self._log_chances.exp().cumsum(0)
+        return (below[:-1] <= torch.rand_like(below[-1]) * below[-1]).sum(0)
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        return self._choices.log_prob(actions).sum(1)
+        return self._log_chances.gather(0, actions.long()[None]).sum((0, 2))
 
     def entropy(self) -> Tensor:
-        return self._choices.entropy().sum(1)
+        # The exponential is slow where it underflows.
+        log_chances = self._log_chances.clamp(min=_LEAST_LOG_CHANCE)
+        return -(log_chances.exp() * log_chances).sum((0, 2))
 
 
 class PpoPolicy(_NetworkPolicy, ActorCriticPolicy):
     """A network, a value head on its summary, and the distribution that suits its action space."""
+
+    _numpy_planner: Callable[..., Plan] | None = None
+
+    @contextlib.contextmanager
+    def without_learning(self) -> Iterator[None]:
+        """Meanwhile no weight changes and no gradient is needed, so a network that can do without torch does."""
+        if self.planner.runs_in_numpy and self.device.type == "cpu":
+            self._numpy_planner = in_numpy(self.planner).forward
+        try:
+            yield
+        finally:
+            self._numpy_planner = None
 
     def _build(self, lr_schedule: Any) -> None:
         self.planner = self.network(self.task)
@@ -118,7 +141,7 @@ class PpoPolicy(_NetworkPolicy, ActorCriticPolicy):
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        plan = self.planner(obs)
+        plan = self._plan(obs)
         distribution = self._distribution(plan)
         actions = distribution.draw(deterministic)
         return actions, self.state_value(plan), distribution.log_prob(actions)
@@ -129,10 +152,16 @@ class PpoPolicy(_NetworkPolicy, ActorCriticPolicy):
         return self.state_value(plan), distribution.log_prob(actions), distribution.entropy()
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self.state_value(self.planner(obs))
+        return self.state_value(self._plan(obs))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         return self._distribution(self.planner(observation)).draw(deterministic)
+
+    def _plan(self, obs: Any) -> Plan:
+        if self._numpy_planner is None:
+            return self.planner(obs)
+        plan = self._numpy_planner({key: value.numpy() for key, value in obs.items()})
+        return Plan(torch.from_numpy(plan.logits), torch.from_numpy(plan.levels), torch.from_numpy(plan.summary))
 
     def _distribution(self, plan: Plan) -> _SwitchDistribution | _ChoiceDistribution:
         if isinstance(self.action_space, spaces.MultiDiscrete):

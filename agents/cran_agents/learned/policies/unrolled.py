@@ -1,7 +1,7 @@
 """Switches and beams for `CRAN-v0` from the zero-forcing of `layers`. It calls no solver, and serves any K and I.
 
 With all RRHs on at first, one small network looks at a layer and drops one RRH or stops. Two more then correct the
-layer's uplink powers, its prices and each UE's power. The factors and offsets on their inputs bring each to order 1.
+layer's uplink powers, its prices and each UE's power.
 """
 
 import numpy as np
@@ -9,11 +9,11 @@ import torch
 from torch import nn
 
 from cran_agents.learned.env_profiles import RAW
+from cran_agents.learned.policies import compiled_layers, layers, unrolled_features
 from cran_agents.learned.policies.adapter import state_of
-from cran_agents.learned.policies.arrays import Array, beside, library, like, relu, to_numpy
-from cran_agents.learned.policies.layers import Beams, LayerInputs, abs2, form_beams, layer_inputs, zero_forcing
+from cran_agents.learned.policies.arrays import Array, beside, compiled, library, like, relu, to_numpy
+from cran_agents.learned.policies.layers import Beams, LayerInputs, layer_inputs
 from cran_agents.learned.policies.network import Network, Plan, Task
-from cran_gym.features.scaling import compress
 from cran_gym.state import can_transmit
 
 _WIDTH = 16
@@ -35,66 +35,19 @@ def _mlp(inputs: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(*hidden, last)
 
 
-def _margin_nats(slots: LayerInputs, sinr: np.ndarray) -> np.ndarray:
-    """By how much each UE's `sinr` (B, I) exceeds its target."""
-    return np.log((sinr + 0.01) / (slots.target + 0.01))
-
-
-def _inputs(template: Array, features: list[np.ndarray]) -> Array:
-    """Stack features along a new last axis, in the library and on the device of `template`."""
-    return like(template, compress(np.stack(np.broadcast_arrays(*features), -1)))
-
-
 class Dropper(nn.Module):
     """Scores each active RRH by what its UEs would lose without it."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.link = nn.Linear(8, _WIDTH)
-        self.rrh = _mlp(_WIDTH + 4, 1)
+        self.link = nn.Linear(unrolled_features.DROP_LINK_SIZE, _WIDTH)
+        self.rrh = _mlp(_WIDTH + unrolled_features.DROP_RRH_SIZE, 1)
 
-    def forward(self, slots: LayerInputs, limit_w: np.ndarray, on: np.ndarray, template: Array) -> Array:
-        """The logit (B, K) of keeping each RRH, against 0 for keeping them all."""
-        _, I, _, M = slots.channel.shape
-        layer = zero_forcing(slots.channel, slots.uplink_w, on)
-        margin = _margin_nats(slots, 1 / layer.error - 1)
-        most_power = slots.uplink_w / limit_w.mean()
-        needed_power = most_power * np.exp(-margin.clip(0))
-
-        # From here on, the first axis runs over the active RRHs of all slots.
-        rows, rrhs = np.nonzero(on)
-        weight = abs2(layer.filters).sum(3)
-        share = (weight / (weight.sum(2, keepdims=True) + 1e-100))[rows, :, rrhs]
-        filters = layer.filters[rows, :, rrhs].swapaxes(1, 2)
-        overlap = filters.conj() @ layer.scaled[rows, :, rrhs]
-        leverage = overlap.trace(axis1=1, axis2=2).real / M
-        # What each UE loses if the RRH goes, by Woodbury's identity.
-        error_growth = (filters * np.linalg.solve((1 + 1e-9) * np.eye(M) - overlap, filters.conj())).real.sum(1)
-        lost_nats = np.log1p(error_growth.clip(0) / layer.error[rows])
-        missed_nats = (lost_nats - margin[rows]).clip(0) - (-margin[rows]).clip(0)
-        extra_power = np.minimum(needed_power[rows] * np.exp(lost_nats), most_power[rows]) - needed_power[rows]
-
-        link_features = [
-            2 * share,
-            lost_nats,
-            2 * missed_nats,
-            margin[rows] - 1,
-            8 * needed_power[rows],
-            8 * extra_power,
-            slots.backlog[rows],
-            (slots.leak.mean(2) * needed_power)[rows],
-        ]
-        rrh_features = [
-            4 * slots.static[rows, rrhs] - 4,
-            4 * leverage - 2,
-            4 * (share * needed_power[rows]).sum(1),  # its load
-            3 * on.sum(1)[rows] * M / I - 4,  # the active antennas for each UE
-        ]
-        from_ues = relu(self.link(_inputs(template, link_features))).sum(1) / 3
-        scores = self.rrh(library(template).concatenate([from_ues, _inputs(template, rrh_features)], 1))[:, 0]
-        logits = like(template, np.full(on.shape, _NEVER_DROPPED))
-        logits[rows, rrhs] = _LOGIT_SCALE * scores
-        return logits
+    @compiled
+    def forward(self, links: Array, rrhs: Array) -> Array:
+        """The logit (rows,) of keeping each RRH of the `DropFeatures`, against 0 for keeping them all."""
+        from_ues = relu(self.link(links)).sum(1) / 3
+        return _LOGIT_SCALE * self.rrh(library(rrhs).concatenate([from_ues, rrhs], 1))[:, 0]
 
 
 class Corrector(nn.Module):
@@ -102,35 +55,13 @@ class Corrector(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.ue = _mlp(11, 3)
-        self.rrh = _mlp(4, 1)
+        self.ue = _mlp(unrolled_features.CORRECTION_UE_SIZE, 3)
+        self.rrh = _mlp(unrolled_features.CORRECTION_RRH_SIZE, 1)
 
-    def forward(self, slots: LayerInputs, on: np.ndarray, beams: Beams, template: Array) -> tuple[Array, Array]:
+    @compiled
+    def forward(self, ues: Array, rrhs: Array) -> tuple[Array, Array]:
         """The steps for the UEs' corrections (B, I, 3), and for the logarithms of the RRHs' prices (B, K)."""
-        _, I, _, M = slots.channel.shape
-        margin = _margin_nats(slots, beams.sinr)
-        largest_load = 2 * beams.load.max(1, keepdims=True)
-        antennas_per_ue = 3 * on.sum(1, keepdims=True) * M / I - 4
-        ue_features = [
-            _margin_nats(slots, 1 / beams.error - 1),  # in the uplink
-            margin,
-            margin.mean(1, keepdims=True),
-            np.log(beams.noise),
-            np.log(beams.power_w / slots.uplink_w + 1e-3),
-            2 * (beams.share * beams.load[:, None]).sum(2),  # the load of its RRHs
-            largest_load,
-            antennas_per_ue,
-            slots.backlog,
-            np.log1p(slots.target) / 2 - 3,
-            np.log1p((slots.leak * beams.load[:, None]).sum(2)),
-        ]
-        rrh_features = [
-            2 * beams.load,
-            largest_load,
-            antennas_per_ue,
-            np.log1p((slots.leak * beams.power_w[..., None]).sum(1)),
-        ]
-        return self.ue(_inputs(template, ue_features)), self.rrh(_inputs(template, rrh_features))[..., 0]
+        return self.ue(ues), self.rrh(rrhs)[..., 0]
 
 
 class Unrolled(Network):
@@ -188,15 +119,20 @@ class Unrolled(Network):
         Returns logits (B, K) that are positive for the RRHs that are left, and the logarithm (B,) of the probability
         of the choices.
         """
-        xp = library(template)
+        no_drops = np.full((len(on), 1 + on.shape[1]), -_NEVER_DROPPED, np.float32)
+        no_drops[:, 0] = 0
         last_logits = like(template, np.zeros(on.shape))
         log_chance = like(template, np.zeros(len(on)))
         unfinished = np.flatnonzero(on.any(1))
         while len(unfinished):
-            keep = self.drop(slots.select(unfinished), self.limit_w, on[unfinished], template)
-            last_logits[unfinished] = xp.where(like(template, on[unfinished]) > 0, keep, last_logits[unfinished])
+            still_on = on[unfinished]
+            seen = unrolled_features.drop_features(slots, self.limit_w, unfinished, still_on)
+            logits = self.drop(like(template, seen.links), like(template, seen.rrhs))
+            rows, rrhs = still_on.nonzero()
+            last_logits[unfinished[rows], rrhs] = logits
             # Option 0 is to stop, and option k + 1 is to drop RRH k.
-            options = xp.concatenate([keep[:, :1] * 0, -keep], 1)
+            options = like(template, no_drops[: len(unfinished)].copy())
+            options[rows, rrhs + 1] = -logits
             if is_random:
                 distribution = torch.distributions.Categorical(logits=options, validate_args=False)
                 picks = distribution.sample()
@@ -215,9 +151,13 @@ class Unrolled(Network):
         ue_corrections = beside(template, np.zeros((*slots.target.shape, 3)))
         log_prices = beside(template, np.zeros(on.shape))
         for correct in self.correct:
-            beams = form_beams(slots, self.limit_w, on, to_numpy(ue_corrections), to_numpy(log_prices))
-            ue_step, price_step = correct(slots, on, beams, template)
+            beams = compiled_layers.form_beams(slots, self.limit_w, on, to_numpy(ue_corrections), to_numpy(log_prices))
+            seen = unrolled_features.correction_features(slots, on, beams)
+            ue_step, price_step = correct(like(template, seen.ues), like(template, seen.rrhs))
             ue_corrections = (ue_corrections + ue_step).clip(-_MOST_CORRECTION, _MOST_CORRECTION)
             log_prices = (log_prices + price_step).clip(-_MOST_CORRECTION, _MOST_CORRECTION)
-        converted = LayerInputs(*(beside(template, part) for part in slots))
-        return form_beams(converted, beside(template, self.limit_w), beside(template, on), ue_corrections, log_prices)
+        if library(template) is np:
+            return compiled_layers.form_beams(slots, self.limit_w, on, ue_corrections, log_prices)
+        tensors = LayerInputs(*(beside(template, part) for part in slots))
+        limit_w = beside(template, self.limit_w)
+        return layers.form_beams(tensors, limit_w, beside(template, on), ue_corrections, log_prices)

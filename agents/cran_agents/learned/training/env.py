@@ -72,9 +72,10 @@ class TrainingEnv(MethodEnv):
 
     def _play(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, list[dict[str, Any]]]:
         total = np.zeros(self.num_envs)
-        for _ in range(self.slots_a_step):
-            observation, rewards, _, truncated, info = self.batch.step(self._actions)
-            total += self._training_reward(rewards, info)
+        for _ in range(self.slots_a_step - 1):
+            total += self._training_reward(*self.batch._step_unobserved(self._actions))
+        observation, rewards, _, truncated, info = self.batch.step(self._actions)
+        total += self._training_reward(rewards, info)
         return observation, total, truncated, [{} for _ in total]
 
     def _training_reward(self, rewards: np.ndarray, info: dict[str, np.ndarray]) -> np.ndarray:

@@ -1,6 +1,5 @@
 """`Timers`, the hand-made agent for the tasks with sleep levels and deadlines."""
 
-import functools
 import threading
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,9 +8,10 @@ import numpy as np
 from cran_agents.reference.timers.deep_sleep import Planner, choose_standby
 from cran_agents.reference.timers.rule import choose_levels
 from cran_agents.reference.timers.settings import OPTIONS, checked_options
-from cran_gym import Scenario, State, decode_observation
+from cran_gym import Scenario, State
+from cran_gym.envs.decoding import Decoder, StateRoom
 from cran_gym.errors import InputError
-from cran_gym.model.state_batch import state_batch
+from cran_gym.model.state_batch import StateBatch, state_batch
 from cran_gym.scheduling.constants import network_constants
 from cran_gym.scheduling.settings import as_record, nearest_preset
 
@@ -19,9 +19,17 @@ from cran_gym.scheduling.settings import as_record, nearest_preset
 class _KnownStandby(NamedTuple):
     """The standby sets of a batch, and the inputs that they were chosen for."""
 
-    mean_gain: np.ndarray  # (B, I, K)
+    mean_gain: bytes
     tunings: bytes
     standby: np.ndarray  # bool (B, K)
+
+
+class _Room(NamedTuple):
+    """What one thread needs to decide for B observations, kept from one call of `predict` to the next."""
+
+    decoded: StateRoom
+    states: StateBatch  # the same arrays
+    work: Planner
 
 
 class Timers:
@@ -93,39 +101,56 @@ class Timers:
         self.options = checked_options(nearest_preset(self._constants.is_urgent), scenario.has_sleep_levels, options)
         self.tuning = as_record(OPTIONS, self.options)
         self._known_standby: _KnownStandby | None = None
+        self._decoder = Decoder(scenario)
+        self._rooms: dict[int, _Room] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # In a copy of a room, the views would no longer share their memory.
+        return vars(self) | {"_rooms": {}}
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
         """The levels (K,) for one observation or (B, K) for a batch, and None, as in Stable-Baselines3."""
-        decoded = decode_observation(observation, self.scenario)
-        is_batch = decoded.queues.ndim == 2
-        states = decoded if is_batch else decoded.select(None)
-        levels = self.levels(states, self.tuning.repeat(len(states.queues)))
-        return (levels if is_batch else levels[0]), None
+        shown = self._decoder.read(observation)
+        room = self._room(shown.batch_shape[0] if shown.batch_shape else 1)
+        decoded = self._decoder.fill(room.decoded, shown)
+        # Without sleep levels, a `StateBatch` has levels of its own, which follow from the RRHs that were on.
+        states = room.states if self.scenario.has_sleep_levels else state_batch(decoded, self.scenario)
+        levels = self._levels(room.work, states, self.tuning.repeat(len(states.level)))
+        return (levels if shown.batch_shape else levels[0]), None
 
     def levels(self, states: State, tunings: np.ndarray) -> np.ndarray:
         """The levels (B, K) for a batch of valid states. `tunings` (B,) has a record like `tuning` for each state."""
-        batch = state_batch(states, self.scenario)
-        work = _workspace(threading.get_ident(), self.scenario.n_ue, self.scenario.n_rrh)
-        standby = self._standby(work, batch.mean_gain, tunings)
+        return self._levels(self._room(len(tunings)).work, state_batch(states, self.scenario), tunings)
+
+    def _levels(self, work: Planner, states: StateBatch, tunings: np.ndarray) -> np.ndarray:
+        standby = self._standby(work, states.mean_gain, tunings)
         levels = np.empty(standby.shape, np.int64)
-        choose_levels(self._constants, work, tunings, batch, standby, levels)
+        choose_levels(self._constants, work, tunings, states, standby, levels)
         return levels
 
     def _standby(self, work: Planner, mean_gain: np.ndarray, tunings: np.ndarray) -> np.ndarray:
         """The standby sets, bool (B, K). Mean gains seldom change, so the last answer is kept."""
         known = self._known_standby
-        if known and np.array_equal(known.mean_gain, mean_gain) and known.tunings == tunings.tobytes():
+        gain_bytes = mean_gain.tobytes()
+        tuning_bytes = tunings.tobytes()
+        if known and known.mean_gain == gain_bytes and known.tunings == tuning_bytes:
             return known.standby
         standby = np.zeros((len(mean_gain), self.scenario.n_rrh), bool)
         if self._constants.is_urgent.any():
             choose_standby(self._constants, work, tunings, mean_gain, standby)
-        self._known_standby = _KnownStandby(mean_gain=mean_gain.copy(), tunings=tunings.tobytes(), standby=standby)
+        self._known_standby = _KnownStandby(mean_gain=gain_bytes, tunings=tuning_bytes, standby=standby)
         return standby
 
-
-@functools.lru_cache(maxsize=64)
-def _workspace(thread: int, I: int, K: int) -> Planner:
-    """A workspace for I UEs and K RRHs. `thread` only keys the cache, so that no two threads share a workspace."""
-    return Planner.allocate({"I": I, "K": K}, all_rrhs=np.ones(K, bool))
+    def _room(self, size: int) -> _Room:
+        """The calling thread's room for a batch of this size."""
+        thread = threading.get_ident()
+        room = self._rooms.get(thread)
+        if room is None or len(room.states.level) != size:
+            I, _, K, _ = self.scenario.channel_shape
+            decoded = self._decoder.room((size,))
+            work = room.work if room else Planner.allocate({"I": I, "K": K}, all_rrhs=np.ones(K, bool))
+            room = _Room(decoded, state_batch(decoded.state, self.scenario), work)
+            self._rooms[thread] = room
+        return room

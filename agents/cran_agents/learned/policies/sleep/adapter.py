@@ -4,7 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from cran_agents.learned.policies.adapter import EnvAdapter, ObservedSlot, Task
-from cran_agents.learned.policies.sleep.action_priors import N_LOGITS, prior_logits, situations
+from cran_agents.learned.policies.sleep.action_priors import N_HEADS, N_LOGITS, priors_for
 from cran_agents.learned.policies.sleep.extractor import FeatureExtractor
 from cran_agents.learned.policies.sleep.features import N_LINK_FEATURES, NETWORK, RRH, UE
 from cran_gym import InputError
@@ -41,7 +41,9 @@ class SleepAdapter(EnvAdapter):
             "network": (NETWORK.size,),
             "links": (K, N_LINK_FEATURES, I),
             "situations": (K,),
+            "heads": (K, N_HEADS),
             "prior_logits": (K, N_LOGITS),
+            "gate_logits": (N_CHOICES,),
         }
         self.observation_space = spaces.Dict(
             {name: spaces.Box(-np.inf, np.inf, shape, np.float32) for name, shape in shapes.items()}
@@ -50,17 +52,19 @@ class SleepAdapter(EnvAdapter):
 
     def inputs(self, slot: ObservedSlot) -> dict[str, np.ndarray]:
         features = self._extract(slot.state)
-        situation = situations(features)
+        priors = priors_for(features)
         return {
             "ues": UE.inputs(features.ues),
             "rrhs": RRH.inputs(features.rrhs),
             "network": NETWORK.inputs(features.network),
             "links": features.links,
-            "situations": situation.astype(np.float32),
-            "prior_logits": prior_logits(features, situation).astype(np.float32),
+            "situations": priors.situations,
+            "heads": priors.heads,
+            "prior_logits": priors.rrh_logits,
+            "gate_logits": priors.gate_logits,
         }
 
     def actions(self, choices: np.ndarray, slot: ObservedSlot) -> np.ndarray:
-        choices = choices.astype(int)
+        choices = choices.astype(int, copy=False)
         gate = choices[:, -1:]
         return LEVEL_OF_CHOICE[gate, choices[:, :-1]]

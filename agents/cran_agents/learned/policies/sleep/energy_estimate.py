@@ -7,7 +7,9 @@ antennas and power, so the rates of the others are estimated again.
 import math
 from dataclasses import dataclass
 
-from cran_gym.beamforming import Mask, Real
+import numpy as np
+
+from cran_gym.beamforming import Mask, Real, fill
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import routine
 from cran_gym.scheduling.constants import TINY, NetworkConstants
@@ -19,6 +21,10 @@ _LEAST_ANTENNAS = 0.5
 _FINISH_TOGETHER = 1.4
 # In bit/s/Hz. It keeps the flush of a UE that no RRH reaches finite.
 _LEAST_RATE = 0.02
+# A search meets many sets twice. Their costs are kept in this many places, which is a prime so that they spread evenly.
+_PLACES = 127
+# Only the sets of a network with at most this many RRHs fit into one word.
+_MOST_BITS = 64
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +40,10 @@ class Flush(Bundle):
     # Written by `forecast`.
     finish_slots: Real = array("I")  # until the UE's queue is empty
     unsent: Real = array("I")
+
+    # The costs that `known_flush_cost` remembers, each at a place that follows from its set.
+    known_sets: np.ndarray = array(_PLACES, dtype=np.uint64)  # bit k is RRH k, and 0 marks an empty place
+    known_costs: Real = array(_PLACES)
 
 
 @routine
@@ -103,3 +113,38 @@ def flush_cost(net: NetworkConstants, flush: Flush, slowness_price: float, on: M
     """The flush's energy, plus a price on the square of its length. This is the cost that `improve_set` lowers."""
     energy, slots = forecast(net, flush, on)
     return energy + slowness_price * slots * slots
+
+
+@routine
+def forget_costs(flush: Flush) -> None:
+    """Call this whenever the flush's data or prices have changed, before `known_flush_cost`."""
+    fill(flush.known_sets, 0)
+
+
+@routine
+def remember_cost(flush: Flush, on: Mask, cost: float) -> None:
+    """Keep the cost of the set `on`, in the place of any other that was there."""
+    bits = _bits_of(on)
+    flush.known_sets[bits % np.uint64(_PLACES)] = bits
+    flush.known_costs[bits % np.uint64(_PLACES)] = cost
+
+
+@routine
+def known_flush_cost(net: NetworkConstants, flush: Flush, slowness_price: float, on: Mask) -> float:
+    """As `flush_cost`, but a set that has been met before needs no new forecast."""
+    bits = _bits_of(on)
+    place = bits % np.uint64(_PLACES)
+    if bits and flush.known_sets[place] == bits:
+        return flush.known_costs[place]
+    cost = flush_cost(net, flush, slowness_price, on)
+    remember_cost(flush, on, cost)
+    return cost
+
+
+@routine
+def _bits_of(on: Mask) -> np.uint64:
+    """The set as a word, or 0 if the network is too large for that."""
+    bits = np.uint64(0)
+    for k in range(len(on) if len(on) <= _MOST_BITS else 0):
+        bits |= np.uint64(on[k]) << np.uint64(k)
+    return bits

@@ -42,24 +42,26 @@ class FeatureExtractor:
             {"I": I, "K": K}, beams=structured_workspace(id(self), I, K, M), is_free=np.ones(K, bool)
         )
         self._covers = np.zeros(0, bool)
-        self._gain_of_covers = np.zeros(0)
+        self._gain_of_covers: bytes | None = None
 
     def __call__(self, states: State) -> SleepFeatures:
         """The features of a batch of states."""
         # A UE with several antennas counts as one antenna that points in its strongest direction.
-        channel = np.ascontiguousarray(strongest_stream(states.channel))[:, :, None]
-        batch = state_batch(states, self._scenario)._replace(channel=channel)
+        batch = state_batch(states, self._scenario)
+        if self._scenario.ue_antennas > 1 or not states.channel.flags.c_contiguous:
+            batch = batch._replace(channel=np.ascontiguousarray(strongest_stream(states.channel))[:, :, None])
         features = SleepFeatures.zeros(*batch.mean_gain.shape)
         _extract(self._constants, self._work, batch, self._covers_for(batch.mean_gain), features)
         return features
 
     def _covers_for(self, mean_gain: np.ndarray) -> np.ndarray:
         """The covers, bool (B, 3, K). Mean gains seldom change, so the last answer is kept."""
-        if not np.array_equal(self._gain_of_covers, mean_gain):
+        gain_bytes = mean_gain.tobytes()
+        if gain_bytes != self._gain_of_covers:
             B, _, K = mean_gain.shape
             self._covers = np.zeros((B, len(SLOWNESS_PRICES), K), bool)
             choose_covers(self._constants, self._work, mean_gain, self._covers)
-            self._gain_of_covers = mean_gain
+            self._gain_of_covers = gain_bytes
         return self._covers
 
 

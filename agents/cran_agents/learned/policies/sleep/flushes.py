@@ -9,7 +9,14 @@ UEs' flush holds one usual burst for each, whether or not it has come. It tells 
 
 import math
 
-from cran_agents.learned.policies.sleep.energy_estimate import Flush, flush_cost, forecast
+from cran_agents.learned.policies.sleep.energy_estimate import (
+    Flush,
+    flush_cost,
+    forecast,
+    forget_costs,
+    known_flush_cost,
+    remember_cost,
+)
 from cran_agents.learned.policies.sleep.features import OWN_SHARE, TIME_SAVED, SleepFeatures
 from cran_agents.learned.policies.sleep.workspace import FeatureWorkspace
 from cran_gym.beamforming import Mask, Real, fill
@@ -54,6 +61,7 @@ def add_patient_features(net: NetworkConstants, work: FeatureWorkspace, features
     network = features.network[b]
     unit = net.deep_ramps_energy + 1e-9
 
+    forget_costs(work.flush)
     _try_held_set(work)
     held_energy, network.held_slack = _flush_patient(net, work)
     for u in range(ues.count[0]):
@@ -71,7 +79,7 @@ def add_patient_features(net: NetworkConstants, work: FeatureWorkspace, features
         rrh.excess_with = energy_with  # The best set's energy is taken off below, once it is known.
         _add_time_saved(work, features, b, k)
 
-    improve_set(flush_cost, net, work.flush, 0.0, work.trial, work.is_free)
+    improve_set(known_flush_cost, net, work.flush, 0.0, work.trial, work.is_free)
     best_energy, network.best_slack = _flush_patient(net, work)
     network.best_energy = best_energy / unit
     network.held_excess = min((held_energy - best_energy) / unit, _MOST_ENERGY)
@@ -102,6 +110,7 @@ def _flush_patient(net: NetworkConstants, work: FeatureWorkspace) -> tuple[float
     slot = work.slot
     ues = work.flush.ues
     energy, _ = forecast(net, work.flush, work.trial)
+    remember_cost(work.flush, work.trial, energy)
     least_slack = 1.0
     for u in range(ues.count[0]):
         i = ues.ue[u]

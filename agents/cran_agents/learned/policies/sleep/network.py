@@ -4,11 +4,14 @@ import numpy as np
 from torch import nn
 
 from cran_agents.learned.env_profiles import SLEEP
-from cran_agents.learned.policies.arrays import Array, library, like, pool, relu, softplus, to_numpy
+from cran_agents.learned.policies.arrays import Array, compiled, library, like, pool, relu, softplus
 from cran_agents.learned.policies.network import Network, Plan, Task
 from cran_agents.learned.policies.sleep import action_priors as priors
 from cran_agents.learned.policies.sleep.adapter import N_CHOICES, SleepAdapter
 from cran_agents.learned.policies.sleep.features import FEATURES, N_LINK_FEATURES, NETWORK, RRH, UE
+
+# The keys of the adapter's inputs, in the order in which the layers take them.
+_INPUTS = "ues", "rrhs", "network", "links", "heads", "prior_logits", "gate_logits"
 
 _UE_WIDTH = 24
 _MESSAGE_WIDTH = 8
@@ -20,20 +23,7 @@ _MEAN_WEIGHT = 3.0
 _LOGIT_SCALES = np.full(priors.N_LOGITS, 4.0)
 _LOGIT_SCALES[priors.LIGHTLY] = 2.0
 
-# An RRH in light sleep and one in deep sleep each have their own output head. All other situations share the first.
-_N_HEADS = 3
-_HEAD_OF_SITUATION = np.zeros(priors.N_SITUATIONS, int)
-_HEAD_OF_SITUATION[priors.IN_LIGHT] = 1
-_HEAD_OF_SITUATION[priors.IN_DEEP] = 2
-_HEAD_WEIGHTS = np.eye(_N_HEADS)[_HEAD_OF_SITUATION]
-
-# The gate has as many logits as an RRH, and uses the first two: to send and to hold. The network moves the first.
-_GATE_PRIOR = np.array(
-    [
-        [priors.NEVER, 0, priors.NEVER, priors.NEVER, priors.NEVER],  # no RRH could send
-        [1, 0, priors.NEVER, priors.NEVER, priors.NEVER],  # some RRH could
-    ]
-)
+# The network moves the first of the gate's logits, which is to send.
 _GATE_SCALES = _LOGIT_SCALES[priors.SEND] * np.eye(N_CHOICES)[0]
 
 
@@ -60,7 +50,7 @@ class Sleeper(Network):
         self.context = nn.Linear(context_size, _RRH_WIDTH, bias=False)
         self.own = nn.Linear(_RRH_WIDTH, _RRH_WIDTH)
         self.others = nn.Linear(2 * _RRH_WIDTH, _RRH_WIDTH, bias=False)
-        self.head = nn.Linear(_RRH_WIDTH, _N_HEADS * priors.N_LOGITS)
+        self.head = nn.Linear(_RRH_WIDTH, priors.N_HEADS * priors.N_LOGITS)
         self.gate = nn.Sequential(nn.Linear(overview_size, _UE_WIDTH), nn.ReLU(), nn.Linear(_UE_WIDTH, 1))
         self.summarise = nn.Sequential(nn.Linear(overview_size, self.summary_size), nn.ReLU())
         # An untrained policy follows the priors alone.
@@ -69,13 +59,28 @@ class Sleeper(Network):
 
     def forward(self, observation: dict[str, Array]) -> Plan:
         """The plan's logits are (B, K + 1, 5): a row for each RRH, and a last one for the gate."""
-        rrhs = observation["rrhs"]
+        inputs = [observation[key] for key in _INPUTS]
+        logits, summary = self._layers(*inputs)
+        return Plan(logits=logits, levels=summary[:, :0], summary=summary)
+
+    @compiled
+    def _layers(
+        self,
+        ues: Array,
+        rrhs: Array,
+        network: Array,
+        links: Array,
+        head_weights: Array,
+        prior_logits: Array,
+        gate_priors: Array,
+    ) -> tuple[Array, Array]:
+        """The logits and the summary."""
         xp = library(rrhs)
         B, K, _ = rrhs.shape
 
-        ues = self.ue(observation["ues"])
-        messages = observation["links"].reshape(B, K * N_LINK_FEATURES, -1) @ self.message(ues)
-        context = xp.concatenate([observation["network"], pool(ues, _MEAN_WEIGHT)], 1)
+        ues = self.ue(ues)
+        messages = links.reshape(B, K * N_LINK_FEATURES, -1) @ self.message(ues)
+        context = xp.concatenate([network, pool(ues, _MEAN_WEIGHT)], 1)
 
         rrh_inputs = xp.concatenate([rrhs, messages.reshape(B, K, -1)], 2)
         tokens = relu(self.read(rrh_inputs) + self.context(context)[:, None])
@@ -83,15 +88,11 @@ class Sleeper(Network):
         tokens = relu(self.own(tokens) + self.others(pooled)[:, None])
         overview = xp.concatenate([context, pooled], 1)
 
-        situation = to_numpy(observation["situations"]).astype(int)
-        heads = self.head(tokens).reshape(B, K, _N_HEADS, -1)
-        learned = (heads * like(rrhs, _HEAD_WEIGHTS[situation][..., None])).sum(2)
-        rrh_logits = _choice_logits(like(rrhs, _LOGIT_SCALES) * learned + observation["prior_logits"])
-
-        can_send = (situation == priors.READY).any(axis=1)
-        gate_logits = self.gate(overview) * like(rrhs, _GATE_SCALES) + like(rrhs, _GATE_PRIOR[can_send.astype(int)])
-        logits = xp.concatenate([rrh_logits, gate_logits[:, None]], 1)
-        return Plan(logits=logits, levels=overview[:, :0], summary=self.summarise(overview))
+        heads = self.head(tokens).reshape(B, K, priors.N_HEADS, -1)
+        learned = (heads * head_weights[..., None]).sum(2)
+        rrh_logits = _choice_logits(like(rrhs, _LOGIT_SCALES) * learned + prior_logits)
+        gate_logits = self.gate(overview) * like(rrhs, _GATE_SCALES) + gate_priors
+        return xp.concatenate([rrh_logits, gate_logits[:, None]], 1), self.summarise(overview)
 
 
 def _choice_logits(logits: Array) -> Array:
