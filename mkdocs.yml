@@ -50,6 +50,7 @@ nav:
       - scenarios.md
       - agents.md
       - departures.md
+      - parallel.md
       - API: [api-envs.md, api-data.md, api-agents.md]
       - architecture.md
       - compiled.md

@@ -16,6 +16,8 @@ PARTS = (
     "control_speed",
     "vector_instructions",
     "solver_speed",
+    "decision_speed",
+    "training_speed",
     "solver_quality",
     "least_power",
     "wmmse_ablation",

@@ -64,6 +64,8 @@ class Refresher:
             self._copy(figure)
         claims = (out / "tables" / "claims.md").read_text(encoding="utf-8")
         paste(self._root / "docs/reproduction.md", "claims", f"{claims}\n{credit}")
+        complexity = (out / "tables" / "complexity.md").read_text(encoding="utf-8")
+        paste(self._root / "docs/reproduction.md", "complexity", complexity)
 
     def _run(self, name: str, *command: str) -> tuple[Path, str]:
         """The command's folder, and a sentence on how it was made."""

@@ -10,14 +10,15 @@ from pathlib import Path
 
 from benchmarks.helpers.scripts import ROOT
 
-# Release 0.1.0.
+# The commits of releases 0.1.0 and 0.2.0.
 FIRST_RELEASE = "5b009c8"
+SECOND_RELEASE = "5226829"
 
 
 def add_against(parser: argparse.ArgumentParser) -> None:
     """Add the option `--against`, whose value is for `checkout_of`."""
-    explanation = f"a commit, or a folder with its files (default: {FIRST_RELEASE}, which is release 0.1.0)"
-    parser.add_argument("--against", default=FIRST_RELEASE, metavar="COMMIT|DIR", help=explanation)
+    explanation = f"a commit, or a folder with its files (default: {SECOND_RELEASE}, which is release 0.2.0)"
+    parser.add_argument("--against", default=SECOND_RELEASE, metavar="COMMIT|DIR", help=explanation)
 
 
 def checkout_of(commit_or_folder: str) -> Path:

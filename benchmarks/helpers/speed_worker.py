@@ -53,6 +53,26 @@ def decisions(name: str, preset: str, method: str, layouts: int) -> Job:
     return job
 
 
+def own_decisions(name: str, preset: str, slots: int) -> Job:
+    """Prepare an agent's calls of `predict` on the observations of an episode that it has played itself."""
+    agent, env = _agent_and_env(name, preset, 1, slots)
+    observation, _ = env.reset(seed=0)
+    observations = []
+    state = None
+    for _ in range(slots):
+        observations.append(observation)
+        action, state = agent.predict(observation, state)
+        observation, *_ = env.step(action)
+
+    def job() -> list[float]:
+        state = None
+        for each in observations:
+            _, state = agent.predict(each, state)
+        return []
+
+    return job
+
+
 def random_steps(env_id: str, envs: int, slots: int) -> Job:
     """Prepare a reset and then steps with random actions. The job returns each env's sum of rewards."""
     env = _make_env(env_id, envs, slots)
@@ -69,9 +89,7 @@ def random_steps(env_id: str, envs: int, slots: int) -> Job:
 
 def closed_loop(name: str, preset: str, envs: int, slots: int) -> Job:
     """Prepare an episode in which an agent acts on its own env. The job returns each env's sum of rewards."""
-    agent = cran_agents.make_agent(name, cran_gym.make_scenario(preset))
-    env_id = getattr(agent, "env_id", "CRAN-v0")
-    env = _make_env(env_id, envs, slots, scenario=preset, **getattr(agent, "env_kwargs", {}))
+    agent, env = _agent_and_env(name, preset, envs, slots)
 
     def job() -> list[float]:
         observation, _ = env.reset(seed=0)
@@ -105,10 +123,18 @@ def sweep(names: list[str], preset: str, as_own_agents: bool, seeds: int, slots:
 
 PREPARERS: dict[str, Callable[..., Job]] = {
     "decisions": decisions,
+    "own_decisions": own_decisions,
     "random_steps": random_steps,
     "closed_loop": closed_loop,
     "sweep": sweep,
 }
+
+
+def _agent_and_env(name: str, preset: str, envs: int, slots: int) -> tuple[Any, Any]:
+    """Make an agent, and the env that it acts on."""
+    agent = cran_agents.make_agent(name, cran_gym.make_scenario(preset))
+    env_id = getattr(agent, "env_id", "CRAN-v0")
+    return agent, _make_env(env_id, envs, slots, scenario=preset, **getattr(agent, "env_kwargs", {}))
 
 
 def _make_env(env_id: str, envs: int, slots: int, **keywords: Any) -> Any:

@@ -16,14 +16,14 @@ import contextlib
 import json
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from rich.progress import track
 
-from benchmarks.helpers.checkouts import FIRST_RELEASE, add_against, checkout_of, environment_for
+from benchmarks.helpers.checkouts import FIRST_RELEASE, SECOND_RELEASE, add_against, checkout_of, environment_for
 from benchmarks.helpers.measurements import Row, format_amount, show
 from benchmarks.helpers.scripts import PACKAGE_FOLDER, ROOT, add_quick, positive_int, script_parser
 
@@ -40,13 +40,13 @@ class Case(NamedTuple):
         name: the title of its row.
         request: the name of a function in helpers/speed_worker.py, followed by its arguments.
         size: the decisions, steps or slots in the work. Times are reported for one of them.
-        ratio_over_first_release: the target against release 0.1.0, for work that has been made faster since.
+        targets: the least ratio against each release since which the work has been made faster, by its commit.
     """
 
     name: str
     request: list[Any]
     size: int
-    ratio_over_first_release: float = LEAST_RATIO
+    targets: Mapping[str, float] = {}
 
 
 # A worker's reply: `seconds` and `results`, or a `refusal` if its version cannot do the case.
@@ -54,14 +54,19 @@ Answer = dict[str, Any]
 Worker = Callable[[Case], Answer]
 
 
-def _steps(env_id: str, envs: int, slots: int, target: float = LEAST_RATIO) -> Case:
+def _steps(env_id: str, envs: int, slots: int, targets: Mapping[str, float] = {}) -> Case:
     name = f"`{env_id}`, a step {_among(envs)}"
-    return Case(name, ["random_steps", env_id, envs, slots], envs * slots, target)
+    return Case(name, ["random_steps", env_id, envs, slots], envs * slots, targets)
 
 
-def _decisions(agent: str, preset: str, method: str, layouts: int, target: float = LEAST_RATIO) -> Case:
+def _decisions(agent: str, preset: str, method: str, layouts: int, targets: Mapping[str, float] = {}) -> Case:
     name = f"`{agent}` on `{preset}`, one `{method}`"
-    return Case(name, ["decisions", agent, preset, method, layouts], layouts, target)
+    return Case(name, ["decisions", agent, preset, method, layouts], layouts, targets)
+
+
+def _own_decisions(agent: str, preset: str, slots: int, targets: Mapping[str, float] = {}) -> Case:
+    name = f"`{agent}` on `{preset}`, one `predict` in its own episode"
+    return Case(name, ["own_decisions", agent, preset, slots], slots, targets)
 
 
 def _closed_loop(agent: str, preset: str, envs: int, slots: int) -> Case:
@@ -81,26 +86,32 @@ def _among(envs: int) -> str:
 
 CASES = [
     _steps("CRAN-v0", envs=1, slots=2000),
-    _steps("CRAN-Structured-v0", envs=1, slots=1500),
-    _steps("CRAN-Activation-v0", envs=1, slots=1000),
-    _steps("CRAN-Sleep-v0", envs=1, slots=1250),
+    _steps("CRAN-Structured-v0", envs=1, slots=1500, targets={SECOND_RELEASE: 2.5}),
+    _steps("CRAN-Activation-v0", envs=1, slots=1000, targets={SECOND_RELEASE: 1.5}),
+    _steps("CRAN-Sleep-v0", envs=1, slots=1250, targets={SECOND_RELEASE: 2.5}),
     _steps("CRAN-v0", envs=1024, slots=50),
-    _steps("CRAN-Structured-v0", envs=1024, slots=20, target=1.3),
-    _steps("CRAN-Activation-v0", envs=1024, slots=10, target=1.5),
+    _steps("CRAN-Structured-v0", envs=1024, slots=20, targets={FIRST_RELEASE: 1.3}),
+    _steps("CRAN-Activation-v0", envs=1024, slots=10, targets={FIRST_RELEASE: 1.5}),
     _steps("CRAN-Sleep-v0", envs=256, slots=100),
-    _decisions("exact-drift", "paper", "predict", layouts=200, target=2.5),
-    _decisions("exact-drift", "paper", "decide", layouts=200, target=2.5),
-    _decisions("exact-drift", "large", "predict", layouts=12, target=4),
+    _decisions("exact-drift", "paper", "predict", layouts=200, targets={FIRST_RELEASE: 2.5}),
+    _decisions("exact-drift", "paper", "decide", layouts=200, targets={FIRST_RELEASE: 2.5}),
+    _decisions("exact-drift", "large", "predict", layouts=12, targets={FIRST_RELEASE: 4}),
+    _decisions("gsb-wmmse", "large", "predict", layouts=4, targets={SECOND_RELEASE: 2}),
+    _decisions("rip-wmmse", "large", "predict", layouts=6, targets={SECOND_RELEASE: 2}),
+    _own_decisions("timers", "ftp", slots=1250, targets={SECOND_RELEASE: 2.5}),
+    _own_decisions("timers", "mixed", slots=1250, targets={SECOND_RELEASE: 2.5}),
+    _own_decisions("learned-drift", "paper", slots=200, targets={SECOND_RELEASE: 2.5}),
+    _own_decisions("ppo-ftp", "ftp", slots=500, targets={SECOND_RELEASE: 4}),
+    _own_decisions("ppo-structured", "paper", slots=200, targets={SECOND_RELEASE: 4}),
+    _own_decisions("pathwise-raw", "paper", slots=50, targets={SECOND_RELEASE: 4}),
+    _own_decisions("ppo-wakeup", "wakeup", slots=100),
     *(_closed_loop(agent, "paper", envs=32, slots=30) for agent in ("fjp", "gsb", "rip", "bgs", "greedy-zf")),
     *(_closed_loop(agent, "paper", envs=8, slots=15) for agent in ("gsb-wmmse", "rip-wmmse")),
     _closed_loop("hysteresis", "wakeup", envs=32, slots=30),
     _closed_loop("robust-drift", "imperfect-csi", envs=32, slots=30),
-    _closed_loop("timers", "mixed", envs=1, slots=600),
     *(_closed_loop("timers", preset, envs=16, slots=300) for preset in ("ftp", "xr", "mixed")),
-    *(_closed_loop(policy, "paper", envs=1, slots=100) for policy in ("ppo-structured", "learned-drift")),
     *(_closed_loop(policy, "paper", envs=32, slots=30) for policy in ("ppo-activation", "learned-drift")),
     _closed_loop("pathwise-raw", "paper", envs=32, slots=15),
-    _closed_loop("ppo-mixed", "mixed", envs=1, slots=150),
     *(_closed_loop(f"ppo-{preset}", preset, envs=16, slots=100) for preset in ("ftp", "xr")),
     _sweep(["fjp", "exact-drift"], "paper", seeds=16, slots=100),
     _sweep(["fjp"], "paper", seeds=8, slots=200, as_own_agents=True),
@@ -151,13 +162,13 @@ def compare(case: Case, earlier: Worker, today: Worker, turns: int, target: floa
 
 
 def measure(
-    quick: bool = False, against: str = FIRST_RELEASE, cases: Sequence[Case] = CASES, turns: int = TURNS
+    quick: bool = False, against: str = SECOND_RELEASE, cases: Sequence[Case] = CASES, turns: int = TURNS
 ) -> list[Row]:
     """Compare the cases with the commit or folder `against`. With `quick`, each case gets a single turn."""
     rows = []
     with start_worker(checkout_of(against)) as earlier, start_worker(ROOT) as today:
         for case in track(cases, "Cases", transient=True):
-            target = case.ratio_over_first_release if against == FIRST_RELEASE else LEAST_RATIO
+            target = case.targets.get(against, LEAST_RATIO)
             rows += compare(case, earlier, today, 1 if quick else turns, target)
     return rows
 

@@ -1,8 +1,8 @@
 """The time of the agents' decisions, against two standard solvers and on two threads.
 
 On the reference slots of tests/data/slots.npz, a whole `decide` call is timed in turn with the general solver Clarabel
-on just one of GSB's inner problems. Then `fjp` is timed against WMMSE as a textbook gives it, in NumPy. Last, a batch
-is solved on one thread and on two.
+on just one of GSB's inner problems. Then `fjp` is timed against WMMSE as a textbook gives it, in NumPy. Last, one large
+slot and then a batch are solved on one thread and on two.
 
 It takes about a minute. docs/performance.md shows the result under "Decisions".
 """
@@ -21,7 +21,7 @@ from benchmarks.helpers.measurements import Job, Row, interleaved_seconds, measu
 from benchmarks.helpers.rollouts import roll_out
 from benchmarks.helpers.textbook import SlotSet, inner_problem, objective, one_by_one, reference_slots, wmmse
 from cran_agents import make_agent
-from cran_gym import Scenario, encode_observation
+from cran_gym import Scenario, State, encode_observation, make_scenario
 from cran_gym.compiled.threads import run_in_chunks
 
 AGENTS = ("gsb", "rip", "bgs", "fjp", "exact-drift", "gsb-wmmse", "rip-wmmse")
@@ -29,6 +29,7 @@ AGENTS = ("gsb", "rip", "bgs", "fjp", "exact-drift", "gsb-wmmse", "rip-wmmse")
 DECISIONS_PER_INNER_PROBLEM = {"gsb": 15, "rip": 15, "bgs": 15, "gsb-wmmse": 1, "rip-wmmse": 1}
 WMMSE_ITERATIONS = 100
 LEAST_GAIN_FROM_TWO_THREADS = 1.7
+LEAST_GAIN_FROM_A_CREW = 1.4
 # Hashing this much takes about as long as solving one env's slot.
 HASHED_BYTES_PER_ENV = 20_000
 
@@ -119,6 +120,25 @@ def on_two_threads(envs: int, repeats: int) -> list[Row]:
     return [*rows, Row("The same for hashing, as a control", gains["hashing"], "×")]
 
 
+def in_a_crew(slots: int, repeats: int) -> list[Row]:
+    """Measure how many times faster the paper's loops decide one slot of `large` on two threads than on one."""
+    scenario = make_scenario("large")
+    states = one_by_one(roll_out(scenario, make_agent("bgs", scenario), slots, slots=3).states[-1])
+    rows = []
+    for name in ("gsb-wmmse", "rip-wmmse"):
+        job = functools.partial(_decide_each, make_agent(name, scenario), states)
+        turns = {threads: functools.partial(_run_on_threads, job, threads) for threads in (1, 2)}
+        seconds = interleaved_seconds(turns, repeats)
+        rows.append(Row(f"One `{name}` decision on `large`, one thread", 1e3 * seconds[1] / slots, "ms"))
+        rows.append(Row("The same: one thread / two", seconds[1] / seconds[2], "×").at_least(LEAST_GAIN_FROM_A_CREW))
+    return rows
+
+
+def _decide_each(agent: Any, states: list[State]) -> None:
+    for state in states:
+        agent.decide(state)
+
+
 def _batch_jobs(envs: int) -> dict[str, Job]:
     """Return three jobs that solve one slot of a batch, by their titles. Their inputs come from a run of `bgs`."""
     scenario = Scenario()
@@ -158,6 +178,7 @@ def measure(quick: bool = False) -> list[Row]:
         return [
             *against_clarabel(slot_sets, repeats=1 if quick else 7),
             *against_textbook(slot_sets),
+            *in_a_crew(slots=1 if quick else 6, repeats=1 if quick else 15),
             *on_two_threads(envs=64 if quick else 1024, repeats=1 if quick else 31),
         ]
 

@@ -12,7 +12,7 @@ import pickle
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,8 @@ from cran_gym.files import write_atomically
 _OWN_IMPORT = re.compile(rb"^from (?!cran_gym |cran_gym\.scenario)(cran_(?:gym|agents)[\w.]*) import", re.MULTILINE)
 _TOOLCHAIN = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# A process that holds a lock for longer than this has probably been suspended.
+_LONGEST_WAIT_S = 60
 
 
 class KernelCache(NullCache):
@@ -38,6 +40,22 @@ class KernelCache(NullCache):
         self._line = function.__code__.co_firstlineno
         root = _cache_root()
         self._folder = None if root is None else root / _source_digest(function.__module__)
+
+    @contextlib.contextmanager
+    def turn_to_compile(self, signature: Any, context: Any) -> Iterator[None]:
+        """Wait for any other process that is compiling this code, and meanwhile make the others wait in turn.
+
+        Whoever has waited then finds the code in the cache. A lock that cannot be had is done without.
+        """
+        file = None if self._folder is None else self._folder / self._file_name(signature, context)
+        with contextlib.ExitStack() as stack:
+            if file is not None and not file.exists():
+                from filelock import FileLock  # A start with a full cache has no need of it.
+
+                with contextlib.suppress(OSError, NotImplementedError):  # A timeout is an OSError too.
+                    file.parent.mkdir(parents=True, exist_ok=True)
+                    stack.enter_context(FileLock(file.with_suffix(".lock"), timeout=_LONGEST_WAIT_S))
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
         """The stored machine code for these argument types, or None if it is missing or damaged."""

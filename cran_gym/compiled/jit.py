@@ -4,6 +4,7 @@ Kernels are built without Numba's runtime. One that tried to allocate would not 
 passing arrays around costs no reference counting. Callers hand in outputs and scratch space.
 """
 
+import contextlib
 import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -13,6 +14,7 @@ import numba
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from cran_gym.compiled.cache import KernelCache
@@ -57,10 +59,17 @@ class _Kernel(CPUDispatcher):
         was_collecting = gc.isenabled()
         gc.disable()
         try:
-            return super().compile(signature)
+            # Numba's lock comes first, or two threads could each hold the lock that the other waits for.
+            with global_compiler_lock, self._turn_to_compile(signature):
+                return super().compile(signature)
         finally:
             if was_collecting:
                 gc.enable()
+
+    def _turn_to_compile(self, signature: Any) -> contextlib.AbstractContextManager[None]:
+        if signature in self.overloads or not isinstance(self._cache, KernelCache):
+            return contextlib.nullcontext()
+        return self._cache.turn_to_compile(signature, self.targetctx)
 
 
 class _Routine(CPUDispatcher):

@@ -64,3 +64,17 @@ def test_a_damaged_cache_file_is_compiled_again_and_mended(damage, tmp_path, mon
     (file,) = tmp_path.rglob("*.bin")
     file.write_bytes(DAMAGE[damage](file.read_bytes()))
     assert [fresh_call(), fresh_call()] == [(42, 0), (42, 1)]
+
+
+def test_of_two_processes_that_need_one_kernel_only_one_compiles_it(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import os, time\nfrom pathlib import Path\nfrom cran_gym.compiled.jit import kernel\n"
+        "@kernel\ndef double(x):\n    return 2 * x\n"
+        "Path(f'{os.getpid()}.ready').touch()\n"
+        "while len(list(Path().glob('*.ready'))) < 2:\n    time.sleep(0.001)\n"
+        "print(double(2), len(double.stats.cache_hits))\n"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "slow.py"]
+    processes = [subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE) for _ in range(2)]
+    assert sorted(process.communicate()[0].split() for process in processes) == [[b"4", b"0"], [b"4", b"1"]]

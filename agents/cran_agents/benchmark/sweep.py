@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from cran_agents.benchmark.arguments import whole_number
-from cran_agents.benchmark.contenders.defaults import PAPERS_LOOPS
-from cran_agents.benchmark.contenders.kinds import ReferenceAgent
 from cran_agents.benchmark.plan import Plan
 from cran_agents.benchmark.runs import Row, Runs, rehearse
 from cran_agents.benchmark.store.folders import part_names, plans_by_folder, refuse_foreign_files
 from cran_agents.benchmark.store.writer import Store
 from cran_agents.benchmark.workers import cluster
+from cran_agents.benchmark.workers.compiling import compile_tasks
 from cran_agents.benchmark.workers.here import run_here
 from cran_agents.benchmark.workers.jobs import Finished, Job
 from cran_agents.benchmark.workers.processes import run_in_processes
@@ -104,7 +103,7 @@ def _start_workers(
     plans = [store.plan for store in stores]
     contenders = [contender for plan in plans for contender in plan.contenders]
     if any(contender.is_ours for contender in contenders):
-        reporter.say("Loading the solvers. Only the first time, compiling them takes a minute or so.")
+        reporter.say("Loading the solvers. Only the first time, compiling them takes up to a minute.")
     _try_users_models(plans)
 
     available = int(options.jobs or usable_cores()) if client is None else max(1, cluster.thread_count(client))
@@ -118,7 +117,7 @@ def _start_workers(
     must_be_killable = timeout is not None or any(contender.needs_own_process for contender in contenders)
     if available == 1 and not must_be_killable:
         return run_here(jobs, reporter)
-    to_compile = _runs_on_the_shared_solver(plans)
+    to_compile = compile_tasks(plans)
     return run_in_processes(jobs, workers, timeout, reporter, to_compile=to_compile, meanwhile=options.meanwhile)
 
 
@@ -153,16 +152,3 @@ def _try_users_models(plans: Sequence[Plan]) -> None:
         ours = [contender for contender in plan.contenders if contender.is_ours]
         if plan.users_models and ours:
             rehearse(plan.runs(ours[0]))
-
-
-def _runs_on_the_shared_solver(plans: Sequence[Plan]) -> list[Runs]:
-    """One run of each reference agent that uses the duality solver. They share code, so one worker compiles them all.
-
-    They are in reverse order, because the other workers begin with the first agents and compile those themselves.
-    """
-    by_label = {}
-    for plan in plans:
-        for contender in plan.contenders:
-            if isinstance(contender, ReferenceAgent) and contender.source not in PAPERS_LOOPS:
-                by_label[contender.label] = plan.runs(contender)
-    return list(reversed(by_label.values()))

@@ -139,7 +139,7 @@ def _scale_plans(size: _Size) -> dict[Setting, Plan]:
     plans = {}
     for experiment, scales in SCALES.items():
         for scale in scales:
-            plan = size.plan(experiment, agents[experiment], _scaled(scale), warmup=_SCALE_WARMUP_SLOTS)
+            plan = size.plan(experiment, agents[experiment], scaled_network(scale), warmup=_SCALE_WARMUP_SLOTS)
             if size.slots is not None:
                 # These decisions are slow, so a point's slots are shared out among its layouts.
                 plan = replace(plan, slots=math.ceil(size.slots / len(plan.seeds)))
@@ -165,7 +165,7 @@ def _stand_ins_at(load_mbit: float) -> list[str]:
     return _stand_ins(REWEIGHTING, ROUNDING) if load_mbit <= LOADS_MBIT[0] else _stand_ins(ROUNDING)
 
 
-def _scaled(scale: int) -> Scenario:
+def scaled_network(scale: int) -> Scenario:
     """The paper's network with `scale` times the RRHs, the UEs and the area."""
     paper = Scenario()
     return Scenario(

@@ -1,4 +1,4 @@
-"""The paper's seven result figures, and an eighth for its Theorem 1."""
+"""The paper's seven result figures, an eighth for its Theorem 1, and a ninth for the complexity that it states."""
 
 from typing import Any
 
@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from cran_agents.benchmark.reporting import charts
 from cran_agents.benchmark.reporting.charts import Chart, draw_with_bars, legend_below, legend_entry, line_look
 from cran_agents.benchmark.reporting.figures import Picture
 from cran_agents.benchmark.reporting.style import styles_of
+from cran_agents.benchmark.reproduction.complexity import INTERIOR_POINT_EXPONENT, PAPERS_EXPONENT, complexity_rows
 from cran_agents.benchmark.reproduction.experiments import (
     BGS,
     CAPS,
@@ -56,6 +58,7 @@ def paper_pictures(data: Measurements) -> list[Picture]:
     if data.on_papers_loops:
         caption = f"Power above p* at λ = {THEOREM.load_mbit:g}."
         pictures.append(Picture("8-excess-power", caption, _excess_against_V(data)))
+        pictures.append(Picture("9-time", "Time against network scale.", _time_against_scale(data)))
     return pictures
 
 
@@ -179,6 +182,31 @@ def _excess_against_V(data: Measurements) -> Figure:
     axes.plot(V, least_B(THEOREM.load_mbit) / V, scaley=False, **bound_look)
     legend.append(legend_entry(bound_look, "B/V"))
     legend_below(figure, legend)
+    return figure
+
+
+def _time_against_scale(data: Measurements) -> Figure:
+    """Draw the time of a decision and of an inner iteration. The paper's orders start from GSB's first iteration."""
+    rows = complexity_rows(data)
+    figure = Figure()
+    decision_axes, iteration_axes = figure.subplots(1, 2)
+    panels = (decision_axes, "decision_ms", "Decision (ms)"), (iteration_axes, "iteration_us", "Inner iteration (µs)")
+    for axes, metric, label in panels:
+        for agent in PROPOSED:
+            draw_with_bars(axes, rows[rows["agent"] == agent], "x", metric, _look(agent))
+        axes.set(xlabel="Scale Θ", ylabel=label, xscale="log")
+        axes.set_xticks(rows["x"].unique(), [f"{scale:g}" for scale in rows["x"].unique()])
+        axes.xaxis.set_minor_locator(NullLocator())
+        _log_if_far_apart(axes, "y", rows[metric])
+    legend = [legend_entry(_look(agent), agent) for agent in PROPOSED]
+    orders = (PAPERS_EXPONENT, "--", "(MK)³, the paper's"), (INTERIOR_POINT_EXPONENT, ":", "(MKI)^3.5, interior point")
+    for exponent, style, name in orders if len(rows) else ():
+        look: dict[str, Any] = {"linestyle": style, "color": _THEORY_COLOR}
+        scales = np.geomspace(rows["x"].min(), rows["x"].max())
+        times_us = rows["iteration_us"].iloc[0] * (scales / scales[0]) ** exponent
+        iteration_axes.plot(scales, times_us, scaley=False, **look)
+        legend.append(legend_entry(look, name))
+    legend_below(figure, legend, columns=len(PROPOSED))
     return figure
 
 

@@ -9,6 +9,7 @@ from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.reporting.report import write_report
 from cran_agents.benchmark.reporting.tables import Table, write_csv
 from cran_agents.benchmark.reproduction.claims import CLAIMS, OPEN_TO_OUR_CHOICES, THEORY, Claim
+from cran_agents.benchmark.reproduction.complexity import complexity_table
 from cran_agents.benchmark.reproduction.experiments import CAPS, STAND_INS, THEOREM, Setting
 from cran_agents.benchmark.reproduction.figures import paper_pictures
 from cran_agents.benchmark.reproduction.least_power import least_powers
@@ -21,7 +22,7 @@ _FIGURES = {
     "tradeoff": "Figures 1 to 4",
     "static": "Figure 5",
     "load": "Figure 6",
-    "cold": "Figure 7",
+    "cold": "Figures 7 and 9",
     "default": "The fast versions' counts, in tables/default.csv",
     "theorem": "Figure 8's bgs, and p*",
 }
@@ -55,7 +56,8 @@ def report_reproduction(parts: Mapping[Setting, Results], out: Path) -> Table:
     notes = [_ON_THE_LOOPS if data.on_papers_loops else _ON_THE_FAST_SOLVER]
     notes += [_sample(experiment, parts, data) for experiment in experiments]
     table = claims_table(data, notes + [failure for rows in runs.values() for failure in failures(rows)])
-    write_report(out, "The paper, reproduced", _METHOD, [table], lambda: paper_pictures(data), {})
+    tables = [table, complexity_table(data)] if data.on_papers_loops else [table]
+    write_report(out, "The paper, reproduced", _METHOD, tables, lambda: paper_pictures(data), {})
     numbers = {experiment: data.summary(experiment) for experiment in experiments}
     if data.on_papers_loops:
         numbers |= {"least-power": least, "excess-power": excess_table(data)}

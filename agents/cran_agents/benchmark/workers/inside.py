@@ -8,9 +8,9 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Sequence
 
 import cloudpickle
+import gymnasium as gym
 import numpy as np
 import psutil
 from joblib.externals import loky
@@ -80,13 +80,24 @@ def warm_up(pickled_job: bytes) -> None:
             _compile_every_env(job.runs.scenario)
 
 
-def compile_agents(all_runs: Sequence[Runs]) -> None:
-    """Compile these runs' agents by letting each decide a made-up slot. Another worker is compiling the env."""
-    for runs in all_runs:
-        scenario = runs.scenario
-        agent = runs.contender.build(scenario).agent
-        if isinstance(agent, Agent):
-            agent.decide(State(np.ones(scenario.n_ue), np.ones(scenario.channel_shape, complex)))
+def compile_agent(runs: Runs) -> None:
+    """Compile the agent of these runs, if possible without its env, which another worker is compiling."""
+    scenario = runs.scenario
+    agent = runs.contender.build(scenario).agent
+    if isinstance(agent, Agent):
+        agent.decide(State(np.zeros(scenario.n_ue), np.ones(scenario.channel_shape, complex)))
+    else:
+        rehearse(runs)
+
+
+def compile_env(runs: Runs) -> None:
+    """Compile the env on which the agent of these runs acts, and the decoding of its observations."""
+    agent = runs.contender.build(runs.scenario).agent
+    envs = gym.make_vec(agent.env_id, 1, scenario=runs.scenario)
+    observations, _ = envs.reset(seed=0)
+    envs.step(envs.action_space.sample())
+    if isinstance(observations, dict):
+        decode_observation(observations, runs.scenario)
 
 
 def _compile_every_env(scenario: Scenario) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 import cloudpickle
 from joblib.externals import loky
 
-from cran_agents.benchmark.runs import Runs
 from cran_agents.benchmark.workers import inside
+from cran_agents.benchmark.workers.compiling import CompileTask
 from cran_agents.benchmark.workers.jobs import Answer, Finished, Job, as_finished
 from cran_agents.benchmark.workers.progress import Reporter
 
@@ -37,7 +37,7 @@ def run_in_processes(
     timeout: float | None,
     reporter: Reporter,
     *,
-    to_compile: Sequence[Runs],
+    to_compile: Sequence[CompileTask],
     meanwhile: Callable[[], object],
 ) -> Finished:
     """Compute the jobs in worker processes. A thread of this process waits on each.
@@ -47,13 +47,15 @@ def run_in_processes(
         count: The number of processes.
         timeout: The seconds after which a job fails, or None for no limit.
         reporter: It is told of jobs that take long.
-        to_compile: One worker first compiles the agents of these runs, while the others begin with the first jobs.
+        to_compile: The workers share these tasks among them, before they begin with the jobs.
         meanwhile: It is called once in this process, while the workers start.
     """
     workers = [Worker(os.getcwd()) for _ in range(count)]
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
+
+    note_compiled = reporter.compiling(len(to_compile))
 
     @contextlib.contextmanager
     def idle_worker() -> Iterator[Worker]:
@@ -63,9 +65,10 @@ def run_in_processes(
         finally:
             idle.put(worker)
 
-    def compile_agents() -> None:
+    def compile_one(task: CompileTask) -> None:
         with idle_worker() as worker:
-            worker.submit(inside.compile_agents, to_compile).result()  # If it fails, the runs will say why.
+            worker.submit(task.function, task.runs).exception()  # If it fails, the runs will say why.
+            note_compiled(task.name)
 
     def compute(job: Job) -> Answer:
         with idle_worker() as worker, reporter.watching(job.runs):
@@ -73,8 +76,8 @@ def run_in_processes(
 
     with ThreadPoolExecutor(count) as threads:
         try:
-            if count > 1 and to_compile:
-                threads.submit(compile_agents)
+            for task in to_compile:
+                threads.submit(compile_one, task)
             yield from as_finished(
                 jobs,
                 submit=lambda job: threads.submit(compute, job),

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import itertools
 import threading
+import time
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
@@ -14,6 +16,8 @@ from cran_agents.benchmark.runs import Runs
 _LOG_LINES = 10
 # A run counts as slow after this long. A batch gets this long for each of its runs.
 SLOW_S = 20.0
+# Starting the workers and loading compiled code takes less than this.
+_QUIET_COMPILING_S = 5.0
 
 
 @contextlib.contextmanager
@@ -49,6 +53,22 @@ class Reporter:
 
     def say(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
+
+    def compiling(self, total: int) -> Callable[[str], None]:
+        """Return the function to call with the name of each of `total` parts, once it is compiled.
+
+        With a full cache they are all done in a moment, and nothing is said.
+        """
+        start = time.monotonic()
+        counter = itertools.count(1)
+
+        def note(name: str) -> None:
+            done = next(counter)
+            elapsed_s = time.monotonic() - start
+            if elapsed_s > _QUIET_COMPILING_S:
+                self.say(f"Compiled {name} ({done}/{total}), {elapsed_s:.0f} s")
+
+        return note
 
     def watching(self, runs: Runs) -> contextlib.AbstractContextManager[None]:
         """A context for computing `runs`, which names them if that takes long."""
