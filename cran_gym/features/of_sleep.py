@@ -124,7 +124,7 @@ def _describe(
         _add_levels(net, work, rrhs[b], network[b, 0])
         _add_queues(net, work, ues[b])
         _add_strains(net, work, rrhs[b], network[b, 0])
-        # Dozens of inputs that never change and are far from 0 would make a network's training unstable.
+        # Without patient UEs these features would never change, so they stay at their centres and show as 0.
         if work.has_patient_ues:
             _add_patient_ues(net, work, ues[b], network[b, 0])
             _add_flushes(net, work, rrhs[b], network[b, 0])

@@ -49,7 +49,7 @@ class Features:
     def inputs(self, records: np.ndarray) -> np.ndarray:
         """Scale a contiguous array (...) of records into a network's inputs, float32 (..., size)."""
         inputs = np.empty((*records.shape, self.size), np.float32)
-        _scale_rows(np.frombuffer(records), self.centres, self.units, inputs.ravel())
+        _scale_rows(np.ndarray(inputs.size, float, records), self.centres, self.units, inputs.ravel())
         return inputs
 
 

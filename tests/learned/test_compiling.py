@@ -1,5 +1,7 @@
 """A network's NumPy copy runs as a recorded program, and gives what torch gives."""
 
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -64,6 +66,14 @@ def test_code_that_cannot_be_recorded_runs_as_it_is(kind):
     np.testing.assert_array_equal(Compiled(UNTRACEABLE[kind])(tokens), UNTRACEABLE[kind](tokens))
 
 
+def test_a_layer_takes_a_single_row_and_refuses_one_of_the_wrong_width():
+    layers = nn.Sequential(nn.Linear(2, 3))
+    expected = layers(torch.ones(2)).detach()
+    np.testing.assert_allclose(in_numpy(layers)(np.ones(2, np.float32)), expected, atol=1e-6)
+    with pytest.raises(ValueError, match="mismatch"):
+        in_numpy(layers)(np.ones((1, 4), np.float32))
+
+
 SHIPPED = {"ppo-structured": "paper", "ppo-activation": "paper", "ppo-wakeup": "wakeup", "pathwise-raw": "bursty"}
 
 
@@ -84,6 +94,11 @@ def test_a_shipped_policy_plans_alike_in_compiled_code_and_in_torch(name):
     expected = network({key: torch.from_numpy(value) for key, value in observation.items()})
     for part in ("logits", "levels", "summary"):
         np.testing.assert_allclose(getattr(plan, part), getattr(expected, part).detach(), atol=2e-4, rtol=1e-4)
+
+
+def test_a_copy_of_an_agent_that_has_played_decides_alike():
+    agent, observation = agent_in_mid_episode("ppo-structured", "paper")
+    np.testing.assert_array_equal(copy.deepcopy(agent).predict(observation)[0], agent.predict(observation)[0])
 
 
 def test_an_agent_follows_a_change_of_its_policys_weights():

@@ -48,6 +48,10 @@ class Actor:
         self._numpy_network: Any = None
         self._weight_versions: list[int] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy records the network anew, from its own weights.
+        return vars(self) | {"_numpy_network": None, "_weight_versions": None}
+
     def predict(
         self,
         observation: Any,

@@ -64,6 +64,8 @@ class _Recording:
     def dense(self, inputs: np.ndarray, weights: np.ndarray, bias: Any) -> "Traced":
         """Add a step for inputs·weights + bias. `inputs` (..., n) and `weights` (n, m) are places."""
         depth, width = weights.shape
+        if inputs.shape[-1] != depth:
+            raise UntraceableError(f"A layer for {depth} inputs gets {inputs.shape[-1]}.")
         if _longest_run(inputs.reshape(-1, depth)) < depth:
             inputs = self.combine(COPY, inputs[None]).places
         if _longest_run(weights.reshape(1, -1)) < weights.size:
@@ -190,11 +192,15 @@ def record(function: Callable[..., Any], shapes: Sequence[tuple[int, ...]]) -> R
     return Recorded(*recording.finish(outputs), results, isinstance(answer, tuple))
 
 
+def _is_batch(array: Any) -> bool:
+    return type(array) is np.ndarray and array.dtype is _FLOAT32 and array.ndim > 1
+
+
 class Compiled:
     """Runs a function of float32 batches as a program, which it records when it first meets their shapes.
 
     The function must treat each row of a batch alike and on its own. A program keeps the weights that it was recorded
-    with. If the function cannot be recorded, or gets anything but float32 arrays, it runs as it is.
+    with. If the function cannot be recorded, or gets anything but float32 batches, it runs as it is.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -202,12 +208,12 @@ class Compiled:
         self._recorded: dict[tuple[Any, ...], Recorded | None] = {}
 
     def __call__(self, *arrays: Any) -> Any:
-        shapes = [array.shape[1:] for array in arrays if type(array) is np.ndarray and array.dtype is _FLOAT32]
-        recorded = self._recorded_for(shapes) if len(shapes) == len(arrays) and len(arrays[0]) else None
+        size = len(arrays[0]) if _is_batch(arrays[0]) else 0
+        shapes = [array.shape[1:] for array in arrays if _is_batch(array) and len(array) == size]
+        recorded = self._recorded_for(shapes) if size and len(shapes) == len(arrays) else None
         if recorded is None:
             return self._function(*arrays)
         program, memory, results, returns_tuple = recorded
-        size = len(arrays[0])
         rows = [array.reshape(size, -1) for array in arrays]
         inputs = np.concatenate(rows, 1) if len(rows) > 1 else rows[0].copy()
         outputs = np.empty((size, len(program.outputs)), np.float32)
