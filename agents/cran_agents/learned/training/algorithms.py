@@ -1,6 +1,5 @@
 """SB3's algorithms as training methods, with their tuned hyperparameters."""
 
-import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -153,11 +152,6 @@ class SleepPpo(Ppo):
     def hyperparameters(self) -> dict[str, Any]:
         assert isinstance(self.env, TrainingEnv)
         return sleep_ppo.hyperparameters(self.env)
-
-    def learning_rate(self) -> float:
-        """A thinned minibatch stands for more samples, and Adam's rate may grow with the root of their number."""
-        assert isinstance(self.env, TrainingEnv)
-        return super().learning_rate() / math.sqrt(sleep_ppo.kept_share(self.env))
 
 
 class _WithCritic(Sb3Method):

@@ -5,13 +5,11 @@ import math
 from typing import Any, Self
 
 import numpy as np
-import torch
 from stable_baselines3 import PPO
 
 from cran_agents.learned.policies.sb3 import PpoPolicy
 from cran_agents.learned.training.env import TWINS, TrainingEnv
 from cran_agents.learned.training.shaping import against_twins, cost_reward
-from cran_agents.learned.training.thinning import ThinnedBuffer, thin
 from cran_gym.errors import InputError, install_hint
 
 # For how many steps lost data is priced leniently, in a run that is at least twice as long.
@@ -22,8 +20,6 @@ _LAST_ENTROPY = 0.0003
 # Advantages are scaled by their mean size, which rare losses of data hardly move. Without such losses, their standard
 # deviation is about this many times that size.
 _DEVIATION_PER_MEAN_SIZE = 1.6
-# Where actions are held, the update learns from this share of a rollout. `thinning` says how it is chosen.
-_KEPT_SHARE = 1 / 4
 # SOAP is Adam, run in the eigenbases of each layer's gradients.
 _SOAP_SETTINGS: dict[str, Any] = {"betas": (0.95, 0.99), "weight_decay": 0.0, "eps": 1e-6, "precondition_1d": True}
 
@@ -44,11 +40,6 @@ class SleepTrainingEnv(TrainingEnv):
         return max(1 - self.method.steps / lenient_steps, 0)
 
 
-def kept_share(env: TrainingEnv) -> float:
-    """The share of each rollout that the update learns from."""
-    return _KEPT_SHARE if env.slots_a_step > 1 else 1.0
-
-
 def hyperparameters(env: TrainingEnv) -> dict[str, Any]:
     """The keywords of `TwinPPO` for these envs."""
     return {
@@ -59,7 +50,6 @@ def hyperparameters(env: TrainingEnv) -> dict[str, Any]:
         # Scaling or clipping each minibatch would play down lost data, until the policy lost much.
         "normalize_advantage": False,
         "max_grad_norm": 5.0,
-        "rollout_buffer_class": ThinnedBuffer,
     }
 
 
@@ -67,7 +57,6 @@ class TwinPPO(PPO):
     """SB3's PPO with SOAP as its optimiser, a falling entropy bonus, and advantages that compare twins."""
 
     env: TrainingEnv
-    rollout_buffer: ThinnedBuffer
 
     def learn(self, *arguments: Any, **keywords: Any) -> Self:
         try:
@@ -89,7 +78,7 @@ class TwinPPO(PPO):
             return super().collect_rollouts(*arguments, **keywords)
 
     def train(self) -> None:
-        """SB3's update, after the rollout's advantages have been compared between twins, thinned and scaled."""
+        """SB3's update, after the rollout's advantages have been compared between twins and scaled."""
         entropy = math.exp(self.env.method.falling(math.log(_FIRST_ENTROPY), math.log(_LAST_ENTROPY)))
         # An action that is held for several slots has less need of the bonus, and more to lose by chance.
         self.ent_coef = entropy / self.env.slots_a_step**2
@@ -97,15 +86,9 @@ class TwinPPO(PPO):
         buffer = self.rollout_buffer
         advantages = buffer.advantages
         advantages[:] = against_twins(advantages, TWINS).reshape(advantages.shape)
-        # A lost file makes the value's error a hundred times its usual size, and that must not drown the policy's loss.
-        self.vf_coef = 0.5 / (float(advantages.std()) + 1e-6)
-        usual_size = np.abs(advantages).mean() * _DEVIATION_PER_MEAN_SIZE + 1e-9
-
-        count = round(advantages.size * kept_share(self.env))
-        generator = np.random.default_rng(int(torch.randint(2**62, ())))  # A run seeds torch for each round.
-        buffer.kept, weights = thin(advantages.ravel(), count, generator)
-        advantages.flat[buffer.kept] *= weights
         # The value too learns only what tells twins apart, and need not foresee the luck that they share.
         buffer.returns[:] = buffer.values + advantages * (TWINS - 1) / TWINS
-        advantages /= usual_size
+        # A lost file makes the value's error a hundred times its usual size, and that must not drown the policy's loss.
+        self.vf_coef = 0.5 / (float(advantages.std()) + 1e-6)
+        advantages /= np.abs(advantages).mean() * _DEVIATION_PER_MEAN_SIZE + 1e-9
         super().train()
