@@ -55,7 +55,7 @@ _RECIPES: dict[str, tuple[str, dict[str, Any]]] = {
     "rip-doubled": (RIP, _DOUBLED_CAPS),
 }
 
-# Layouts, and measured slots on each, for about twenty minutes of one core. Theorem 1 needs the trade-off's layouts.
+# Layouts, and measured slots on each, for about half an hour of one core. Theorem 1 needs the trade-off's layouts.
 _SIZES = {
     "tradeoff": (8, 100),
     "theorem": (8, 1000),
