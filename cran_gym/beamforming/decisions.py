@@ -9,12 +9,15 @@ import numpy as np
 
 from cran_gym.beamforming.batch import SlotBatch, load_slot, make_batch, store_answer
 from cran_gym.beamforming.duality.scheduling import solve_fully
+from cran_gym.beamforming.linalg import assign
 from cran_gym.beamforming.running import run_batch
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
-from cran_gym.compiled.jit import kernel
+from cran_gym.compiled.jit import kernel, with_fixed_types
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.model.outcome import POWER, RATES, SERVED, Outcome
-from cran_gym.model.slot import SlotModel
+from cran_gym.model.links import measure_links
+from cran_gym.model.outcome import PER_UE, POWER, RATES, SERVED
+from cran_gym.model.queues import serve
+from cran_gym.model.slot import Networks, SlotModel
 from cran_gym.model.streams import Streams
 from cran_gym.scenario import Scenario
 from cran_gym.state import State, as_array, as_switches, can_transmit, checked_state, leading_axis
@@ -77,7 +80,15 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
         beams * ((on & can_transmit(states)) * np.sqrt(limits_w / np.maximum(radiated_w, limits_w)))[:, None, :, None]
     )
     queues = states.queues
-    outcome = play_decision(scenario, states, on, beams)
+    size = len(on)
+    model = _slot_model(scenario, size, threading.get_ident())
+    streams = Streams(np.zeros(size))
+    model.power.reset(streams)
+    model.power.load_state(states)
+    model.queues.reset(streams)
+    model.queues.backlog[:] = queues
+    channel = states.channel.reshape(size, math.prod(scenario.channel_shape))
+    outcome = model.play(channel, np.zeros_like(queues), (~on).astype(np.int8), beams, keep=False)
     rates = outcome.per_ue[RATES]
     served = outcome.per_ue[SERVED]
     power_w = outcome.totals[POWER]
@@ -93,19 +104,26 @@ def assess(scenario: Scenario, state: State, active: Any, beamformers: Any) -> A
     return Assessment(**{name: values if batch else values[0] for name, values in fields.items()})
 
 
-def play_decision(scenario: Scenario, states: State, active: Mask, beams: Complex) -> Outcome:
-    """The outcome of a slot without arrivals, for a checked batch of states and decisions that the env could play."""
-    size = len(active)
-    model = _slot_model(scenario, size, threading.get_ident())
+def served_mbit(scenario: Scenario, states: State, beams: Complex) -> Real:
+    """`Assessment.served_mbit` (B, I) alone, for a checked batch of states and beams that the env could play."""
+    B, I, N, K, M = states.channel.shape
+    model = _slot_model(scenario, B, threading.get_ident())
     if model.has_plugins:
-        streams = Streams(np.zeros(size))
-        model.power.reset(streams)
-        model.queues.reset(streams)
-    model.power.load_state(states)
-    model.queues.backlog[:] = states.queues
-    channel = states.channel.reshape(size, math.prod(scenario.channel_shape))
-    levels = np.logical_not(active).view(np.int8)
-    return model.play(channel, np.zeros(states.queues.shape), levels, beams, keep=False)
+        return assess(scenario, states, beams.any(axis=(1, 3)), beams).served_mbit
+    per_ue = np.empty((len(PER_UE), B, I))
+    channel = states.channel.reshape(B, I, N, K * M)
+    _serve_all(model.networks, model.multi_antenna, states.queues, channel, beams.reshape(B, I, K * M), per_ue)
+    return per_ue[SERVED]
+
+
+@kernel
+def _serve_all(
+    networks: Networks, multi_antenna: bool | None, queues: Real, channel: Complex, beams: Complex, per_ue: Real
+) -> None:
+    for b in range(len(queues)):
+        measure_links(networks.links, b, 0, channel[b], beams[b], multi_antenna, per_ue)
+        assign(networks.buffers.backlog[b], queues[b])
+        serve(networks.buffers, b, queues[b], per_ue)  # What is served does not depend on the arrivals.
 
 
 @functools.lru_cache(_MODELS_KEPT)
@@ -150,15 +168,19 @@ def best_beamformers(
     """`solve_beams` for arrays that need no checking: `queues` (B, I), `channel` (B, I, N, K, M), `active` (B, K)."""
     queues = as_array("queues", queues, np.float64)
     channel = as_array("channel", channel, np.complex128)
-    return DriftSolver(scenario, exact).solve(queues, channel, np.array(active, order="C"), out)
+    if out is not None and not (out.dtype == np.complex128 and out.flags.carray and out.ndim == 4):
+        raise InputError("out must be a contiguous complex array (B, I, K, M).")
+    if (queues.ndim, channel.ndim, np.ndim(active)) != (2, 5, 2):
+        raise InputError("queues must be (B, I), channel (B, I, N, K, M) and active (B, K).")
+    return DriftSolver(scenario, exact).solve(queues, channel, np.array(active, bool, order="C"), out)
 
 
 class DriftSolver:
-    """`best_beamformers` for a caller that asks in every slot, and whose arrays are contiguous."""
+    """`best_beamformers` for a caller that asks in every slot, with contiguous arrays of the right types."""
 
     def __init__(self, scenario: Scenario, exact: bool = True) -> None:
         self._scenario = scenario
-        self._exact = exact
+        self._exact = bool(exact)
         self._is_noisy = scenario.fronthaul_bps is not None
         self._static_w = np.zeros((1, scenario.n_rrh))  # The active sets are given, so this changes no beam.
 
@@ -169,6 +191,7 @@ class DriftSolver:
         return batch.beamformers
 
 
+@with_fixed_types
 @kernel
 def _solve_all(batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
     """Find the best beams for the given active set of each slot from `start` to `stop`."""

@@ -34,7 +34,9 @@ def _workspace_ues(busy: int, n_ue: int) -> int:
 
 def _run_slots(batch: SlotBatch, solver: Solver, spec: WorkspaceSpec, n_ue: int, in_crew: bool) -> None:
     size = len(batch.order) or len(batch.queues)
-    if not (in_crew and run_in_crew(batch, size, solver, spec, n_ue)):
+    if size == 1 and not in_crew:  # A single env's step would notice the detour.
+        solver(batch, 0, 1, thread_workspace(spec, n_ue))
+    elif not (in_crew and run_in_crew(batch, size, solver, spec, n_ue)):
         run_on_ranges(_run_range, size, LEAST_SOLVES, batch, solver, spec, n_ue)
 
 

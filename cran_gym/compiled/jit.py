@@ -36,6 +36,24 @@ def kernel(function: F) -> F:
     return cast(F, dispatcher)
 
 
+def with_fixed_types(compiled: F) -> F:
+    """A kernel that looks up its arguments' types at its first call alone. For many arrays that takes microseconds.
+
+    Other types at a later call would be misread, so use it only where the caller itself makes or checks every argument.
+    """
+    if numba.config.DISABLE_JIT:
+        return compiled
+    machine_code = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal machine_code
+        if machine_code is None:
+            machine_code = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        return machine_code(*arguments)
+
+    return cast(F, call)
+
+
 def routine(function: F) -> F:
     """A function for kernels to call. It becomes machine code only as a part of them; from Python it runs as Python."""
     return _as_routine(function, forceinline=False)

@@ -129,7 +129,11 @@ class SlotView:
         call for beams overwrites it.
         """
         transmitting = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
-        return self._drift_solver.solve(self.backlog_mbit, self.channel, transmitting.copy(), self._beams)
+        return self._exact_drift_beams(transmitting.copy())
+
+    def _exact_drift_beams(self, transmitting: np.ndarray) -> np.ndarray:
+        """`exact_drift_beams` for an array that needs no checking, and may be changed."""
+        return self._drift_solver.solve(self.backlog_mbit, self.channel, transmitting, self._beams)
 
     # The solvers are imported on first use, because `CRAN-v0` needs none.
 

@@ -18,7 +18,7 @@ from cran_gym.compiled.jit import inlined
 from cran_gym.model.outcome import ACTIVE, LEVEL, N_ACTIVE, N_WOKEN, RAMP, RRH_POWER, Outcome
 from cran_gym.model.plugin import Plugin, PluginBatch
 from cran_gym.model.streams import Streams
-from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, State, can_transmit
+from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT, State
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -68,14 +68,10 @@ class Power:
 
     def load_state(self, state: State) -> None:
         """Put the RRHs at the levels and in the ramps of a checked batch of states."""
-        if state.level is not None:
-            self.rrhs.level[:] = state.level
-        elif state.active is not None:
-            self.rrhs.level[:] = np.where(state.active, TRANSMIT, MICRO)
-        else:
-            self.rrhs.level[:] = MICRO
+        assert state.active is not None
+        self.rrhs.level[:] = np.where(state.active, TRANSMIT, MICRO) if state.level is None else state.level
         self.rrhs.ramp_slots[:] = 0 if state.ramp_slots is None else state.ramp_slots
-        self.rrhs.ready[:] = can_transmit(state)
+        self.rrhs.ready[:] = self.rrhs.level < LIGHT
 
     def revise(self, radiated_w: np.ndarray, outcome: Outcome) -> None:
         """Let a user's model overwrite the RRHs' powers in `outcome`. The built-in model has nothing to change."""

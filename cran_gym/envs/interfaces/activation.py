@@ -15,7 +15,9 @@ class ActivationInterface(SwitchInterface):
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
         # An RRH that is on gets level 0, transmit. One that is off gets level 1, micro sleep.
         switches = self.switches(actions)
-        return np.logical_not(switches).view(np.int8), slot.exact_drift_beams(np.logical_and(switches, slot.ready))
+        ready = slot.ready
+        transmitting = np.logical_and(switches, ready, out=np.empty(ready.shape, bool))
+        return np.logical_not(switches).view(np.int8), slot._exact_drift_beams(transmitting)
 
     def allowed_switches(self, slot: SlotView) -> np.ndarray:
         """An RRH may always be off, and may be on if that can be of use."""

@@ -116,7 +116,7 @@ class Actor:
             return None
         self._calls_without_state = 0
         shape = n_envs, self._adapter.memory_size
-        if not isinstance(state, tuple) or [np.shape(part) for part in state] != [shape]:
+        if not isinstance(state, tuple) or len(state) != 1 or np.shape(state[0]) != shape:
             raise InputError("state must be None, or what predict last returned for these envs.")
         (memory,) = state
         if episode_start is None:

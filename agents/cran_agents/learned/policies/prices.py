@@ -16,10 +16,9 @@ from cran_agents.learned.policies.arrays import Array, compiled, library, like, 
 from cran_agents.learned.policies.network import Network, Plan
 from cran_agents.learned.policies.price_features import UE, FeatureExtractor, left_mbit, mean_arrival_mbit, memory_size
 from cran_agents.reference.robust_drift import RobustDrift
-from cran_gym.beamforming.decisions import play_decision
+from cran_gym.beamforming.decisions import served_mbit
 from cran_gym.envs.actions import encode_batch
 from cran_gym.features.units import usual_price_w
-from cran_gym.model.outcome import SERVED
 from cran_gym.state import can_transmit
 
 _WIDTH = 32
@@ -59,8 +58,8 @@ class PriceAdapter(EnvAdapter):
         beams = decision.beamformers
         if slot.state.level is not None:  # The solver does not know which RRHs cannot transmit.
             beams = beams * can_transmit(slot.state)[:, None, :, None]
-        served_mbit = play_decision(self.scenario, slot.state, decision.active, beams).per_ue[SERVED]
-        np.subtract(slot.state.queues, served_mbit, out=left_mbit(slot.memory, self.scenario.n_rrh))
+        served = served_mbit(self.scenario, slot.state, beams)
+        np.subtract(slot.state.queues, served, out=left_mbit(slot.memory, self.scenario.n_rrh))
         return encode_batch(decision.active, decision.beamformers, self.scenario), margins_w
 
     def actions(self, choices: np.ndarray, slot: ObservedSlot) -> np.ndarray:

@@ -10,7 +10,7 @@ from cran_agents.learned.policies.compiling.programs import Program, run
 from cran_agents.learned.policies.compiling.tracing import record
 from cran_gym.beamforming import ScaledSlots, ZeroForcing, assign, fill
 from cran_gym.compiled.bundle import Bundle
-from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.jit import kernel, routine, with_fixed_types
 from cran_gym.compiled.views import flat, reals
 from cran_gym.features.active_set import RRH, FeatureExtractor, SetFeatures, SetWorkspace, describe_set
 from cran_gym.features.scaling import scale_row
@@ -51,6 +51,7 @@ def refine(stages: RecordedStages, extractor: FeatureExtractor) -> tuple[np.ndar
     return logits, state, features
 
 
+@with_fixed_types
 @kernel
 def _refine(
     stages: RecordedStages,
