@@ -35,7 +35,7 @@ def single_env(repeats: int) -> list[Row]:
     return [
         Row("CRAN-v0 step", step_us["CRAN-v0"], "µs"),
         Row("Pendulum-v1 step", step_us["Pendulum-v1"], "µs", detail=True),
-        Row("CRAN-v0 step over Pendulum-v1 step", step_us["CRAN-v0"] / step_us["Pendulum-v1"], "×").at_most(1.5),
+        Row("CRAN-v0 step over Pendulum-v1 step", step_us["CRAN-v0"] / step_us["Pendulum-v1"], "×").at_most(1),
     ]
 
 
