@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 from cran_agents import make_agent
 from cran_gym import Scenario, State, assess, make_scenario, solve_beams
-from cran_gym.beamforming import ZeroForcing, batch
+from cran_gym.beamforming import ZeroForcing, running
 
 
 @pytest.mark.parametrize("ue_antennas", [1, 2])
@@ -50,7 +50,7 @@ def test_leaving_out_the_idle_ues_changes_no_decision(name, monkeypatch):
     busy = np.random.default_rng(0).random((24, 12)) < np.linspace(0, 0.8, 24)[:, None]
     agent, states = make_agent(name, scenario), State(full.queues * busy, full.channel)
     small = agent.decide(states)
-    monkeypatch.setattr(batch, "_workspace_ues", lambda _, n_ue: n_ue)
+    monkeypatch.setattr(running, "_workspace_ues", lambda _, n_ue: n_ue)
     whole = agent.decide(states)
     assert np.array_equal(small.active, whole.active)
     assert small.beamformers == pytest.approx(whole.beamformers, abs=1e-6)

@@ -163,7 +163,8 @@ def test_reproduce_draws_every_figure_and_judges_every_claim(monkeypatch):
 
     monkeypatch.setattr(report, "save_figure", count_curves)
     assert main(["reproduce", *TINY, "--out", "out"]) == 0
-    assert curves == {"1": 6, "2": 6, "3": 4, "4": 6, "5": 8, "6": 3, "7": 4, "8": 3}
+    assert curves == {"1": 6, "2": 6, "3": 4, "4": 6, "5": 8, "6": 3, "7": 4, "8": 3, "9": 2}
+    assert (pd.read_csv("out/tables/complexity.csv")["most_gain"] > 1).tolist() == [True, True]
     claims = pd.read_csv("out/tables/claims.csv")
     assert (claims[["confirmed", "open", "contradicted"]].sum(axis=1) > 0).all()
     assert claims["verdict"][claims["claim"].str.contains("rises with the static power")].item() != "does not hold"
