@@ -1,6 +1,7 @@
 """The program's entry."""
 
 import json
+import os
 import sys
 
 from .maps import print_map
@@ -27,6 +28,9 @@ def main() -> None:
             sys.exit(TOO_LARGE)
         detail = " ".join(str(error).replace(request.scratch, "").split())[:200]
         _refuse(f"it is damaged, or in a format that is not read ({type(error).__name__}: {detail})")
+    # Arrow's threads can abort an interpreter that is shutting down, and a good file would then count as damaged.
+    sys.stdout.flush()
+    os._exit(0)
 
 
 def _cap_memory(max_bytes: int) -> None:
