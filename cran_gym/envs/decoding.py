@@ -81,7 +81,7 @@ class Decoder:
         shapes, batch_shape = self._last_shapes
         try:
             parts = [observation[key] for key in self._lengths]
-            is_usual = [part.shape for part in parts if part.dtype is _FLOAT32] == shapes and len(shapes) > 0
+            is_usual = [part.shape for part in parts if part.dtype == _FLOAT32] == shapes and len(shapes) > 0
         except (KeyError, IndexError, TypeError, AttributeError):
             is_usual = False
         if not is_usual:

@@ -33,7 +33,6 @@ class SlotView:
         I, N, K, M = self.scenario.channel_shape
         self._channel_shape = (self.num_envs, I, N, K, M)
         self._has_optional_parts = bool(optional_shapes(self.scenario))
-        self._encoder = Encoder(self.scenario, (self.num_envs,))
         self._shows_active = self.scenario.wakeup_power_w > 0
         self._per_ue_shape = (self.num_envs, I)
         self._per_rrh_shape = (self.num_envs, K)
@@ -96,6 +95,11 @@ class SlotView:
     def observation(self) -> Observation:
         """The standard observations of all B networks, in new arrays."""
         return self._encoded_by(self._encoder)
+
+    @cached_property
+    def _encoder(self) -> Encoder:
+        """Only an interface with an `observe` of its own needs it, because the env has one for the others."""
+        return Encoder(self.scenario, (self.num_envs,))
 
     def _encoded_by(self, encoder: Encoder) -> Observation:
         simulator = self._simulator

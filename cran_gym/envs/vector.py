@@ -120,7 +120,7 @@ class CranVectorEnv(EnvBase, VectorEnv):
         return observations, rewards, terminated, truncated, info
 
     def _step_unobserved(self, actions: Any) -> tuple[np.ndarray, dict[str, Any]]:
-        """The rewards and `info` of a step within an episode. Training saves the observations of held actions so."""
+        """Play a step within an episode, and make no observations. Training needs none while it holds an action."""
         rewards, info = self._core.step(actions)
         self._elapsed_steps += 1
         return rewards, info

@@ -13,10 +13,10 @@ class ActivationInterface(SwitchInterface):
     skips_checks = True
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
-        # An RRH that is on gets level 0, transmit. One that is off gets level 1, micro sleep.
         switches = self.switches(actions)
         ready = slot.ready
         transmitting = np.logical_and(switches, ready, out=np.empty(ready.shape, bool))
+        # An RRH that is on gets level 0, transmit. One that is off gets level 1, micro sleep.
         return np.logical_not(switches).view(np.int8), slot._exact_drift_beams(transmitting)
 
     def allowed_switches(self, slot: SlotView) -> np.ndarray:

@@ -39,7 +39,7 @@ class RawInterface(Interface):
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
         # Policies give float32, which is not worth a copy. Anything else keeps all its digits.
-        is_float32 = getattr(actions, "dtype", None) is _FLOAT32
+        is_float32 = isinstance(actions, np.ndarray) and actions.dtype == _FLOAT32
         precision = np.float32 if is_float32 else np.float64
         checked = as_array("The action", actions, precision, (*batch_shape, self._action_size))
         return checked if batch_shape else checked[None]

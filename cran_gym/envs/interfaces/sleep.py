@@ -32,8 +32,8 @@ class SleepInterface(Interface):
         return levels if batch_shape else levels[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
-        # A subclass may have other actions, and the kernel checks no bounds.
         ready = slot.ready
+        # A subclass may have other actions, and the kernel checks no bounds.
         levels = as_array("The actions", actions, np.int8, ready.shape)
         backlog_mbit = slot.backlog_mbit
         transmitting = np.empty(ready.shape, bool)

@@ -69,7 +69,7 @@ class EnvAdapter:
         own_memory = np.zeros((n_envs, self.memory_size)) if memory is None else np.array(memory, float, order="C")
         slot = ObservedSlot(self.scenario, observation, own_memory)
         if isinstance(observation, DecodedObservation):
-            slot.state = observation.state
+            slot.state = observation.state  # The property would find the same, but takes a lock first.
         return slot
 
     sight = observe  # The name in release 0.2.0.

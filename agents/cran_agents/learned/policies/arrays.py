@@ -6,18 +6,17 @@ On NumPy arrays, each `nn.Sequential` and each method that is marked as `compile
 import copy
 import functools
 import inspect
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from cran_agents.learned.policies.compiling.tracing import Compiled, Traced
+from cran_gym.compiled.jit import F
 
 # A tensor or a NumPy array.
 Array = Any
-F = TypeVar("F", bound=Callable[..., Any])
 
 
 def library(array: Array) -> Any:

@@ -126,7 +126,7 @@ class PpoPolicy(_NetworkPolicy, ActorCriticPolicy):
 
     @contextlib.contextmanager
     def without_learning(self) -> Iterator[None]:
-        """Meanwhile no weight changes and no gradient is needed, so a network that can do without torch does."""
+        """Run the network as its NumPy copy, if it has one. Inside this context, no weight may change or learn."""
         if self.planner.runs_in_numpy and self.device.type == "cpu":
             self._numpy_planner = in_numpy(self.planner).forward
         try:

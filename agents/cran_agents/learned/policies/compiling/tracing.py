@@ -193,7 +193,7 @@ def record(function: Callable[..., Any], shapes: Sequence[tuple[int, ...]]) -> R
 
 
 def _is_batch(array: Any) -> bool:
-    return type(array) is np.ndarray and array.dtype is _FLOAT32 and array.ndim > 1
+    return type(array) is np.ndarray and array.dtype == _FLOAT32 and array.ndim > 1
 
 
 class Compiled:
