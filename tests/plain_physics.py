@@ -1,5 +1,7 @@
 """The model's equations in plain NumPy, to check the compiled ones against."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 
@@ -88,24 +90,45 @@ class PlainRrh:
 
 
 class PlainQueue:
-    """One UE's queue, as a list of [last slot, Mbit]."""
+    """One UE's queue, as a list of packets. `fates` has (slot, Mbit admitted, late, cut) of each that is gone."""
 
     def __init__(self, deadline, admission_mbit):
-        self.deadline, self.most, self.packets = deadline, admission_mbit or np.inf, []
+        self.deadline = deadline
+        self.most = admission_mbit or np.inf
+        self.packets = []
+        self.fates = []
 
     def step(self, slot, capacity, arrival):
         """Served, late, refused and queued Mbit."""
         served = 0
-        for packet in self.packets:
-            sent = min(packet[1], capacity - served)
-            packet[1], served = packet[1] - sent, served + sent
-        late = sum(mbit for last, mbit in self.packets if last == slot)
-        self.packets = [packet for packet in self.packets if packet[0] > slot and packet[1] > 1e-12]
-        admitted = min(arrival, self.most - sum(mbit for _, mbit in self.packets))
-        self.packets += [[slot + self.deadline, admitted]] * int(admitted > 1e-12)
-        return served, late, arrival - admitted, sum(mbit for _, mbit in self.packets)
+        late = 0
+        for packet in list(self.packets):
+            sent = min(packet.mbit, capacity - served)
+            packet.mbit -= sent
+            served += sent
+            is_sent = packet.mbit <= 1e-12
+            if is_sent or packet.last_slot == slot:
+                late += packet.mbit
+                self.fates.append((slot, packet.size, not is_sent, packet.is_cut))
+                self.packets.remove(packet)
+        admitted = min(arrival, self.most - self.backlog())
+        is_cut = arrival - admitted > 1e-12
+        if admitted > 1e-12:
+            last_slot = slot + self.deadline
+            self.packets.append(SimpleNamespace(last_slot=last_slot, mbit=admitted, size=admitted, is_cut=is_cut))
+        elif is_cut:
+            self.fates.append((slot, 0, False, True))
+        return served, late, arrival - admitted, self.backlog()
+
+    def backlog(self):
+        return sum(packet.mbit for packet in self.packets)
+
+    def late_packet_mbit(self, slot):
+        """The whole size of the packet that was late in this slot."""
+        return sum(size for when, size, is_late, _ in self.fates if when == slot and is_late)
 
     def needed_mbit(self, slot):
         """For each slot after this one."""
-        sizes = np.cumsum([mbit for _, mbit in self.packets])
-        return max((size / (last - slot) for size, (last, _) in zip(sizes, self.packets, strict=True)), default=0)
+        sizes = np.cumsum([packet.mbit for packet in self.packets])
+        rates = [size / (packet.last_slot - slot) for size, packet in zip(sizes, self.packets, strict=True)]
+        return max(rates, default=0)

@@ -10,7 +10,7 @@ from random_slots import random_slots
 
 from cran_agents import differentiable
 from cran_agents.differentiable import play
-from cran_gym import InputError, Scenario, make_scenario
+from cran_gym import InputError, Scenario, encode_action, make_scenario, solve_beams
 
 SMALL = {"n_rrh": 3, "n_ue": 2}
 
@@ -99,6 +99,24 @@ def test_gradients_reach_the_tensors_in_a_list():
     switch = torch.tensor(0.5, requires_grad=True)
     power_w = play(scenario, queues, channel, [switch, 0.1, True], beams).power_w
     assert torch.autograd.grad(power_w.sum(), switch)[0] > 0
+
+
+def test_a_late_packet_costs_what_it_does_in_the_env():
+    env = gym.make("CRAN-v0", **SMALL, deadline_slots=1, late_unit="packet", arrival_mbit=[0.01, 3]).unwrapped
+    scenario = env.scenario
+    env.reset(seed=0)
+    env.step(np.zeros(env.action_space.shape))
+    state = env.state
+    on = np.ones(scenario.n_rrh, bool)
+    beams = solve_beams(scenario, state, on)
+    info = env.step(encode_action(on, beams, scenario))[4]
+    assert 0 < info["late_mbit"].sum() < info["cost"]
+    # With a deadline of one slot, each queue holds a single packet, and all of it is due.
+    packets = {"due_mbit": state.queues, "due_packet_mbit": state.queues}
+    slot = play(scenario, state.queues, state.channel, on, torch.tensor(beams), info["arrivals_mbit"], **packets)
+    assert [slot.cost_w.item(), slot.late_mbit.sum().item()] == pytest.approx(
+        [info["cost_w"], info["late_mbit"].sum()], rel=1e-5
+    )
 
 
 def test_bad_arguments_are_named():

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from cran_gym import InputError, Scenario
+from cran_gym.model.queues import HALF_A_BIT_MBIT
 
 
 class Slot(NamedTuple):
@@ -84,11 +85,13 @@ def play(
     arrivals_mbit: Tensor | None = None,
     was_active: Tensor | None = None,
     due_mbit: Tensor | None = None,
+    due_packet_mbit: Tensor | None = None,
 ) -> Slot:
     """The whole slot, as the env plays it: limits, rates, queues, power and their prices.
 
     `queues` and `arrivals_mbit` are (I,), and the arrivals default to their means. With deadlines, `due_mbit` (I,) is
-    the data that is late unless it leaves in this slot.
+    the data that is late unless it leaves in this slot. With late_unit="packet", `due_packet_mbit` (I,) is the size
+    that its packet had on arrival. The price of a whole packet is a step, and so gives no gradient.
 
     Examples:
         >>> scenario = Scenario(n_rrh=1, rrh_antennas=1, n_ue=1)
@@ -101,6 +104,10 @@ def play(
         raise InputError("A queue_model of your own is not differentiable here. Leave it out of the scenario.")
     if scenario.has_deadlines and due_mbit is None:
         raise InputError("This scenario has deadlines, so give due_mbit. Zeros mean that nothing is due in this slot.")
+    if scenario.late_unit == "packet" and due_packet_mbit is None:
+        raise InputError('This scenario has late_unit="packet", so give due_packet_mbit.')
+    if scenario.late_unit != "packet" and due_packet_mbit is not None:
+        raise InputError('due_packet_mbit would have no effect: it applies only to late_unit="packet".')
     beams = within_limits(scenario, active, beamformers)
     I = scenario.n_ue
     rate = rates(scenario, channel, beams)
@@ -115,7 +122,10 @@ def play(
     backlog = queues + change
     load_mbit = scenario.ue_arrival_mbit.sum() or math.inf
     drift = (change * (backlog + queues)).sum(-1) / 2
-    late_w, refused_w = (scenario.loss_price_w / load_mbit * lost.sum(-1) for lost in (late, refused))
+    spoiled = late
+    if due_packet_mbit is not None:
+        spoiled = torch.where(late > HALF_A_BIT_MBIT, _real(due_packet_mbit, beams, "due_packet_mbit", I), late)
+    late_w, refused_w = (scenario.loss_price_w / load_mbit * lost.sum(-1) for lost in (spoiled, refused))
     cost = power + scenario.delay_price_w / load_mbit * backlog.sum(-1) + late_w + refused_w
     penalty = scenario.V * (power + late_w) + (scenario.admission_mbit or 0) * refused.sum(-1)
     bound = (queues * (arrivals - refused - capacity)).sum(-1)

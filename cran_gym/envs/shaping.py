@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cran_gym.features.units import full_power_w
-from cran_gym.model.outcome import ADMITTED, BACKLOG, COST, LATE, POWER, REFUSED, Outcome
+from cran_gym.model.outcome import ADMITTED, BACKLOG, COST, LOST, POWER, REFUSED, Outcome
 
 if TYPE_CHECKING:
     from cran_gym.envs.slot_view import SlotView
@@ -59,8 +59,9 @@ class DriftShaping(Shaping):
         scenario = self._scenario
         totals, per_ue, _ = slots
         drift = _HOLDING_WEIGHT * holding_drift(per_ue[:, BACKLOG], per_ue[:, ADMITTED], scenario.ue_arrival_mbit)
-        late_w = scenario.loss_price_w * per_ue[:, LATE].sum(axis=-1) / (scenario.ue_arrival_mbit.sum() or np.inf)
-        refusals = (scenario.admission_mbit or 0.0) * per_ue[:, REFUSED].sum(axis=-1)
+        refused_mbit = per_ue[:, REFUSED].sum(axis=-1)
+        late_w = scenario.loss_price_w * (totals[:, LOST] - refused_mbit) / (scenario.ue_arrival_mbit.sum() or np.inf)
+        refusals = (scenario.admission_mbit or 0.0) * refused_mbit
         burdens = drift + scenario.V * (totals[:, POWER] + late_w) + refusals
         return _mean_of_slots(burdens) / cost_scale(scenario)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 TOTALS = ("reward", "power_w", "drift", "n_active", "n_woken", "cost_w", "cost")
-# The row "cost" is the data lost, late or refused, in Mbit. Libraries for safe RL look for a constraint under that key.
+# The row "cost" is the Mbit that are priced as lost. Libraries for safe RL look for a constraint under that key.
 REWARD, POWER, DRIFT, N_ACTIVE, N_WOKEN, COST, LOST = range(len(TOTALS))
 PER_UE = ("rates", "served_mbit", "arrivals_mbit", "admitted_mbit", "refused_mbit", "backlog_mbit", "sinr", "late_mbit")
 RATES, SERVED, ARRIVALS, ADMITTED, REFUSED, BACKLOG, SINR, LATE = range(len(PER_UE))

@@ -4,6 +4,7 @@
     Q'_i     = min(Q_i − served_i − late_i + A_i, θ),  where θ = admission_mbit, and what does not fit is refused
 
 Data that arrives in slot t can leave in the slots t + 1 to t + D, first in, first out. The rest is late in slot t + D.
+A *packet* is all that a UE's queue admits in one slot. With late_unit="packet", late data spoils its whole packet.
 """
 
 import math
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 # What is left of a packet counts as rounding if it is below this share of the backlog.
 _ROUNDING = 1e-12
+# A packet that lacks no more than this is whole. A float32 action that aims to empty a queue misses by less.
+HALF_A_BIT_MBIT = 0.5e-6
 # A ring starts with this many places, and doubles when it is full. So its capacity is always a power of 2.
 _FIRST_CAPACITY = 2
 # A user's model may exceed a limit by this factor, which allows for its rounding.
@@ -36,6 +39,8 @@ class Buffers(Bundle):
 
     backlog: np.ndarray = array("B", "I")  # Mbit
     due: np.ndarray = array("B", "I")  # Mbit that are late unless they leave in this slot
+    due_packet: np.ndarray = array("B", "I")  # Mbit that the packet of the due data had when it was admitted
+    loses_whole_packets: bool  # late_unit="packet"
     mbit_per_rate: float  # what one slot carries at 1 bit/s/Hz
     admission_mbit: float  # θ, or infinity
 
@@ -55,6 +60,7 @@ class Queues:
     def __init__(self, scenario: "Scenario", size: int) -> None:
         self.buffers = Buffers.allocate(
             {"B": size, "I": scenario.n_ue},
+            loses_whole_packets=scenario.late_unit == "packet",
             mbit_per_rate=scenario.mbit_per_rate,
             admission_mbit=scenario.admission_mbit or math.inf,
         )
@@ -94,6 +100,7 @@ class Packets(Bundle):
     quiet_slots: np.ndarray = array("B", "I")  # the array of `Queues.quiet_slots`
     # What the packets mean for the coming slot:
     due: np.ndarray = array("B", "I")  # the array of `Buffers.due`
+    due_packet: np.ndarray = array("B", "I")  # the array of `Buffers.due_packet`
     slots_left: np.ndarray = array("B", "I")  # the array of `Queues.slots_left`
     needed_rate: np.ndarray = array("B", "I")  # the array of `Queues.needed_rate`
 
@@ -111,6 +118,7 @@ class DeadlineQueues(Queues):
             mbit_per_rate=scenario.mbit_per_rate,
             quiet_slots=self.quiet_slots,
             due=self.buffers.due,
+            due_packet=self.buffers.due_packet,
             slots_left=self.slots_left,
             needed_rate=self.needed_rate,
         )
@@ -210,6 +218,13 @@ def serve(buffers: Buffers, b: int, arrivals: np.ndarray, per_ue: np.ndarray) ->
         per_ue[BACKLOG, b, i] = min(left + admitted, buffers.admission_mbit)
 
 
+@inlined
+def spoiled_mbit(buffers: Buffers, b: int, i: int, late_mbit: float) -> float:
+    """The data that counts as lost if UE i of env b drops `late_mbit` in this slot."""
+    spoils_packet = buffers.loses_whole_packets and late_mbit > HALF_A_BIT_MBIT
+    return buffers.due_packet[b, i] if spoils_packet else late_mbit
+
+
 @kernel
 def _age(packets: Packets, per_ue: np.ndarray) -> None:
     """Do `age_packets` for every env."""
@@ -241,6 +256,7 @@ def age_packets(packets: Packets, b: int, per_ue: np.ndarray) -> bool:
             packets.slots_left[b, i] = packets.last_slot[b, i, packets.oldest[b, i]] - slot
             if packets.slots_left[b, i] <= 1:
                 packets.due[b, i] = oldest_mbit
+                packets.due_packet[b, i] = packets.mbit[b, i, packets.oldest[b, i]]
         is_full |= packets.length[b, i] == capacity
     if is_full:  # Threads share the flag, so none may write False over another's True.
         packets.is_full[0] = True

@@ -7,6 +7,7 @@ for mean loads a. With reward="cost" the reward is −cost_w. With reward="drift
     −(½ Σ (Q'_i² − Q_i²) + V·p + θ · Σ refused_i + V · loss_price_w · Σ late_i / Σ a_i)
 
 where θ is admission_mbit. With reward="bound", Σ Q_i (admitted_i − μ_i) stands for the drift.
+With late_unit="packet", late_i in these two equations is the whole packet of which any part was dropped.
 """
 
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ from cran_gym.model.outcome import (
     blank_outcome,
 )
 from cran_gym.model.power import Rrhs, advance_levels, draw_power, make_power
-from cran_gym.model.queues import Buffers, make_queues, serve
+from cran_gym.model.queues import Buffers, make_queues, serve, spoiled_mbit
 
 if TYPE_CHECKING:
     from cran_gym.scenario import Scenario
@@ -194,7 +195,7 @@ def _settle(
         drift += 0.5 * (admitted - per_ue[SERVED, b, i] - per_ue[LATE, b, i]) * (backlog + queue)
         bound += queue * (admitted - networks.buffers.mbit_per_rate * per_ue[RATES, b, i])
         queued += backlog
-        late += per_ue[LATE, b, i]
+        late += spoiled_mbit(networks.buffers, b, i, per_ue[LATE, b, i])
         refused += per_ue[REFUSED, b, i]
         networks.buffers.backlog[b, i] = backlog if keep else queue
     cost_w = power_w + networks.w_per_queued_mbit * queued + networks.w_per_lost_mbit * (late + refused)

@@ -57,6 +57,7 @@ def _check_each_field_has_an_effect(scenario: Any) -> None:
         ("packet_bits", may_have_packets, "to traffic other than ftp and xr"),
         ("frames_per_s", scenario.traffic == "xr" or scenario.xr_ues, 'to traffic="xr" and to xr_ues'),
         ("xr_ue_frame_mbit xr_ue_deadline_slots", scenario.xr_ues, "to the UEs that xr_ues counts, and that is 0"),
+        ("late_unit", scenario.has_deadlines, "together with deadline_slots or xr_ues"),
         ("admission_mbit deadline_slots xr_ues", scenario.queue_model is None, "without a queue_model of your own"),
     ]
     for names, is_in_use, condition in conditions:

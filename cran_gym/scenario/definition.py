@@ -120,6 +120,8 @@ class Scenario(BaseModel):
       Default: None.
     - `deadline_slots` (slots, each): The number of slots in which data may be sent before it is dropped. With None,
       data waits for ever. Default: None.
+    - `late_unit`: What a missed deadline costs. With "bit", only the data that is dropped. With "packet", all that
+      arrived for the UE in the same slot, since a video frame is of no use unless it is whole. Default: "bit".
     - `queue_model`: A class of your own that serves, drops and admits data. Default: None.
 
     ### Reward
@@ -218,6 +220,7 @@ class Scenario(BaseModel):
     deadline_slots: Annotated[int | tuple[int, ...], one_or_each(1, limits.MAX_DEADLINE_SLOTS, whole=True)] | None = (
         None
     )
+    late_unit: Literal["bit", "packet"] = "bit"
     queue_model: Annotated[str | type, name_or_class("queue")] | None = None
 
     # Reward

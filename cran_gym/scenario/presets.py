@@ -33,6 +33,8 @@ _FTP = {
     "deadline_slots": 200,
     "V": 0.002,
 }
+_XR = _FTP | {"traffic": "xr", "arrival_mbit": 0.03, "deadline_slots": 10}
+_MIXED = _FTP | {"xr_ues": 3, "V": 0.00015}
 
 PRESETS: dict[str, Preset] = {
     "paper": Preset("The paper's network: 9 RRHs, 6 UEs, independent slots", {}),
@@ -77,9 +79,10 @@ PRESETS: dict[str, Preset] = {
         },
     ),
     "ftp": Preset("Sleep levels with ramps; files of 4 Mbit with a deadline of 200 ms", _FTP),
-    "xr": Preset(
-        "Sleep levels with ramps; 60 video frames a second with a deadline of 10 ms",
-        _FTP | {"traffic": "xr", "arrival_mbit": 0.03, "deadline_slots": 10},
+    "xr": Preset("Sleep levels with ramps; 60 video frames a second with a deadline of 10 ms", _XR),
+    "mixed": Preset("As ftp, but the first three UEs watch XR video", _MIXED),
+    "xr-frames": Preset("As xr, but a frame is lost whole if any of it is late", _XR | {"late_unit": "packet"}),
+    "mixed-frames": Preset(
+        "As mixed, but a frame or file is lost whole if any of it is late", _MIXED | {"late_unit": "packet"}
     ),
-    "mixed": Preset("As ftp, but the first three UEs watch XR video", _FTP | {"xr_ues": 3, "V": 0.00015}),
 }

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from made_up_runs import LAYOUT_FACTOR, points_of, runs_of
+from plain_physics import PlainQueue
 from toy_agents import Asleep, Napping
 
 from cran_agents import evaluate
@@ -17,6 +18,7 @@ from cran_agents.benchmark.statistics.frontier import at_budgets
 from cran_agents.benchmark.statistics.metrics import LEVELS
 from cran_agents.benchmark.statistics.stability import default_warmup
 from cran_agents.benchmark.statistics.summary import summarise
+from cran_agents.episodes import player
 from cran_gym import make_scenario
 
 QUIET = {"jobs": 1, "progress": False}
@@ -55,6 +57,26 @@ def test_a_row_equals_a_plain_loop_that_follows_each_packet():
     row = evaluate([Napping], SMALL, first_seed=3, seeds=1, slots=200, warmup=50, **QUIET).runs.iloc[0]
     assert dict(row[list(expected)]) == pytest.approx(expected)
     assert 0 < row["on_time_ues_pct"] < 100
+
+
+@pytest.mark.parametrize("admission_mbit", [None, 0.7])
+def test_packets_are_counted_as_a_plain_queue_of_packets_counts_them(admission_mbit, monkeypatch):
+    monkeypatch.setattr(player, "BLOCK_SLOTS", 37)
+    scenario = SMALL.replace(admission_mbit=admission_mbit, deadline_slots=(8, 8, 40, 90))
+    env = gym.make("CRAN-Sleep-v0", scenario=scenario)
+    agent = Napping(scenario)
+    observation, _ = env.reset(seed=3)
+    queues = [PlainQueue(deadline, admission_mbit) for deadline in scenario.ue_deadline_slots]
+    for slot in range(450):
+        observation, *_, info = env.step(agent.predict(observation)[0])
+        for ue, queue in enumerate(queues):
+            queue.step(slot, info["rates"][ue] * scenario.mbit_per_rate, info["arrivals_mbit"][ue])
+    fates = [np.array([(late, cut) for slot, _, late, cut in queue.fates if slot >= 50]) for queue in queues]
+    row = evaluate([Napping], scenario, first_seed=3, seeds=1, slots=400, warmup=50, **QUIET).runs.iloc[0]
+    assert row["late_packets_pct"] == pytest.approx(100 * np.concatenate(fates)[:, 0].mean())
+    assert row["satisfied_ues_pct"] == 100 * np.mean([each.any(axis=1).mean() <= 0.01 for each in fates])
+    assert row["late_packets_pct"] > row["late_pct"] > 0
+    assert 0 < row["satisfied_ues_pct"] < 100 or admission_mbit
 
 
 def test_an_agent_that_never_serves_is_all_late_and_neither_unstable_nor_filling(tmp_path, monkeypatch):

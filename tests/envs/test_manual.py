@@ -57,7 +57,8 @@ def test_every_field_is_in_the_scenarios_docstring():
 def test_a_presets_row_has_its_fields(name):
     cell = re.search(rf"^\| `{name}` \| (.*?) \|", page("scenarios.md"), re.MULTILINE)[1]
     fields = {field: eval(value) for field, value in re.findall(r"`(\w+)=(.*?)`", cell)}
-    assert (PRESETS["ftp"].fields if cell.startswith("As `ftp`") else {}) | fields == PRESETS[name].fields
+    base = re.match(r"As `(\w+)`", cell)
+    assert (PRESETS[base[1]].fields if base else {}) | fields == PRESETS[name].fields
 
 
 def test_the_figures_on_the_presets_follow_from_their_fields():

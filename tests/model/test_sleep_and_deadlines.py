@@ -64,10 +64,29 @@ def test_data_of_slot_t_can_leave_until_slot_t_plus_d_and_is_late_there(deadline
     assert last["cost_w"] == pytest.approx(last["power_w"] + 300 * (1 - 0.148 * deadline) / 0.01)
 
 
+@pytest.mark.parametrize(("deadline", "lost_mbit"), [(6, 1.0), (7, 0.0)])
+def test_a_packet_that_lacks_its_tail_is_priced_whole(deadline, lost_mbit):
+    fields = {"n_rrh": 1, "n_ue": 1, "area_m": 10, "traffic": OnePacket, "deadline_slots": deadline}
+    env = gym.make("CRAN-Sleep-v0", late_unit="packet", **fields)
+    env.reset(seed=0)
+    infos = [env.step([0])[4] for _ in range(10)]
+    assert sum(info["late_mbit"][0] for info in infos) == pytest.approx(max(1 - 0.148 * deadline, 0))
+    assert sum(info["cost"] for info in infos) == lost_mbit
+    assert sum(info["cost_w"] - info["power_w"] for info in infos) == pytest.approx(300 * lost_mbit / 0.01)
+
+
+def test_late_unit_is_refused_without_deadlines():
+    with pytest.raises(InputError, match="late_unit would have no effect"):
+        make_scenario("paper", late_unit="packet")
+
+
 @pytest.mark.parametrize(
     "fields",
     [
         {"scenario": "mixed", "arrival_mbit": 0.05},
+        {"scenario": "mixed-frames", "arrival_mbit": 0.05},
+        {"scenario": "xr-frames", "admission_mbit": 0.55},
+        {"scenario": "paper", "sleep_power_w": [2, 1, 0], "deadline_slots": 3, "late_unit": "packet"},
         {"scenario": "xr", "ramp_slots": [1, 2], "wakeup_power_w": 3, "admission_mbit": 0.55, "fronthaul_bps": 4e8},
         {"scenario": "bursty", "sleep_power_w": [2, 1, 0], "deadline_slots": [1, 2, 3, 9, 40, 70], "ue_antennas": 2},
         {"scenario": "paper", "sleep_power_w": [2, 1, 0], "xr_ues": 2, "csi_error": 0.1},
@@ -96,9 +115,12 @@ def test_random_actions_agree_with_a_plain_second_version(fields):
         np.testing.assert_allclose(info["rrh_power_w"], plain["rrh_power_w"] + np.nan_to_num(asleep_w))
         needed = [queue.needed_mbit(slot) / s.mbit_per_rate for queue in queues]
         np.testing.assert_allclose(env.state.needed_rate, needed, atol=1e-7)
-        left = [queue.packets[0][0] - slot if queue.packets else queue.deadline for queue in queues]
+        left = [queue.packets[0].last_slot - slot if queue.packets else queue.deadline for queue in queues]
         np.testing.assert_array_equal(env.state.deadline_slots, left)
-        priced = (s.delay_price_w * moved[3].sum() + s.loss_price_w * moved[1:3].sum()) / s.ue_arrival_mbit.sum()
+        late_packets_mbit = sum(queue.late_packet_mbit(slot) for queue in queues)
+        lost_mbit = moved[2].sum() + (late_packets_mbit if s.late_unit == "packet" else moved[1].sum())
+        assert info["cost"] == pytest.approx(lost_mbit, abs=1e-8)
+        priced = (s.delay_price_w * moved[3].sum() + s.loss_price_w * lost_mbit) / s.ue_arrival_mbit.sum()
         assert info["cost_w"] == pytest.approx(info["rrh_power_w"].sum() + priced)
         assert reward == -info["cost_w"] or s.reward != "cost"
         balance += info["arrivals_mbit"] - info["served_mbit"] - info["late_mbit"] - info["refused_mbit"]

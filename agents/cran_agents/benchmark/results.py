@@ -69,7 +69,7 @@ class Results:
 
     These are the columns of `runs`, each over a run's measured slots. The summary is their mean over seeds.
 
-    - `agent`, `V`, `seed`, `warmup_slots`, `group`: the run, and the summary row that it belongs to.
+    - `agent`, `V`, `seed`, `warmup_slots`, `measured_slots`, `group`: the run, and the summary row that it belongs to.
     - `power_w`, `cost_w`, `active_rrhs`, `woken_rrhs`, `reward`: means per slot.
     - `delay_slots`: the mean backlog over the mean admitted data (Little's law). For UEs with a deadline, it is the
       mean age at which their data was served or dropped.
@@ -80,7 +80,11 @@ class Results:
       if a queue model of your own dropped any.
     - `late_pct`: late data, as a share of all that was served, late or refused.
     - `on_time_ues_pct`: of the UEs that had such data, the share that got at least 99 % of its *bits* served. It is
-      blank where nothing can be late. 3GPP's XR criterion counts whole *frames*, and far fewer UEs meet that.
+      blank where nothing can be late.
+    - `late_packets_pct`: a *packet* is all that arrives for a UE in one slot, such as a video frame. This is the share
+      of the packets that left their queue or were refused, of which any part was late. It is blank without deadlines.
+    - `satisfied_ues_pct`: of the UEs that had such packets, the share that got at least 99 % of them whole and in time.
+      This is 3GPP's criterion for XR. Both columns are counted whatever the scenario's `late_unit` is.
     - `time_transmit_pct`, `time_micro_pct`, `time_light_pct`, `time_deep_pct`, `time_ramp_pct`: with sleep levels,
       the RRHs' time at each level and in ramps. They add up to 100.
     - `power_transmit_w`, `power_micro_w`, `power_light_w`, `power_deep_w`, `power_ramp_w`: the energy spent there

@@ -74,6 +74,15 @@ _REWARD = Column("reward", "Reward", 2, "The env's mean reward in a slot. Do not
 _ON_TIME = Column(
     "on_time_ues_pct", "UEs on time by bits, %", 1, "The share of the users (UEs) that got 99 % of their bits in time."
 )
+_LATE_PACKETS = Column(
+    "late_packets_pct", "Late packets, %", 2, "The share of the frames and files of which any part was late."
+)
+SATISFIED = Column(
+    "satisfied_ues_pct",
+    "UEs satisfied, %",
+    1,
+    "The share of the users (UEs) that got 99 % of their frames and files whole and in time, as 3GPP counts it.",
+)
 _P95 = Column("delay_p95_slots", "95th percentile, slots", 1, "95 % of the data is served within this delay.")
 _P99 = Column("delay_p99_slots", "99th percentile, slots", 1, "99 % of the data is served within this delay.")
 _WORST_UE = Column("worst_ue_delay_slots", "Worst UE, slots", 2, "The mean delay of the user (UE) that waits longest.")
@@ -217,16 +226,23 @@ def _main_columns_with_deadlines(summary: pd.DataFrame, baseline: str, cost: Col
     shown = [cost._replace(decimals=2)]
     if _has_rivals(summary):
         shown.append(_cost_saving(baseline))
-    shown += [POWER._replace(decimals=2), LATE, _ON_TIME, DELAY]
+    shown += [POWER._replace(decimals=2), LATE, SATISFIED if _counts_packets(summary) else _ON_TIME, DELAY]
     if _refuses_data(summary):
         shown.append(REFUSED)
     return shown
+
+
+def _counts_packets(summary: pd.DataFrame) -> bool:
+    """Whether the runs counted packets. Those with a user's queue model did not, nor those from before release 0.3."""
+    return SATISFIED.name in summary and bool(summary[SATISFIED.name].notna().any())
 
 
 def _tails_table(summary: pd.DataFrame, baseline: str) -> Table:
     """Make the table of the longest delays and of efficiency. With deadlines it takes what the main table left out."""
     shown = [_P95, _P99, _WORST_UE, _EFFICIENCY]
     notes = []
+    if _counts_packets(summary):
+        shown += [_LATE_PACKETS, _ON_TIME]
     if _refuses_data(summary):
         shown += [_ADMITTED_MBIT, _REFUSED_MBIT]
     if _has_rivals(summary):

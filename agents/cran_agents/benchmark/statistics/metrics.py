@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from cran_agents.benchmark.statistics.fifo import CRUMB_MBIT, FifoDelays
+from cran_agents.benchmark.statistics.packets import PacketCounts
 from cran_agents.episodes.player import Block
 from cran_gym import Scenario
 
 # The four sleep levels in the env's order. "ramp" stands for an RRH that is on its way into or out of any of them.
 LEVELS = ("transmit", "micro", "light", "deep", "ramp")
-# A UE is on time if this share of its bits is served. 3GPP's studies of XR ask the same share of whole frames, which is
-# much harder.
+# A UE is on time if this share of its bits is served. It is satisfied, as in 3GPP's studies of XR, if the same share of
+# its packets is served whole, which is much harder.
 ON_TIME_SHARE = 0.99
 
 
@@ -30,11 +31,14 @@ class Meter:
         self._measured_slots = 0
         self._sums: dict[str, Any] = defaultdict(float)
         self._delays = FifoDelays(scenario.n_ue)
+        self._packets = PacketCounts(scenario.n_ue) if scenario.has_deadlines else None
         self._has_deadline = np.isfinite(scenario.ue_deadline_slots)
 
     def add(self, block: Block, *, measured: bool) -> None:
         """Take in the next slots. Those of the warm-up are not `measured`, and only tell how old the queued data is."""
         self._delays.add(block["admitted_mbit"], block["served_mbit"], block["late_mbit"], measured=measured)
+        if self._packets:
+            self._packets.add(block, measured=measured)
         slots = len(block["reward"])
         if not measured:
             self._warmup_slots += slots
@@ -96,6 +100,22 @@ class Meter:
             return 100.0
         is_on_time = self.mean("served_mbit") >= ON_TIME_SHARE * settled_mbit
         return 100 * is_on_time[had_data].mean()
+
+    def late_packets_pct(self) -> float:
+        """Return the share of the settled packets of which any part was late, or NaN without deadlines."""
+        if self._packets is None:
+            return np.nan
+        return 100 * self._packets.late.sum() / max(self._packets.settled.sum(), 1)
+
+    def satisfied_ues_pct(self) -> float:
+        """Return the share of the UEs with packets that got ON_TIME_SHARE of them whole, or NaN without deadlines."""
+        if self._packets is None:
+            return np.nan
+        had_packets = self._packets.settled > 0
+        if not had_packets.any():
+            return 100.0
+        whole_share = self._packets.whole[had_packets] / self._packets.settled[had_packets]
+        return 100 * (whole_share >= ON_TIME_SHARE).mean()
 
     def filling_mbit(self) -> float:
         """Return by how much the queues grew per slot, summed over the UEs.
@@ -172,5 +192,7 @@ _FORMULAS: dict[str, Callable[[Meter], Any]] = {
     "filling_mbit": Meter.filling_mbit,
     **_formulas_by_level("time_{}_pct", "level_time_pct"),
     **_formulas_by_level("power_{}_w", "level_power_w"),
+    "late_packets_pct": Meter.late_packets_pct,
+    "satisfied_ues_pct": Meter.satisfied_ues_pct,
 }
 METRICS = tuple(_FORMULAS)
