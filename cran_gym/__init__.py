@@ -23,14 +23,16 @@ from cran_gym.envs.slot_view import SlotView
 from cran_gym.errors import InputError, install_hint
 from cran_gym.moved import OldPaths
 from cran_gym.scenario import Scenario, make_scenario
+from cran_gym.scenario.drawing import SLEEP_RANGES, draw_sleep_network, sleep_network
 from cran_gym.scenario.reading import use_readers
 from cran_gym.state import State
 
 if TYPE_CHECKING:
     from cran_gym.beamforming import assess, solve_beams
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
+    "SLEEP_RANGES",
     "InputError",
     "Interface",
     "Scenario",
@@ -38,6 +40,7 @@ __all__ = [
     "State",
     "assess",
     "decode_observation",
+    "draw_sleep_network",
     "encode_action",
     "encode_observation",
     "interface_of_env",
@@ -45,6 +48,7 @@ __all__ = [
     "parallel_env",
     "register_interface",
     "set_num_threads",
+    "sleep_network",
     "solve_beams",
 ]
 

@@ -4,6 +4,7 @@ import inspect
 import os
 from typing import Any
 
+from cran_agents.best import BEST, agent_behind
 from cran_agents.episodes.team import Team
 from cran_agents.learned.baselines import agent as baselines
 from cran_agents.learned.checkpoints import catalog
@@ -17,6 +18,8 @@ from cran_agents.reference.greedy_zf import GreedyZf
 from cran_agents.reference.gsb import Gsb, GsbPlain
 from cran_agents.reference.gsb_wmmse import GsbWmmse
 from cran_agents.reference.hysteresis import Hysteresis
+from cran_agents.reference.priced_drift import PricedDrift
+from cran_agents.reference.priced_timers.agent import PricedTimers
 from cran_agents.reference.rip import Rip
 from cran_agents.reference.rip_wmmse import RipWmmse
 from cran_agents.reference.robust_drift import RobustDrift
@@ -39,8 +42,10 @@ REFERENCE_AGENTS: dict[str, type[Agent] | type[Timers] | type[Cover]] = {
     "exact-drift": ExactDrift,
     "robust-drift": RobustDrift,
     "hysteresis": Hysteresis,
+    "priced-drift": PricedDrift,
     "greedy-zf": GreedyZf,
     "timers": Timers,
+    "priced-timers": PricedTimers,
     "cover": Cover,
     "random": Random,
 }
@@ -54,15 +59,16 @@ def make_agent(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
     """Build an agent, which has Stable-Baselines3's `predict`.
 
     Args:
-        name: a reference agent, "sb3-ppo", a shipped policy, a training run's folder, or a class of your own as
-            "module:Class" or "file.py:Class", which is built as `Class(scenario, **options)`.
+        name: a reference agent, "sb3-ppo", a shipped policy, "best-hand-made", "best-learned", a training run's
+            folder, or a class of your own as "module:Class" or "file.py:Class", which is built as
+            `Class(scenario, **options)`.
         env: an env, a vector env (Gymnasium's or Stable-Baselines3's) or a `Scenario`.
         options: the agent's own keywords.
     """
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"An agent's name must be text or a path, not {type(name).__name__}.")
-    name = os.fspath(name)
     scenario = _scenario_of(env)
+    name = agent_behind(os.fspath(name), scenario)
     if agent_class := REFERENCE_AGENTS.get(name) or PLAIN_BASELINES.get(name):
         return _build(name, agent_class, scenario, options)
     if is_trained_policy(name):
@@ -76,7 +82,7 @@ def make_agent(name: str | os.PathLike[str], env: Any, **options: Any) -> Any:
 
 def is_trained_policy(name: str) -> bool:
     """Whether `name` is a shipped policy or a run folder."""
-    return name in catalog.SHIPPED or catalog.is_run_folder(name)
+    return catalog.is_shipped(name) or catalog.is_run_folder(name)
 
 
 def refusal_of(name: str) -> InputError:
@@ -94,7 +100,7 @@ def refusal_of(name: str) -> InputError:
         return InputError(f"{name} is not a run folder. {_HOW_TO_TRAIN}")
     if os.path.dirname(name):
         return InputError(f"{name}: no such run folder. {_HOW_TO_TRAIN}")
-    return unknown_name("agent", name, [*REFERENCE_AGENTS, *PLAIN_BASELINES, *catalog.SHIPPED])
+    return unknown_name("agent", name, [*REFERENCE_AGENTS, *PLAIN_BASELINES, *catalog.SHIPPED, *BEST])
 
 
 def _build(name: str, factory: Any, scenario: Scenario, options: dict[str, Any]) -> Any:

@@ -65,13 +65,14 @@ def roll_out(scenario: Scenario, agent: Any, layouts: int, slots: int, first_see
 
 
 def play(scenario: Scenario, agent: Any, size: RunSize, first_seed: int = 0) -> Averages:
-    """Play an agent that keeps no state on the env that its `env_id` names, and average the measured slots."""
+    """Play an agent on the env that its `env_id` names, and average the measured slots."""
     envs = BatchedEnvs(agent, scenario, range(first_seed, first_seed + size.layouts))
     observation = envs.reset(agent_seeds=[])
     totals = {key: np.zeros(size.layouts) for key in Averages._fields}
     slots_played = 0
+    memory = None
     while slots_played < size.warmup + size.slots:
-        action, _ = agent.predict(observation)
+        action, memory = agent.predict(observation, memory)
         observation, slots = envs.step(action)
         for slot in slots:
             if size.warmup <= slots_played < size.warmup + size.slots:

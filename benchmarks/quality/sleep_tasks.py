@@ -21,6 +21,7 @@ from benchmarks.tuning.tune_timers import tune
 from cran_agents import make_agent
 from cran_agents.benchmark.reporting.tables import plus_minus
 from cran_agents.benchmark.statistics.bootstrap import interval, resample_mean
+from cran_agents.reference.timers.agent import Timers
 from cran_gym import make_scenario
 from cran_gym.files import write_atomically
 
@@ -75,7 +76,7 @@ def ablation_cells(preset: str, quick: bool) -> Cells:
     size = TINY_RUN if quick else SIZE
     whole = make_agent("timers", scenario)
     whole_w = play(scenario, whole, size).cost_w
-    retuned = {} if quick else tune(preset, RETUNING_ROUNDS, hold=False)
+    retuned = {} if quick else tune(Timers(make_scenario(preset), hold=False), RETUNING_ROUNDS)
     ablations = {"Holding, with the rest tuned again": {"hold": False, **retuned}} | ABLATIONS
     cells = {}
     for title, options in ablations.items():

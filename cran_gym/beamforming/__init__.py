@@ -1,7 +1,8 @@
 """Beamformers for one slot and a given set of active RRHs. Envs and agents use these names, and nothing behind them.
 
 From Python, call `solve_beams` and `assess`. A compiled agent is a kernel that `run_batch` calls. For each slot it
-calls `load_slot`, works with the points and beams of `work.search`, and ends with `store_answer`:
+calls `load_slot`, works with the points and beams of `work.search`, and ends with `store_answer`. The kernel
+`solve_given_sets` is the simplest. The others are built from these:
 
     the fast solver     solve_afresh, or solve_and_schedule or solve_to_beat from a nearby point; then finish
     its floor           floor_by_single_ue on the finished beams, and then perhaps floor_on_other_sets
@@ -11,7 +12,7 @@ calls `load_slot`, works with the points and beams of `work.search`, and ends wi
 """
 
 from cran_gym.beamforming.batch import SlotBatch, least_price, load_slot, make_batch, store_answer
-from cran_gym.beamforming.decisions import Assessment, assess, best_beamformers, is_exact, solve_beams
+from cran_gym.beamforming.decisions import Assessment, assess, best_beamformers, is_exact, solve_beams, solve_given_sets
 from cran_gym.beamforming.duality.fixed_point import (
     ROUGH,
     copy_point,
@@ -103,6 +104,7 @@ __all__ = [
     "solve_and_schedule",
     "solve_beams",
     "solve_by_wmmse",
+    "solve_given_sets",
     "solve_to_beat",
     "spare_antennas",
     "start_afresh",

@@ -187,13 +187,13 @@ class DriftSolver:
     def solve(self, queues: Real, channel: Complex, active: Mask, out: Complex | None) -> Complex:
         """The beams. `active` loses any RRH that has no power for beams."""
         batch = make_batch(self._scenario, queues, channel, self._static_w, active, out)
-        run_batch(batch, _solve_all, self._exact, self._is_noisy)
+        run_batch(batch, solve_given_sets, self._exact, self._is_noisy)
         return batch.beamformers
 
 
 @with_fixed_types
 @kernel
-def _solve_all(batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
+def solve_given_sets(batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
     """Find the best beams for the given active set of each slot from `start` to `stop`."""
     point = work.search.best
     beams = work.search.best_beams

@@ -59,6 +59,13 @@ def checked_levels(name: str, level: Any, active: np.ndarray, scenario: "Scenari
     return levels
 
 
+def encode_levels(levels: np.ndarray, beams: np.ndarray, scenario: "Scenario") -> np.ndarray:
+    """`encode_batch` for the valid commands `levels` (B, K), in place of the active RRHs."""
+    actions = encode_batch(levels == TRANSMIT, beams, scenario)
+    actions[:, : scenario.n_rrh] = _SWITCH_OF_LEVEL[levels]
+    return actions
+
+
 def encode_batch(active: np.ndarray, beams: np.ndarray, scenario: "Scenario") -> np.ndarray:
     """`encode_action` for contiguous arrays of the right shape: bool (B, K) and complex128 (B, I, K, M)."""
     actions = np.empty((len(active), raw_action_size(scenario)), np.float32)

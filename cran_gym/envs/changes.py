@@ -1,13 +1,38 @@
 """The ways to give an env its scenario, at the start and between episodes."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from cran_gym.errors import InputError, UnknownKeywordError, unknown_name
 from cran_gym.scenario import Scenario, ScenarioLike, make_scenario
 
 # The names by which an env's task can be changed: the whole scenario, or one of its fields.
 SETTINGS = frozenset({"scenario", *Scenario.model_fields})
+# It is given a generator of random numbers, and any further keywords of the env.
+ScenarioDraw = Callable[..., ScenarioLike]
+
+
+class Drawing:
+    """A function that draws the scenario of each episode, with the keywords that it is to be given."""
+
+    def __init__(self, draw: ScenarioDraw, keywords: Mapping[str, Any]) -> None:
+        try:
+            inspect.signature(draw).bind(None, **keywords)
+        except TypeError as error:
+            raise InputError(
+                f"A function as the scenario is called with a random generator and the env's keywords: {error}."
+            ) from None
+        self._draw = draw
+        self._keywords = dict(keywords)
+
+    def scenario(self, rng: np.random.Generator) -> Scenario:
+        drawn = self._draw(rng, **self._keywords)
+        if drawn is None:
+            raise InputError("The function that draws the scenario returned None.")
+        return make_scenario(drawn)
 
 
 def first_scenario(scenario: ScenarioLike, fields: dict[str, Any], interface_keywords: Sequence[str]) -> Scenario:

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from cran_gym.envs.action_checks import NOT_FINITE, feasible_decision
-from cran_gym.envs.changes import first_scenario
+from cran_gym.envs.changes import Drawing, ScenarioDraw, first_scenario
 from cran_gym.envs.info import Reporter
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.observations import Encoder, observation_of, observation_space
@@ -41,7 +41,7 @@ class Core:
 
     Args:
         interface_type: The class that says what the actions mean.
-        scenario: A preset's name, a file or a `Scenario`.
+        scenario: A preset's name, a file, a `Scenario`, or a function that draws one for each episode.
         keywords: The interface's own keywords and any scenario fields, as the env was given them.
         num_envs: The size of the batch, or None for a single env, whose arrays have no batch axis.
         render_mode: Gymnasium's, or None to draw nothing.
@@ -57,7 +57,7 @@ class Core:
     def __init__(
         self,
         interface_type: type[Interface],
-        scenario: ScenarioLike,
+        scenario: ScenarioLike | ScenarioDraw,
         keywords: Mapping[str, Any],
         *,
         num_envs: int | None,
@@ -67,7 +67,12 @@ class Core:
         self._options = options.checked_for(interface_type)
         own_names = interface_type.keywords()
         fields = {name: value for name, value in keywords.items() if name not in own_names}
-        scenario = first_scenario(scenario, fields, [*own_names, *Options._fields])
+        self._drawing: Drawing | None = None
+        if callable(scenario):
+            self._drawing = Drawing(scenario, fields)
+            scenario = self._drawing.scenario(np.random.default_rng(0))  # It sets the spaces, and is never played.
+        else:
+            scenario = first_scenario(scenario, fields, [*own_names, *Options._fields])
         self._interface_type = interface_type
         self._interface_keywords = {name: value for name, value in keywords.items() if name in own_names}
         self._trusts_interface = interface_type.is_trusted()
@@ -91,9 +96,15 @@ class Core:
 
     def plan(self, scenario: Scenario) -> None:
         """Play `scenario` from the next reset on, or refuse it and change nothing."""
-        if scenario is not self.upcoming.scenario:
-            self.check_fits(scenario)
-            self.upcoming = Simulator(scenario, self.simulator.size)
+        if scenario is self.upcoming.scenario:
+            return
+        if self._drawing:
+            raise InputError("This env draws a scenario for each episode, so change the function that draws it.")
+        self._make_upcoming(scenario)
+
+    def _make_upcoming(self, scenario: Scenario) -> None:
+        self.check_fits(scenario)
+        self.upcoming = Simulator(scenario, self.simulator.size)
 
     def check_fits(self, scenario: Scenario) -> None:
         """Refuse a scenario that needs other spaces, or would give their entries another meaning."""
@@ -110,6 +121,8 @@ class Core:
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> dict[str, Any]:
         """Start episodes of the upcoming scenario, one from each generator, and return their `info`."""
+        if self._drawing:
+            self._draw_upcoming(self._drawing, rngs[0])
         if self.upcoming is not self.simulator:
             self._adopt_upcoming()
         self.simulator.reset(rngs)
@@ -206,6 +219,14 @@ class Core:
         """Release the renderers' figures and window."""
         for renderer in self._renderers:
             renderer.close()
+
+    def _draw_upcoming(self, drawing: Drawing, rng: np.random.Generator) -> None:
+        """A child of `rng` draws, so the episode is the one that an env of that scenario would play with this seed."""
+        scenario = drawing.scenario(rng.spawn(1)[0])
+        try:
+            self._make_upcoming(scenario)
+        except InputError as error:
+            raise InputError(f"Every drawn scenario must have the same size, so fix n_rrh and n_ue. {error}") from None
 
     def _make_interface(self, scenario: Scenario) -> Interface:
         """The interface for `scenario`, with a plain error if its constructor forgot a step."""

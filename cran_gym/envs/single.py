@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 
 from cran_gym.envs.base import EnvBase, checked_seed
+from cran_gym.envs.changes import ScenarioDraw
 from cran_gym.envs.core import METADATA, Core
 from cran_gym.envs.interfaces import (
     ActivationInterface,
@@ -83,8 +84,9 @@ class CranEnv(EnvBase, gymnasium.Env):
     ## Arguments
 
     `scenario` is a preset's name, a file or a `Scenario`. Any scenario field may follow as a keyword. The same
-    go into `reset(options=...)`, which changes the scenario from that episode on. The other keywords change what an
-    agent is shown and told, and never the task:
+    go into `reset(options=...)`, which changes the scenario from that episode on. `scenario` may also be a function
+    such as `draw_sleep_network`. Each reset then calls it with a random generator and those keywords, and plays what it
+    returns. The other keywords change what an agent is shown and told, and never the task:
 
     | Keyword | Effect |
     |---|---|
@@ -105,7 +107,7 @@ class CranEnv(EnvBase, gymnasium.Env):
 
     def __init__(
         self,
-        scenario: ScenarioLike = None,
+        scenario: ScenarioLike | ScenarioDraw = None,
         render_mode: str | None = None,
         *,
         observation: str | None = None,

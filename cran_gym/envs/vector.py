@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from cran_gym.envs.base import EnvBase, checked_seed
-from cran_gym.envs.changes import SETTINGS, changed, shared
+from cran_gym.envs.changes import SETTINGS, ScenarioDraw, changed, shared
 from cran_gym.envs.core import METADATA, Core
 from cran_gym.envs.interfaces import (
     ActivationInterface,
@@ -55,7 +55,7 @@ class CranVectorEnv(EnvBase, VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = None,
+        scenario: ScenarioLike | ScenarioDraw = None,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
         *,

@@ -33,6 +33,7 @@ class NetworkConstants(Bundle):
     mbit_per_rate: float  # the unit of data, in Mbit
     rate_cap: float  # the highest rate of a UE, in bit/s/Hz
     late_price: float  # the cost of a unit of data that misses its deadline
+    loses_whole_packets: bool  # whether late data spoils its whole file or frame
     delay_price: float  # the cost of a unit of data that waits for one slot
     wakeup_w: float  # the extra power of an RRH in a slot in which it starts to transmit
     deep_ramps_energy: float  # of going into deep sleep and coming back
@@ -77,6 +78,7 @@ def network_constants(scenario: "Scenario") -> NetworkConstants:
         mbit_per_rate=scenario.mbit_per_rate,
         rate_cap=min(scenario.rate_cap or math.inf, _MOST_RATE),
         late_price=scenario.loss_price_w * per_load,
+        loses_whole_packets=scenario.late_unit == "packet",
         delay_price=scenario.delay_price_w * per_load,
         wakeup_w=scenario.wakeup_power_w,
         deep_ramps_energy=float(ramps_energy[DEEP]),

@@ -23,6 +23,8 @@ from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
 # Keeps the worth of overdue data finite, until the price of losing the data caps that worth.
 _MOST_EXPONENT = 50.0
+# Keeps the price of the last crumb of a packet finite.
+_LEAST_TAIL = 1e-4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -183,7 +185,7 @@ def _choose_transmitters(net: NetworkConstants, work: Scheduler, tuning: Any, us
             work.price_w[k] += net.wakeup_w
     for u in range(waiting.count[0]):
         i = waiting.ue[u]
-        work.worth[i] = _worth_of_sending(net, tuning, i, work.slack_slots[i])
+        work.worth[i] = _worth_of_sending(net, work, tuning, i)
 
     net_cost = improve_set(_slot_cost, net, work, tuning, work.transmits, work.candidates)
     if net_cost >= 0.0 and _may_hold(net, waiting, tuning):
@@ -191,19 +193,32 @@ def _choose_transmitters(net: NetworkConstants, work: Scheduler, tuning: Any, us
 
 
 @routine
-def _worth_of_sending(net: NetworkConstants, tuning: Any, i: int, slack_slots: float) -> float:
+def loss_price(net: NetworkConstants, slot: SlotState, i: int) -> float:
+    """What it costs for each unit if the data of UE i that is most pressing is late. It may spoil a whole burst."""
+    if not net.loses_whole_packets:
+        return net.late_price
+    pressing = slot.needed_rate[i] * slot.slots_left[i]
+    return net.late_price * max(net.burst[i] / max(pressing, _LEAST_TAIL), 1.0)
+
+
+@routine
+def _worth_of_sending(net: NetworkConstants, work: Scheduler, tuning: Any, i: int) -> float:
     """What it is worth to send a unit of UE i's data now, in watts times slots.
 
     The worth rises steeply as the slack runs out, up to the price of losing the data. The price of the delay that
     sending now avoids comes on top.
     """
+    most = loss_price(net, work.slot, i)
+    if net.loses_whole_packets and work.slot.slots_left[i] == 1.0:
+        return most  # However small the tail is, and however much slack it seems to have.
+    slack_slots = work.slack_slots[i]
     is_urgent = net.is_urgent[i]
     base_worth = tuning.urgent_worth if is_urgent else tuning.patient_worth
     doubling_slack = tuning.urgent_slack if is_urgent else tuning.patient_slack
     width = tuning.urgent_width if is_urgent else tuning.patient_width
     exponent = (doubling_slack - slack_slots / net.deadline_slots[i]) / width
     pressure = math.exp(min(exponent, _MOST_EXPONENT))
-    worth = min(base_worth * net.mean_full_w * (1.0 + pressure), net.late_price)
+    worth = min(base_worth * net.mean_full_w * (1.0 + pressure), most)
     return worth + net.delay_price * max(slack_slots, 1.0)
 
 

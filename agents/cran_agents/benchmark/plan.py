@@ -31,11 +31,11 @@ _MAX_FIRST_SEED = 2**62
 
 # By default, savings are over the first of these that is compared. `timers` leads, because savings over an agent that
 # never sleeps deeply would flatter any agent that does.
-_BASELINES = ("timers", "fjp")
+_BASELINES = ("timers", "priced-timers", "fjp")
 # A batch has at most this many seeds, and this many channel coefficients in all. A larger one would be little faster,
 # and more work would be lost if it were killed.
 _BATCH_SEEDS = 32
-_BATCH_COEFFICIENTS = 4096
+_BATCH_COEFFICIENTS = 32_768
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +49,8 @@ class Plan:
         seeds: Each fixes the layout, the fading and the arrivals of a run.
         slots: The measured slots of a run.
         warmup: The slots that are played before those. None means the default for each V.
+        hides_window: Whether each run draws its own warm-up and slots, by `Window.hidden`.
+        is_frozen: Whether it is a task of a suite, which every release plays alike.
         baseline: The group that the report measures savings against.
         delay_budgets: The mean delays, in slots, at which the report reads the frontiers.
         traced: The seeds whose runs are saved slot by slot.
@@ -63,6 +65,8 @@ class Plan:
     baseline: str
     delay_budgets: tuple[float, ...]
     traced: tuple[int, ...] = ()
+    hides_window: bool = False
+    is_frozen: bool = False
 
     def values_of_V(self, contender: Contender) -> tuple[float, ...]:
         """The values at which `contender` runs: all the plan's, or else its own, or else the scenario's."""
@@ -92,6 +96,7 @@ class Plan:
             seeds=tuple(seeds or self.seeds[:1]),
             warmup=self.warmup_at(V),
             slots=self.slots,
+            hides_window=self.hides_window,
             traced=self.traced,
         )
 
@@ -127,6 +132,7 @@ class Plan:
             "scenario": fingerprint_at_any_V(self.scenario),
             "models": [source_digest(model) for model in self.users_models],
             "code": code_digest(),
+            **({"hides_window": True} if self.hides_window else {}),
         }
 
     @cached_property

@@ -18,6 +18,7 @@ from cran_agents.benchmark.statistics.metrics import METRICS
 from cran_agents.benchmark.statistics.summary import FRONTIER_LATE_PCT, Point, can_be_late, operating_points, summarise
 from cran_agents.benchmark.store.journal import read_rows
 from cran_agents.benchmark.store.manifest import read_manifest
+from cran_agents.benchmark.windows import Window
 from cran_gym.errors import InputError
 from cran_gym.files import remove_or_warn
 
@@ -29,6 +30,7 @@ _KEY = ["agent", "V", "seed"]
 # The columns of `results.csv` keep the order of the first release, and the later ones follow them.
 _STABLE_AT = METRICS.index("decision_us")
 _LATER_FROM = METRICS.index("solver_rounds") + 1
+_SECOND_RELEASE_END = METRICS.index("power_ramp_w") + 1
 _COLUMNS = [
     *_KEY,
     *METRICS[:_STABLE_AT],
@@ -38,7 +40,9 @@ _COLUMNS = [
     "error",
     "group",
     "warning",
-    *METRICS[_LATER_FROM:],
+    *METRICS[_LATER_FROM:_SECOND_RELEASE_END],
+    "measured_slots",
+    *METRICS[_SECOND_RELEASE_END:],
 ]
 # A trace file that lacks one of these columns has been damaged.
 _TRACE_COLUMNS = ["power_w", "level_0", "ramp_slots_0", "backlog_mbit_0", "late_mbit_0"]
@@ -127,7 +131,7 @@ class Results:
 
     @property
     def slots(self) -> int:
-        """The measured slots in a run."""
+        """The measured slots in a run, or their mean where each run draws its own."""
         return self.manifest["settings"]["slots"]
 
     @cached_property
@@ -206,6 +210,9 @@ class Results:
         longest = self.runs["warmup_slots"].max()
         warmup = f"{shortest} slots" if shortest == longest else f"{shortest} to {longest} slots, growing with V"
         sample = f"{ranges_in_words(self.seeds)}, {self.slots} slots each after a warm-up of {warmup}."
+        if (settings := self.manifest["settings"]).get("hides_window"):
+            warmup, slots = Window(settings["warmup"], self.slots).hidden_in_words()
+            sample = f"{ranges_in_words(self.seeds)}, {slots} slots each after a warm-up of {warmup} slots."
         if len(self.seeds) == 1:
             return f"Seed {sample} One seed gives no intervals."
         return f"Seeds {sample} ± is a 95 % interval over seeds."

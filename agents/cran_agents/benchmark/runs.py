@@ -16,6 +16,7 @@ from cran_agents.benchmark.contenders.digests import is_users_file
 from cran_agents.benchmark.statistics.metrics import Meter
 from cran_agents.benchmark.statistics.stability import GrowthTest, can_grow, default_warmup
 from cran_agents.benchmark.traces import trace_text
+from cran_agents.benchmark.windows import Window
 from cran_agents.episodes.player import Block, Player, agent_seed
 from cran_gym import Scenario
 
@@ -41,6 +42,7 @@ class Runs:
     seeds: tuple[int, ...]
     warmup: int
     slots: int
+    hides_window: bool = False
     traced: tuple[int, ...] = ()
 
     def __str__(self) -> str:
@@ -51,13 +53,24 @@ class Runs:
         """The same runs, each by itself."""
         return [replace(self, seeds=(seed,)) for seed in self.seeds]
 
+    def window(self, seed: int) -> Window:
+        """The slots that are measured in the run on `seed`."""
+        stated = Window(self.warmup, self.slots)
+        return stated.hidden(seed) if self.hides_window else stated
+
+    def longest_window(self) -> Window:
+        """That of the longest run that any seed could have."""
+        stated = Window(self.warmup, self.slots)
+        return stated.longest() if self.hides_window else stated
+
     def row(self, seed: int, *, stable: bool, error: str = "") -> Row:
         """The row of the run on `seed`, so far without its figures."""
         return {
             "agent": self.contender.label,
             "V": self.scenario.V,
             "seed": seed,
-            "warmup_slots": self.warmup,
+            "warmup_slots": self.window(seed).warmup,
+            "measured_slots": self.window(seed).slots,
             "stable": stable,
             "error": error,
         }
@@ -112,16 +125,25 @@ class _Tally:
 
     def __init__(self, runs: Runs, seed: int) -> None:
         scenario = runs.scenario
+        self.window = runs.window(seed)
         self.meter = Meter(scenario)
-        self.growth = GrowthTest(can_grow(scenario), runs.warmup, runs.warmup + runs.slots, default_warmup(scenario))
+        # The test's marks are the same for all seeds, so that a batch can play on together.
+        self.growth = GrowthTest(can_grow(scenario), runs.warmup, runs.longest_window().end, default_warmup(scenario))
         self.trace: list[Block] | None = [] if seed in runs.traced else None
+        self._slots_seen = 0
 
-    def add(self, block: Block, *, measured: bool) -> None:
-        """Take in slots of the warm-up, or measured ones."""
-        self.meter.add(block, measured=measured)
+    def add(self, block: Block) -> None:
+        """Take in the next slots. Those after the run's own window count only for the test of stability."""
         self.add_to_growth_test(block)
-        if self.trace is not None:
-            self.trace.append(block)
+        first = self._slots_seen
+        self._slots_seen += len(block["reward"])
+        for start, stop, measured in ((0, self.window.warmup, False), (self.window.warmup, self.window.end, True)):
+            rows = slice(max(start - first, 0), max(stop - first, 0))
+            part = {name: values[rows] for name, values in block.items()}
+            if len(part["reward"]):
+                self.meter.add(part, measured=measured)
+                if self.trace is not None:
+                    self.trace.append(part)
 
     def add_to_growth_test(self, block: Block) -> None:
         self.growth.add(block["admitted_mbit"], block["backlog_mbit"])
@@ -131,11 +153,12 @@ def _measure(runs: Runs) -> list[Row]:
     """Play the warm-up, then the measured slots, and then as many more as it takes to tell which runs are stable."""
     player, warning = runs.player(runs.seeds)
     tallies = {seed: _Tally(runs, seed) for seed in runs.seeds}
-    for slots, measured in ((runs.warmup, False), (runs.slots, True)):
-        for blocks in player.play(slots, timed=measured):
+    last_end = max(tally.window.end for tally in tallies.values())
+    for slots, timed in ((runs.warmup, False), (last_end - runs.warmup, True)):
+        for blocks in player.play(slots, timed=timed):
             for tally, block in zip(tallies.values(), blocks, strict=True):
-                tally.add(block, measured=measured)
-    _play_until_stability_is_known(runs, player, tallies)
+                tally.add(block)
+    _play_until_stability_is_known(runs, player, tallies, last_end)
 
     rows = []
     for seed, tally in tallies.items():
@@ -143,15 +166,14 @@ def _measure(runs: Runs) -> list[Row]:
         if warning:
             row["warning"] = _one_line(warning)
         if tally.trace is not None:
-            row["trace"] = trace_text(tally.trace, runs.warmup)
+            row["trace"] = trace_text(tally.trace, tally.window.warmup)
         rows.append(row)
     return rows
 
 
-def _play_until_stability_is_known(runs: Runs, player: Player, tallies: dict[int, _Tally]) -> None:
+def _play_until_stability_is_known(runs: Runs, player: Player, tallies: dict[int, _Tally], slots_played: int) -> None:
     """Play on, unmeasured, while the growth test of any run needs more slots for its verdict."""
     playing = list(runs.seeds)
-    slots_played = runs.warmup + runs.slots
     while undecided := [seed for seed in playing if tallies[seed].growth.slots_needed()]:
         more_slots = tallies[undecided[0]].growth.slots_needed()  # All have the same length, so all need as many.
         # A batch cannot shrink. If few runs are undecided, it is quicker to play just those again from their start.

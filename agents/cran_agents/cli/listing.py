@@ -6,6 +6,7 @@ import shutil
 import textwrap
 from collections.abc import Mapping
 
+from cran_agents.best import BEST
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.registry import PLAIN_BASELINES, REFERENCE_AGENTS
 from cran_gym.errors import install_hint
@@ -26,6 +27,7 @@ def run(args: argparse.Namespace) -> int:
     _section("Plain baselines, for --agents", {name: _summary(agent) for name, agent in PLAIN_BASELINES.items()})
     missing_extra = "" if catalog.rl_installed() else f". They need {install_hint('rl')}"
     _section(f"Shipped policies, for --agents{missing_extra}", catalog.SHIPPED)
+    _section("The best of these for each scenario", {name: choice.description for name, choice in BEST.items()})
     print("--agents also takes a run folder, module:Class or file.py:Class, and --scenario a TOML or JSON file.")
     return 0
 

@@ -3,7 +3,7 @@
 import argparse
 import shlex
 
-from cran_agents.benchmark.scoring.suites import DEFAULT_SUITE, SUITES, find_suite
+from cran_agents.benchmark.scoring.suites import DEFAULT_SUITE, NEWEST_SUITE, SUITES, find_suite
 from cran_agents.cli.options import (
     add_sweep_arguments,
     add_trace_argument,
@@ -25,13 +25,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_wrapper_arguments(parser)
     suites = ", ".join(str(suite.name) for suite in SUITES)
-    parser.add_argument("--suite", default=DEFAULT_SUITE, help=f"one of: {suites} (default: {DEFAULT_SUITE})")
+    parser.add_argument(
+        "--suite",
+        default=DEFAULT_SUITE,
+        help=f"one of: {suites} (default: {DEFAULT_SUITE}; new work should name {NEWEST_SUITE})",
+    )
     parser.add_argument(
         "--tasks",
         action="extend",
         nargs="+",
         metavar="TASK",
-        help=f"only these tasks of the suite; the default suite has {', '.join(find_suite().task_names)}",
+        help="only these tasks of the suite, such as paper or ftp, or these groups, such as beams or sleep",
     )
     parser.add_argument("--tuning", action="store_true", help="use the tuning seeds, which are not for reporting")
     add_trace_argument(parser)

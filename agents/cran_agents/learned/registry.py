@@ -10,6 +10,7 @@ METHODS = {
     "td3": "cran_agents.learned.training.algorithms:Td3",
     "dqn": "cran_agents.learned.training.algorithms:Dqn",
     "pathwise": "cran_agents.learned.training.pathwise:Pathwise",
+    "twin-ppo": "cran_agents.learned.training.twins.method:TwinPpo",
     "margins": "cran_agents.learned.training.margins:Margins",
 }
 # Those that take their place for the network `COMPACT`.
@@ -25,6 +26,8 @@ NETWORKS = {
     "unrolled": "cran_agents.learned.policies.unrolled:Unrolled",
     "prices": "cran_agents.learned.policies.prices:Prices",
     "sleep": "cran_agents.learned.policies.sleep.network:Sleeper",
+    "over-timers": "cran_agents.learned.policies.over_timers.network:OverTimers",
+    "over-drift": "cran_agents.learned.policies.over_drift:OverDrift",
     "mlp": "cran_agents.learned.policies.sb3:Mlp",
     COMPACT: "cran_agents.learned.policies.sb3:CompactMlp",
 }

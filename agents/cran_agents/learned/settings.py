@@ -38,6 +38,7 @@ class Settings(BaseModel):
     warm_start: str | None
     warm_start_slots: int = Field(ge=1)
     also: tuple[str, ...] = ()  # presets that take turns with the scenario
+    draw: str | None = None  # the name of a way to draw further scenarios for each episode
 
     @field_validator("env")
     @classmethod
@@ -89,7 +90,7 @@ class Settings(BaseModel):
         _check_envs(self.env, self.algo, self.policy)
         if self.network.only_algo not in (None, self.algo):
             raise InputError(f"--policy {self.policy} is trained by --algo {self.network.only_algo} alone.")
-        if self.method.only_policy not in (None, self.policy):
+        if self.method.only_policy not in (None, self.policy) and self.network.only_algo is None:
             raise InputError(f"--algo {self.algo} trains --policy {self.method.only_policy} alone.")
         if self.warm_start is not None and self.by_cost:
             raise InputError(f"--warm-start cannot teach the policy {self.policy!r} on {self.env}. Leave it out.")

@@ -16,6 +16,7 @@ from cran_gym import State
 from cran_gym.beamforming import (
     NO_RRH,
     OUTER,
+    Complex,
     Mask,
     Point,
     Real,
@@ -34,8 +35,10 @@ from cran_gym.beamforming import (
     least_surplus,
     load_slot,
     measure_point,
+    run_batch,
     score_beams,
     solve_and_schedule,
+    solve_given_sets,
     solve_to_beat,
     spare_antennas,
     start_afresh,
@@ -65,13 +68,20 @@ class ExactDrift(SolverAgent):
         `prices` (B, I, 2) holds each UE's a and c, both above 0. The second result (B, I) is the watts that one
         more Mbit in a queue would have cost, for the UEs with a backlog.
         """
-        batch = self._problem(states)
-        scaled = np.multiply(prices, self.scenario.V, dtype=np.float64, order="C")
-        batch = batch._replace(
-            constants=batch.constants._replace(backlog_prices=scaled), margins=np.zeros(states.queues.shape)
-        )
+        batch = self._priced_problem(states, prices)._replace(margins=np.zeros(states.queues.shape))
         self._fill(batch)
         return decisions_of(batch), batch.margins / self.scenario.V
+
+    def beams_at_prices(self, states: State, active: Mask, prices: Real) -> Complex:
+        """The beams (B, I, K, M) of `decide_at_prices`, if the `active` RRHs (B, K) are given."""
+        batch = self._priced_problem(states, prices)._replace(active=active.copy())
+        run_batch(batch, solve_given_sets, self._exact_drift, self._noisy)
+        return batch.beamformers
+
+    def _priced_problem(self, states: State, prices: Real) -> SlotBatch:
+        batch = self._problem(states)
+        scaled = np.multiply(prices, self.scenario.V, dtype=np.float64, order="C")
+        return batch._replace(constants=batch.constants._replace(backlog_prices=scaled))
 
     def _solve(self, batch: SlotBatch, start: int, stop: int, work: Workspace) -> None:
         _decide(batch, start, stop, work)

@@ -22,7 +22,7 @@ from cran_gym.errors import InputError
 from cran_gym.plugins import load_object
 
 # These reference agents decide the same at every V, so one run serves for all.
-_IGNORING_V = ("timers", "cover")
+_IGNORING_V = ("timers", "priced-timers", "cover")
 
 
 def named(name: str, **options: Any) -> Contender:
@@ -40,7 +40,7 @@ def named(name: str, **options: Any) -> Contender:
         kind = TrainedPolicy
         content = catalog.describe_run(name).digest
         # A user's network may round differently in a batch. The shipped ones are tested not to.
-        takes_batches = name in catalog.SHIPPED
+        takes_batches = catalog.is_shipped(name)
     elif ":" in name:
         maker = _load_plugin(name)
         kind = Plugin
@@ -121,6 +121,14 @@ class TrainedPolicy(_Named):
     def trained_V(self) -> float:
         """The V of the scenario that it was trained on."""
         return float(catalog.trained_scenario(self.source)["V"])
+
+    def with_other_seeds(self) -> list[Contender]:
+        """This policy, and in the same group those that ship beside it from other training seeds."""
+        others = [
+            replace(named(source), label=f"{self.label} #{number}", group=self.group, V=self.V, env_id=self.env_id)
+            for number, source in enumerate(catalog.other_seeds(self.source), 2)
+        ]
+        return [self, *others]
 
     def _load(self, scenario: Scenario) -> Any:
         with warnings.catch_warnings():

@@ -12,6 +12,7 @@ from cran_agents.benchmark.contenders.defaults import default_agents
 from cran_agents.benchmark.contenders.kinds import TrainedPolicy, from_object, named
 from cran_agents.benchmark.contenders.pools import group_run_folders
 from cran_agents.benchmark.contenders.wrappers import resolve_wrappers
+from cran_agents.best import BEST, agent_behind
 from cran_gym import Scenario
 from cran_gym.errors import InputError, unknown_name
 
@@ -20,16 +21,18 @@ MAX_LABEL_CHARS = 200
 
 
 def resolve_agents(
-    agents: Any, scenario: Scenario, wrappers: Any = None, *, own_V: bool = False
+    agents: Any, scenario: Scenario, wrappers: Any = None, *, own_V: bool = False, best: Mapping[str, str] | None = None
 ) -> tuple[Contender, ...]:
     """The contenders for the arguments of `evaluate` that have these names.
 
     Args:
         agents: One agent, a list of them, or a dict from label to agents. None means the default comparison.
-        scenario: It decides only which agents the default comparison has.
+        scenario: It decides which agents the default comparison has, and for whom the `best-` names stand.
         wrappers: The wrappers for the user's own agents, as `with_wrappers` takes them.
         own_V: Whether each trained policy runs at the V of its training.
+        best: For whom a `best-` name stands, if not for the usual agent.
     """
+    aliases = {name: agent_behind(name, scenario) for name in BEST} | dict(best or {})
     if agents is None:
         agents = default_agents(scenario)
     elif not isinstance(agents, Mapping | list | tuple):
@@ -38,9 +41,9 @@ def resolve_agents(
         raise InputError(f"agents: give from 1 to {MAX_AGENTS} agents, not {len(agents)}.")
 
     if isinstance(agents, Mapping):
-        contenders = [member for label, given in agents.items() for member in _under_label(str(label), given)]
+        contenders = [each for label, given in agents.items() for each in _under_label(str(label), given, aliases)]
     else:
-        contenders = [run for given in agents for run in _resolve_one(given).training_runs()]
+        contenders = [run for given in agents for run in _resolve_one(given, aliases).training_runs()]
     if own_V:
         contenders = _at_own_V(contenders)
     if not isinstance(agents, Mapping):  # A dict says for itself what is pooled.
@@ -80,7 +83,7 @@ def with_wrappers(contenders: Sequence[Contender], wrappers: Any) -> list[Conten
     ]
 
 
-def _resolve_one(given: Any) -> Contender:
+def _resolve_one(given: Any, aliases: Mapping[str, str]) -> Contender:
     """The contender for one agent: a name, "LABEL=NAME", a path, a Python object, or a contender already."""
     if isinstance(given, Contender):
         return given
@@ -88,10 +91,10 @@ def _resolve_one(given: Any) -> Contender:
         return from_object(given)
     text = os.fspath(given)
     is_path = os.path.exists(text) or os.path.isfile(text.rpartition(":")[0])
-    if "=" not in text or is_path:
-        return named(text)
-    label, name = _split_label(text)
-    return replace(named(name), label=label, group=label)
+    label, name = (text, text) if "=" not in text or is_path else _split_label(text)
+    contender = named(aliases.get(name, name))
+    # A run folder's own label has the same spelling on every system.
+    return contender if label == name and name not in aliases else replace(contender, label=label, group=label)
 
 
 def _split_label(text: str) -> tuple[str, str]:
@@ -107,7 +110,7 @@ def _split_label(text: str) -> tuple[str, str]:
     return label, name
 
 
-def _under_label(label: str, given: Any) -> list[Contender]:
+def _under_label(label: str, given: Any, aliases: Mapping[str, str]) -> list[Contender]:
     """The contenders for one entry of a dict of agents. They all have `label` as their group.
 
     `given` is one agent, a list of training seeds to pool, or a dict from V to either of those, which is a frontier.
@@ -118,11 +121,11 @@ def _under_label(label: str, given: Any) -> list[Contender]:
         return [
             replace(member, group=label, V=float(V))
             for V, agents in given.items()
-            for member in _under_label(f"{label} V={V}", agents)
+            for member in _under_label(f"{label} V={V}", agents, aliases)
         ]
     if not isinstance(given, list | tuple):
-        return replace(_resolve_one(given), label=label, group=label).training_runs()
-    pool = [run for member in given for run in _resolve_one(member).training_runs()]
+        return replace(_resolve_one(given, aliases), label=label, group=label).training_runs()
+    pool = [run for member in given for run in _resolve_one(member, aliases).training_runs()]
     if len({member.follows_V for member in pool}) != 1:
         raise InputError(f"agents: {label!r} must pool one or more agents of the same kind.")
     return [replace(member, label=f"{label} #{number}", group=label) for number, member in enumerate(pool, 1)]

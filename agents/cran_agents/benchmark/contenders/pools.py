@@ -32,7 +32,7 @@ def _labels_by_method(contenders: Sequence[Contender]) -> list[list[str]]:
     """For each training method, the labels of its run folders. A second copy of a seed is not a sample of its own."""
     methods: dict[str, dict[tuple[int, float | None], str]] = defaultdict(dict)
     for contender in contenders:
-        if not isinstance(contender, TrainedPolicy) or contender.source in catalog.SHIPPED:
+        if not isinstance(contender, TrainedPolicy) or catalog.is_shipped(contender.source):
             continue
         folder = contender.source
         if contender.label != Path(folder).as_posix():

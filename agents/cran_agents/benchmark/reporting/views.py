@@ -226,13 +226,13 @@ def _main_columns_with_deadlines(summary: pd.DataFrame, baseline: str, cost: Col
     shown = [cost._replace(decimals=2)]
     if _has_rivals(summary):
         shown.append(_cost_saving(baseline))
-    shown += [POWER._replace(decimals=2), LATE, SATISFIED if _counts_packets(summary) else _ON_TIME, DELAY]
+    shown += [POWER._replace(decimals=2), LATE, SATISFIED if counts_packets(summary) else _ON_TIME, DELAY]
     if _refuses_data(summary):
         shown.append(REFUSED)
     return shown
 
 
-def _counts_packets(summary: pd.DataFrame) -> bool:
+def counts_packets(summary: pd.DataFrame) -> bool:
     """Whether the runs counted packets. Those with a user's queue model did not, nor those from before release 0.3."""
     return SATISFIED.name in summary and bool(summary[SATISFIED.name].notna().any())
 
@@ -241,7 +241,7 @@ def _tails_table(summary: pd.DataFrame, baseline: str) -> Table:
     """Make the table of the longest delays and of efficiency. With deadlines it takes what the main table left out."""
     shown = [_P95, _P99, _WORST_UE, _EFFICIENCY]
     notes = []
-    if _counts_packets(summary):
+    if counts_packets(summary):
         shown += [_LATE_PACKETS, _ON_TIME]
     if _refuses_data(summary):
         shown += [_ADMITTED_MBIT, _REFUSED_MBIT]

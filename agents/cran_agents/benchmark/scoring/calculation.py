@@ -29,6 +29,7 @@ _COLUMNS = [
     "V",
     "remark",
     "training_seeds",
+    "suite",
 ]
 # The training seeds of one agent on one task: what the manifest says of each, by its label in the runs.
 _Pool = dict[str, dict[str, Any]]
@@ -45,14 +46,15 @@ def score_rows(suite: Suite, parts: Mapping[str, Results], scoring: Mapping[str,
 
     rows = []
     for agent, pools_by_task in pools.items():
-        task_rows = []
-        score_draws = []
-        for task, pool in _in_one_order(pools_by_task).items():
-            row, draws = _task_row(suite.task(task), parts[task], pool, scoring)
-            task_rows.append(row)
-            score_draws.append(draws)
-        overall_rows = [_overall_row(task_rows, score_draws)] if len(task_rows) == len(suite.tasks) else []
-        rows += [{"agent": agent, **row} for row in task_rows + overall_rows]
+        scored = {
+            task: _task_row(suite.task(task), parts[task], pool, scoring)
+            for task, pool in _in_one_order(pools_by_task).items()
+        }
+        own_rows = [row for row, _ in scored.values()]
+        for name, tasks in (suite.groups | {OVERALL: suite.task_names}).items():
+            if set(tasks) <= scored.keys():
+                own_rows.append(_mean_row(name, [scored[task] for task in tasks]))
+        rows += [{"agent": agent, **row, "suite": suite.name} for row in own_rows]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -100,13 +102,13 @@ def _task_row(
     return row, score_draws
 
 
-def _overall_row(task_rows: list[dict[str, Any]], score_draws: list[np.ndarray]) -> dict[str, Any]:
-    """The geometric mean of the tasks' scores. A score of 0 on one task, from a failed run, makes it 0."""
+def _mean_row(name: str, scored: list[tuple[dict[str, Any], np.ndarray]]) -> dict[str, Any]:
+    """The geometric mean of some tasks' scores. A score of 0 on one task, from a failed run, makes it 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        overall_draws = np.exp(np.log(score_draws).mean(axis=0))
+        mean_draws = np.exp(np.log([draws for _, draws in scored]).mean(axis=0))
     return {
-        "task": OVERALL,
-        **columns({"score": interval(overall_draws)}),
+        "task": name,
+        **columns({"score": interval(mean_draws)}),
         "remark": "",
-        "training_seeds": fewest_training_seeds(row["training_seeds"] for row in task_rows),
+        "training_seeds": fewest_training_seeds(row["training_seeds"] for row, _ in scored),
     }

@@ -28,7 +28,7 @@ class TaskEntry:
         agent: as `evaluate` takes it. A list holds the training seeds of one method.
         V: None leaves the choice to `score`.
         env_id: None means the agent's own.
-        is_named: whether the entry names this very task, rather than covering it with its settings for all tasks.
+        is_named: whether the entry has settings for this task or its group, and not only those for all tasks.
     """
 
     agent: Any
@@ -56,23 +56,28 @@ def read_entry(file: str | os.PathLike[str], suite: Suite) -> tuple[str, Entry]:
 
 def parse_entry(fields: Mapping[str, Any], suite: Suite, place: str) -> Entry:
     """Check an entry as the user wrote it, and work out what it plays on each task. Errors begin with `place`."""
-    allowed = (*_SETTINGS, *suite.task_names)
+    allowed = (*_SETTINGS, *suite.groups, *suite.task_names)
     for key in fields:
         if key not in allowed:
-            raise InputError(f"{place}: {unknown_name('task or setting', key, allowed)}")
+            raise InputError(f"{place}: {unknown_name(f'task or setting of {suite.title}:', key, allowed)}")
+        if suite.needs_one_agent and key not in _SETTINGS:
+            raise InputError(f"{place}: {suite.title} needs one agent for all tasks, so {key} cannot have its own.")
     for_all_tasks = {key: fields[key] for key in _SETTINGS if key in fields}
 
     entry = {}
-    for task in suite.task_names:
-        own = fields.get(task, {})
-        settings = for_all_tasks | (dict(own) if isinstance(own, Mapping) else {"agent": own})
-        _check_settings(settings, f"{place}, on {task}")
+    for task in suite.tasks:
+        # A task's own settings take the place of its group's, and those of the ones for all tasks.
+        named = [fields[key] for key in (task.group, task.name) if key in fields]
+        settings = dict(for_all_tasks)
+        for own in named:
+            settings |= dict(own) if isinstance(own, Mapping) else {"agent": own}
+        _check_settings(settings, f"{place}, on {task.name}")
         if "agent" in settings:
-            entry[task] = TaskEntry(
-                agent=settings["agent"], V=settings.get("V"), env_id=settings.get("env_id"), is_named=task in fields
+            entry[task.name] = TaskEntry(
+                agent=settings["agent"], V=settings.get("V"), env_id=settings.get("env_id"), is_named=bool(named)
             )
-        elif task in fields:
-            raise InputError(f"{place}, on {task}: no agent is named, for this task or for all.")
+        elif named:
+            raise InputError(f"{place}, on {task.name}: no agent is named, for this task or for all.")
     if not entry:
         raise InputError(f"{place}: no agent is named.")
     return entry
@@ -113,7 +118,7 @@ def _checked_name(name: Any, path: Path) -> str:
 def _with_whole_paths(value: Any, path: Path, suite: Suite) -> Any:
     """A part of the entry file at `path`, with each agent's path made independent of the working folder."""
     if isinstance(value, dict):
-        holds_agents = ("agent", *suite.task_names)
+        holds_agents = ("agent", *suite.groups, *suite.task_names)
         return {
             key: _with_whole_paths(part, path, suite) if key in holds_agents else part for key, part in value.items()
         }
@@ -122,5 +127,7 @@ def _with_whole_paths(value: Any, path: Path, suite: Suite) -> Any:
     if not isinstance(value, str):
         raise InputError(f"{path}: an agent must be a name in quotes or a list of them, not {value!r:.40}.")
     text = value.replace("\\", "/")
+    if "/" in text and catalog.is_shipped(text):
+        return text
     is_path = "/" in text or ".py:" in text or catalog.is_run_folder(path.parent / text)
     return str(path.absolute().parent / text) if is_path else value

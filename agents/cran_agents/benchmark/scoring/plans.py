@@ -1,15 +1,18 @@
 """From what a user wants scored to a plan for each task."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from cran_agents.benchmark.arguments import listed
 from cran_agents.benchmark.contenders.contender import Contender
+from cran_agents.benchmark.contenders.kinds import TrainedPolicy, named
 from cran_agents.benchmark.contenders.naming import resolve_agents, with_wrappers
 from cran_agents.benchmark.plan import Plan, make_plan
 from cran_agents.benchmark.scoring.entries import Entry, is_entry_file, parse_entry, read_entry
 from cran_agents.benchmark.scoring.suite import Suite, Task
+from cran_agents.best import BEST_HAND_MADE
 from cran_agents.learned.checkpoints import catalog
 from cran_gym import make_scenario
 from cran_gym.errors import InputError
@@ -49,27 +52,33 @@ def score_plans(request: ScoreRequest) -> tuple[dict[str, Plan], list[str]]:
         contenders, reasons = _those_that_fit([each for each in candidates if each.task is task])
         notes += reasons
         if contenders:
-            plans[task.name] = make_plan(
-                contenders,
-                task.scenario(),
-                seeds=task.layouts,
-                first_seed=task.seeds(request.tuning).start,
-                slots=task.slots,
-                warmup=task.warmup,
-                trace=traces[task.name],
-                check_fit=False,
-            )
+            plans[task.name] = task_plan(task, contenders, request.tuning, traces[task.name])
     if not plans:
         raise InputError(" ".join(["There is nothing to score.", *notes[:1]]))
     return plans, notes
 
 
+def task_plan(task: Task, contenders: Sequence[Contender], tuning: bool, trace: Any = False) -> Plan:
+    """The runs of a task, for contenders that are known to fit it."""
+    plan = make_plan(
+        contenders,
+        task.scenario(),
+        seeds=task.layouts,
+        first_seed=task.seeds(tuning).start,
+        slots=task.slots,
+        warmup=task.warmup,
+        trace=trace,
+        check_fit=False,
+    )
+    return replace(plan, hides_window=task.hides_window, is_frozen=True)
+
+
 def _chosen_tasks(request: ScoreRequest) -> list[Task]:
-    """The tasks to score, in the suite's order."""
+    """The tasks to score, in the suite's order. A group's name stands for all of its tasks."""
     if request.tasks is None:
         return list(request.suite.tasks)
     names = [request.tasks] if isinstance(request.tasks, str) else request.tasks
-    chosen = [request.suite.task(name) for name in names]
+    chosen = [request.suite.task(task) for name in names for task in request.suite.groups.get(name, [name])]
     return [task for task in request.suite.tasks if task in chosen]
 
 
@@ -91,15 +100,14 @@ def _candidates(request: ScoreRequest, tasks: Sequence[Task]) -> list[_Candidate
     plain_agents, entries = _split_off_entries(request.agents, request.suite)
     candidates = []
     for task in tasks:
-        scenario = task.scenario()
-        for contender in resolve_agents(plain_agents, scenario) if plain_agents else ():
+        for contender in _contenders(plain_agents, task) if plain_agents else ():
             contender = replace(contender, V=_default_V(contender, task))
             candidates.append(_Candidate(task, contender, is_named=False))
         for name, entry in entries.items():
             if task.name not in entry:
                 continue
             entered = entry[task.name]
-            for contender in resolve_agents({name: entered.agent}, scenario):
+            for contender in _contenders({name: entered.agent}, task):
                 V = _default_V(contender, task) if entered.V is None else float(entered.V)
                 contender = replace(contender, V=V, env_id=entered.env_id)
                 candidates.append(_Candidate(task, contender, is_named=entered.is_named))
@@ -108,6 +116,21 @@ def _candidates(request: ScoreRequest, tasks: Sequence[Task]) -> list[_Candidate
     # The wrappers are matched to the agents of all tasks at once, because they may name an agent of one task only.
     wrapped = with_wrappers([each.contender for each in candidates], request.wrappers)
     return [each._replace(contender=contender) for each, contender in zip(candidates, wrapped, strict=True)]
+
+
+def _contenders(agents: Any, task: Task) -> list[Contender]:
+    """The agents as a task plays them: a shipped policy with all its training seeds, and a rule with its options."""
+    resolved = resolve_agents(agents, task.scenario(), best={BEST_HAND_MADE: task.reference})
+    pooled = Counter(each.group for each in resolved)
+    contenders: list[Contender] = []
+    for each in resolved:
+        if isinstance(each, TrainedPolicy) and pooled[each.group] == 1:
+            contenders += each.with_other_seeds()
+        elif not each.options and (options := task.tuned_options(each.source)):
+            contenders.append(replace(named(task.reference, **options), label=each.label, group=each.group))
+        else:
+            contenders.append(each)
+    return contenders
 
 
 def _default_V(contender: Contender, task: Task) -> float:

@@ -37,8 +37,8 @@ def score(
     Args:
         agents: as for `evaluate`. The path of an entry file may stand for an agent. In a dict, a value may also be an
             entry itself: a dict that holds what an entry file would.
-        suite: the suite's version or name.
-        tasks: only these tasks, which gives no overall score.
+        suite: 1, 2 or "transfer". New work should name 2. The default is 1, on which older programs rely.
+        tasks: only these tasks or groups of tasks, which gives no overall score.
         tuning: use the tuning seeds. Choose your settings on those, and report the others.
         trace: the seeds whose runs are kept slot by slot, in `traces`. True means the first of each task.
         wrappers: as for `evaluate`, and so are `timeout`, `jobs`, `scheduler` and `progress`.
@@ -65,7 +65,7 @@ def score_into(out: Path | None, request: ScoreRequest, command: str, options: S
     scoring = make_scoring(request, command, plans, notes)
     # The record is written before the first run, so that the folder of a killed command can be told for what it is.
     sweep(plans, out, options, on_begin=functools.partial(write_scoring, out, scoring))
-    return Scores(collect_parts(plans, out), scoring), out
+    return Scores(collect_parts(plans, out), scoring, request.suite), out
 
 
 def _folder_prefix(request: ScoreRequest) -> str:

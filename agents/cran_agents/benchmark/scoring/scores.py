@@ -14,7 +14,7 @@ from cran_agents.benchmark.results import Results, failures
 from cran_agents.benchmark.scoring import tables
 from cran_agents.benchmark.scoring.calculation import score_rows
 from cran_agents.benchmark.scoring.suite import Suite
-from cran_agents.benchmark.scoring.suites import find_suite
+from cran_agents.benchmark.scoring.suites import DEFAULT_SUITE, NEWEST_SUITE, find_suite
 
 _METHOD = (
     "A task's score is 100 times the cost of its reference agent over the agent's cost, so more is better. The overall "
@@ -28,6 +28,7 @@ class Scores(Parts):
 
     Attributes:
         scores: as in `scores.csv`, a row for each agent and task, and one with the task "overall" if it has all tasks.
+            A group of tasks has such a row too. Scores compare only within one `suite`.
             `cost_w` includes any charge, which `remark` names, and `score` is 100 × `reference_cost_w` / `cost_w`.
             The columns that end in `_low` and `_high` hold the 95 % intervals. `V` is the one that the agent ran at.
             `training_seeds` counts the different agents that are pooled, and is 0 for a built-in hand-made one. Overall
@@ -50,7 +51,11 @@ class Scores(Parts):
         versions = ", ".join(unique(str(each.get("cran-gym", "")) for each in self.manifest["packages"]))
         title = self.suite.title[0].upper() + self.suite.title[1:]
         origin = f"{title}, on {seeds}. Made with cran-gym {versions} by: {self.scoring['command']}"
-        return f"{origin}\n{_METHOD.format(tasks=len(self.suite.tasks))}"
+        lines = [origin, _METHOD.format(tasks=len(self.suite.tasks))]
+        lines += [f"The score {group} is that of {', '.join(tasks)}." for group, tasks in self.suite.groups.items()]
+        if self.suite.name == DEFAULT_SUITE:
+            lines.append(f"There is a newer suite. Ask for it with --suite {NEWEST_SUITE}, or suite={NEWEST_SUITE}.")
+        return "\n".join(lines)
 
     def table(self) -> Table:
         """A row for each agent, the best first."""
@@ -87,4 +92,4 @@ class Scores(Parts):
         ]
         write_csv(self.scores, folder / "scores.csv")
         remove_timelines(folder)
-        write_report(folder, "cran-gym scores", str(self).splitlines(), shown, draw, {})
+        write_report(folder, f"cran-gym scores on {self.suite.title}", str(self).splitlines(), shown, draw, {})

@@ -18,6 +18,8 @@ OVERALL = "overall"
 _ENTRY_KEYS = ("name", "format_version", "agent", "V", "env_id")
 # The envs that form beams for an agent form those of this one, so its V suits an agent that we know nothing about.
 _DEFAULT_AGENT = "exact-drift"
+# This agent's options were tuned in place of its V, at each preset's own.
+_KEEPS_PRESETS_V = "priced-drift"
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,13 @@ class Calibration:
         V: for each built-in hand-made agent, the V at which it costs least.
         scoring_costs_w: the reference agent's cost on each scoring seed, in W.
         tuning_costs_w: the same on each tuning seed.
+        reference_options: the reference agent's options, where they were tuned for this very task.
     """
 
     V: Mapping[str, float]
     scoring_costs_w: tuple[float, ...]
     tuning_costs_w: tuple[float, ...]
+    reference_options: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Task:
         free_growth: the share of the offered data by which the queues may grow in the measured slots without a
             charge. Queues also grow by chance, so choose about four standard errors of the reference agent's growth.
         calibration: filled in by `frozen_suite`.
+        hides_window: whether each run draws its warm-up and its measured slots from its seed, by `Window.hidden`.
+        group: the tasks with the same group get a score together.
     """
 
     name: str
@@ -65,6 +71,8 @@ class Task:
     slots: int = 200
     free_growth: float = 0.01
     calibration: Calibration | None = None
+    hides_window: bool = False
+    group: str | None = None
 
     def scenario(self) -> Scenario:
         """The scenario that is played, apart from V, which each agent chooses for itself."""
@@ -78,8 +86,14 @@ class Task:
     def tuned_V(self, agent: object = None) -> float:
         """The V of least cost for the built-in agent of this name. Any other agent gets that of `exact-drift`."""
         tuned = self._calibration().V
+        if agent == _KEEPS_PRESETS_V:
+            return self.scenario().V
         is_built_in = isinstance(agent, str) and agent in tuned
         return float(tuned[str(agent) if is_built_in else _DEFAULT_AGENT])
+
+    def tuned_options(self, agent: object) -> dict[str, float]:
+        """The options that are stored for the built-in agent of this name. Only a reference agent can have any."""
+        return dict(self._calibration().reference_options) if agent == self.reference else {}
 
     def reference_costs_w(self, tuning: bool) -> np.ndarray:
         """(layouts,): the reference agent's cost on each tuning seed or scoring seed, in W."""
@@ -107,23 +121,34 @@ class Suite:
         name: a version number or a word. It is what `--suite` takes, and is stored with the scores.
         tasks: in the order in which they are shown.
         calibration_file: the JSON file with the calibration of each task that this suite is the first to have.
+        needs_one_agent: whether an entry must play all tasks with the same agent and settings.
     """
 
     name: int | str
     tasks: tuple[Task, ...]
     calibration_file: Path | None = None
+    needs_one_agent: bool = False
 
     def __post_init__(self) -> None:
         for name in self.task_names:
             if self.task_names.count(name) > 1:
                 raise ValueError(f"Suite {self.name} has two tasks named {name}.")
-            if name in (OVERALL, *_ENTRY_KEYS):
+            if name in (OVERALL, *_ENTRY_KEYS, *self.groups):
                 raise ValueError(f"Suite {self.name}: {name} has another meaning, and cannot name a task.")
         self._check_that_no_seed_is_used_twice()
 
     @property
     def task_names(self) -> list[str]:
         return [task.name for task in self.tasks]
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The names of the tasks of each group."""
+        groups: dict[str, list[str]] = {}
+        for task in self.tasks:
+            if task.group:
+                groups.setdefault(task.group, []).append(task.name)
+        return groups
 
     @property
     def title(self) -> str:
@@ -135,7 +160,7 @@ class Suite:
         for task in self.tasks:
             if task.name == name:
                 return task
-        raise unknown_name("task", name, self.task_names)
+        raise unknown_name(f"task of {self.title}:", name, [*self.task_names, *self.groups])
 
     def _check_that_no_seed_is_used_twice(self) -> None:
         """The overall interval takes the tasks to be independent, and nothing may be tuned on a scoring seed."""
@@ -150,11 +175,14 @@ def suite_title(name: object) -> str:
     return f"suite version {name}" if str(name).isdigit() else f"suite {name!r:.40}"
 
 
-def frozen_suite(name: int | str, tasks: Iterable[Task], calibration_file: Path) -> Suite:
-    """A suite whose tasks are calibrated from the file. A task taken from another suite keeps its own calibration."""
+def frozen_suite(name: int | str, tasks: Iterable[Task], calibration_file: Path, **more: Any) -> Suite:
+    """A suite whose tasks are calibrated from the file. A task taken from another suite keeps its own calibration.
+
+    `more` holds further fields of `Suite`.
+    """
     stored = read_calibrations(calibration_file)
     calibrated = [replace(task, calibration=task.calibration or stored.get(task.name)) for task in tasks]
-    return Suite(name, tuple(calibrated), calibration_file)
+    return Suite(name, tuple(calibrated), calibration_file, **more)
 
 
 def read_calibrations(file: Path) -> dict[str, Calibration]:
@@ -164,7 +192,10 @@ def read_calibrations(file: Path) -> dict[str, Calibration]:
     stored = json.loads(file.read_text(encoding="utf-8"))
     return {
         task: Calibration(
-            V=V, scoring_costs_w=tuple(stored["scoring"][task]), tuning_costs_w=tuple(stored["tuning"][task])
+            V=V,
+            scoring_costs_w=tuple(stored["scoring"][task]),
+            tuning_costs_w=tuple(stored["tuning"][task]),
+            reference_options=stored.get("options", {}).get(task, {}),
         )
         for task, V in stored["V"].items()
     }
@@ -177,6 +208,8 @@ def write_calibrations(file: Path, calibrations: Mapping[str, Calibration]) -> N
         "scoring": {task: each.scoring_costs_w for task, each in calibrations.items()},
         "tuning": {task: each.tuning_costs_w for task, each in calibrations.items()},
     }
+    if options := {task: dict(each.reference_options) for task, each in calibrations.items() if each.reference_options}:
+        sections["options"] = options
     blocks = []
     for section, by_task in sections.items():
         lines = [f"  {json.dumps(task)}: {json.dumps(values)}" for task, values in by_task.items()]

@@ -10,6 +10,7 @@ from cran_agents.benchmark.reporting.tables import MISSING, Table, plus_minus
 from cran_agents.benchmark.scoring.calculation import fewest_training_seeds
 from cran_agents.benchmark.scoring.suite import OVERALL, Suite, Task
 from cran_agents.benchmark.statistics.summary import estimate_in
+from cran_agents.benchmark.windows import Window
 
 # A failed run scores 0, which has no logarithm.
 _LEAST_SCORE = 1e-9
@@ -19,7 +20,7 @@ _LOPSIDED_POINTS = 2.0
 
 def scores_table(scores: pd.DataFrame, suite: Suite, notes: Sequence[str]) -> Table:
     """A row for each agent in `Scores.scores`, the best first, and a column for each task. A star marks a remark."""
-    tasks = [task for task in (OVERALL, *suite.task_names) if task in set(scores["task"])]
+    tasks = [task for task in (OVERALL, *suite.groups, *suite.task_names) if task in set(scores["task"])]
     by_agent = {agent: scores[scores["agent"] == agent] for agent in scores["agent"].unique()}
     rows = []
     for agent in sorted(by_agent, key=lambda agent: _rank(by_agent[agent])):
@@ -31,7 +32,8 @@ def scores_table(scores: pd.DataFrame, suite: Suite, notes: Sequence[str]) -> Ta
     if (scores["task"] == OVERALL).sum() < len(by_agent):
         all_notes.append(f"An overall score needs all {len(suite.tasks)} tasks.")
     header = ["Agent", *tasks, "Training seeds"]
-    return Table("scores", "Scores", header, rows, scores, notes=all_notes, figure_columns=range(1, len(tasks) + 1))
+    title = f"Scores on {suite.title}"
+    return Table("scores", title, header, rows, scores, notes=all_notes, figure_columns=range(1, len(tasks) + 1))
 
 
 def costs_table(summary: pd.DataFrame, runs: pd.DataFrame) -> Table:
@@ -44,6 +46,7 @@ def costs_table(summary: pd.DataFrame, runs: pd.DataFrame) -> Table:
         views.POWER,
         views.DELAY,
         views.LATE,
+        *([views.SATISFIED] if views.counts_packets(summary) else []),
         views.DECISION,
     ]
     warned = runs[runs["warning"] != ""].drop_duplicates(["part", "group"])
@@ -70,12 +73,17 @@ def tasks_table(tasks: Sequence[Task], tuning: bool) -> Table:
             "V": task.tuned_V(task.reference),
             "cost_w": round(task.reference_costs_w(tuning).mean(), 3),
             "seeds": f"{task.seeds(tuning)[0]} to {task.seeds(tuning)[-1]}",
-            "warmup": task.warmup,
-            "slots": task.slots,
+            **dict(zip(("warmup", "slots"), _window_in_words(task), strict=True)),
         }
         for task in tasks
     ]
     return views.tabulate("tasks", "The tasks", pd.DataFrame(rows), shown)
+
+
+def _window_in_words(task: Task) -> tuple[object, object]:
+    """The task's warm-up and its measured slots, each as a number or as a range."""
+    window = Window(task.warmup, task.slots)
+    return window.hidden_in_words() if task.hides_window else window
 
 
 def _notes_on_intervals(scores: pd.DataFrame) -> list[str]:

@@ -65,20 +65,31 @@ def merged(stored: Manifest, asked: Manifest) -> Manifest:
     }
 
 
-def conflicts(stored: Manifest, asked: Manifest, agents_with_runs: Container[str]) -> list[str]:
-    """In words, each reason why the runs of `asked` cannot stand beside those that are stored."""
+def conflicts(stored: Manifest, asked: Manifest, agents_with_runs: Container[str], is_frozen: bool) -> list[str]:
+    """In words, each reason why the runs of `asked` cannot stand beside those that are stored.
+
+    Every release plays a suite's task alike. So where the plan `is_frozen`, the runs of another release are kept.
+    """
     old = stored["settings"]
     new = asked["settings"]
     found = [_change(name, old[name], new[name]) for name in ("slots", "warmup") if old[name] != new[name]]
+    if old.get("hides_window") != new.get("hides_window"):
+        found.append("only one of the two draws each run's length from its seed")
     if old["scenario"] != new["scenario"] or old["models"] != new["models"]:
         fields = _changed_fields(stored["scenario"], asked["scenario"])
         found += fields or ["the content of the scenario's files has changed"]
-    if old["code"] != new["code"]:
+    is_of_another_release = _latest_release(stored) != _latest_release(asked)
+    if old["code"] != new["code"] and not (is_frozen and is_of_another_release):
         found.append("they come from another version of cran-gym's code (`cran-gym report` still opens them)")
     for label, agent in asked["agents"].items():
         if label in agents_with_runs and stored["agents"].get(label, {}).get("digest") != agent["digest"]:
             found.append(f"the code, weights or wrappers of agent {label!r} have changed")
     return found
+
+
+def _latest_release(manifest: Manifest) -> str:
+    """The version of cran-gym that last added runs, without any commit."""
+    return str(manifest["packages"][-1].get("cran-gym", "")).partition(" ")[0] if manifest["packages"] else ""
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

@@ -80,7 +80,8 @@ class Store:
             return asked
         if not succeeded:
             return asked
-        reasons = conflicts(stored, asked, agents_with_runs={label for label, _, _ in succeeded})
+        agents_with_runs = {label for label, _, _ in succeeded}
+        reasons = conflicts(stored, asked, agents_with_runs, self.plan.is_frozen)
         if reasons:
             raise InputError(
                 f"{self.folder} holds runs with different settings: {'; '.join(reasons)}. "

@@ -7,6 +7,7 @@ Each set is for `N_ENVS` envs with `observation="compact"` and `shaping=True`, a
 from typing import Any
 
 from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, SLEEP, STRUCTURED
+from cran_agents.reference.priced_drift import nearest_beams_task
 from cran_gym import Scenario
 from cran_gym.scheduling.constants import network_constants
 from cran_gym.scheduling.settings import nearest_preset
@@ -53,10 +54,4 @@ def nearest_task(scenario: Scenario) -> str:
     """The scored task that is most like the scenario."""
     if scenario.has_sleep_levels:
         return nearest_preset(network_constants(scenario).is_urgent)
-    is_like = {
-        "wakeup": scenario.wakeup_power_w > 0,
-        "fronthaul": scenario.fronthaul_bps is not None,
-        "imperfect-csi": scenario.csi_error > 0,
-        "bursty": scenario.traffic == "bursty",
-    }
-    return next((task for task in is_like if is_like[task]), "paper")
+    return nearest_beams_task(scenario)

@@ -58,6 +58,18 @@ def is_run_folder(path: str | os.PathLike[str]) -> bool:
     return os.path.isdir(path) and (os.path.isfile(Path(path, RECORD_FILE)) or any(Path(path).glob("*.safetensors")))
 
 
+def is_shipped(name: object) -> bool:
+    """Whether `name` is a shipped policy, or one of its `other_seeds`."""
+    return isinstance(name, str) and (name in SHIPPED or name in other_seeds(name.partition("/")[0]))
+
+
+def other_seeds(name: str) -> list[str]:
+    """The names, such as "ppo-sleep/seed-2", of the further training runs that ship with a policy."""
+    if name not in SHIPPED:
+        return []
+    return [f"{name}/{folder.name}" for folder in sorted((SHIPPED_FOLDER / name).glob("seed-*"))]
+
+
 def record_of(name: str | os.PathLike[str]) -> RunRecord:
     """The record of a shipped policy or a run folder."""
     return read_record(_folder(name))
@@ -119,7 +131,7 @@ def load_policy(name: str | os.PathLike[str], scenario: Scenario) -> "LearnedAge
 
 
 def _folder(name: str | os.PathLike[str]) -> Path:
-    return SHIPPED_FOLDER / name if isinstance(name, str) and name in SHIPPED else Path(name)
+    return SHIPPED_FOLDER / name if is_shipped(name) else Path(name)
 
 
 def _best(name: str | os.PathLike[str], record: RunRecord) -> Checkpoint:

@@ -1,23 +1,20 @@
 """A policy in its env: from observations, through the adapter and the weights, to actions."""
 
 import operator
-import warnings
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium import spaces
 
+from cran_agents.episodes.memory import MemoryReader
 from cran_agents.learned.env_profiles import PROFILES
 from cran_agents.learned.policies.adapter import DecodedObservation, EnvAdapter, Task
 from cran_agents.learned.policies.arrays import in_numpy, to_numpy
 from cran_agents.learned.policies.network import network_in
 from cran_agents.learned.policies.sampling import draw_choices
-from cran_gym import InputError
 from cran_gym.envs.decoding import Decoder
 
-# After so many calls in a row without its state, a policy with a memory warns.
-_FORGETFUL_CALLS = 10
 # Torch counts the changes that an optimiser or `load_state_dict` makes to a weight.
 _VERSION = operator.attrgetter("_version")
 
@@ -36,12 +33,12 @@ class Actor:
         self.policy = policy
         self.scenario = task.scenario
         self._task = task
-        self._is_always_sampled = PROFILES[task.env_id].is_always_sampled
-        self._calls_without_state = 0
 
         network = network_in(policy)
         self._network = network
+        self._is_always_sampled = PROFILES[task.env_id].is_always_sampled or (network and network.is_always_sampled)
         self._adapter = network.adapter if network else EnvAdapter(task)
+        self._memory = MemoryReader(self._adapter.memory_size)
         self._decoder = Decoder(task.scenario)
         self._keys = list(task.observation_space) if isinstance(task.observation_space, spaces.Dict) else None
         self._weights = list(network.parameters()) if network and network.runs_in_numpy else []
@@ -68,7 +65,7 @@ class Actor:
         arrays = {key: np.array(observation[key], np.float32, ndmin=2) for key in self._keys}
         batch = DecodedObservation(arrays, states)
 
-        memory = self._memory(state, episode_start, n_envs=len(batch["qsi"]))
+        memory = self._memory.read(state, episode_start, len(batch["qsi"])) if self._adapter.memory_size else None
         slot = self._adapter.observe(batch, memory)
         choices = self._choose(self._adapter.inputs(slot), batch, deterministic)
         actions = self._adapter.actions(choices, slot).astype(self._task.action_space.dtype)
@@ -79,7 +76,9 @@ class Actor:
     def _choose(self, inputs: dict[str, np.ndarray], batch: dict[str, np.ndarray], deterministic: bool) -> np.ndarray:
         """The network's choices for its `inputs`, which were computed from the observations `batch`."""
         if deterministic and self._is_always_sampled:
-            return draw_choices(self._logits_of_choices(inputs), list(batch.values()))
+            logits, continuous = self._logits_and_means(inputs)
+            drawn = draw_choices(logits, list(batch.values()))
+            return np.concatenate([drawn, continuous], 1) if continuous.size else drawn
         if deterministic and (network := self._network_in_numpy()):
             return network.action(network.forward(inputs))
         return self.policy.predict(dict(inputs), deterministic=deterministic)[0]
@@ -93,32 +92,15 @@ class Actor:
             self._weight_versions = versions
         return self._numpy_network
 
-    def _logits_of_choices(self, inputs: dict[str, np.ndarray]) -> np.ndarray:
-        """The logits (B, choices, options) of a policy whose action is a list of choices."""
+    def _logits_and_means(self, inputs: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The logits (B, choices, options) of a policy whose action is a list of choices, and any continuous rest."""
         if network := self._network_in_numpy():
-            return network.forward(inputs).logits
+            plan = network.forward(inputs)
+            return plan.logits, plan.levels
         with torch.no_grad():
-            tensors, _ = self.policy.obs_to_tensor(dict(inputs))
             if self._network:
-                return to_numpy(self._network(tensors).logits)
+                plan = self._network(self._network.as_tensors(inputs))
+                return to_numpy(plan.logits), to_numpy(plan.levels)
+            tensors, _ = self.policy.obs_to_tensor(dict(inputs))
             categoricals = self.policy.get_distribution(tensors).distribution
-            return to_numpy(torch.stack([each.logits for each in categoricals], 1))
-
-    def _memory(self, state: Any, episode_start: np.ndarray | None, n_envs: int) -> np.ndarray | None:
-        """The adapter's memory that `state` holds, cleared for the envs whose episode starts."""
-        if not self._adapter.memory_size:
-            return None
-        if state is None:
-            self._calls_without_state = self._calls_without_state + 1 if episode_start is None else 0
-            if self._calls_without_state == _FORGETFUL_CALLS:
-                advice = "Write `action, state = agent.predict(observation, state)`."
-                warnings.warn(f"This policy remembers earlier slots, and does worse without. {advice}", stacklevel=3)
-            return None
-        self._calls_without_state = 0
-        shape = n_envs, self._adapter.memory_size
-        if not isinstance(state, tuple) or len(state) != 1 or np.shape(state[0]) != shape:
-            raise InputError("state must be None, or what predict last returned for these envs.")
-        (memory,) = state
-        if episode_start is None:
-            return memory
-        return np.where(np.reshape(episode_start, (-1, 1)), 0.0, memory)
+            return to_numpy(torch.stack([each.logits for each in categoricals], 1)), np.zeros(0)

@@ -29,11 +29,13 @@ class ObservedSlot:
         observation: The envs' observations, each key with a first axis of length B.
         memory: (B, memory_size), what the adapter keeps from slot to slot. It is 0 when an episode starts, and the
             adapter writes it in place.
+        notes: Whatever the adapter's `inputs` wants to leave for its `actions`.
     """
 
     scenario: Scenario
     observation: dict[str, np.ndarray]
     memory: np.ndarray
+    notes: Any = None
 
     @cached_property
     def state(self) -> State:
@@ -53,6 +55,8 @@ class EnvAdapter:
 
     # How many numbers the adapter remembers for each env, in `ObservedSlot.memory`.
     memory_size = 0
+    # If false, it reads only `ObservedSlot.state`, and training spares itself the making of observations.
+    reads_observation = True
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)

@@ -63,6 +63,10 @@ class Network(nn.Module):
     only_algo: ClassVar[str | None] = None
     # Whether it is trained to lower `cost_w` on any env.
     by_cost: ClassVar[bool] = False
+    # Whether its choices are drawn at random even in evaluation, on any env. `Actor` says why.
+    is_always_sampled: ClassVar[bool] = False
+    # Whether it corrects the decisions of a hand-made agent. Such a network follows every field of the scenario.
+    corrects_a_rule: ClassVar[bool] = False
     # The length of `Plan.summary`.
     summary_size: int
 
@@ -103,10 +107,14 @@ class Network(nn.Module):
     @torch.no_grad()
     def predict(self, observation: dict[str, np.ndarray], deterministic: bool = True) -> tuple[np.ndarray, None]:
         """The choices for a batch. Unless `deterministic`, the switches are drawn by their logits."""
-        device = next(self.parameters()).device
-        inputs = {key: torch.as_tensor(value, device=device) for key, value in observation.items()}
+        inputs = self.as_tensors(observation)
         plan = self(inputs) if deterministic else self.explore(inputs)[0]
         return self.action(plan), None
+
+    def as_tensors(self, inputs: dict[str, np.ndarray]) -> dict[str, torch.Tensor]:
+        """A batch of inputs on the network's device."""
+        device = next(self.parameters()).device
+        return {key: torch.as_tensor(value, device=device) for key, value in inputs.items()}
 
     def action(self, plan: Plan) -> np.ndarray:
         """The choices that a plan stands for, in the adapter's action space."""

@@ -48,8 +48,8 @@ class PriceAdapter(EnvAdapter):
         """The features (B, I, UE.size) of each UE. This also updates the remembered mean gains."""
         return {"ues": UE.inputs(self._extract(slot.state, slot.memory))}
 
-    def prices(self, choices: Array) -> Array:
-        """Each UE's a and c, as (B, I, 2), for the network's `choices` (B, 2·I)."""
+    def prices(self, choices: Array, inputs: dict[str, Array] | None = None) -> Array:
+        """Each UE's a and c, as (B, I, 2), for the network's `choices` (B, 2·I). They need none of its `inputs`."""
         return like(choices, self._price_units) * library(choices).exp(_RANGE * choices.reshape(len(choices), -1, 2))
 
     def solve(self, choices: np.ndarray, slot: ObservedSlot) -> tuple[np.ndarray, np.ndarray]:

@@ -19,20 +19,31 @@ def draw_choices(logits: np.ndarray, observation: list[np.ndarray]) -> np.ndarra
     `observation` holds the float32 arrays (B, ·) whose hash seeds the random numbers of each of the B envs.
     """
     words = np.concatenate(observation, 1).view(np.uint32)
+    keys = np.empty(len(words), np.uint64)
+    _hash(words, keys)
+    return draw_with_keys(logits, keys)
+
+
+def draw_with_keys(logits: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """As `draw_choices`, from the streams of random numbers whose states are the uint64 `keys` (B,). They move on."""
     choices = np.empty(logits.shape[:2], np.int64)
-    _draw(np.ascontiguousarray(logits), words, np.empty(len(words), np.uint64), choices)
+    _draw(np.ascontiguousarray(logits), keys, choices)
     return choices
 
 
 @kernel
-def _draw(logits: np.ndarray, words: np.ndarray, keys: np.ndarray, choices: np.ndarray) -> None:
-    """Fill in `choices`. `keys` (B,) is room for the streams of random numbers."""
-    B, n_choices, n_options = logits.shape
-    for b in range(B):
+def _hash(words: np.ndarray, keys: np.ndarray) -> None:
+    for b in range(len(keys)):
         key = np.uint64(0)
         for n in range(words.shape[1] - 1, -1, -1):
             key = (key + np.uint64(words[b, n])) * _HASH_FACTOR
         keys[b] = key
+
+
+@kernel
+def _draw(logits: np.ndarray, keys: np.ndarray, choices: np.ndarray) -> None:
+    B, n_choices, n_options = logits.shape
+    for b in range(B):
         for choice in range(n_choices):
             choices[b, choice] = 0
             highest = -math.inf

@@ -97,7 +97,7 @@ class _SwitchDistribution:
         return self._switches.entropy().sum(1)
 
 
-class _ChoiceDistribution:
+class ChoiceDistribution:
     """A distribution of actions that are a list of independent choices, each among a few options."""
 
     def __init__(self, plan: Plan) -> None:
@@ -163,9 +163,9 @@ class PpoPolicy(_NetworkPolicy, ActorCriticPolicy):
         plan = self._numpy_planner({key: value.numpy() for key, value in obs.items()})
         return Plan(torch.from_numpy(plan.logits), torch.from_numpy(plan.levels), torch.from_numpy(plan.summary))
 
-    def _distribution(self, plan: Plan) -> _SwitchDistribution | _ChoiceDistribution:
+    def _distribution(self, plan: Plan) -> _SwitchDistribution | ChoiceDistribution:
         if isinstance(self.action_space, spaces.MultiDiscrete):
-            return _ChoiceDistribution(plan)
+            return ChoiceDistribution(plan)
         return _SwitchDistribution(plan, self.log_std, is_binary=isinstance(self.action_space, spaces.MultiBinary))
 
 

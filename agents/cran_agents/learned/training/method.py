@@ -33,7 +33,7 @@ class Method(ABC):
     env_kwargs: ClassVar[dict[str, Any]] = {}
     # The default of --policy.
     default_policy: ClassVar[str] = "equivariant"
-    # The one network that it can train, if it cannot train the others.
+    # The one network that it can train, apart from those that name it as their `only_algo`.
     only_policy: ClassVar[str | None] = None
     # The default of --steps, before the network's `steps_factor`.
     default_steps: ClassVar[int] = 100_000
@@ -43,6 +43,8 @@ class Method(ABC):
     unused_settings: ClassVar[tuple[str, ...]] = ()
     # Whether it learns again from old slots, which rules out a change of scenario.
     replays: ClassVar[bool] = False
+    # Whether it plays all of the run's scenarios side by side, at any size. Otherwise they take turns.
+    mixes_scenarios: ClassVar[bool] = False
     # How many envs it plays side by side.
     n_envs: ClassVar[int] = 64
     logger: Logger

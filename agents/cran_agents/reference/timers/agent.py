@@ -5,15 +5,15 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cran_agents.reference.timers.deep_sleep import Planner, choose_standby
+from cran_agents.reference.timers.deep_sleep import Planner, choose_standby, new_planner
 from cran_agents.reference.timers.rule import choose_levels
-from cran_agents.reference.timers.settings import OPTIONS, checked_options
+from cran_agents.reference.timers.settings import FOR_WHOLE_PACKETS, OPTIONS, checked_options
 from cran_gym import Scenario, State
 from cran_gym.envs.decoding import Decoder, StateRoom
 from cran_gym.errors import InputError
 from cran_gym.model.state_batch import StateBatch, state_batch
 from cran_gym.scheduling.constants import network_constants
-from cran_gym.scheduling.settings import as_record, nearest_preset
+from cran_gym.scheduling.settings import Option, as_record, defaults_for, nearest_preset
 
 
 class _KnownStandby(NamedTuple):
@@ -37,7 +37,8 @@ class Timers:
 
     An action depends on the observation alone. docs/sleep-tasks.md explains the rule. A UE is *urgent* if it cannot
     wait for an RRH in deep sleep, and otherwise *patient*. A scenario takes the defaults that were tuned on `ftp` if
-    all its UEs are patient, those of `xr` if all are urgent, and otherwise those of `mixed`.
+    all its UEs are patient, those of `xr` if all are urgent, and otherwise those of `mixed`. With
+    late_unit="packet", it takes those of `xr-frames` and `mixed-frames`.
 
     The options are relative to the scenario's own deadlines, ramps, antennas and powers, so that they carry over to
     other scenarios. An option that would have no effect is refused. Below, `*` stands for `urgent` or `patient`.
@@ -87,9 +88,12 @@ class Timers:
     Attributes:
         options: The value of every option that plays a part in this scenario.
         tuning: The same as a NumPy record, for `levels`.
+        constants: The scenario in the units of `cran_gym.scheduling`.
     """
 
     env_id: ClassVar[str] = "CRAN-Sleep-v0"
+    option_table: ClassVar[dict[str, Option]] = OPTIONS
+    _choose_levels = staticmethod(choose_levels)
 
     def __init__(self, scenario: Scenario, **options: Any) -> None:
         if scenario.deadline_slots is None and scenario.xr_ues < scenario.n_ue:
@@ -97,9 +101,11 @@ class Timers:
                 "timers plans by deadlines, so every UE needs one. Set deadline_slots, or use ftp, xr or mixed."
             )
         self.scenario = scenario
-        self._constants = network_constants(scenario)
-        self.options = checked_options(nearest_preset(self._constants.is_urgent), scenario.has_sleep_levels, options)
-        self.tuning = as_record(OPTIONS, self.options)
+        self.constants = network_constants(scenario)
+        preset = nearest_preset(self.constants.is_urgent)
+        defaults = defaults_for(preset, self.option_table) | self._tuned_defaults(preset)
+        self.options = checked_options(self.option_table, defaults, scenario.has_sleep_levels, options)
+        self.tuning = as_record(self.option_table, self.options)
         self._known_standby: _KnownStandby | None = None
         self._decoder = Decoder(scenario)
         self._rooms: dict[int, _Room] = {}
@@ -111,26 +117,35 @@ class Timers:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, None]:
-        """The levels (K,) for one observation or (B, K) for a batch, and None, as in Stable-Baselines3."""
+        """The action for one observation or a batch, and None, as in Stable-Baselines3."""
         shown = self._decoder.read(observation)
         room = self._room(shown.batch_shape[0] if shown.batch_shape else 1)
         decoded = self._decoder.fill(room.decoded, shown)
         # Without sleep levels, a `StateBatch` has levels of its own, which follow from the RRHs that were on.
         states = room.states if self.scenario.has_sleep_levels else state_batch(decoded, self.scenario)
-        levels = self._levels(room.work, states, self.tuning.repeat(len(states.level)))
-        return (levels if shown.batch_shape else levels[0]), None
+        tunings = self.tuning.repeat(len(states.level))
+        actions = self._actions(decoded, self._levels(room.work, states, tunings), tunings)
+        return (actions if shown.batch_shape else actions[0]), None
 
     def levels(self, states: State, tunings: np.ndarray) -> np.ndarray:
         """The levels (B, K) for a batch of valid states. `tunings` (B,) has a record like `tuning` for each state."""
         return self._levels(self._room(len(tunings)).work, state_batch(states, self.scenario), tunings)
 
-    def _levels(self, work: Planner, states: StateBatch, tunings: np.ndarray) -> np.ndarray:
-        standby = self._standby(work, states.mean_gain, tunings)
-        levels = np.empty(standby.shape, np.int64)
-        choose_levels(self._constants, work, tunings, states, standby, levels)
+    def _tuned_defaults(self, preset: str) -> dict[str, float]:
+        """The defaults that differ from those in `option_table`."""
+        return FOR_WHOLE_PACKETS.get(preset, {}) if self.scenario.late_unit == "packet" else {}
+
+    def _actions(self, states: State, levels: np.ndarray, tunings: np.ndarray) -> np.ndarray:
+        """The env's actions for these commands. The sleep env takes them as they are."""
         return levels
 
-    def _standby(self, work: Planner, mean_gain: np.ndarray, tunings: np.ndarray) -> np.ndarray:
+    def _levels(self, work: Planner, states: StateBatch, tunings: np.ndarray) -> np.ndarray:
+        standby = self.standby(work, states.mean_gain, tunings)
+        levels = np.empty(standby.shape, np.int64)
+        self._choose_levels(self.constants, work, tunings, states, standby, levels)
+        return levels
+
+    def standby(self, work: Planner, mean_gain: np.ndarray, tunings: np.ndarray) -> np.ndarray:
         """The standby sets, bool (B, K). Mean gains seldom change, so the last answer is kept."""
         known = self._known_standby
         gain_bytes = mean_gain.tobytes()
@@ -138,8 +153,8 @@ class Timers:
         if known and known.mean_gain == gain_bytes and known.tunings == tuning_bytes:
             return known.standby
         standby = np.zeros((len(mean_gain), self.scenario.n_rrh), bool)
-        if self._constants.is_urgent.any():
-            choose_standby(self._constants, work, tunings, mean_gain, standby)
+        if self.constants.is_urgent.any():
+            choose_standby(self.constants, work, tunings, mean_gain, standby)
         self._known_standby = _KnownStandby(mean_gain=gain_bytes, tunings=tuning_bytes, standby=standby)
         return standby
 
@@ -148,9 +163,8 @@ class Timers:
         thread = threading.get_ident()
         room = self._rooms.get(thread)
         if room is None or len(room.states.level) != size:
-            I, _, K, _ = self.scenario.channel_shape
             decoded = self._decoder.room((size,))
-            work = room.work if room else Planner.allocate({"I": I, "K": K}, all_rrhs=np.ones(K, bool))
+            work = room.work if room else new_planner(self.scenario.n_ue, self.scenario.n_rrh)
             room = _Room(decoded, state_batch(decoded.state, self.scenario), work)
             self._rooms[thread] = room
         return room

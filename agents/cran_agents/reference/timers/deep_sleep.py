@@ -11,6 +11,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from cran_gym.beamforming import Mask, Real, fill
 from cran_gym.compiled.bundle import Bundle, array
 from cran_gym.compiled.jit import kernel, routine
@@ -45,6 +47,11 @@ class Planner(Bundle):
     snr: Real = array("K", "I")  # the mean SNR of a link that gets one antenna's share of the RRH's power
     demand: Real = array("K")  # the rate that the urgent UEs ask of each of the RRH's antennas
     busy: Real = array("K")  # the share of the time in which their mean load occupies each antenna
+
+
+def new_planner(n_ue: int, n_rrh: int) -> Planner:
+    """A workspace, which only one thread may use."""
+    return Planner.allocate({"I": n_ue, "K": n_rrh}, all_rrhs=np.ones(n_rrh, bool))
 
 
 @kernel

@@ -1,10 +1,12 @@
 """One slot of `timers`: the slow half plans, the fast half schedules, and each RRH gets its level."""
 
+from typing import Any
+
 import numpy as np
 
 from cran_agents.reference.timers.deep_sleep import Planner, plan_slot, sleeps_deeply
 from cran_gym.beamforming import Mask
-from cran_gym.compiled.jit import kernel
+from cran_gym.compiled.jit import kernel, routine
 from cran_gym.model.state_batch import StateBatch
 from cran_gym.scheduling.constants import NetworkConstants
 from cran_gym.scheduling.scheduler import awake_level, read_slot, schedule
@@ -25,14 +27,18 @@ def choose_levels(
         standby: Bool (B, K), from `choose_standby`.
         levels: Whole numbers (B, K), which are filled in with the level to command for each RRH.
     """
-    B, K = levels.shape
-    for b in range(B):
-        tuning = tunings[b]
-        read_slot(net, work.scheduler, tuning, states, b)
-        plan_slot(net, work, tuning, standby[b])
-        schedule(net, work.scheduler, tuning, work.all_rrhs, work.flush_set, work.standby)
-        for k in range(K):
-            if sleeps_deeply(net, work, tuning, k):
-                levels[b, k] = DEEP
-            else:
-                levels[b, k] = awake_level(net, work.scheduler, tuning, k)
+    for b in range(len(levels)):
+        read_slot(net, work.scheduler, tunings[b], states, b)
+        choose_slots_levels(net, work, tunings[b], standby[b], levels[b])
+
+
+@routine
+def choose_slots_levels(net: NetworkConstants, work: Planner, tuning: Any, standby: Mask, levels: np.ndarray) -> None:
+    """Fill in `levels` (K,) for the slot that the scheduler has read. The workspace then holds the reasons."""
+    plan_slot(net, work, tuning, standby)
+    schedule(net, work.scheduler, tuning, work.all_rrhs, work.flush_set, work.standby)
+    for k in range(len(levels)):
+        if sleeps_deeply(net, work, tuning, k):
+            levels[k] = DEEP
+        else:
+            levels[k] = awake_level(net, work.scheduler, tuning, k)

@@ -4,11 +4,12 @@ The docstring of `Timers` says what each option means.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from cran_agents.reference.base import checked_amount, checked_flag
 from cran_gym.errors import InputError, unknown_name
-from cran_gym.scheduling.settings import SCHEDULER_OPTIONS, Option, defaults_for
+from cran_gym.scheduling.settings import SCHEDULER_OPTIONS, Option
 
 # Those of the slow half follow those of the scheduler.
 OPTIONS = SCHEDULER_OPTIONS | {
@@ -22,29 +23,33 @@ OPTIONS = SCHEDULER_OPTIONS | {
     "batch_standby": Option(least=0, most=10, ftp=None, mixed=0.145, xr=None),
     "deep_after": Option(least=0, most=math.inf, ftp=0.0271, mixed=0.015, xr=0.0218),
 }
+# The defaults that differ with late_unit="packet".
+FOR_WHOLE_PACKETS: dict[str, dict[str, float]] = {}
 _NEED_SLEEP_LEVELS = {"batch_wake", "patient_lead", "own_share", "full_crowd", "light_after", "deep_after"}
 
 
-def checked_options(preset: str, has_sleep_levels: bool, given: dict[str, Any]) -> dict[str, Any]:
-    """The value of every option that plays a part in `preset`: the one that is `given`, or else the default.
+def checked_options(
+    table: Mapping[str, Option], defaults: Mapping[str, Any], has_sleep_levels: bool, given: dict[str, Any]
+) -> dict[str, Any]:
+    """The value of every option that has one of the `defaults`: the one that is `given`, or else that default.
 
     Raises:
         InputError: A given option is unknown, lies outside its range, or would have no effect.
     """
-    values = defaults_for(preset, OPTIONS)
+    values = dict(defaults)
     values["hold"] = checked_flag("hold", given.get("hold", True))
     for name, value in given.items():
         if name == "hold":
             continue
-        if name not in OPTIONS:
+        if name not in table:
             raise unknown_name("option of timers:", name, list(values))
         if name in _NEED_SLEEP_LEVELS and not has_sleep_levels:
             raise InputError(f"{name} would have no effect, because this scenario has no sleep levels.")
         if name not in values:
-            missing = "urgent" if preset == "ftp" else "patient"
+            missing = "urgent" if table[name].ftp is None else "patient"
             raise InputError(f"{name} would have no effect, because this scenario has no {missing} UEs.")
         values[name] = checked_amount(name, value)
-        option = OPTIONS[name]
+        option = table[name]
         if not option.least <= value <= option.most:
             raise InputError(f"{name} must be from {option.least} to {option.most}, not {value!r}.")
     return values

@@ -1,13 +1,14 @@
 """The suites that `score` knows. Each is a module of this package, with its calibration in a JSON file beside it."""
 
 from cran_agents.benchmark.scoring.suite import Suite, suite_title
-from cran_agents.benchmark.scoring.suites import version_1
+from cran_agents.benchmark.scoring.suites import transfer, version_1, version_2
 from cran_gym.errors import InputError
 
 # To add a suite, write its module and list it here.
-SUITES: list[Suite] = [version_1.SUITE]
+SUITES: list[Suite] = [version_1.SUITE, version_2.SUITE, transfer.SUITE]
 # Programs that name no suite rely on getting this one.
 DEFAULT_SUITE = 1
+NEWEST_SUITE = 2
 
 
 def find_suite(name: object = DEFAULT_SUITE) -> Suite:

@@ -4,9 +4,9 @@ import numpy as np
 from gymnasium import spaces
 
 from cran_agents.learned.policies.adapter import EnvAdapter, ObservedSlot, Task
-from cran_agents.learned.policies.sleep.action_priors import N_HEADS, N_LOGITS, priors_for
+from cran_agents.learned.policies.sleep.action_priors import N_HEADS, N_LOGITS, Priors, priors_for
 from cran_agents.learned.policies.sleep.extractor import FeatureExtractor
-from cran_agents.learned.policies.sleep.features import N_LINK_FEATURES, NETWORK, RRH, UE
+from cran_agents.learned.policies.sleep.features import N_LINK_FEATURES, NETWORK, RRH, UE, SleepFeatures
 from cran_gym import InputError
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
@@ -27,12 +27,12 @@ class SleepAdapter(EnvAdapter):
     transmit also says how it rests if the gate is shut. Otherwise holding data would rule out light sleep.
     """
 
+    reads_observation = False
+
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         if not task.scenario.has_sleep_levels_and_deadlines:
-            raise InputError(
-                "The policy 'sleep' needs sleep levels and a deadline for every UE, as on ftp, xr and mixed."
-            )
+            raise InputError("This policy needs sleep levels and a deadline for every UE, as on ftp, xr and mixed.")
         self._extract = FeatureExtractor(task.scenario)
         I, _, K, _ = task.scenario.channel_shape
         shapes = {
@@ -52,19 +52,23 @@ class SleepAdapter(EnvAdapter):
 
     def inputs(self, slot: ObservedSlot) -> dict[str, np.ndarray]:
         features = self._extract(slot.state)
-        priors = priors_for(features)
-        return {
-            "ues": UE.inputs(features.ues),
-            "rrhs": RRH.inputs(features.rrhs),
-            "network": NETWORK.inputs(features.network),
-            "links": features.links,
-            "situations": priors.situations,
-            "heads": priors.heads,
-            "prior_logits": priors.rrh_logits,
-            "gate_logits": priors.gate_logits,
-        }
+        return as_inputs(features, priors_for(features))
 
     def actions(self, choices: np.ndarray, slot: ObservedSlot) -> np.ndarray:
         choices = choices.astype(int, copy=False)
         gate = choices[:, -1:]
         return LEVEL_OF_CHOICE[gate, choices[:, :-1]]
+
+
+def as_inputs(features: SleepFeatures, priors: Priors) -> dict[str, np.ndarray]:
+    """The features, scaled, and the priors, under the keys of the adapter's `observation_space`."""
+    return {
+        "ues": UE.inputs(features.ues),
+        "rrhs": RRH.inputs(features.rrhs),
+        "network": NETWORK.inputs(features.network),
+        "links": features.links,
+        "situations": priors.situations,
+        "heads": priors.heads,
+        "prior_logits": priors.rrh_logits,
+        "gate_logits": priors.gate_logits,
+    }

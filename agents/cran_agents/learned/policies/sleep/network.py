@@ -13,7 +13,7 @@ from cran_agents.learned.policies.sleep.features import FEATURES, N_LINK_FEATURE
 # The keys of the adapter's inputs, in the order in which the layers take them.
 _INPUTS = "ues", "rrhs", "network", "links", "heads", "prior_logits", "gate_logits"
 
-_UE_WIDTH = 24
+UE_WIDTH = 24
 _MESSAGE_WIDTH = 8
 _RRH_WIDTH = 48
 # Few UEs have data, and few RRHs are awake, at any one time. So their mean is scaled up.
@@ -39,19 +39,22 @@ class Sleeper(Network):
     learning_rate = 2e-3
     steps_factor = 60
     summary_size = 64
+    # How many inputs there are for each UE, for each RRH, and for the whole network.
+    input_sizes = UE.size, RRH.size, NETWORK.size
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        context_size = NETWORK.size + 2 * _UE_WIDTH
+        ue_size, rrh_size, network_size = self.input_sizes
+        context_size = network_size + 2 * UE_WIDTH
         overview_size = context_size + 2 * _RRH_WIDTH
-        self.ue = nn.Sequential(nn.Linear(UE.size, _UE_WIDTH), nn.ReLU(), nn.Linear(_UE_WIDTH, _UE_WIDTH), nn.ReLU())
-        self.message = nn.Linear(_UE_WIDTH, _MESSAGE_WIDTH)
-        self.read = nn.Linear(RRH.size + N_LINK_FEATURES * _MESSAGE_WIDTH, _RRH_WIDTH)
+        self.ue = nn.Sequential(nn.Linear(ue_size, UE_WIDTH), nn.ReLU(), nn.Linear(UE_WIDTH, UE_WIDTH), nn.ReLU())
+        self.message = nn.Linear(UE_WIDTH, _MESSAGE_WIDTH)
+        self.read = nn.Linear(rrh_size + N_LINK_FEATURES * _MESSAGE_WIDTH, _RRH_WIDTH)
         self.context = nn.Linear(context_size, _RRH_WIDTH, bias=False)
         self.own = nn.Linear(_RRH_WIDTH, _RRH_WIDTH)
         self.others = nn.Linear(2 * _RRH_WIDTH, _RRH_WIDTH, bias=False)
         self.head = nn.Linear(_RRH_WIDTH, priors.N_HEADS * priors.N_LOGITS)
-        self.gate = nn.Sequential(nn.Linear(overview_size, _UE_WIDTH), nn.ReLU(), nn.Linear(_UE_WIDTH, 1))
+        self.gate = nn.Sequential(nn.Linear(overview_size, UE_WIDTH), nn.ReLU(), nn.Linear(UE_WIDTH, 1))
         self.summarise = nn.Sequential(nn.Linear(overview_size, self.summary_size), nn.ReLU())
         # An untrained policy follows the priors alone.
         for weight in (*self.head.parameters(), *self.gate[-1].parameters()):
@@ -60,8 +63,7 @@ class Sleeper(Network):
     def forward(self, observation: dict[str, Array]) -> Plan:
         """The plan's logits are (B, K + 1, 5): a row for each RRH, and a last one for the gate."""
         inputs = [observation[key] for key in _INPUTS]
-        logits, summary = self._layers(*inputs)
-        return Plan(logits=logits, levels=summary[:, :0], summary=summary)
+        return Plan(*self._layers(*inputs))
 
     @compiled
     def _layers(
@@ -73,8 +75,8 @@ class Sleeper(Network):
         head_weights: Array,
         prior_logits: Array,
         gate_priors: Array,
-    ) -> tuple[Array, Array]:
-        """The logits and the summary."""
+    ) -> tuple[Array, Array, Array]:
+        """The logits, the continuous choices and the summary."""
         xp = library(rrhs)
         B, K, _ = rrhs.shape
 
@@ -92,7 +94,12 @@ class Sleeper(Network):
         learned = (heads * head_weights[..., None]).sum(2)
         rrh_logits = _choice_logits(like(rrhs, _LOGIT_SCALES) * learned + prior_logits)
         gate_logits = self.gate(overview) * like(rrhs, _GATE_SCALES) + gate_priors
-        return xp.concatenate([rrh_logits, gate_logits[:, None]], 1), self.summarise(overview)
+        summary = self.summarise(overview)
+        return xp.concatenate([rrh_logits, gate_logits[:, None]], 1), self._for_each_ue(ues, summary), summary
+
+    def _for_each_ue(self, ue_tokens: Array, summary: Array) -> Array:
+        """A number (B, I) for each UE, which a subclass may choose. This network leaves the UEs to the env."""
+        return summary[:, :0]
 
 
 def _choice_logits(logits: Array) -> Array:
