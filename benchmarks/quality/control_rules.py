@@ -11,8 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from benchmarks.helpers.pages import DOCS, markdown_table, publish
-from benchmarks.helpers.plain_training import score_text, scored, tuning_score
+from benchmarks.helpers.plain_training import scored, tuning_score
 from benchmarks.helpers.scripts import add_quick, script_parser
+from benchmarks.helpers.store import score_text
 from cran_agents.reference.cover import Cover
 from cran_agents.reference.timers.agent import Timers
 from cran_gym import Scenario, make_scenario, register_interface

@@ -14,8 +14,9 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.helpers.pages import DOCS, markdown_table, paste
-from benchmarks.helpers.plain_training import Figures, Recipe, Store, score_text, scored, train_and_score, tuning_score
+from benchmarks.helpers.plain_training import Recipe, scored, train_and_score, tuning_score
 from benchmarks.helpers.scripts import add_parts, add_quick, script_parser
+from benchmarks.helpers.store import Figures, Store, score_text
 from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, SLEEP
 from cran_gym import Scenario, decode_observation, make_scenario
 from cran_gym.state import DEEP, MICRO, TRANSMIT

@@ -20,8 +20,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from benchmarks.helpers.pages import DOCS, markdown_table, paste
-from benchmarks.helpers.plain_training import Figures, Recipe, Store, score_text, train_and_score
+from benchmarks.helpers.plain_training import Recipe, train_and_score
 from benchmarks.helpers.scripts import ROOT, add_parts, add_quick, script_parser
+from benchmarks.helpers.store import Figures, Store, score_text
 from cran_agents.benchmark.reporting.style import house_style
 from cran_agents.benchmark.scoring.suites import find_suite
 from cran_agents.learned.baselines.agent import TRAINING_SEEDS, weights_file

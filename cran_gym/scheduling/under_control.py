@@ -56,7 +56,7 @@ class ControlledSlots:
         self._scenario = scenario
         self.constants = network_constants(scenario)
         preset = nearest_preset(self.constants.is_urgent)
-        options = defaults_for(preset, SCHEDULER_OPTIONS) | UNDER_CONTROL[preset]
+        options = defaults_for(preset, SCHEDULER_OPTIONS, self.constants.loses_whole_packets) | UNDER_CONTROL[preset]
         self._tuning = as_record(SCHEDULER_OPTIONS, options).reshape(1)
         self._workspaces: dict[int, _Workspace] = {}
 

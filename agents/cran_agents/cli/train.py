@@ -15,6 +15,7 @@ from cran_agents.learned.settings import Settings, choose_settings
 from cran_gym import InputError, Scenario, make_scenario
 from cran_gym.errors import install_hint
 from cran_gym.scenario import parse_assignments
+from cran_gym.scenario.drawing import DRAWS
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -40,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="continue the run in --out with its own flags; more --steps extend it")
     add_scenario_arguments(parser)
     add = parser.add_argument_group("method", "--policy compact has the defaults of the plain baselines.").add_argument
-    add("--also", nargs="+", metavar="PRESET", help="train on these too, in every other episode")
+    add("--also", nargs="+", metavar="PRESET", help="train on these too, in every other episode or side by side")
+    add("--draw", metavar="NAME", help=f"also train on scenarios drawn for each episode: {', '.join(DRAWS)}")
     add("--warm-start", nargs="?", const="", metavar="AGENT", help="first imitate this agent (default: the reference)")
     add("--warm-start-slots", type=count, metavar="N", help="slots of that agent to record (default: 40000)")
     add("--reference", metavar="AGENT", help="validate against it (default: the best hand-made agent)")

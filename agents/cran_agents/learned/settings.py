@@ -4,17 +4,19 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from cran_agents.best import BEST_HAND_MADE, agent_behind
 from cran_agents.learned.env_profiles import PROFILES, EnvProfile, profile_named
 from cran_agents.learned.registry import COMPACT, METHODS, NETWORKS, PLAIN_METHODS
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
+from cran_gym.scenario.drawing import DRAWS
 from cran_gym.scenario.presets import PRESETS
 
 # A warm start's weights are worth keeping, so learning goes on from them no faster than this.
 _WARM_LEARNING_RATE = 1e-3
 # Each is the default somewhere, and so goes without saying in a run's name.
-_USUAL_POLICIES = ("equivariant", "unrolled", "prices", "sleep")
+_USUAL_POLICIES = ("equivariant", "unrolled", "prices", "sleep", "over-timers")
 
 
 class Settings(BaseModel):
@@ -92,6 +94,10 @@ class Settings(BaseModel):
             raise InputError(f"--policy {self.policy} is trained by --algo {self.network.only_algo} alone.")
         if self.method.only_policy not in (None, self.policy) and self.network.only_algo is None:
             raise InputError(f"--algo {self.algo} trains --policy {self.method.only_policy} alone.")
+        if self.draw is not None and self.draw not in DRAWS:
+            raise unknown_name("name for --draw", self.draw, DRAWS)
+        if self.draw is not None and not self.method.mixes_scenarios:
+            raise InputError(f"--algo {self.algo} plays one size of network, so it cannot take --draw. Use twin-ppo.")
         if self.warm_start is not None and self.by_cost:
             raise InputError(f"--warm-start cannot teach the policy {self.policy!r} on {self.env}. Leave it out.")
 
@@ -121,7 +127,7 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
         "reward": "shaped",
         # A discounted sum counts held data again in every later slot, so its weight is lower there.
         "delay_weight": 0.3 if needs_foresight else 1.0,
-        "reference": best_rival(scenario),
+        "reference": agent_behind(BEST_HAND_MADE, scenario) if network.corrects_a_rule else best_rival(scenario),
         "warm_start": None,
         "warm_start_slots": 40_000,
     }

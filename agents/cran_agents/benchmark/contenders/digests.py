@@ -23,6 +23,7 @@ _AGENTS = Path(__file__).resolve().parents[2]
 # the reports, leaves stored runs valid.
 _PLAYING_AND_MEASURING = (
     "reference/**/*.py",
+    "reference/**/*.json",
     "learned/**/*.py",
     "episodes/**/*.py",
     "benchmark/contenders/normalization.py",
@@ -31,7 +32,9 @@ _PLAYING_AND_MEASURING = (
     "benchmark/runs.py",
     "benchmark/statistics/fifo.py",
     "benchmark/statistics/metrics.py",
+    "benchmark/statistics/packets.py",
     "benchmark/statistics/stability.py",
+    "benchmark/windows.py",
 )
 
 

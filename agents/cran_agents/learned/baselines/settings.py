@@ -53,5 +53,6 @@ def keywords_for(algorithm: str, env_id: str, scenario: Scenario) -> dict[str, A
 def nearest_task(scenario: Scenario) -> str:
     """The scored task that is most like the scenario."""
     if scenario.has_sleep_levels:
-        return nearest_preset(network_constants(scenario).is_urgent)
+        preset = nearest_preset(network_constants(scenario).is_urgent)
+        return f"{preset}-frames" if scenario.late_unit == "packet" and preset != "ftp" else preset
     return nearest_beams_task(scenario)

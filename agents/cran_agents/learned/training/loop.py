@@ -105,8 +105,9 @@ class Training:
             advance(steps / self.settings.steps)
 
         end = min(steps_done + episodes * episode_steps, self.settings.steps)
+        others = [] if method.mixes_scenarios else self.scenarios[1:]
         while (before := method.steps) < end:
-            if others := self.scenarios[1:]:  # They take turns, with the run's own scenario in every other episode.
+            if others:  # They take turns, with the run's own scenario in every other episode.
                 turn = before // episode_steps
                 method.enter(others[turn // 2 % len(others)] if turn % 2 else self.scenario)
             method.learn(min(end - before, episode_steps if others else end), generator, count)

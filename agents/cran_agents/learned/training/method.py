@@ -121,6 +121,10 @@ class Method(ABC):
         """The value now of something that moves linearly over the whole run."""
         return start + (end - start) * min(self.steps / max(self.settings.steps, 1), 1)
 
+    def shrinking(self, start: float, end: float) -> float:
+        """The value now of something that falls by a steady factor over the whole run."""
+        return math.exp(self.falling(math.log(start), math.log(end)))
+
     @property
     def episode_slots(self) -> int:
         """The length of a training episode. With no future to plan for, short episodes show the policy more layouts."""

@@ -1,27 +1,20 @@
-"""PPO for `CRAN-Sleep-v0`, where a decision pays off many slots later and a rare loss of data outweighs many gains."""
+"""SB3's PPO for `CRAN-Sleep-v0`, with the advantages and the optimiser of the package `twins`."""
 
 import contextlib
-import math
 from typing import Any, Self
 
 import numpy as np
 from stable_baselines3 import PPO
 
 from cran_agents.learned.policies.sb3 import PpoPolicy
-from cran_agents.learned.training.env import TWINS, TrainingEnv
-from cran_agents.learned.training.shaping import against_twins, cost_reward
-from cran_gym.errors import InputError, install_hint
+from cran_agents.learned.training.env import TrainingEnv
+from cran_agents.learned.training.shaping import cost_reward
+from cran_agents.learned.training.twins.update import GAE_LAMBDA, LONGEST_GRADIENT, new_optimizer, twins_targets
 
 # For how many steps lost data is priced leniently, in a run that is at least twice as long.
 _LENIENT_STEPS = 1_000_000
 # The entropy bonus at the start and at the end. With less, a policy is sure to send at once before it tries holding.
-_FIRST_ENTROPY = 0.02
-_LAST_ENTROPY = 0.0003
-# Advantages are scaled by their mean size, which rare losses of data hardly move. Without such losses, their standard
-# deviation is about this many times that size.
-_DEVIATION_PER_MEAN_SIZE = 1.6
-# SOAP is Adam, run in the eigenbases of each layer's gradients.
-_SOAP_SETTINGS: dict[str, Any] = {"betas": (0.95, 0.99), "weight_decay": 0.0, "eps": 1e-6, "precondition_1d": True}
+_ENTROPY_WEIGHTS = 0.02, 0.0003
 
 
 class SleepTrainingEnv(TrainingEnv):
@@ -46,10 +39,9 @@ def hyperparameters(env: TrainingEnv) -> dict[str, Any]:
         "n_steps": 64 if env.slots_a_step > 1 else 128,
         "batch_size": 1024,
         "n_epochs": 1,
-        "gae_lambda": 0.92,
-        # Scaling or clipping each minibatch would play down lost data, until the policy lost much.
+        "gae_lambda": GAE_LAMBDA,
         "normalize_advantage": False,
-        "max_grad_norm": 5.0,
+        "max_grad_norm": LONGEST_GRADIENT,
     }
 
 
@@ -59,14 +51,8 @@ class TwinPPO(PPO):
     env: TrainingEnv
 
     def learn(self, *arguments: Any, **keywords: Any) -> Self:
-        try:
-            from pytorch_optimizer import SOAP  # Loading a policy has no need of it.
-        except ImportError:
-            raise InputError(f"Training on {self.env.settings.env} needs {install_hint('rl')}") from None
-
-        # Each round has a fresh optimiser, so a checkpoint need not hold its state.
         saved_optimizer = self.policy.optimizer
-        self.policy.optimizer = SOAP(self.policy.parameters(), **_SOAP_SETTINGS)
+        self.policy.optimizer = new_optimizer(self.policy)
         try:
             return super().learn(*arguments, **keywords)
         finally:
@@ -79,16 +65,9 @@ class TwinPPO(PPO):
 
     def train(self) -> None:
         """SB3's update, after the rollout's advantages have been compared between twins and scaled."""
-        entropy = math.exp(self.env.method.falling(math.log(_FIRST_ENTROPY), math.log(_LAST_ENTROPY)))
         # An action that is held for several slots has less need of the bonus, and more to lose by chance.
-        self.ent_coef = entropy / self.env.slots_a_step**2
+        self.ent_coef = self.env.method.shrinking(*_ENTROPY_WEIGHTS) / self.env.slots_a_step**2
 
         buffer = self.rollout_buffer
-        advantages = buffer.advantages
-        advantages[:] = against_twins(advantages, TWINS).reshape(advantages.shape)
-        # The value too learns only what tells twins apart, and need not foresee the luck that they share.
-        buffer.returns[:] = buffer.values + advantages * (TWINS - 1) / TWINS
-        # A lost file makes the value's error a hundred times its usual size, and that must not drown the policy's loss.
-        self.vf_coef = 0.5 / (float(advantages.std()) + 1e-6)
-        advantages /= np.abs(advantages).mean() * _DEVIATION_PER_MEAN_SIZE + 1e-9
+        buffer.advantages[:], buffer.returns[:], self.vf_coef = twins_targets(buffer.advantages, buffer.values)
         super().train()

@@ -52,8 +52,8 @@ class PricedTimers(Timers):
         transmitting = (levels == TRANSMIT) & can_transmit(states)
         return self.beams(states, transmitting, self.prices(states, transmitting, tunings))
 
-    def _tuned_defaults(self, preset: str) -> dict[str, float]:
-        return tuned_defaults(preset)
+    def _defaults(self, preset: str) -> dict[str, Any]:
+        return super()._defaults(preset) | tuned_defaults(preset)
 
     def _actions(self, states: State, levels: np.ndarray, tunings: np.ndarray) -> np.ndarray:
         return encode_levels(levels, self.beams_for(states, levels, tunings), self.scenario)

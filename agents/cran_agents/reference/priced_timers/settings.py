@@ -21,7 +21,8 @@ OPTIONS = of_timers.OPTIONS | {
     "price_sharing": Option(least=0.1, most=10, ftp=1.1, mixed=1.1, xr=1.3),
     "last_slots": Option(least=0.01, most=100, ftp=1, mixed=0.4, xr=0.3),
 }
-# `python -m benchmarks tune_timers` writes this file. Suite 2 and `transfer` rest on it, so it must never change.
+# `python -m benchmarks tune_timers` found these on ftp, mixed-frames and xr-frames. Suite 2, `transfer` and the weights
+# of `ppo-sleep` rest on them, so they must never change.
 DEFAULTS_FILE = Path(__file__).with_name("defaults.json")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cran_agents.reference.timers.deep_sleep import Planner, choose_standby, new_planner
 from cran_agents.reference.timers.rule import choose_levels
-from cran_agents.reference.timers.settings import FOR_WHOLE_PACKETS, OPTIONS, checked_options
+from cran_agents.reference.timers.settings import OPTIONS, checked_options
 from cran_gym import Scenario, State
 from cran_gym.envs.decoding import Decoder, StateRoom
 from cran_gym.errors import InputError
@@ -102,8 +102,7 @@ class Timers:
             )
         self.scenario = scenario
         self.constants = network_constants(scenario)
-        preset = nearest_preset(self.constants.is_urgent)
-        defaults = defaults_for(preset, self.option_table) | self._tuned_defaults(preset)
+        defaults = self._defaults(nearest_preset(self.constants.is_urgent))
         self.options = checked_options(self.option_table, defaults, scenario.has_sleep_levels, options)
         self.tuning = as_record(self.option_table, self.options)
         self._known_standby: _KnownStandby | None = None
@@ -131,9 +130,9 @@ class Timers:
         """The levels (B, K) for a batch of valid states. `tunings` (B,) has a record like `tuning` for each state."""
         return self._levels(self._room(len(tunings)).work, state_batch(states, self.scenario), tunings)
 
-    def _tuned_defaults(self, preset: str) -> dict[str, float]:
-        """The defaults that differ from those in `option_table`."""
-        return FOR_WHOLE_PACKETS.get(preset, {}) if self.scenario.late_unit == "packet" else {}
+    def _defaults(self, preset: str) -> dict[str, Any]:
+        """The default of each option that plays a part in scenarios whose `nearest_preset` this is."""
+        return defaults_for(preset, self.option_table, self.constants.loses_whole_packets)
 
     def _actions(self, states: State, levels: np.ndarray, tunings: np.ndarray) -> np.ndarray:
         """The env's actions for these commands. The sleep env takes them as they are."""

@@ -13,18 +13,18 @@ from cran_gym.scheduling.settings import SCHEDULER_OPTIONS, Option
 
 # Those of the slow half follow those of the scheduler.
 OPTIONS = SCHEDULER_OPTIONS | {
-    "standby_airtime": Option(least=0.01, most=100, ftp=None, mixed=0.851, xr=1.71),
-    "standby_exponent": Option(least=0.1, most=8, ftp=None, mixed=2.1, xr=0.714),
-    "standby_load": Option(least=0.1, most=1000, ftp=None, mixed=3.17, xr=7.04),
-    "batch_tail": Option(least=0, most=1, ftp=0.436, mixed=0.292, xr=None),
-    "batch_fresh": Option(least=0, most=1, ftp=0.235, mixed=0.106, xr=None),
-    "batch_wake": Option(least=0, most=100, ftp=2.95, mixed=2.38, xr=None),
-    "batch_late": Option(least=0, most=10, ftp=0.0577, mixed=0.157, xr=None),
-    "batch_standby": Option(least=0, most=10, ftp=None, mixed=0.145, xr=None),
-    "deep_after": Option(least=0, most=math.inf, ftp=0.0271, mixed=0.015, xr=0.0218),
+    "standby_airtime": Option(least=0.01, most=100, ftp=None, mixed=0.851, xr=1.71, mixed_frames=0.592, xr_frames=1.15),
+    "standby_exponent": Option(least=0.1, most=8, ftp=None, mixed=2.1, xr=0.714, mixed_frames=2.09, xr_frames=0.605),
+    "standby_load": Option(least=0.1, most=1000, ftp=None, mixed=3.17, xr=7.04, mixed_frames=4.78, xr_frames=6.61),
+    "batch_tail": Option(least=0, most=1, ftp=0.436, mixed=0.292, xr=None, mixed_frames=0.239),
+    "batch_fresh": Option(least=0, most=1, ftp=0.235, mixed=0.106, xr=None, mixed_frames=0.11),
+    "batch_wake": Option(least=0, most=100, ftp=2.95, mixed=2.38, xr=None, mixed_frames=1.03),
+    "batch_late": Option(least=0, most=10, ftp=0.0577, mixed=0.157, xr=None, mixed_frames=0.158),
+    "batch_standby": Option(least=0, most=10, ftp=None, mixed=0.145, xr=None, mixed_frames=0.0991),
+    "deep_after": Option(
+        least=0, most=math.inf, ftp=0.0271, mixed=0.015, xr=0.0218, mixed_frames=0.0338, xr_frames=0.0308
+    ),
 }
-# The defaults that differ with late_unit="packet".
-FOR_WHOLE_PACKETS: dict[str, dict[str, float]] = {}
 _NEED_SLEEP_LEVELS = {"batch_wake", "patient_lead", "own_share", "full_crowd", "light_after", "deep_after"}
 
 

@@ -1,23 +1,30 @@
 """The layers of the network `sleep`, with the rule's advice among their inputs, and a price for each UE."""
 
+import numpy as np
+import torch
 from torch import nn
 
-from cran_agents.learned.policies.arrays import Array, relu
-from cran_agents.learned.policies.correcting import Correcting
+from cran_agents.learned.env_profiles import RAW
+from cran_agents.learned.policies.arrays import Array, relu, to_numpy
 from cran_agents.learned.policies.network import Plan, Task
 from cran_agents.learned.policies.over_timers.adapter import OverTimersAdapter
 from cran_agents.learned.policies.over_timers.advice import NETWORK_ADVICE, RRH_ADVICE, UE_ADVICE
+from cran_agents.learned.policies.sb3 import StateValue
 from cran_agents.learned.policies.sleep.features import FEATURES, NETWORK, RRH, UE
 from cran_agents.learned.policies.sleep.network import UE_WIDTH, Sleeper
 
 _PRICE_WIDTH = 16
 
 
-class OverTimers(Correcting, Sleeper):
-    """Untrained, it follows `priced-timers`, apart from its random tries."""
+class OverTimers(Sleeper):
+    """Untrained, it follows `priced-timers`, apart from its random tries. Only training uses its `state_value`."""
 
     features = f"{FEATURES} and advice-1"
     adapter_type = OverTimersAdapter
+    envs = (RAW,)
+    only_algo = "twin-ppo"
+    by_cost = True
+    corrects_a_rule = True
     is_always_sampled = True
     input_sizes = UE.size + UE_ADVICE.size, RRH.size + RRH_ADVICE.size, NETWORK.size + NETWORK_ADVICE.size
     steps_factor = 100
@@ -29,12 +36,24 @@ class OverTimers(Correcting, Sleeper):
         self.price = nn.Linear(_PRICE_WIDTH, 1)
         for weight in self.price.parameters():
             weight.data.zero_()
+        self.state_value = StateValue(self)
 
     def forward(self, observation: dict[str, Array]) -> Plan:
         """The plan's `levels` are the logarithms (B, I) of the factors on the prices."""
         plan = super().forward(observation)
         # The price of a UE without data changes nothing, and would only add noise to the gradient.
         return plan._replace(levels=plan.levels * observation["waits"])
+
+    def explore(self, observation: dict[str, Array]) -> tuple[Plan, Array]:
+        """A plan whose choices are drawn at random, and the logarithm (B,) of their probability."""
+        plan = self(observation)
+        chances = torch.distributions.Categorical(logits=plan.logits)
+        drawn = chances.sample()
+        certain = torch.nn.functional.one_hot(drawn, plan.logits.shape[2]).to(plan.logits)
+        return plan._replace(logits=certain), chances.log_prob(drawn).sum(1)
+
+    def action(self, plan: Plan) -> np.ndarray:
+        return np.concatenate([to_numpy(plan.logits).argmax(2), to_numpy(plan.levels)], 1)
 
     def _for_each_ue(self, ue_tokens: Array, summary: Array) -> Array:
         return self.price(relu(self.price_of_own(ue_tokens) + self.price_of_all(summary)[:, None]))[..., 0]

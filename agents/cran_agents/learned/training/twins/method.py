@@ -1,8 +1,5 @@
 """The training method `twin-ppo`."""
 
-import json
-import math
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -13,38 +10,42 @@ from cran_agents.learned.env_profiles import PROFILES, RAW, SLEEP
 from cran_agents.learned.policies.arrays import in_numpy
 from cran_agents.learned.training.env import TWINS
 from cran_agents.learned.training.method import Method
-from cran_agents.learned.training.shaping import cost_reward
+from cran_agents.learned.training.twins.reward import slot_reward
 from cran_agents.learned.training.twins.rollouts import Group
-from cran_agents.learned.training.twins.update import Terms, loss_of, samples_of
+from cran_agents.learned.training.twins.update import (
+    GAE_LAMBDA,
+    LONGEST_GRADIENT,
+    Samples,
+    Terms,
+    loss_of,
+    new_optimizer,
+    samples_of,
+)
 from cran_gym import Scenario, interface_of_env
-from cran_gym.model.outcome import COST, LOST, SERVED
 from cran_gym.scenario.drawing import DRAWS
 
-H = dict(
-    e0=0.005,
-    e1=0.0003,
-    n0=0.4,
-    n1=0.2,
-    lam=0.92,
-    T=128,
-    chunk=512,
-    chunks=3,
-    gn=5.0,
-    ep=512,
-    cap=300,
-    ns=12,
-    near=20,
-    epochs=1,
-) | json.loads(os.environ.get("HP", "{}"))
-# SOAP is Adam, run in the eigenbases of each layer's gradients.
-_SOAP_SETTINGS: dict[str, Any] = {"betas": (0.95, 0.99), "weight_decay": 0.0, "eps": 1e-6, "precondition_1d": True}
+# With --draw, each episode has this many drawn scenarios beside the run's own and those of --also.
+DRAWN_SCENARIOS = 3
+_EPISODE_STEPS = 512
+_ROLLOUT_STEPS = 128
+# A step of the optimiser sums the gradients of a few chunks of samples. They come from any groups, at random.
+_CHUNK_SIZE = 512
+_CHUNKS_IN_A_STEP = 3
+# The bonus for entropy, and the noise on the continuous choices, at the start of a run and at its end.
+_ENTROPY_WEIGHTS = 0.005, 0.0003
+_NOISES = 0.4, 0.2
 
 
 class TwinPpo(Method):
+    """Shares its envs out among the run's scenarios, and learns from all of them in each update."""
+
     envs = (RAW,)
-    default_policy = "over-drift"
-    n_envs = 288
+    default_policy = "over-timers"
+    only_policy = "over-timers"
+    n_envs = 384
+    rounds = 4
     mixes_scenarios = True
+    unused_settings = ("reward",)
 
     @classmethod
     def tuned_settings(cls, env_id: str, scenario: Scenario) -> dict[str, Any]:
@@ -52,75 +53,65 @@ class TwinPpo(Method):
 
     @property
     def episode_slots(self) -> int:
-        return H["ep"]
+        return _EPISODE_STEPS
 
     def learn(self, steps: int, generator: np.random.Generator, advance: Callable[[int], None]) -> None:
-        from pytorch_optimizer import SOAP
-
-        self._optimizer = SOAP(self.policy.parameters(), **_SOAP_SETTINGS)
+        optimizer = new_optimizer(self.policy)
         end = self.steps + steps
         while self.steps < end:
             groups = self._new_groups(generator)
-            for _ in range(self.episode_slots // H["T"]):
+            for _ in range(_EPISODE_STEPS // _ROLLOUT_STEPS):
                 if self.steps < end:
-                    self._learn_from_a_rollout(groups, generator)
-                    advance(self.n_envs * H["T"])
+                    noise = self.shrinking(*_NOISES)
+                    self._update(optimizer, [self._experience(group, noise, generator) for group in groups], noise)
+                    advance(self.n_envs * _ROLLOUT_STEPS)
 
-    def _new_groups(self, generator):
+    def _new_groups(self, generator: np.random.Generator) -> list[Group]:
+        """An episode on new layouts, with one group for each scenario."""
         scenarios = self.settings.scenarios(self.scenario)
         if self.settings.draw:
-            scenarios += [DRAWS[self.settings.draw](generator) for _ in range(3)]
-        groups = []
-        for scenario, layouts in zip(scenarios, np.array_split(range(self.n_envs // TWINS), len(scenarios))):
-            seeds = np.repeat(self.layout_seeds(generator, len(layouts)), TWINS).tolist()
-            adapter = self.settings.network.adapter_type(self.task(self.settings, scenario))
-            hold = PROFILES[SLEEP].slots_a_decision(scenario) if self.settings.policy == "over-timers" else 1
-            groups.append(Group(interface_of_env(self.settings.env)(scenario), adapter, seeds, hold))
-        return groups
-
-    def _learn_from_a_rollout(self, groups, generator):
-        planner = in_numpy(self.policy).forward
-        noise = self._shrinking(H["n0"], H["n1"])
-        chunks = []
-        for group in groups:
-
-            def reward(o, view, s=group.scenario):
-                lost, cost = o.totals[LOST], o.totals[COST]
-                if s.late_unit == "packet":
-                    price = s.loss_price_w / s.ue_arrival_mbit.sum()
-                    cost = cost - np.maximum(price * lost - H["cap"], 0)
-                    near = (
-                        (view.backlog_mbit > 0)
-                        * (s.ue_deadline_slots > 50)
-                        * np.maximum(1 - view.deadline_slots / H["ns"], 0)
-                    )
-                    cost = cost + H["near"] * near.sum(1)
-                return cost_reward(s, {"cost": lost, "cost_w": cost, "served_mbit": o.per_ue[SERVED]}, 0.0)
-
-            rollout = group.play(planner, H["T"], noise, reward, generator)
-            terms = Terms(
-                self.settings.gamma ** (1 if group.slots_a_step == 1 else 0.5),
-                H["lam"],
-                noise,
-                self._shrinking(H["e0"], H["e1"]) / group.slots_a_step**2,
+            scenarios += [DRAWS[self.settings.draw](generator) for _ in range(DRAWN_SCENARIOS)]
+        layout_seeds = np.array_split(self.layout_seeds(generator, self.n_envs // TWINS), len(scenarios))
+        return [
+            Group(
+                interface=interface_of_env(self.settings.env)(scenario),
+                adapter=self.settings.network.adapter_type(self.task(self.settings, scenario)),
+                seeds=seeds.repeat(TWINS).tolist(),
+                slots_a_step=PROFILES[SLEEP].slots_a_decision(scenario),
             )
-            samples = samples_of(rollout, self.policy.state_value.head, terms, self.device)
-            n = len(samples.drawn)
-            chunks += [
-                (samples, rows)
-                for _ in range(H["epochs"])
-                for rows in torch.randperm(n).tensor_split(max(n // H["chunk"], 1))
-            ]
-        for numbers in torch.randperm(len(chunks)).split(H["chunks"]):
-            self._optimizer.param_groups[0]["lr"] = self.learning_rate()
-            self._optimizer.zero_grad()
+            for scenario, seeds in zip(scenarios, layout_seeds, strict=True)
+        ]
+
+    def _experience(self, group: Group, noise: float, generator: np.random.Generator) -> Samples:
+        """Play one rollout in the group, and judge its steps."""
+        rollout = group.play(in_numpy(self.policy).forward, _ROLLOUT_STEPS, noise, slot_reward, generator)
+        is_held = group.slots_a_step > 1
+        terms = Terms(
+            # Where all data can wait, a decision pays off later. So the horizon is twice as many steps.
+            gamma=self.settings.gamma**0.5 if is_held else self.settings.gamma,
+            gae_lambda=GAE_LAMBDA,
+            noise=noise,
+            # A choice that is held for several slots has less need of the bonus, and more to lose by chance.
+            entropy_weight=self.shrinking(*_ENTROPY_WEIGHTS) / group.slots_a_step**2,
+        )
+        return samples_of(rollout, self.policy.state_value.head, terms, self.device)
+
+    def _update(self, optimizer: torch.optim.Optimizer, experience: list[Samples], noise: float) -> None:
+        """One pass over the samples of all groups."""
+        chunks = [(samples, rows) for samples in experience for rows in _shuffled_chunks(len(samples.drawn))]
+        optimizer.param_groups[0]["lr"] = self.learning_rate()
+        for numbers in torch.randperm(len(chunks)).split(_CHUNKS_IN_A_STEP):
+            optimizer.zero_grad()
             for number in numbers:
                 samples, rows = chunks[number]
                 batch = samples.rows(rows)
                 plan = self.policy(batch.inputs)
-                (loss_of(batch, plan, self.policy.state_value(plan)[:, 0], noise) / len(numbers)).backward()
-            torch.nn.utils.clip_grad_norm_(self.policy.parameters(), H["gn"])
-            self._optimizer.step()
+                loss = loss_of(batch, plan, self.policy.state_value(plan)[:, 0], noise)
+                (loss / len(numbers)).backward()
+            torch.nn.utils.clip_grad_norm_(self.policy.parameters(), LONGEST_GRADIENT)
+            optimizer.step()
 
-    def _shrinking(self, start, end):
-        return math.exp(self.falling(math.log(start), math.log(end)))
+
+def _shuffled_chunks(count: int) -> tuple[torch.Tensor, ...]:
+    """The indices below `count`, in chunks of about `_CHUNK_SIZE`."""
+    return torch.randperm(count).tensor_split(max(count // _CHUNK_SIZE, 1))
