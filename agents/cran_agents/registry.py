@@ -18,7 +18,7 @@ from cran_agents.reference.greedy_zf import GreedyZf
 from cran_agents.reference.gsb import Gsb, GsbPlain
 from cran_agents.reference.gsb_wmmse import GsbWmmse
 from cran_agents.reference.hysteresis import Hysteresis
-from cran_agents.reference.priced_drift import PricedDrift
+from cran_agents.reference.priced_drift.agent import PricedDrift
 from cran_agents.reference.priced_timers.agent import PricedTimers
 from cran_agents.reference.rip import Rip
 from cran_agents.reference.rip_wmmse import RipWmmse

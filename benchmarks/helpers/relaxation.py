@@ -13,7 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.helpers.rollouts import RunSize
-from cran_agents.reference.priced_drift import PricedDrift, memory_size
+from cran_agents.reference.priced_drift.agent import PricedDrift
+from cran_agents.reference.priced_drift.terms import memory_size
 from cran_gym import Scenario, SlotView
 from cran_gym.features.units import usual_price_w
 from cran_gym.model.outcome import POWER, SERVED

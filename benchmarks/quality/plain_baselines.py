@@ -24,7 +24,7 @@ from benchmarks.helpers.plain_training import Recipe, train_and_score
 from benchmarks.helpers.scripts import ROOT, add_parts, add_quick, script_parser
 from benchmarks.helpers.store import Figures, Store, score_text
 from cran_agents.benchmark.reporting.style import house_style
-from cran_agents.benchmark.scoring.suites import find_suite
+from cran_agents.benchmark.scoring.suites import NEWEST_SUITE, find_suite
 from cran_agents.learned.baselines.agent import TRAINING_SEEDS, weights_file
 from cran_agents.learned.baselines.settings import N_ENVS, SETTINGS
 from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, STRUCTURED
@@ -34,6 +34,8 @@ from cran_gym.files import write_atomically
 STORE = Store(Path(__file__).with_suffix(".json"))
 PAGE = DOCS / "baselines.md"
 TASKS = find_suite().task_names
+# PPO is trained on these too, for `sb3-ppo`. Their scores are on the leaderboard.
+LATER_TASKS = [task for task in find_suite(NEWEST_SUITE).task_names if task not in TASKS]
 COLORS = {"PPO": "#0072B2", "DQN": "#D55E00", "SAC": "#009E73"}
 ALGORITHMS = tuple(COLORS)
 LINE_STYLES = {"PPO": "-", "DQN": "--", "SAC": ":"}
@@ -130,7 +132,8 @@ def draw_curves(stored: dict[str, Figures]) -> None:
 def main(arguments: list[str]) -> None:
     parser = script_parser(__name__, __doc__)
     add_parts(parser, ALGORITHMS)
-    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=TASKS, metavar="TASK")
+    all_tasks = [*TASKS, *LATER_TASKS]
+    parser.add_argument("--tasks", nargs="+", choices=all_tasks, default=all_tasks, metavar="TASK")
     parser.add_argument("--again", action="store_true", help="measure these even if their figures are stored")
     add_quick(parser)
     args = parser.parse_args(arguments)
@@ -138,6 +141,7 @@ def main(arguments: list[str]) -> None:
         f"{algorithm} {task}": functools.partial(measure, algorithm, task, args.quick)
         for algorithm in args.parts
         for task in args.tasks
+        if task in TASKS or algorithm == "PPO"
     }
     if not args.quick:
         for file, content in settings_files().items():

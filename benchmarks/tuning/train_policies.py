@@ -18,6 +18,7 @@ RUNS = Path("runs/docs")
 DOUBLE_NETWORK = {"n_rrh": 18, "n_ue": 12, "area_m": 1414}
 _DOUBLE_FIELDS = " ".join(f"{field}={value}" for field, value in DOUBLE_NETWORK.items())
 _PATHWISE = "--algo pathwise --also imperfect-csi bursty --steps 1e5"
+_TWINS = "--algo twin-ppo --scenario ftp --also xr-frames mixed-frames"
 _MLP = "--policy mlp --steps 3e5"
 # The flags of `cran-gym train` for each policy.
 RECIPES = {
@@ -28,11 +29,14 @@ RECIPES = {
     "ppo-wakeup": "--scenario wakeup --env activation --warm-start hysteresis --warm-start-slots 12000 "
     "--reference exact-drift --delay-weight 0.1 --steps 440000 --learning-rate 3e-3",
     "pathwise-raw": _PATHWISE,
-    "learned-drift": "--algo margins --also bursty imperfect-csi bursty fronthaul --steps 1.5e6",
+    "learned-drift": "--algo margins --policy over-drift --also bursty wakeup imperfect-csi bursty wakeup fronthaul "
+    "--steps 1.5e6",
+    "ppo-sleep": f"{_TWINS} --draw sleep-networks",
     "ppo-ftp": "--scenario ftp",
     "ppo-xr": "--scenario xr --steps 1e7",
     "ppo-mixed": "--scenario mixed --steps 1e7",
     # These are not shipped.
+    "ppo-sleep-presets": _TWINS,
     **{f"pathwise-seed{seed}": f"{_PATHWISE} --seed {seed}" for seed in (1, 2)},
     "pathwise-paper": "--algo pathwise",
     "mlp-raw": f"--env raw {_MLP}",
@@ -41,11 +45,14 @@ RECIPES = {
     **{f"mlp-{task}": f"--scenario {task} --env activation {_MLP}" for task in ("bursty", "imperfect-csi", "wakeup")},
     **{f"mlp-{task}": f"--scenario {task} --policy mlp --steps 2e6" for task in ("ftp", "xr", "mixed")},
 }
+# These ship with three training seeds. The name of a further one, such as "ppo-sleep/seed-1", is a recipe too.
+POOLED = ("learned-drift", "ppo-sleep")
+RECIPES |= {f"{name}/seed-{seed}": f"{RECIPES[name]} --seed {seed}" for name in POOLED for seed in (1, 2)}
 
 
 def trained(name: str, runs: Path = RUNS) -> Path:
     """Return the run folder of a recipe, under `runs`. It is trained first, unless it is finished."""
-    folder = runs / name
+    folder = runs / name.replace("/", "-")
     if is_run_folder(folder) and read_record(folder).finished:
         return folder
     status = command_line(["train", *RECIPES[name].split(), "--seeds", "0", "--out", str(folder)])
@@ -57,8 +64,7 @@ def trained(name: str, runs: Path = RUNS) -> Path:
 def ship(folder: Path, name: str) -> None:
     """Replace the shipped policy `name` by a run's weights and record. The copy offers nothing to resume from."""
     target = SHIPPED_FOLDER / name
-    shutil.rmtree(target, ignore_errors=True)
-    target.mkdir()
+    target.mkdir(parents=True, exist_ok=True)
     for weights in folder.glob("*.safetensors"):
         shutil.copy(weights, target)
     write_record(target, read_record(folder).model_copy(update={"latest": None}))
@@ -70,7 +76,7 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--runs", type=Path, default=RUNS, metavar="DIR", help=f"for the run folders (default: {RUNS})")
     parser.add_argument("--ship", action="store_true", help="also replace the shipped policies of these names")
     args = parser.parse_args(arguments)
-    if args.ship and (others := set(args.names) - set(SHIPPED)):
+    if args.ship and (others := [name for name in args.names if name.partition("/")[0] not in SHIPPED]):
         parser.error(f"not a shipped policy: {', '.join(others)}")
     for name in args.names:
         folder = trained(name, args.runs)

@@ -1,7 +1,7 @@
 """The search from which the defaults of `priced-drift` come.
 
 It is the evolution strategy of `benchmarks.helpers.evolution`, at each preset's own V. It starts from the present
-defaults, and prints the values for cran_agents/reference/priced_drift.json.
+defaults, and prints the values for cran_agents/reference/priced_drift/defaults.json.
 """
 
 import json
@@ -11,7 +11,9 @@ import numpy as np
 from benchmarks.helpers.evolution import FIRST_EVOLUTION_SEED, Knob, Rule, add_search_arguments, evolve
 from benchmarks.helpers.rollouts import RunSize
 from benchmarks.helpers.scripts import add_parts, script_parser
-from cran_agents.reference.priced_drift import RANGES, PricedDrift, memory_size
+from cran_agents.reference.priced_drift.agent import PricedDrift
+from cran_agents.reference.priced_drift.settings import RANGES
+from cran_agents.reference.priced_drift.terms import memory_size
 from cran_gym import SlotView, make_scenario
 from cran_gym.state import MICRO, TRANSMIT
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -104,7 +104,6 @@ def draw_sleep_network(rng: np.random.Generator, **fixed: Any) -> Scenario:
     >>> draw_sleep_network(np.random.default_rng(0), n_rrh=9, n_ue=12).channel_shape
     (12, 1, 9, 4)
     """
-
     _check_number("n_rrh", fixed.get("n_rrh", 1), 1, limits.MAX_RRHS)
 
     def number(name: str) -> float:
@@ -128,5 +127,15 @@ def draw_sleep_network(rng: np.random.Generator, **fixed: Any) -> Scenario:
     return sleep_network(**drawn | fixed)
 
 
+class Draw(NamedTuple):
+    """A function that draws a scenario, and the fields in which its scenarios differ."""
+
+    scenario: Callable[[np.random.Generator], Scenario]
+    fields: frozenset[str]
+
+
+_SIZE_FIELDS = frozenset({"n_rrh", "n_ue", "area_m"})
+_TRAFFIC_FIELDS = {"traffic", "arrival_mbit", "frames_per_s", "xr_ues", "deadline_slots", "xr_ue_deadline_slots"}
+_OTHER_FIELDS = {"ramp_slots", "sleep_power_w", "late_unit", "V"}
 # What `cran-gym train --draw` can name.
-DRAWS: dict[str, Callable[[np.random.Generator], Scenario]] = {"sleep-networks": draw_sleep_network}
+DRAWS = {"sleep-networks": Draw(draw_sleep_network, _SIZE_FIELDS | _TRAFFIC_FIELDS | _OTHER_FIELDS)}

@@ -183,10 +183,12 @@ def make_plan(
     own_V: bool = False,
     trace: bool | int | Iterable[int] = False,
     check_fit: bool = True,
+    hides_window: bool = False,
 ) -> Plan:
     """The plan for the arguments of `evaluate`, which are described there, or an InputError.
 
     `check_fit` builds the agents to see that they suit the scenario. A caller that has done so can leave it out.
+    `hides_window` is the plan's field.
     """
     first_seed = whole_number("first_seed", first_seed, 0, _MAX_FIRST_SEED)
     all_seeds = range(first_seed, first_seed + whole_number("seeds", seeds, 1, MAX_SEEDS))
@@ -215,6 +217,7 @@ def make_plan(
         delay_budgets=checked_budgets(delay_budgets, has_frontier=len(values) > 1 or len(own_values) > 1),
         baseline=choose_baseline(baseline, [(contender.group, contender.source) for contender in contenders]),
         traced=_traced_seeds(trace, all_seeds),
+        hides_window=hides_window,
     )
     _check_size(plan)
     if check_fit:
@@ -266,7 +269,7 @@ def _traced_seeds(trace: Any, all_seeds: range) -> tuple[int, ...]:
 
 def _check_size(plan: Plan) -> None:
     """Refuse a plan whose traces or number of runs are past their limits."""
-    longest_run = plan.slots + max(plan.warmup_at(V) for _, V in plan.operating_points())
+    longest_run = max(plan.runs(contender, V).longest_window().end for contender, V in plan.operating_points())
     cells = len(plan.traced) * trace_cells(plan.scenario.n_rrh, plan.scenario.n_ue, longest_run)
     if cells > MAX_CELLS:
         raise InputError(f"trace: that is {cells:,} numbers for an agent, and the limit is {MAX_CELLS:,}.")

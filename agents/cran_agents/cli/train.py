@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cran_agents.best import BEST_HAND_MADE, agent_behind
 from cran_agents.cli.options import add_scenario_arguments, scenario_from
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.learned.checkpoints.run_folder import Options, RunRecord, Validation, read_record
@@ -45,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--draw", metavar="NAME", help=f"also train on scenarios drawn for each episode: {', '.join(DRAWS)}")
     add("--warm-start", nargs="?", const="", metavar="AGENT", help="first imitate this agent (default: the reference)")
     add("--warm-start-slots", type=count, metavar="N", help="slots of that agent to record (default: 40000)")
-    add("--reference", metavar="AGENT", help="validate against it (default: the best hand-made agent)")
+    add("--reference", metavar="AGENT", help="validate against it (default: a hand-made agent that suits the policy)")
     add("--reward", choices=("shaped", "true"), help="training reward (default: shaped); evaluation uses the true one")
     add(
         "--delay-weight", type=float, metavar="X", help="shaped cost of unserved data (default: 1; 0.3 if waking costs)"
@@ -147,7 +148,7 @@ def _compare(folder: Path, record: RunRecord, scenario: Scenario) -> None:
     from cran_agents.benchmark import evaluate
 
     rivals = _RIVALS_WITH_SLEEP_LEVELS if scenario.has_sleep_levels else _RIVALS
-    agents = {name: name for name in (*rivals, record.settings.reference)}
+    agents = {name: name for name in (*rivals, record.settings.reference, agent_behind(BEST_HAND_MADE, scenario))}
     agents[f"{record.settings.name} (this run)"] = str(folder.resolve())
     evaluate(agents, scenario, seeds=record.options.seeds, slots=record.options.slots).print()
 

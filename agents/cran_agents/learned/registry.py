@@ -27,7 +27,10 @@ NETWORKS = {
     "prices": "cran_agents.learned.policies.prices:Prices",
     "sleep": "cran_agents.learned.policies.sleep.network:Sleeper",
     "over-timers": "cran_agents.learned.policies.over_timers.network:OverTimers",
-    "over-drift": "cran_agents.learned.policies.over_drift:OverDrift",
+    "over-drift": "cran_agents.learned.policies.over_drift.network:OverDrift",
     "mlp": "cran_agents.learned.policies.sb3:Mlp",
     COMPACT: "cran_agents.learned.policies.sb3:CompactMlp",
 }
+# The networks that correct the decisions of a hand-made agent, each with that agent. They follow every field of the
+# scenario as their agent does, and have no use for V.
+CORRECTED_RULES = {"over-timers": "priced-timers", "over-drift": "priced-drift"}

@@ -4,9 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from cran_agents.best import BEST_HAND_MADE, agent_behind
 from cran_agents.learned.env_profiles import PROFILES, EnvProfile, profile_named
-from cran_agents.learned.registry import COMPACT, METHODS, NETWORKS, PLAIN_METHODS
+from cran_agents.learned.registry import COMPACT, CORRECTED_RULES, METHODS, NETWORKS, PLAIN_METHODS
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import InputError, unknown_name
 from cran_gym.plugins import load_object
@@ -39,7 +38,7 @@ class Settings(BaseModel):
     reference: str
     warm_start: str | None
     warm_start_slots: int = Field(ge=1)
-    also: tuple[str, ...] = ()  # presets that take turns with the scenario
+    also: tuple[str, ...] = ()  # presets that are trained on beside the scenario
     draw: str | None = None  # the name of a way to draw further scenarios for each episode
 
     @field_validator("env")
@@ -69,9 +68,13 @@ class Settings(BaseModel):
         return self.profile.by_cost or self.network.by_cost
 
     @property
+    def corrects_a_rule(self) -> bool:
+        return self.policy in CORRECTED_RULES
+
+    @property
     def needs_its_kind_of_scenario(self) -> bool:
         """Whether the policy needs sleep levels and deadlines just where its own scenario had them."""
-        return self.profile.plans_sleep or self.policy == COMPACT
+        return self.profile.plans_sleep or self.policy in (COMPACT, "over-timers")
 
     @property
     def name(self) -> str:
@@ -127,7 +130,7 @@ def choose_settings(scenario: Scenario, **given: Any) -> Settings:
         "reward": "shaped",
         # A discounted sum counts held data again in every later slot, so its weight is lower there.
         "delay_weight": 0.3 if needs_foresight else 1.0,
-        "reference": agent_behind(BEST_HAND_MADE, scenario) if network.corrects_a_rule else best_rival(scenario),
+        "reference": CORRECTED_RULES.get(policy) or best_rival(scenario),
         "warm_start": None,
         "warm_start_slots": 40_000,
     }
@@ -179,7 +182,7 @@ def _best_profile(scenario: Scenario, profiles: list[EnvProfile], policy: str | 
 
 
 def special_rivals(scenario: Scenario) -> list[str]:
-    """The hand-made agents that improve on `exact-drift` in this kind of scenario. The strongest is the last."""
+    """The agents without tuned prices that improve on `exact-drift` in such a scenario. The strongest is the last."""
     is_needed = {
         "robust-drift": scenario.csi_error > 0 or scenario.fronthaul_bps is not None,
         "hysteresis": scenario.wakeup_power_w > 0,
@@ -189,7 +192,7 @@ def special_rivals(scenario: Scenario) -> list[str]:
 
 
 def best_rival(scenario: Scenario) -> str:
-    """The name of the strongest hand-made agent for this kind of scenario."""
+    """The strongest agent without tuned prices. It solves the problem that most networks here are trained on."""
     return ["exact-drift", *special_rivals(scenario)][-1]
 
 

@@ -1,5 +1,6 @@
 """The agents that a comparison has if the user names none."""
 
+from cran_agents.best import BEST_HAND_MADE, agent_behind
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.learned.settings import special_rivals
 from cran_agents.registry import REFERENCE_AGENTS
@@ -31,4 +32,4 @@ def default_agents(scenario: Scenario) -> list[str]:
     usual = _DEADLINE_AGENTS if scenario.has_deadlines else _USUAL_AGENTS
     fast_enough = [name for name in usual if scenario.n_rrh <= LARGE_RRHS or name not in PAPERS_LOOPS]
     specialists = [name for name in REFERENCE_AGENTS if name in special_rivals(scenario)]
-    return [*fast_enough, *specialists, *shipped_policies(scenario), "random"]
+    return [*fast_enough, *specialists, agent_behind(BEST_HAND_MADE, scenario), *shipped_policies(scenario), "random"]

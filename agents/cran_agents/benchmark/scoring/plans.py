@@ -69,8 +69,9 @@ def task_plan(task: Task, contenders: Sequence[Contender], tuning: bool, trace: 
         warmup=task.warmup,
         trace=trace,
         check_fit=False,
+        hides_window=task.hides_window,
     )
-    return replace(plan, hides_window=task.hides_window, is_frozen=True)
+    return replace(plan, is_frozen=True)
 
 
 def _chosen_tasks(request: ScoreRequest) -> list[Task]:

@@ -7,7 +7,7 @@ Each set is for `N_ENVS` envs with `observation="compact"` and `shaping=True`, a
 from typing import Any
 
 from cran_agents.learned.env_profiles import ACTIVATION, CONTROL, SLEEP, STRUCTURED
-from cran_agents.reference.priced_drift import nearest_beams_task
+from cran_agents.reference.priced_drift.settings import nearest_beams_task
 from cran_gym import Scenario
 from cran_gym.scheduling.constants import network_constants
 from cran_gym.scheduling.settings import nearest_preset

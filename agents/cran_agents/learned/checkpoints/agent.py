@@ -18,7 +18,7 @@ class LearnedAgent(Actor):
         weights = read_weights(folder, record, checkpoint)
         settings.check_fit()
         # A policy trained without a wake-up cost acts blind to one.
-        is_blind = scenario.wakeup_power_w > 0 and not (record.network.sees_active or settings.network.corrects_a_rule)
+        is_blind = scenario.wakeup_power_w > 0 and not (record.network.sees_active or settings.corrects_a_rule)
         as_trained = scenario.replace(wakeup_power_w=0) if is_blind else scenario
         # Initialising weights that are about to be replaced must not disturb the caller's random numbers.
         with torch.random.fork_rng(devices=[]):

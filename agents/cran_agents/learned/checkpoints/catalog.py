@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from cran_agents.learned.checkpoints.run_folder import RECORD_FILE, Checkpoint, RunRecord, describe_changes, read_record
 from cran_gym import Scenario, make_scenario
 from cran_gym.errors import DataWarning, InputError, install_hint
+from cran_gym.scenario.drawing import DRAWS
 from cran_gym.scenario.presets import PRESETS
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ SHIPPED = {
     "ppo-activation": "PPO on CRAN-Activation-v0, after imitating exact-drift.",
     "ppo-wakeup": "PPO on CRAN-Activation-v0 for the wakeup preset, after imitating hysteresis.",
     "pathwise-raw": "Switches and beams on CRAN-v0, learned through the rates with no teacher and no solver.",
-    "learned-drift": "robust-drift's solver with a learned price for each UE's backlog.",
+    "learned-drift": "priced-drift with learned prices for each UE and RRH; for all tasks without sleep levels.",
+    "ppo-sleep": "priced-timers with learned levels and prices; for networks of any size with sleep levels.",
     "ppo-ftp": "PPO on CRAN-Sleep-v0 for the ftp preset, from scratch.",
     "ppo-xr": "PPO on CRAN-Sleep-v0 for the xr preset, from scratch.",
     "ppo-mixed": "PPO on CRAN-Sleep-v0 for the mixed preset, from scratch.",
@@ -82,9 +84,10 @@ def applies(name: str, scenario: Scenario) -> bool:
 
 def suits(name: str, scenario: Scenario) -> bool:
     """Whether a policy can act in `scenario`, and was trained for its kind: its levels, deadlines and share of XR."""
-    trained = trained_scenario(name)
+    record = record_of(name)
+    trained = record.trained_scenario
     now = scenario.to_dict()
-    if scenario.has_sleep_levels and _frames(trained) != _frames(now):
+    if scenario.has_sleep_levels and not record.settings.draw and _frames(trained) != _frames(now):
         return False
     return _kind(trained) == _kind(now) and applies(name, scenario)
 
@@ -95,11 +98,20 @@ def trained_scenario(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def scenario_differences(name: str | os.PathLike[str], scenario: Scenario) -> dict[str, tuple[Any, Any]]:
-    """The fields in which `scenario` is not the policy's own, each as (trained, now). Empty for an `also` preset."""
+    """The fields in which `scenario` is not the policy's own, each as (trained, now).
+
+    It is empty for an `also` preset, and leaves out the fields that were drawn at random or play no part.
+    """
     record = record_of(name)
-    if any(scenario == make_scenario(preset) for preset in record.settings.also if preset in PRESETS):
+    settings = record.settings
+    free_fields = {"V"} if settings.corrects_a_rule else set()
+    same_V = {"V": scenario.V} if settings.corrects_a_rule else {}
+    if any(scenario == make_scenario(preset, **same_V) for preset in settings.also if preset in PRESETS):
         return {}
-    return record.scenario_differences(scenario.to_dict(), scenario.fingerprint())
+    if settings.draw in DRAWS:
+        free_fields |= DRAWS[settings.draw].fields
+    differences = record.scenario_differences(scenario.to_dict(), scenario.fingerprint())
+    return {field: values for field, values in differences.items() if field not in free_fields}
 
 
 def describe_run(name: str | os.PathLike[str]) -> RunInfo:
@@ -140,9 +152,9 @@ def _best(name: str | os.PathLike[str], record: RunRecord) -> Checkpoint:
     return record.best
 
 
-def _frames(fields: dict[str, Any]) -> tuple[bool, bool]:
-    """Whether a scenario's traffic is XR frames, and whether some UEs get such frames beside other traffic."""
-    return fields["traffic"] == "xr", fields["xr_ues"] > 0
+def _frames(fields: dict[str, Any]) -> tuple[bool, bool, str]:
+    """Whether a scenario's traffic is XR frames, whether only some UEs get such frames, and what counts as late."""
+    return fields["traffic"] == "xr", fields["xr_ues"] > 0, fields["late_unit"]
 
 
 def _kind(fields: dict[str, Any]) -> tuple[bool, bool, bool]:

@@ -19,7 +19,8 @@ from cran_gym import Scenario
 from cran_gym.errors import InputError
 from cran_gym.files import FileInUse, FileWarning, write_atomically
 
-FORMAT_VERSION = 2
+# Format 2 added the features, `also` and the costs. Format 3 added `draw`.
+FORMAT_VERSION = 3
 # What the networks of format 1 read. That format did not record it.
 _FEATURES_OF_FORMAT_1 = {"equivariant": "zero-forcing-1", "mlp": "observation-1"}
 RECORD_FILE = "run.json"

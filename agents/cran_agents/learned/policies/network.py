@@ -65,8 +65,6 @@ class Network(nn.Module):
     by_cost: ClassVar[bool] = False
     # Whether its choices are drawn at random even in evaluation, on any env. `Actor` says why.
     is_always_sampled: ClassVar[bool] = False
-    # Whether it corrects the decisions of a hand-made agent. Such a network follows every field of the scenario.
-    corrects_a_rule: ClassVar[bool] = False
     # The length of `Plan.summary`.
     summary_size: int
 

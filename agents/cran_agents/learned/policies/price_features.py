@@ -95,10 +95,10 @@ class FeatureExtractor:
         )
 
     def __call__(self, states: State, memory: np.ndarray) -> np.ndarray:
-        """The records (B, I) of a batch of states. This also updates the mean gains in `memory`."""
+        """The records (B, I) of a batch of states. It updates the mean gains in the first columns of `memory`."""
         B, I, _, K, _ = states.channel.shape
-        if memory.shape != (B, self._memory_size):
-            raise ValueError(f"The memory must have shape {(B, self._memory_size)}, not {memory.shape}.")
+        if len(memory) != B or memory.shape[1] < self._memory_size:
+            raise ValueError(f"The memory must have at least the shape {(B, self._memory_size)}, not {memory.shape}.")
         ues = np.empty((B, I), UE.record)
         _extract(self._constants, states.queues, states.channel, memory, np.empty((I, K)), np.empty(I), ues)
         return ues

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from cran_agents.learned.env_profiles import RAW
-from cran_agents.learned.policies.over_drift import OverDriftAdapter
+from cran_agents.learned.policies.over_drift.adapter import OverDriftAdapter
 from cran_agents.learned.training.method import Method
 
 # As λ of TD(λ). With 0, prices of long queues would feed on themselves and grow without bound.

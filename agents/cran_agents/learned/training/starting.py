@@ -32,15 +32,15 @@ def new_record(settings: Settings, scenario: Scenario, options: Options) -> RunR
     for name, other in zip(settings.also, others, strict=True):
         is_same_size = own.scenario.channel_shape == other.scenario.channel_shape
         is_alike = is_same_size and own.observation_space == other.observation_space
-        if not (is_alike or settings.network.corrects_a_rule):
+        if not (is_alike or settings.corrects_a_rule):
             raise InputError(f"--also {name}: its network's size or its observation is not that of the scenario.")
-    for other in others if settings.network.corrects_a_rule else ():
+    for other in others if settings.corrects_a_rule else ():
         settings.network.adapter_type(other)  # It refuses a scenario in which its rule cannot act.
     if others and settings.method.replays:
         raise InputError(f"{settings.algo} would mix the scenarios in its replay buffer, so it cannot take --also.")
     sizes = {name: getattr(scenario, name) for name in ("n_rrh", "n_ue", "rrh_antennas", "ue_antennas")}
     # A network that corrects a rule takes the active set where it is shown, and does without it elsewhere.
-    sees_active = scenario.wakeup_power_w > 0 and not settings.network.corrects_a_rule
+    sees_active = scenario.wakeup_power_w > 0 and not settings.corrects_a_rule
     return RunRecord(
         settings=settings,
         options=options,

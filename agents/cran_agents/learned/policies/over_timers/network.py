@@ -24,7 +24,6 @@ class OverTimers(Sleeper):
     envs = (RAW,)
     only_algo = "twin-ppo"
     by_cost = True
-    corrects_a_rule = True
     is_always_sampled = True
     input_sizes = UE.size + UE_ADVICE.size, RRH.size + RRH_ADVICE.size, NETWORK.size + NETWORK_ADVICE.size
     steps_factor = 100

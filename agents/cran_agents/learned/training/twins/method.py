@@ -70,7 +70,7 @@ class TwinPpo(Method):
         """An episode on new layouts, with one group for each scenario."""
         scenarios = self.settings.scenarios(self.scenario)
         if self.settings.draw:
-            scenarios += [DRAWS[self.settings.draw](generator) for _ in range(DRAWN_SCENARIOS)]
+            scenarios += [DRAWS[self.settings.draw].scenario(generator) for _ in range(DRAWN_SCENARIOS)]
         layout_seeds = np.array_split(self.layout_seeds(generator, self.n_envs // TWINS), len(scenarios))
         return [
             Group(

@@ -4,7 +4,7 @@ import numpy as np
 
 from cran_agents.learned.training.shaping import cost_reward
 from cran_gym import SlotView
-from cran_gym.features.units import full_power_w
+from cran_gym.features.units import full_power_w, usual_price_w
 from cran_gym.model.outcome import COST, LOST, SERVED, Outcome
 
 # A file that is lost whole costs as much as thousands of slots, and is lost too seldom to learn from. So a slot's loss
@@ -15,6 +15,7 @@ _LAST_SLOTS_CHARGE = 6.0
 _LAST_SLOTS = 12
 # Frames are not charged, since they are often lost and spend their whole life that close to their deadline.
 _LONGEST_FRAME_DEADLINE = 50
+_MORE_CREDIT = 1.5
 
 
 def slot_reward(outcome: Outcome, slot: SlotView) -> np.ndarray:
@@ -28,4 +29,5 @@ def slot_reward(outcome: Outcome, slot: SlotView) -> np.ndarray:
         has_file = (slot.backlog_mbit > 0) & (scenario.ue_deadline_slots > _LONGEST_FRAME_DEADLINE)
         closeness = np.where(has_file, 1 - slot.deadline_slots / _LAST_SLOTS, 0).clip(0).sum(axis=1)
         cost_w = cost_w - (lost_w - _MOST_LOSS * unit_w).clip(0) + _LAST_SLOTS_CHARGE * unit_w * closeness
+    cost_w = cost_w - _MORE_CREDIT * usual_price_w(scenario) * outcome.per_ue[SERVED].sum(axis=1)
     return cost_reward(scenario, {"cost": lost_mbit, "cost_w": cost_w, "served_mbit": outcome.per_ue[SERVED]}, 0.0)
