@@ -10,5 +10,5 @@ for env_id in ("CRAN-Structured-v0", "CRAN-Activation-v0"):
     env.reset(seed=0)
     env.step(env.action_space.sample())
 for name, agent in REFERENCE_AGENTS.items():
-    env = gym.make(agent.env_id)
+    env = gym.make(agent.env_id, **({"scenario": "ftp"} if name == "priced-timers" else {}))
     env.step(make_agent(name, env).predict(env.reset(seed=0)[0])[0])

@@ -29,6 +29,7 @@ from cran_agents.benchmark.scoring.running import score_into
 from cran_agents.benchmark.scoring.suite import Calibration, Suite, Task, read_calibrations, write_calibrations
 from cran_agents.benchmark.scoring.suites import find_suite
 from cran_agents.benchmark.sweep import SweepOptions
+from cran_agents.best import BEST_HAND_MADE
 from cran_gym import InputError, Scenario
 
 # They are tuned in this order, and each search starts at the V that the one before it found.
@@ -104,7 +105,7 @@ def best_V_by_agent(task: Task) -> dict[str, float]:
 
 def reference_costs_w(task: Task, tuning: bool) -> tuple[float, ...]:
     """The reference agent's cost on each seed, to nine digits, played as `score` plays it."""
-    request = ScoreRequest(Suite("calibration", (task,)), [task.reference], tuning=tuning)
+    request = ScoreRequest(Suite("calibration", (task,)), [BEST_HAND_MADE], tuning=tuning)
     with tempfile.TemporaryDirectory() as folder:
         scores, _ = score_into(Path(folder), request, "", SweepOptions(progress=False))
     runs = scores.runs

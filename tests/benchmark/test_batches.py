@@ -52,7 +52,11 @@ def assert_same_rows(batched, alone, scenario=None, **options):
         ("ppo-wakeup", "wakeup"),
         ("pathwise-raw", "imperfect-csi"),
         ("learned-drift", "bursty"),
+        ("learned-drift", "wakeup"),
         ("ppo-mixed", "mixed"),
+        ("priced-drift", "imperfect-csi"),
+        ("priced-timers", "xr-frames"),
+        ("ppo-sleep", "mixed-frames"),
     ],
 )
 def test_a_batch_gives_the_rows_of_single_runs(name, preset, batches):

@@ -45,7 +45,7 @@ def test_run_of_format_1_still_acts_as_when_it_was_saved():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda fields: fields.update(version=3), "format 3.*Upgrade"),
+        (lambda fields: fields.update(version=4), "format 4.*Upgrade"),
         (lambda fields: fields.pop("version"), "no format version"),
         (lambda fields: fields.pop("network"), "damaged: network"),
         (lambda fields: fields["settings"].update(algo="a2c"), "Unknown algorithm 'a2c'"),
@@ -143,7 +143,7 @@ def test_describing_a_run_does_not_import_torch():
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_policy_is_small_and_repeats_its_recorded_validation(name):
-    assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir()) < 10**6
+    assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).rglob("*")) < 10**6
     record = read_record(SHIPPED_FOLDER / name)
     scenario = make_scenario(**record.scenario)
     agent = make_agent(name, scenario)

@@ -18,10 +18,12 @@ from cran_gym.errors import InputError, unknown_name
 
 MAX_AGENTS = 1000
 MAX_LABEL_CHARS = 200
+# For whom some names stand: another name, or a contender.
+Aliases = Mapping[str, str | Contender]
 
 
 def resolve_agents(
-    agents: Any, scenario: Scenario, wrappers: Any = None, *, own_V: bool = False, best: Mapping[str, str] | None = None
+    agents: Any, scenario: Scenario, wrappers: Any = None, *, own_V: bool = False, best: Aliases | None = None
 ) -> tuple[Contender, ...]:
     """The contenders for the arguments of `evaluate` that have these names.
 
@@ -32,7 +34,7 @@ def resolve_agents(
         own_V: Whether each trained policy runs at the V of its training.
         best: For whom a `best-` name stands, if not for the usual agent.
     """
-    aliases = {name: agent_behind(name, scenario) for name in BEST} | dict(best or {})
+    aliases: Aliases = {**{name: agent_behind(name, scenario) for name in BEST}, **(best or {})}
     if agents is None:
         agents = default_agents(scenario)
     elif not isinstance(agents, Mapping | list | tuple):
@@ -83,7 +85,7 @@ def with_wrappers(contenders: Sequence[Contender], wrappers: Any) -> list[Conten
     ]
 
 
-def _resolve_one(given: Any, aliases: Mapping[str, str]) -> Contender:
+def _resolve_one(given: Any, aliases: Aliases) -> Contender:
     """The contender for one agent: a name, "LABEL=NAME", a path, a Python object, or a contender already."""
     if isinstance(given, Contender):
         return given
@@ -92,7 +94,8 @@ def _resolve_one(given: Any, aliases: Mapping[str, str]) -> Contender:
     text = os.fspath(given)
     is_path = os.path.exists(text) or os.path.isfile(text.rpartition(":")[0])
     label, name = (text, text) if "=" not in text or is_path else _split_label(text)
-    contender = named(aliases.get(name, name))
+    meant = aliases.get(name, name)
+    contender = named(meant) if isinstance(meant, str) else meant
     # A run folder's own label has the same spelling on every system.
     return contender if label == name and name not in aliases else replace(contender, label=label, group=label)
 
@@ -110,7 +113,7 @@ def _split_label(text: str) -> tuple[str, str]:
     return label, name
 
 
-def _under_label(label: str, given: Any, aliases: Mapping[str, str]) -> list[Contender]:
+def _under_label(label: str, given: Any, aliases: Aliases) -> list[Contender]:
     """The contenders for one entry of a dict of agents. They all have `label` as their group.
 
     `given` is one agent, a list of training seeds to pool, or a dict from V to either of those, which is a frontier.

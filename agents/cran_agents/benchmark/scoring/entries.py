@@ -10,7 +10,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from cran_agents.benchmark.scoring.suite import Suite
+from cran_agents.benchmark.scoring.suite import Suite, suite_title
 from cran_agents.learned.checkpoints import catalog
 from cran_gym.envs.registration import registered_interfaces
 from cran_gym.errors import InputError, unknown_name
@@ -51,6 +51,11 @@ def read_entry(file: str | os.PathLike[str], suite: Suite) -> tuple[str, Entry]:
     path = Path(file).expanduser()
     fields = read_document(path, ENTRY_FORMAT, 'an entry\'s settings, such as {"agent": "gsb"}')
     name = _checked_name(fields.pop("name", path.stem), path)
+    own_suite = fields.pop("suite", suite.name)
+    if str(own_suite).strip() != str(suite.name):
+        raise InputError(
+            f"{path} is an entry for {suite_title(own_suite)}, and not for {suite.title}. Add --suite {own_suite!s:.40}."
+        )
     return name, parse_entry(_with_whole_paths(fields, path, suite), suite, place=str(path))
 
 

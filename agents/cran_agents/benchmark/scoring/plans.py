@@ -120,15 +120,18 @@ def _candidates(request: ScoreRequest, tasks: Sequence[Task]) -> list[_Candidate
 
 
 def _contenders(agents: Any, task: Task) -> list[Contender]:
-    """The agents as a task plays them: a shipped policy with all its training seeds, and a rule with its options."""
-    resolved = resolve_agents(agents, task.scenario(), best={BEST_HAND_MADE: task.reference})
+    """The agents as a task plays them: a shipped policy with all its training seeds, and the reference as it is tuned.
+
+    Options that were tuned for this very task go only to `best-hand-made`. Under its own name, the reference agent is
+    one agent for all tasks, like any other entry.
+    """
+    reference = named(task.reference, **task.reference_options())
+    resolved = resolve_agents(agents, task.scenario(), best={BEST_HAND_MADE: reference})
     pooled = Counter(each.group for each in resolved)
     contenders: list[Contender] = []
     for each in resolved:
         if isinstance(each, TrainedPolicy) and pooled[each.group] == 1:
             contenders += each.with_other_seeds()
-        elif not each.options and (options := task.tuned_options(each.source)):
-            contenders.append(replace(named(task.reference, **options), label=each.label, group=each.group))
         else:
             contenders.append(each)
     return contenders

@@ -15,7 +15,7 @@ from cran_gym.errors import InputError, unknown_name
 # The name of the row that sums up all tasks.
 OVERALL = "overall"
 # In an entry file, these keys stand beside the names of the tasks.
-_ENTRY_KEYS = ("name", "format_version", "agent", "V", "env_id")
+_ENTRY_KEYS = ("name", "suite", "format_version", "agent", "V", "env_id")
 # The envs that form beams for an agent form those of this one, so its V suits an agent that we know nothing about.
 _DEFAULT_AGENT = "exact-drift"
 # This agent's options were tuned in place of its V, at each preset's own.
@@ -91,9 +91,9 @@ class Task:
         is_built_in = isinstance(agent, str) and agent in tuned
         return float(tuned[str(agent) if is_built_in else _DEFAULT_AGENT])
 
-    def tuned_options(self, agent: object) -> dict[str, float]:
-        """The options that are stored for the built-in agent of this name. Only a reference agent can have any."""
-        return dict(self._calibration().reference_options) if agent == self.reference else {}
+    def reference_options(self) -> dict[str, float]:
+        """The reference agent's options, where they were tuned for this very task."""
+        return dict(self._calibration().reference_options)
 
     def reference_costs_w(self, tuning: bool) -> np.ndarray:
         """(layouts,): the reference agent's cost on each tuning seed or scoring seed, in W."""

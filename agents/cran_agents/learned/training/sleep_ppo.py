@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 from cran_agents.learned.policies.sb3 import PpoPolicy
 from cran_agents.learned.training.env import TrainingEnv
 from cran_agents.learned.training.shaping import cost_reward
-from cran_agents.learned.training.twins.update import GAE_LAMBDA, LONGEST_GRADIENT, new_optimizer, twins_targets
+from cran_agents.learned.training.twins.update import LONGEST_GRADIENT, new_optimizer, twins_targets
 
 # For how many steps lost data is priced leniently, in a run that is at least twice as long.
 _LENIENT_STEPS = 1_000_000
@@ -39,7 +39,7 @@ def hyperparameters(env: TrainingEnv) -> dict[str, Any]:
         "n_steps": 64 if env.slots_a_step > 1 else 128,
         "batch_size": 1024,
         "n_epochs": 1,
-        "gae_lambda": GAE_LAMBDA,
+        "gae_lambda": 0.92,
         "normalize_advantage": False,
         "max_grad_norm": LONGEST_GRADIENT,
     }

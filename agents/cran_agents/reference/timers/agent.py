@@ -98,7 +98,7 @@ class Timers:
     def __init__(self, scenario: Scenario, **options: Any) -> None:
         if scenario.deadline_slots is None and scenario.xr_ues < scenario.n_ue:
             raise InputError(
-                "timers plans by deadlines, so every UE needs one. Set deadline_slots, or use ftp, xr or mixed."
+                "This agent plans by deadlines, so every UE needs one. Set deadline_slots, or use ftp, xr or mixed."
             )
         self.scenario = scenario
         self.constants = network_constants(scenario)

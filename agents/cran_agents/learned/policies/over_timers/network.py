@@ -35,13 +35,15 @@ class OverTimers(Sleeper):
         self.price = nn.Linear(_PRICE_WIDTH, 1)
         for weight in self.price.parameters():
             weight.data.zero_()
+        # A factor on all logits, which training raises towards its end.
+        self.sharpness = nn.Parameter(torch.ones(1), requires_grad=False)
         self.state_value = StateValue(self)
 
     def forward(self, observation: dict[str, Array]) -> Plan:
         """The plan's `levels` are the logarithms (B, I) of the factors on the prices."""
         plan = super().forward(observation)
         # The price of a UE without data changes nothing, and would only add noise to the gradient.
-        return plan._replace(levels=plan.levels * observation["waits"])
+        return plan._replace(logits=plan.logits * self.sharpness, levels=plan.levels * observation["waits"])
 
     def explore(self, observation: dict[str, Array]) -> tuple[Plan, Array]:
         """A plan whose choices are drawn at random, and the logarithm (B,) of their probability."""

@@ -13,7 +13,6 @@ from cran_agents.learned.training.method import Method
 from cran_agents.learned.training.twins.reward import slot_reward
 from cran_agents.learned.training.twins.rollouts import Group
 from cran_agents.learned.training.twins.update import (
-    GAE_LAMBDA,
     LONGEST_GRADIENT,
     Samples,
     Terms,
@@ -32,8 +31,12 @@ _ROLLOUT_STEPS = 128
 _CHUNK_SIZE = 512
 _CHUNKS_IN_A_STEP = 3
 # The bonus for entropy, and the noise on the continuous choices, at the start of a run and at its end.
-_ENTROPY_WEIGHTS = 0.005, 0.0003
-_NOISES = 0.4, 0.2
+_ENTROPY_WEIGHTS = 0.001, 0.0001
+_NOISES = 0.3, 0.1
+# The policy's random tries cost a few per cent, and PPO is slow to drop rare ones. So towards the end of a run, a
+# factor on all logits rises to this.
+_LAST_SHARPNESS = 2.5
+_GAE_LAMBDA = 0.95
 
 
 class TwinPpo(Method):
@@ -49,7 +52,8 @@ class TwinPpo(Method):
 
     @classmethod
     def tuned_settings(cls, env_id: str, scenario: Scenario) -> dict[str, Any]:
-        return {"gamma": 0.99}
+        # With a shorter horizon than a file's deadline, putting work off would look like a gain.
+        return {"gamma": 0.999, "learning_rate": 1e-3}
 
     @property
     def episode_slots(self) -> int:
@@ -62,6 +66,7 @@ class TwinPpo(Method):
             groups = self._new_groups(generator)
             for _ in range(_EPISODE_STEPS // _ROLLOUT_STEPS):
                 if self.steps < end:
+                    self.policy.sharpness.fill_(_LAST_SHARPNESS ** (self.falling(0, 1) ** 3))
                     noise = self.shrinking(*_NOISES)
                     self._update(optimizer, [self._experience(group, noise, generator) for group in groups], noise)
                     advance(self.n_envs * _ROLLOUT_STEPS)
@@ -85,11 +90,9 @@ class TwinPpo(Method):
     def _experience(self, group: Group, noise: float, generator: np.random.Generator) -> Samples:
         """Play one rollout in the group, and judge its steps."""
         rollout = group.play(in_numpy(self.policy).forward, _ROLLOUT_STEPS, noise, slot_reward, generator)
-        is_held = group.slots_a_step > 1
         terms = Terms(
-            # Where all data can wait, a decision pays off later. So the horizon is twice as many steps.
-            gamma=self.settings.gamma**0.5 if is_held else self.settings.gamma,
-            gae_lambda=GAE_LAMBDA,
+            gamma=self.settings.gamma,
+            gae_lambda=_GAE_LAMBDA,
             noise=noise,
             # A choice that is held for several slots has less need of the bonus, and more to lose by chance.
             entropy_weight=self.shrinking(*_ENTROPY_WEIGHTS) / group.slots_a_step**2,

@@ -8,13 +8,16 @@ from cran_gym.features.units import full_power_w, usual_price_w
 from cran_gym.model.outcome import COST, LOST, SERVED, Outcome
 
 # A file that is lost whole costs as much as thousands of slots, and is lost too seldom to learn from. So a slot's loss
-# counts up to this many RRHs at full power, and a file is charged for coming close to its deadline instead.
-_MOST_LOSS = 60.0
+# counts up to this many RRHs at full power, and a file is charged for coming close to its deadline too.
+# Together the two must be well above what it costs to send a file, or the policy learns to give files up.
+_MOST_LOSS = 100.0
 # That charge rises to this many RRHs at full power, over the last so many slots.
-_LAST_SLOTS_CHARGE = 6.0
+_LAST_SLOTS_CHARGE = 10.0
 _LAST_SLOTS = 12
 # Frames are not charged, since they are often lost and spend their whole life that close to their deadline.
 _LONGEST_FRAME_DEADLINE = 50
+# Served data earns this many usual prices more than in `cost_reward`. That is nearer to what it costs with the solver's
+# beams and the ramps, and leaves less for the value to learn.
 _MORE_CREDIT = 1.5
 
 

@@ -14,7 +14,6 @@ from cran_agents.learned.training.shaping import against_twins
 from cran_agents.learned.training.twins.rollouts import Rollout
 from cran_gym.errors import InputError, install_hint
 
-GAE_LAMBDA = 0.92
 # A tighter limit would play down lost data, until the policy lost much.
 LONGEST_GRADIENT = 5.0
 # Advantages are scaled by their mean size, which rare losses of data hardly move. Without such losses, their standard
