@@ -56,9 +56,12 @@ nav:
       - compiled.md
   - Results:
       - leaderboard.md
+      - room-left.md
       - baselines.md
       - learned-results.md
+      - specialists.md
       - sleep-tasks.md
       - survey.md
       - reproduction.md
       - performance.md
+      - leaderboard-1.md

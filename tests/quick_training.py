@@ -1,5 +1,7 @@
 """Training runs small enough for tests."""
 
+from pathlib import Path
+
 from cran_agents import make_agent
 from cran_agents.learned.checkpoints.run_folder import Options
 from cran_agents.learned.env_profiles import PROFILES
@@ -14,6 +16,8 @@ from cran_gym.plugins import load_object
 
 SMALL = {"n_rrh": 4, "n_ue": 2}
 ROUND_STEPS = 512
+# A run of the network `prices` from release 0.2.0.
+PRICES_RUN = Path(__file__).parent / "learned/prices-run"
 # Each method with each env on which it trains the equivariant network.
 PAIRS = [
     (algo, env)

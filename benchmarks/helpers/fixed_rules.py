@@ -1,44 +1,19 @@
-"""Rules with no weights on the learned policies' own features. What a policy gains over its rule, learning has earned.
+"""A rule with no weights on the sleep policies' own features. What a policy gains over it, learning has earned.
 
 For the policies of the structured and activation envs, and for `pathwise-raw`, that rule is the agent `greedy-zf`.
-Each rule here takes batches only. Its `grids` and `start` are the arguments of `best_settings` that tune it.
+The rule here takes batches only. Its `grids` and `start` are the arguments of `best_settings` that tune it.
 """
 
 from typing import Any, ClassVar
 
-import gymnasium as gym
 import numpy as np
 
-from cran_agents.learned.policies.network import Task
-from cran_agents.learned.policies.prices import PriceAdapter
 from cran_agents.learned.policies.sleep.action_priors import LIGHTLY, priors_for
 from cran_agents.learned.policies.sleep.extractor import FeatureExtractor
 from cran_gym import Scenario, decode_observation
 from cran_gym.state import DEEP, LIGHT, MICRO, TRANSMIT
 
-_PRICE_GRID = tuple(step / 20 for step in range(-20, 11))
 _SLACK_GRID = tuple(step / 20 for step in range(21))
-
-
-class FlatPrices:
-    """`learned-drift` with its network's two outputs, `price` and `curvature`, the same for every UE and slot."""
-
-    env_id = "CRAN-v0"
-    takes_batches = True
-    grids: ClassVar[dict[str, Any]] = {"price": _PRICE_GRID, "curvature": _PRICE_GRID}
-    start: ClassVar[dict[str, Any]] = {"price": 0.0, "curvature": 0.0}
-
-    def __init__(self, scenario: Scenario, price: float, curvature: float) -> None:
-        envs = gym.make_vec(self.env_id, 1, scenario=scenario)
-        self._adapter = PriceAdapter(
-            Task(scenario, self.env_id, envs.single_observation_space, envs.single_action_space)
-        )
-        self._choice = np.tile([price, curvature], scenario.n_ue)
-
-    def predict(self, observation: Any, **_: Any) -> tuple[np.ndarray, None]:
-        """Return the actions of `CRAN-v0` for a batch of observations."""
-        choices = np.tile(self._choice, (len(observation["qsi"]), 1))
-        return self._adapter.actions(choices, self._adapter.observe(observation)), None
 
 
 class FollowTheSets:

@@ -10,7 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from benchmarks.helpers.measurements import solver_threads
 from benchmarks.helpers.rollouts import RunSize, play
-from benchmarks.helpers.store import Figures
+from benchmarks.helpers.store import Figures, figures_of
 from cran_agents import score
 from cran_agents.benchmark.contenders.sb3_models import Sb3Agent
 from cran_agents.benchmark.scoring.suite import Suite
@@ -117,7 +117,7 @@ def scored(agent: Any, task: str, tuning: bool = False) -> Figures:
             {"agent": agent}, suite=first_suite_with(task).name, tasks=[task], tuning=tuning, jobs=1, progress=False
         )
     (row,) = scores.scores.to_dict("records")
-    return {name: round(row[name], 4) for name in ("score", "score_low", "score_high")} | {"remark": row["remark"]}
+    return figures_of(row)
 
 
 def tuning_score(agent: Any, task_name: str) -> float:

@@ -17,6 +17,11 @@ _LOCKS = ROOT / "results" / "locks"
 Figures = dict[str, Any]
 
 
+def figures_of(row: Mapping[str, Any]) -> Figures:
+    """The score, interval and remark in a row of `Scores.scores`."""
+    return {name: round(row[name], 4) for name in ("score", "score_low", "score_high")} | {"remark": row["remark"]}
+
+
 def score_text(figures: Figures) -> str:
     """Such as "92.1 ± 0.4", with the longer side of the interval. A dagger marks a score with a charge."""
     side = max(figures["score"] - figures["score_low"], figures["score_high"] - figures["score"])

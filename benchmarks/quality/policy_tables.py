@@ -1,4 +1,4 @@
-"""The learned policies against hand-made agents, rules without weights, and a plain MLP.
+"""The specialist policies against hand-made agents, rules without weights, and a plain MLP.
 
     python -m benchmarks policy_tables              # every table
     python -m benchmarks policy_tables paper ftp    # only these
@@ -7,7 +7,8 @@ Hand-made agents and rules are tuned for the cost on seeds from 10,000. The tabl
 nothing else uses. Rivals that are not shipped are trained first, by the recipes of `train_policies`, and kept in
 --runs. With `--quick` they are left out.
 
-Each table takes a few minutes once its rivals are trained, and is written into docs/learned-results.md.
+Each table takes a few minutes once its rivals are trained, and is written into docs/specialists.md. The table
+`recipes` goes into docs/learned-results.md.
 """
 
 import functools
@@ -19,7 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.helpers.fixed_rules import FlatPrices, FollowTheSets
+from benchmarks.helpers.ablations import batched, without_light_sleep, without_module
+from benchmarks.helpers.fixed_rules import FollowTheSets
 from benchmarks.helpers.grid_search import agent_at_V, best_settings, best_V
 from benchmarks.helpers.pages import DOCS, markdown_table, publish
 from benchmarks.helpers.rollouts import TINY_RUN, RunSize
@@ -30,9 +32,9 @@ from cran_agents.benchmark.reporting import views
 from cran_agents.benchmark.statistics.summary import operating_points, summarise
 from cran_agents.learned.checkpoints.catalog import SHIPPED, ScenarioWarning, record_of
 from cran_gym import Scenario, make_scenario
-from cran_gym.state import LIGHT, MICRO
 
-PAGE = DOCS / "learned-results.md"
+PAGE = DOCS / "specialists.md"
+RECIPES_PAGE = DOCS / "learned-results.md"
 FIRST_SEED = 3000
 SIZE = RunSize(layouts=64, warmup=100, slots=200)
 SLEEP_SIZE = RunSize(layouts=256, warmup=250, slots=1000)
@@ -48,46 +50,6 @@ Agents = dict[str, Any]
 def shipped(*names: str) -> Agents:
     """Return rows for built-in agents and shipped policies, as they are."""
     return {name: name for name in names}
-
-
-def batched(make: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """Return a function of the scenario that makes an agent, marked so that `evaluate` plays its layouts together."""
-    maker: Any = functools.partial(make, *arguments, **options)
-    maker.takes_batches = True
-    return maker
-
-
-def without_module(module: str, name: str, scenario: Scenario) -> Any:
-    """Make a shipped policy, with the weights of one module of its network set to zero."""
-    agent = make_agent(name, scenario)
-    for weight in agent.policy.get_submodule(module).parameters():
-        weight.data.zero_()
-    return agent
-
-
-def without_memory(name: str, scenario: Scenario) -> Any:
-    """Make a shipped policy that takes every slot for the first of an episode."""
-    agent = make_agent(name, scenario)
-    predict = agent.predict
-
-    def predict_afresh(observation: Any, **_: Any) -> Any:
-        return predict(observation, state=None, episode_start=np.ones(len(observation["qsi"]), bool))
-
-    agent.predict = predict_afresh
-    return agent
-
-
-def without_light_sleep(name: str, scenario: Scenario) -> Any:
-    """Make a sleep policy that goes into micro sleep wherever it asks for light sleep."""
-    agent = make_agent(name, scenario)
-    predict = agent.predict
-
-    def predict_no_light_sleep(observation: Any, **keywords: Any) -> Any:
-        levels, state = predict(observation, **keywords)
-        return np.where(levels == LIGHT, MICRO, levels), state
-
-    agent.predict = predict_no_light_sleep
-    return agent
 
 
 @dataclass(frozen=True)
@@ -159,8 +121,6 @@ class Comparison:
 def paper_rows(comparison: Comparison) -> Agents:
     return {
         **comparison.at_best_V("exact-drift"),
-        **shipped("learned-drift"),
-        **comparison.tuned_rule("flat prices", FlatPrices),
         **shipped("exact-drift", "greedy-zf", "ppo-structured", "sac-structured", "ppo-activation", "pathwise-raw"),
         **comparison.trained_rival("pathwise-raw, training seed 1", "pathwise-seed1"),
         **comparison.trained_rival("pathwise-raw, training seed 2", "pathwise-seed2"),
@@ -174,7 +134,7 @@ def paper_rows(comparison: Comparison) -> Agents:
 def double_rows(comparison: Comparison) -> Agents:
     return {
         **comparison.at_best_V("exact-drift"),
-        **shipped("learned-drift", "exact-drift", "greedy-zf", "ppo-structured", "ppo-activation", "pathwise-raw"),
+        **shipped("exact-drift", "greedy-zf", "ppo-structured", "ppo-activation", "pathwise-raw"),
         **comparison.trained_rival(MLP, "mlp-double"),
     }
 
@@ -182,9 +142,6 @@ def double_rows(comparison: Comparison) -> Agents:
 def bursty_rows(comparison: Comparison) -> Agents:
     return {
         **comparison.at_best_V("exact-drift"),
-        **shipped("learned-drift"),
-        **comparison.tuned_rule("flat prices", FlatPrices),
-        "learned-drift, without its memory": batched(without_memory, "learned-drift"),
         **shipped("exact-drift", "greedy-zf", "ppo-structured", "pathwise-raw"),
         **comparison.trained_rival(MLP, "mlp-bursty"),
     }
@@ -194,7 +151,7 @@ def error_rows(comparison: Comparison) -> Agents:
     return {
         **comparison.at_best_V("robust-drift"),
         **comparison.at_best_V("greedy-zf"),
-        **shipped("learned-drift", "robust-drift", "pathwise-raw"),
+        **shipped("robust-drift", "pathwise-raw"),
         **comparison.trained_rival("pathwise-raw, trained without error", "pathwise-paper"),
         **comparison.trained_rival(MLP, "mlp-imperfect-csi"),
     }
@@ -249,9 +206,8 @@ def main(arguments: list[str]) -> None:
     warnings.simplefilter("ignore", ScenarioWarning)  # Policies meet other tasks than their own on purpose.
     for name in args.parts:
         if name == "recipes":
-            table = recipes_table()
+            publish(RECIPES_PAGE, name, recipes_table(), args.quick)
         else:
             scenario, list_rows = TABLES[name]
             comparison = Comparison(scenario, args.runs, args.jobs, args.quick)
-            table = comparison.table(list_rows(comparison))
-        publish(PAGE, name, table, args.quick)
+            publish(PAGE, name, comparison.table(list_rows(comparison)), args.quick)

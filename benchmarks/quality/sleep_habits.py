@@ -1,6 +1,6 @@
 """What the sleep policies do differently from `timers`: how long they hold data, and how the RRHs spend their time.
 
-It takes about a minute, and writes its table into docs/learned-results.md.
+It takes about a minute, and writes its table into docs/specialists.md.
 """
 
 import gymnasium as gym

@@ -1,9 +1,9 @@
-"""Train the shipped policies, and their rivals in docs/learned-results.md.
+"""Train the shipped policies, and their rivals in the manual's tables.
 
     python -m benchmarks train_policies NAME ... [--ship]
 
-Finished runs in --runs are reused. `--ship` also copies each into the package. That page gives each shipped policy's
-training time.
+Finished runs in --runs are reused. `--ship` also copies each into the package. docs/learned-results.md gives each
+shipped policy's training time.
 """
 
 import shutil
@@ -18,6 +18,7 @@ RUNS = Path("runs/docs")
 DOUBLE_NETWORK = {"n_rrh": 18, "n_ue": 12, "area_m": 1414}
 _DOUBLE_FIELDS = " ".join(f"{field}={value}" for field, value in DOUBLE_NETWORK.items())
 _PATHWISE = "--algo pathwise --also imperfect-csi bursty --steps 1e5"
+_MARGINS = "--algo margins --policy over-drift --steps 1.5e6"
 _TWINS = "--algo twin-ppo --scenario ftp --also xr-frames mixed-frames"
 _MLP = "--policy mlp --steps 3e5"
 # The flags of `cran-gym train` for each policy.
@@ -29,13 +30,13 @@ RECIPES = {
     "ppo-wakeup": "--scenario wakeup --env activation --warm-start hysteresis --warm-start-slots 12000 "
     "--reference exact-drift --delay-weight 0.1 --steps 440000 --learning-rate 3e-3",
     "pathwise-raw": _PATHWISE,
-    "learned-drift": "--algo margins --policy over-drift --also bursty wakeup imperfect-csi bursty wakeup fronthaul "
-    "--steps 1.5e6",
+    "learned-drift": f"{_MARGINS} --also bursty wakeup imperfect-csi bursty wakeup fronthaul",
     "ppo-sleep": f"{_TWINS} --draw sleep-networks",
     "ppo-ftp": "--scenario ftp",
     "ppo-xr": "--scenario xr --steps 1e7",
     "ppo-mixed": "--scenario mixed --steps 1e7",
     # These are not shipped.
+    "learned-drift-paper": _MARGINS,
     "ppo-sleep-presets": _TWINS,
     **{f"pathwise-seed{seed}": f"{_PATHWISE} --seed {seed}" for seed in (1, 2)},
     "pathwise-paper": "--algo pathwise",
@@ -45,9 +46,15 @@ RECIPES = {
     **{f"mlp-{task}": f"--scenario {task} --env activation {_MLP}" for task in ("bursty", "imperfect-csi", "wakeup")},
     **{f"mlp-{task}": f"--scenario {task} --policy mlp --steps 2e6" for task in ("ftp", "xr", "mixed")},
 }
-# These ship with three training seeds. The name of a further one, such as "ppo-sleep/seed-1", is a recipe too.
-POOLED = ("learned-drift", "ppo-sleep")
-RECIPES |= {f"{name}/seed-{seed}": f"{RECIPES[name]} --seed {seed}" for name in POOLED for seed in (1, 2)}
+# These have three training seeds. The name of a further one, such as "ppo-sleep/seed-1", is a recipe too.
+POOLED = ("learned-drift", "learned-drift-paper", "ppo-sleep", "ppo-sleep-presets")
+FURTHER_SEEDS = (1, 2)
+RECIPES |= {f"{name}/seed-{seed}": f"{RECIPES[name]} --seed {seed}" for name in POOLED for seed in FURTHER_SEEDS}
+
+
+def with_further_seeds(name: str) -> list[str]:
+    """The recipes of all training seeds of a `POOLED` policy."""
+    return [name, *(f"{name}/seed-{seed}" for seed in FURTHER_SEEDS)]
 
 
 def trained(name: str, runs: Path = RUNS) -> Path:

@@ -3,6 +3,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from quick_training import PRICES_RUN
 from random_slots import random_slots
 
 from cran_agents import make_agent
@@ -14,6 +15,13 @@ from cran_gym.features.active_set import FEATURES, RRH, UE, FeatureExtractor
 
 # A file for each name that features have had. To change features, give them a new name and save a file for that.
 SAMPLES = Path(__file__).parent / "features"
+LATER_POLICIES = [
+    ("ppo-mixed", "mixed"),
+    (PRICES_RUN, "bursty"),
+    ("pathwise-raw", "imperfect-csi"),
+    ("learned-drift", "wakeup"),
+    ("ppo-sleep", "mixed-frames"),
+]
 UNEVEN = {"efficiency": [0.3, 0.4, 0.5, 0.35], "max_power_w": [1, 2, 3, 2], "arrival_mbit": [0.8, 1.25, 1.6]}
 
 
@@ -34,12 +42,12 @@ def test_features_are_what_they_were_when_they_got_their_name(name):
 def later_inputs():
     """What the networks of the later names read of the first slots of seed 0. For `unrolled`, what it makes of them."""
     inputs = {}
-    for name, task in (("ppo-mixed", "mixed"), ("learned-drift", "bursty"), ("pathwise-raw", "imperfect-csi")):
+    for name, task in LATER_POLICIES:
         agent = make_agent(name, make_scenario(task))
         envs = gym.make_vec(agent.env_id, 2, scenario=task)
         envs.reset(seed=0)
         idle = np.tile(np.arange(9) % 4, (2, 1)) if task == "mixed" else np.zeros(envs.action_space.shape)
-        observation = [envs.step(idle)[0] for _ in range(40 if task == "mixed" else 2)][-1]
+        observation = [envs.step(idle)[0] for _ in range(40 if task.startswith("mixed") else 2)][-1]
         network = network_in(agent.policy)
         shown = agent._adapter.inputs(agent._adapter.observe(observation))
         inputs[network.features] = {"action": agent.predict(observation)[0]} if task == "imperfect-csi" else shown
@@ -48,7 +56,7 @@ def later_inputs():
 
 def test_later_features_are_what_they_were_when_they_got_their_name():
     for name, now in later_inputs().items():
-        for part, saved in np.load(SAMPLES / f"{name}.npz").items():
+        for part, saved in np.load(SAMPLES / f"{name.replace(' ', '-')}.npz").items():
             np.testing.assert_allclose(now[part], saved, atol=1e-3, err_msg=f"{name} changed, and needs a new name")
 
 

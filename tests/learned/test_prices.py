@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from quick_training import SMALL, train
+from quick_training import PRICES_RUN, SMALL, train
 from random_slots import random_slots
 
 from cran_agents import make_agent
@@ -52,7 +52,7 @@ def test_data_that_waits_on_adds_a_delay_price_for_each_slot(monkeypatch):
 def remembered(slots, size=4):
     """The agent, envs, observation, state and info after some slots of `bursty`."""
     envs = gym.make_vec("CRAN-v0", size, scenario="bursty")
-    agent, (observation, info), state = make_agent("learned-drift", envs), envs.reset(seed=10_000), None
+    agent, (observation, info), state = make_agent(PRICES_RUN, envs), envs.reset(seed=10_000), None
     gains = []
     for _ in range(slots):
         gains.append((np.abs(envs.state.channel) ** 2).mean((2, 4)))
