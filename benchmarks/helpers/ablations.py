@@ -24,8 +24,9 @@ def batched(make: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
 def without_module(module: str, name: str, scenario: Scenario) -> Any:
     """The weights of one module of the policy's network are set to zero."""
     agent = make_agent(name, scenario)
-    for weight in agent.policy.get_submodule(module).parameters():
-        weight.data.zero_()
+    weights = agent.policy.state_dict()
+    zeros = {f"{module}.{part}": 0 * each for part, each in agent.policy.get_submodule(module).state_dict().items()}
+    agent.policy.load_state_dict(weights | zeros)
     return agent
 
 

@@ -14,9 +14,8 @@ import numpy as np
 from benchmarks.helpers.grid_search import FIRST_TUNING_SEED
 from benchmarks.helpers.rollouts import RunSize
 from benchmarks.helpers.scripts import positive_int
+from cran_agents.episodes.direct import mean_costs_w
 from cran_gym import Scenario, SlotView
-from cran_gym.model.outcome import COST
-from cran_gym.model.simulator import Simulator
 
 # A search takes thousands of layouts. No suite and no reported figure uses the seeds from here to a million.
 FIRST_EVOLUTION_SEED = 300_000
@@ -43,19 +42,8 @@ class Knob(NamedTuple):
 
 
 def costs_w(scenario: Scenario, rule: Rule, tunings: np.ndarray, seeds: np.ndarray, size: RunSize) -> np.ndarray:
-    """Return the mean cost (B,) of B layouts, each with its own seed and its own record of options in `tunings`.
-
-    This drives the simulator without an env, since encoding and decoding observations would double the time.
-    """
-    simulator = Simulator(scenario, len(seeds))
-    simulator.reset([np.random.default_rng(seed) for seed in seeds])
-    view = SlotView(simulator)
-    total_w = np.zeros(len(seeds))
-    for slot in range(size.warmup + size.slots):
-        outcome = simulator.step(*rule(view, tunings))
-        if slot >= size.warmup:
-            total_w += outcome.totals[COST]
-    return total_w / size.slots
+    """Return the mean cost (B,) of B layouts, each with its own seed and its own record of options in `tunings`."""
+    return mean_costs_w(scenario, lambda slot: rule(slot, tunings), seeds, size.warmup, size.slots)
 
 
 def evidence(directions: np.ndarray, forward_w: np.ndarray, backward_w: np.ndarray) -> np.ndarray:

@@ -16,8 +16,10 @@ import numpy as np
 
 from benchmarks.helpers.evolution import costs_w
 from benchmarks.helpers.rollouts import RunSize
-from benchmarks.tuning.tune_timers import NUDGE_FACTORS, rule_of
+from benchmarks.tuning.tune_timers import rule_of
+from cran_agents.episodes.direct import started_simulator
 from cran_agents.reference.priced_timers.agent import PricedTimers
+from cran_agents.reference.priced_timers.settings import NUDGE_FACTORS
 from cran_gym import SlotView
 from cran_gym.model.outcome import COST
 from cran_gym.model.simulator import Simulator
@@ -57,8 +59,7 @@ class Foresight:
         self._backlog_price_w = backlog_price_w
         self._options = {name: option for name, option in rule.option_table.items() if name in rule.options}
         self._rng = np.random.default_rng(seeds[0])
-        self._simulator = Simulator(rule.scenario, len(seeds) * effort.plans)
-        self._simulator.reset([np.random.default_rng(seed) for seed in np.repeat(seeds, effort.plans)])
+        self._simulator = started_simulator(rule.scenario, np.repeat(seeds, effort.plans))
         per_rrh = (self._simulator.size, effort.segments, rule.scenario.n_rrh)
         self._plans = Plans(np.zeros((*per_rrh[:2], len(self._options))), np.ones(per_rrh), np.zeros(per_rrh, bool))
 

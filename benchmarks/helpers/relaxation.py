@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.helpers.rollouts import RunSize
+from cran_agents.episodes.direct import started_simulator
 from cran_agents.reference.priced_drift.agent import PricedDrift
 from cran_agents.reference.priced_drift.terms import memory_size
 from cran_gym import Scenario, SlotView
 from cran_gym.features.units import usual_price_w
 from cran_gym.model.outcome import POWER, SERVED
-from cran_gym.model.simulator import Simulator
 from cran_gym.state import MICRO, TRANSMIT
 
 # Every queue holds this many slots of data at 1 bit/s/Hz, which is more than any slot can serve.
@@ -35,8 +35,7 @@ def least_costs_w(scenario: Scenario, first_seed: int, size: RunSize) -> np.ndar
     full_mbit = _FULL_RATE * scenario.mbit_per_rate
     flooded = scenario.replace(arrival_mbit=full_mbit, wakeup_power_w=0)
     solver = PricedDrift(scenario.replace(wakeup_power_w=0), static_price=1)
-    simulator = Simulator(flooded, size.layouts)
-    simulator.reset([np.random.default_rng(seed) for seed in range(first_seed, first_seed + size.layouts)])
+    simulator = started_simulator(flooded, range(first_seed, first_seed + size.layouts))
     view = SlotView(simulator)
     memory = np.zeros((size.layouts, memory_size(scenario)))
     prices_w = np.full((size.layouts, scenario.n_ue), usual_price_w(scenario))

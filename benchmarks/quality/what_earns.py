@@ -73,10 +73,13 @@ _SLEEP_ROWS = {
     "Without any prices": changed("ppo-sleep", without_beams),
     "Without randomised training": trained_by("ppo-sleep-presets"),
 }
+_TRANSFER_ROWS = _SLEEP_ROWS | {
+    "Without fitting the rule's options": changed("ppo-sleep", without_module, "option_fit"),
+}
 TABLES = {
     "beams": Table(2, "beams", "beams", _BEAMS_TASKS, _DRIFT_ROWS),
     "sleep": Table(2, "sleep", "sleep", find_suite(2).groups["sleep"], _SLEEP_ROWS),
-    "transfer": Table("transfer", None, OVERALL, list(find_suite("transfer").groups), _SLEEP_ROWS),
+    "transfer": Table("transfer", None, OVERALL, list(find_suite("transfer").groups), _TRANSFER_ROWS),
 }
 
 

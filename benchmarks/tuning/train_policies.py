@@ -19,7 +19,7 @@ DOUBLE_NETWORK = {"n_rrh": 18, "n_ue": 12, "area_m": 1414}
 _DOUBLE_FIELDS = " ".join(f"{field}={value}" for field, value in DOUBLE_NETWORK.items())
 _PATHWISE = "--algo pathwise --also imperfect-csi bursty --steps 1e5"
 _MARGINS = "--algo margins --policy over-drift --steps 1.5e6"
-_TWINS = "--algo twin-ppo --scenario ftp --also xr-frames mixed-frames"
+_TWINS = "--algo twin-ppo --scenario ftp --also mixed-frames xr-frames mixed-frames --steps 3e7"
 _MLP = "--policy mlp --steps 3e5"
 # The flags of `cran-gym train` for each policy.
 RECIPES = {

@@ -15,6 +15,7 @@ from benchmarks.helpers.rollouts import RunSize
 from benchmarks.helpers.scripts import add_parts, script_parser
 from cran_agents import make_agent
 from cran_agents.reference.priced_timers.agent import PricedTimers
+from cran_agents.reference.priced_timers.settings import NUDGE_FACTORS
 from cran_agents.reference.timers.agent import Timers
 from cran_gym import Scenario, SlotView, make_scenario
 from cran_gym.envs.interfaces import SleepInterface
@@ -28,14 +29,6 @@ SIZES = {
     "mixed": RunSize(layouts=96, warmup=150, slots=400),
     "xr": RunSize(layouts=192, warmup=30, slots=120),
 }
-# These options multiply a rate or an airtime, or are raised to a power, so the cost is far more sensitive to them.
-NUDGE_FACTORS = {
-    "patient_margin": 0.4,
-    "urgent_margin": 0.3,
-    "standby_airtime": 0.4,
-    "crowding": 0.6,
-    **dict.fromkeys(("patient_hurry", "urgent_hurry", "patient_balance", "urgent_balance", "price_sharing"), 0.5),
-}
 
 
 def rule_of(agent: Timers) -> Rule:
@@ -44,10 +37,9 @@ def rule_of(agent: Timers) -> Rule:
 
     def decide(slot: SlotView, tunings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         states = slot.live_state()
-        levels = agent.levels(states, tunings).astype(np.int8)
         if isinstance(agent, PricedTimers):
-            return levels, agent.beams_for(states, levels, tunings)
-        return sleep_env.decode(levels, slot)
+            return agent.commands(states, tunings)
+        return sleep_env.decode(agent.levels(states, tunings), slot)
 
     return decide
 

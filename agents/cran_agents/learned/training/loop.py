@@ -137,7 +137,8 @@ class Training:
         result = self._validate(self._actors())
         reference = record.reference or result
         earlier_scores = [score(each, reference, record.is_judged_by_cost) for each in record.history]
-        if score(result, reference, record.is_judged_by_cost) < min(earlier_scores, default=math.inf):
+        is_best = score(result, reference, record.is_judged_by_cost) < min(earlier_scores, default=math.inf)
+        if is_best or self.method.keeps_last:
             record.best = write_weights(self.folder, steps, pack(policy))
         record.history = [*record.history, result]
         record.finished = steps >= self.settings.steps

@@ -45,6 +45,8 @@ class Method(ABC):
     replays: ClassVar[bool] = False
     # Whether it plays all of the run's scenarios side by side, at any size. Otherwise they take turns.
     mixes_scenarios: ClassVar[bool] = False
+    # Whether the latest checkpoint counts as the best, whatever its validation says.
+    keeps_last: ClassVar[bool] = False
     # How many envs it plays side by side.
     n_envs: ClassVar[int] = 64
     logger: Logger

@@ -52,6 +52,11 @@ class PricedTimers(Timers):
         transmitting = (levels == TRANSMIT) & can_transmit(states)
         return self.beams(states, transmitting, self.prices(states, transmitting, tunings))
 
+    def commands(self, states: State, tunings: np.ndarray) -> tuple[np.ndarray, Complex]:
+        """The int8 `levels`, and their beams, as the simulator takes them."""
+        levels = self.levels(states, tunings).astype(np.int8)
+        return levels, self.beams_for(states, levels, tunings)
+
     def _defaults(self, preset: str) -> dict[str, Any]:
         return super()._defaults(preset) | tuned_defaults(preset)
 

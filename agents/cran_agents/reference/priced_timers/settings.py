@@ -21,6 +21,15 @@ OPTIONS = of_timers.OPTIONS | {
     "price_sharing": Option(least=0.1, most=10, ftp=1.1, mixed=1.1, xr=1.3),
     "last_slots": Option(least=0.01, most=100, ftp=1, mixed=0.4, xr=0.3),
 }
+# A search nudges these options by only this share as much as the others. They multiply a rate or an airtime, or are
+# raised to a power, so the cost is far more sensitive to them.
+NUDGE_FACTORS = {
+    "patient_margin": 0.4,
+    "urgent_margin": 0.3,
+    "standby_airtime": 0.4,
+    "crowding": 0.6,
+    **dict.fromkeys(("patient_hurry", "urgent_hurry", "patient_balance", "urgent_balance", "price_sharing"), 0.5),
+}
 # `python -m benchmarks tune_timers` found these on ftp, mixed-frames and xr-frames. Suite 2, `transfer` and the weights
 # of `ppo-sleep` rest on them, so they must never change.
 DEFAULTS_FILE = Path(__file__).with_name("defaults.json")

@@ -26,8 +26,7 @@ class OverTimersAdapter(SleepAdapter):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.rule = PricedTimers(task.scenario)
-        self._advise = Adviser(self.rule)
+        self.follow(PricedTimers(task.scenario))
         I, _, K, _ = task.scenario.channel_shape
         shapes = {name: space.shape for name, space in self.observation_space.items()} | {"waits": (I,)}
         for name, more in _ADVICE.items():
@@ -39,6 +38,11 @@ class OverTimersAdapter(SleepAdapter):
         lowest = np.array([0] * (K + 1) + [-MOST_LOG_FACTOR] * I, np.float32)
         highest = np.array([N_CHOICES - 1] * (K + 1) + [MOST_LOG_FACTOR] * I, np.float32)
         self.action_space = spaces.Box(lowest, highest)
+
+    def follow(self, rule: PricedTimers) -> None:
+        """Take this rule's advice and beams from now on."""
+        self.rule = rule
+        self._advise = Adviser(rule)
 
     def inputs(self, slot: ObservedSlot) -> dict[str, np.ndarray]:
         features = self._extract(slot.state)

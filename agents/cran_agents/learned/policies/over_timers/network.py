@@ -1,14 +1,18 @@
 """The layers of the network `sleep`, with the rule's advice among their inputs, and a price for each UE."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import nn
 
 from cran_agents.learned.env_profiles import RAW
+from cran_agents.learned.policies.adapter import EnvAdapter
 from cran_agents.learned.policies.arrays import Array, relu, to_numpy
 from cran_agents.learned.policies.network import Plan, Task
 from cran_agents.learned.policies.over_timers.adapter import OverTimersAdapter
 from cran_agents.learned.policies.over_timers.advice import NETWORK_ADVICE, RRH_ADVICE, UE_ADVICE
+from cran_agents.learned.policies.over_timers.option_fit import OptionFit
 from cran_agents.learned.policies.sb3 import StateValue
 from cran_agents.learned.policies.sleep.features import FEATURES, NETWORK, RRH, UE
 from cran_agents.learned.policies.sleep.network import UE_WIDTH, Sleeper
@@ -38,6 +42,22 @@ class OverTimers(Sleeper):
         # A factor on all logits, which training raises towards its end.
         self.sharpness = nn.Parameter(torch.ones(1), requires_grad=False)
         self.state_value = StateValue(self)
+        self.option_fit = OptionFit()
+
+    def enter(self, task: Task) -> None:
+        super().enter(task)
+        if hasattr(self, "option_fit"):  # It is missing only while the network is being built.
+            self.fit_rule(self.adapter)
+
+    def load_state_dict(self, *arguments: Any, **keywords: Any) -> Any:
+        result = super().load_state_dict(*arguments, **keywords)
+        self.fit_rule(self.adapter)
+        return result
+
+    def fit_rule(self, adapter: EnvAdapter) -> None:
+        """Give the adapter the rule with the options that today's weights choose for its scenario."""
+        assert isinstance(adapter, OverTimersAdapter)
+        adapter.follow(self.option_fit.rule_for(adapter.scenario))
 
     def forward(self, observation: dict[str, Array]) -> Plan:
         """The plan's `levels` are the logarithms (B, I) of the factors on the prices."""

@@ -1,5 +1,6 @@
 """The training method `twin-ppo`."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 import torch
 
 from cran_agents.learned.env_profiles import PROFILES, RAW, SLEEP
+from cran_agents.learned.policies.adapter import EnvAdapter
 from cran_agents.learned.policies.arrays import in_numpy
 from cran_agents.learned.training.env import TWINS
 from cran_agents.learned.training.method import Method
+from cran_agents.learned.training.twins.fitting import run_trial
 from cran_agents.learned.training.twins.reward import slot_reward
 from cran_agents.learned.training.twins.rollouts import Group
 from cran_agents.learned.training.twins.update import (
@@ -25,7 +28,8 @@ from cran_gym.scenario.drawing import DRAWS
 
 # With --draw, each episode has this many drawn scenarios beside the run's own and those of --also.
 DRAWN_SCENARIOS = 3
-_EPISODE_STEPS = 512
+# An episode starts with empty queues, and files need a deadline's length to reach their usual state.
+_EPISODE_STEPS = 1024
 _ROLLOUT_STEPS = 128
 # A step of the optimiser sums the gradients of a few chunks of samples. They come from any groups, at random.
 _CHUNK_SIZE = 512
@@ -37,6 +41,10 @@ _NOISES = 0.3, 0.1
 # factor on all logits rises to this.
 _LAST_SHARPNESS = 2.5
 _GAE_LAMBDA = 0.95
+# The trials of `fitting` before each episode, and the size of their nudges and steps at the start and at the end.
+_TRIALS = 36
+_TRIAL_DEVIATIONS = 0.3, 0.15
+_TRIAL_STEP_SIZES = 0.06, 0.006
 
 
 class TwinPpo(Method):
@@ -45,9 +53,11 @@ class TwinPpo(Method):
     envs = (RAW,)
     default_policy = "over-timers"
     only_policy = "over-timers"
-    n_envs = 384
+    n_envs = 448
     rounds = 4
     mixes_scenarios = True
+    # Validation sees no drawn scenario, and one lost file there outweighs all that a round has learned.
+    keeps_last = True
     unused_settings = ("reward",)
 
     @classmethod
@@ -63,6 +73,7 @@ class TwinPpo(Method):
         optimizer = new_optimizer(self.policy)
         end = self.steps + steps
         while self.steps < end:
+            self._fit_options(generator)
             groups = self._new_groups(generator)
             for _ in range(_EPISODE_STEPS // _ROLLOUT_STEPS):
                 if self.steps < end:
@@ -71,16 +82,31 @@ class TwinPpo(Method):
                     self._update(optimizer, [self._experience(group, noise, generator) for group in groups], noise)
                     advance(self.n_envs * _ROLLOUT_STEPS)
 
+    def _fit_options(self, generator: np.random.Generator) -> None:
+        """The trials that come before each episode, on drawn scenarios or else on the run's own."""
+        scenarios = self._drawn_scenarios(_TRIALS, generator) or self.settings.scenarios(self.scenario)
+        deviation = self.shrinking(*_TRIAL_DEVIATIONS)
+        for scenario in itertools.islice(itertools.cycle(scenarios), _TRIALS):
+            run_trial(self.policy.option_fit, scenario, deviation, self.shrinking(*_TRIAL_STEP_SIZES), generator)
+        self.policy.fit_rule(self.policy.adapter)
+
+    def _drawn_scenarios(self, count: int, generator: np.random.Generator) -> list[Scenario]:
+        """There are none without --draw."""
+        return [DRAWS[self.settings.draw].scenario(generator) for _ in range(count)] if self.settings.draw else []
+
+    def _adapter_for(self, scenario: Scenario) -> EnvAdapter:
+        adapter = self.settings.network.adapter_type(self.task(self.settings, scenario))
+        self.policy.fit_rule(adapter)
+        return adapter
+
     def _new_groups(self, generator: np.random.Generator) -> list[Group]:
         """An episode on new layouts, with one group for each scenario."""
-        scenarios = self.settings.scenarios(self.scenario)
-        if self.settings.draw:
-            scenarios += [DRAWS[self.settings.draw].scenario(generator) for _ in range(DRAWN_SCENARIOS)]
+        scenarios = self.settings.scenarios(self.scenario) + self._drawn_scenarios(DRAWN_SCENARIOS, generator)
         layout_seeds = np.array_split(self.layout_seeds(generator, self.n_envs // TWINS), len(scenarios))
         return [
             Group(
                 interface=interface_of_env(self.settings.env)(scenario),
-                adapter=self.settings.network.adapter_type(self.task(self.settings, scenario)),
+                adapter=self._adapter_for(scenario),
                 seeds=seeds.repeat(TWINS).tolist(),
                 slots_a_step=PROFILES[SLEEP].slots_a_decision(scenario),
             )

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cran_agents.episodes.direct import started_simulator
 from cran_agents.learned.policies.adapter import EnvAdapter, ObservedSlot
 from cran_agents.learned.policies.network import Plan
 from cran_agents.learned.policies.sampling import draw_with_keys
 from cran_gym import Interface, SlotView
 from cran_gym.model.outcome import Outcome
-from cran_gym.model.simulator import Simulator
 
 # From a batch of inputs to their plan, all in NumPy.
 Planner = Callable[[dict[str, np.ndarray]], Plan]
@@ -43,8 +43,7 @@ class Group:
         self.slots_a_step = slots_a_step
         self._interface = interface
         self._adapter = adapter
-        self._simulator = Simulator(self.scenario, len(seeds))
-        self._simulator.reset([np.random.default_rng(seed) for seed in seeds])
+        self._simulator = started_simulator(self.scenario, seeds)
         self._view = SlotView(self._simulator)
         interface.reset(self._view)
         self._slot = self._observe(np.zeros((len(seeds), adapter.memory_size)))
