@@ -20,13 +20,13 @@ from benchmarks.helpers.pages import paste
 from benchmarks.helpers.scripts import ROOT, script_parser
 from cran_agents.benchmark.contenders.defaults import shipped_policies
 from cran_agents.benchmark.reporting import views
-from cran_agents.benchmark.scoring.suites import find_suite
+from cran_agents.benchmark.scoring.suites import SUITES
 from cran_gym import Scenario
 from cran_gym.scenario.presets import PRESETS
 
 FRONTIER_AGENTS = ("fjp", "gsb", "rip", "bgs", "exact-drift")
 FRONTIER_V = ("0.05", "0.1", "0.2", "0.3", "0.6", "1")
-SURVEY_AGENTS = ("fjp", "gsb", "exact-drift", "ppo-structured", "pathwise-raw", "learned-drift")
+SURVEY_AGENTS = ("fjp", "gsb", "exact-drift", "priced-drift", "ppo-structured", "pathwise-raw", "learned-drift")
 
 
 class Refresher:
@@ -45,7 +45,7 @@ class Refresher:
         paste(self._root / "docs/survey.md", "frontier", f"{table}\n{credit}")
 
     def survey(self) -> None:
-        unscored = [name for name in PRESETS if name not in find_suite().task_names]
+        unscored = [name for name in PRESETS if not any(name in suite.task_names for suite in SUITES)]
         out, credit = self._run("survey", "survey", "--presets", *unscored)
         summary = pd.read_csv(out / "tables" / "suite.csv")
         summary = summary[summary["agent"].isin(SURVEY_AGENTS)]

@@ -19,7 +19,7 @@ DOUBLE_NETWORK = {"n_rrh": 18, "n_ue": 12, "area_m": 1414}
 _DOUBLE_FIELDS = " ".join(f"{field}={value}" for field, value in DOUBLE_NETWORK.items())
 _PATHWISE = "--algo pathwise --also imperfect-csi bursty --steps 1e5"
 _MARGINS = "--algo margins --policy over-drift --steps 1.5e6"
-_TWINS = "--algo twin-ppo --scenario ftp --also mixed-frames xr-frames mixed-frames --steps 3e7"
+_TWINS = "--algo twin-ppo --scenario ftp --also mixed-frames xr-frames mixed-frames"
 _MLP = "--policy mlp --steps 3e5"
 # The flags of `cran-gym train` for each policy.
 RECIPES = {
@@ -31,13 +31,13 @@ RECIPES = {
     "--reference exact-drift --delay-weight 0.1 --steps 440000 --learning-rate 3e-3",
     "pathwise-raw": _PATHWISE,
     "learned-drift": f"{_MARGINS} --also bursty wakeup imperfect-csi bursty wakeup fronthaul",
-    "ppo-sleep": f"{_TWINS} --draw sleep-networks",
+    "ppo-sleep": f"{_TWINS} --draw sleep-networks --steps 3e7",
     "ppo-ftp": "--scenario ftp",
     "ppo-xr": "--scenario xr --steps 1e7",
     "ppo-mixed": "--scenario mixed --steps 1e7",
     # These are not shipped.
     "learned-drift-paper": _MARGINS,
-    "ppo-sleep-presets": _TWINS,
+    "ppo-sleep-presets": f"{_TWINS} --steps 1.7e7",  # as many steps as `ppo-sleep` has on the presets
     **{f"pathwise-seed{seed}": f"{_PATHWISE} --seed {seed}" for seed in (1, 2)},
     "pathwise-paper": "--algo pathwise",
     "mlp-raw": f"--env raw {_MLP}",

@@ -10,10 +10,14 @@ from cran_agents import make_agent
 from cran_agents.learned.checkpoints.catalog import load_policy, scenario_differences
 from cran_agents.learned.checkpoints.run_folder import read_record
 from cran_agents.learned.policies.actor import Actor
+from cran_agents.learned.policies.over_timers.option_fit import OptionFit
 from cran_agents.learned.settings import choose_settings
+from cran_agents.learned.training.twins import fitting
 from cran_agents.learned.training.twins import method as twins
 from cran_agents.learned.training.twins.reward import slot_reward
 from cran_agents.learned.training.twins.update import Terms, _advantages, twins_targets
+from cran_agents.learned.training.validation import validate
+from cran_agents.reference.priced_timers.agent import PricedTimers
 from cran_gym import InputError, SlotView, make_scenario, sleep_network
 from cran_gym.model.simulator import Simulator
 from cran_gym.state import DEEP, MICRO
@@ -28,6 +32,9 @@ def short_episodes(monkeypatch, quick):
     monkeypatch.setattr(twins.TwinPpo, "n_envs", 16)
     monkeypatch.setattr(twins, "_EPISODE_STEPS", 8)
     monkeypatch.setattr(twins, "_ROLLOUT_STEPS", 4)
+    monkeypatch.setattr(twins, "_TRIALS", 2)
+    for trial in ("_TRIAL_OF_FRAMES", "_TRIAL_WITH_FILES"):
+        monkeypatch.setattr(fitting, trial, (2, 0, 20))
 
 
 def untrained(scenario, **given):
@@ -80,6 +87,51 @@ def test_no_weights_send_an_rrh_on_standby_into_deep_sleep():
     for slot in range(120):
         observation, *_, info = envs.step(agent.predict(observation)[0])
         assert slot < 60 or not (on_standby & (info["level"] == DEEP)).any()
+
+
+def fit_with_large_weights():
+    fit = OptionFit()
+    for weight in fit.parameters():
+        torch.nn.init.normal_(weight, std=3, generator=torch.Generator().manual_seed(0))
+    return fit
+
+
+@pytest.mark.parametrize("scenario", ["xr-frames", "mixed-frames", sleep_network(n_rrh=14, load=1.5)], ids=str)
+def test_the_presets_and_networks_of_files_keep_the_rules_defaults(scenario):
+    scenario = make_scenario(scenario)
+    assert fit_with_large_weights().rule_for(scenario).options == make_agent("priced-timers", scenario).options
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"n_rrh": 1}, {"n_ue": 40}, {"arrival_mbit": 0}, {"ramp_slots": (1, 900)}, {"sleep_power_w": (2, 2, 2)}],
+    ids=str,
+)
+def test_fitted_options_stay_within_their_ranges_in_any_network(fields):
+    scenario = make_scenario("mixed-frames", **fields)
+    rule = fit_with_large_weights().rule_for(scenario)  # It would refuse a value outside an option's range.
+    assert rule.options != make_agent("priced-timers", scenario).options
+
+
+def test_trials_find_that_a_rule_which_loses_frames_should_hold_them_less():
+    scenario = sleep_network(n_rrh=4, n_ue=4, xr_share=1, late_unit="packet")
+    fit = OptionFit()
+    with torch.no_grad():
+        fit.shared[-1, list(PricedTimers.option_table).index("urgent_margin")] = 4
+    first_margin = fit.rule_for(scenario).options["urgent_margin"]
+    generator = np.random.default_rng(0)
+    for _ in range(10):
+        fitting.run_trial(fit, scenario, deviation=0.3, step_size=0.1, generator=generator)
+    assert fit.rule_for(scenario).options["urgent_margin"] < 0.9 * first_margin
+
+
+@pytest.mark.usefixtures("short_episodes")
+def test_a_saved_policy_is_the_last_one_and_plays_with_its_fitted_options(tmp_path):
+    record = train(tmp_path, SMALL_NETWORK, algo="twin-ppo", steps=4 * EPISODE_STEPS)
+    agent = load_policy(tmp_path, SMALL_NETWORK)
+    assert agent._adapter.rule.options != make_agent("priced-timers", SMALL_NETWORK).options
+    assert record.best.steps == record.history[-1].steps
+    assert validate(agent, SMALL_NETWORK, steps=0).cost_w == pytest.approx(record.history[-1].cost_w)
 
 
 def test_being_on_saves_between_nothing_and_the_wakeup_power():

@@ -71,7 +71,7 @@ def parse_entry(fields: Mapping[str, Any], suite: Suite, place: str) -> Entry:
     entry = {}
     for task in suite.tasks:
         # A task's own settings take the place of its group's, and those of the ones for all tasks.
-        named = [fields[key] for key in (task.group, task.name) if key in fields]
+        named = [fields[key] for key in (task.group, task.name) if key and key in fields]
         settings = dict(for_all_tasks)
         for own in named:
             settings |= dict(own) if isinstance(own, Mapping) else {"agent": own}

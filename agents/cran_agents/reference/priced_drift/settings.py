@@ -57,7 +57,7 @@ def defaults_for(scenario: Scenario) -> dict[str, float]:
 
 def unused_options(scenario: Scenario, has_channel_error: bool) -> dict[str, str]:
     """The options that would have no effect, each with what the scenario lacks."""
-    unused = {}
+    unused: dict[str, str] = {}
     if np.ptp(scenario.ue_arrival_mbit) <= 1e-9 * scenario.ue_arrival_mbit.max():
         unused |= dict.fromkeys(("busy_flat", "busy_rising"), "unequal loads")
     if not scenario.wakeup_power_w:

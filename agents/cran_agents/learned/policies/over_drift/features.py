@@ -75,6 +75,7 @@ class FeatureExtractor:
 
     def __call__(self, states: State, was_on: Mask, prices: Real) -> Seen:
         """The features of states that have a `mean_gain`. `prices` (B, I, 2) are the rule's."""
+        assert states.mean_gain is not None
         B, I, _, K, _ = states.channel.shape
         seen = Seen(
             ues=np.zeros((B, I), UE_ADVICE.record),

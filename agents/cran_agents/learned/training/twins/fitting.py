@@ -41,4 +41,4 @@ def run_trial(
     gradients = torch.autograd.grad(nudges @ slope, list(fit.parameters()))
     with torch.no_grad():
         for weight, gradient in zip(fit.parameters(), gradients, strict=True):
-            weight += step_size * gradient
+            weight.add_(step_size * gradient)

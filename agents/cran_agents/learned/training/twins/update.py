@@ -48,7 +48,8 @@ class Samples(NamedTuple):
     def rows(self, indices: Tensor) -> "Samples":
         """The samples at these indices."""
         inputs = {name: values.index_select(0, indices) for name, values in self.inputs.items()}
-        chosen = {name: values[indices] for name, values in self._asdict().items() if isinstance(values, Tensor)}
+        fields = self._asdict().items()
+        chosen: dict[str, Any] = {name: values[indices] for name, values in fields if isinstance(values, Tensor)}
         return self._replace(inputs=inputs, **chosen)
 
 
