@@ -156,7 +156,7 @@ def test_bad_input_is_refused_before_anything_runs_or_is_written(agents, options
 def test_default_comparison_without_torch_is_the_reference_agents(monkeypatch):
     monkeypatch.setattr(catalog, "rl_installed", lambda: False)
     labels = [each.label for each in resolve_agents(None, Scenario())]
-    assert labels == ["fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift", "random"]
+    assert labels == ["fjp", "gsb", "rip", "gsb-wmmse", "rip-wmmse", "bgs", "exact-drift", "priced-drift", "random"]
 
 
 @pytest.mark.parametrize(("given", "label"), [("mine=gsb", "mine"), ("=1+1=gsb", "=1+1"), ("a=toy_agents:AllOn", "a")])

@@ -253,7 +253,7 @@ def test_trace_keeps_the_first_seed_of_each_task_or_those_named(short, capsys):
         ({"agent": "gsb", "V": "1"}, "V must be a number"),
         ({"agent": "gsb", "env_id": "CRAN-Sleep"}, "Did you mean 'CRAN-Sleep-v0'"),
         ({"paper": {"agent": "gsb", "env_id": "CRAN-Sleep-v0"}}, "acts on CRAN-v0 alone"),
-        ({"paper": "timers"}, "on paper: timers plans by deadlines"),
+        ({"paper": "timers"}, "on paper: This agent plans by deadlines"),
         ({"paper": {"V": 1}}, "no agent is named"),
         ({"agent": 3}, "a name in quotes"),
         ({"name": None, "agent": "gsb"}, "name must be text"),

@@ -49,7 +49,7 @@ _BUILT_IN = {
     "ppo-wakeup": Style("#44AA99", "<"),
     "pathwise-raw": Style("#AA4499", "8"),
     "learned-drift": Style("#117733", "1"),
-    "priced-drift": Style("#661100", "D"),
+    "priced-drift": Style("#661100", "s", "none"),
     "priced-timers": Style("#661100", "D", "none"),
     "ppo-sleep": Style("#EE3377", "2"),
     "ppo-ftp": Style("#CC79A7", "P", "none"),
