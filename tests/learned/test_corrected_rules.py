@@ -104,7 +104,7 @@ def test_the_presets_and_networks_of_files_keep_the_rules_defaults(scenario):
 
 @pytest.mark.parametrize(
     "fields",
-    [{"n_rrh": 1}, {"n_ue": 40}, {"arrival_mbit": 0}, {"ramp_slots": (1, 900)}, {"sleep_power_w": (2, 2, 2)}],
+    [{"n_rrh": 1}, {"n_ue": 40}, {"frames_per_s": 0.01}, {"ramp_slots": (1, 900)}, {"sleep_power_w": (2, 1.999, 0)}],
     ids=str,
 )
 def test_fitted_options_stay_within_their_ranges_in_any_network(fields):
@@ -132,6 +132,30 @@ def test_a_saved_policy_is_the_last_one_and_plays_with_its_fitted_options(tmp_pa
     assert agent._adapter.rule.options != make_agent("priced-timers", SMALL_NETWORK).options
     assert record.best.steps == record.history[-1].steps
     assert validate(agent, SMALL_NETWORK, steps=0).cost_w == pytest.approx(record.history[-1].cost_w)
+
+
+@pytest.mark.parametrize("name", ["priced-timers", "ppo-sleep"])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"n_rrh": 1, "n_ue": 4},
+        {"csi_error": 0.01},
+        {"fronthaul_bps": 2e9},
+        {"wakeup_power_w": 5},
+        {"loss_price_w": 0},
+        {"delay_price_w": 1},
+        {"noise_dbm": 0},
+    ],
+    ids=str,
+)
+def test_the_rule_and_the_policy_give_valid_actions_in_odd_networks(name, fields):
+    envs = gym.make_vec("CRAN-v0", 4, scenario="mixed-frames", **fields)
+    agent = make_agent(name, envs)
+    observation, _ = envs.reset(seed=0)
+    for _ in range(60):
+        actions, _ = agent.predict(observation)
+        assert np.abs(actions).max() <= 1 + 1e-6
+        observation = envs.step(actions)[0]
 
 
 def test_being_on_saves_between_nothing_and_the_wakeup_power():

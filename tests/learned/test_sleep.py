@@ -68,13 +68,13 @@ def test_forecast_of_a_batch_is_near_the_slots_that_the_env_takes():
 
 @pytest.mark.parametrize("task", ["ftp", "xr", "mixed"])
 def test_each_preset_has_its_own_policy_which_acts_alike_in_torch_and_on_any_size(task):
-    assert shipped_policies(make_scenario(task)) == [f"ppo-{task}"]
+    assert shipped_policies(make_scenario(task)) == ["ppo-sleep", f"ppo-{task}"]
     for fields in ({}, {"n_rrh": 1, "n_ue": 3}, {"n_rrh": 14, "n_ue": 20, "arrival_mbit": 0}):
         envs, observation = played(task, slots=40, **fields)
         agent = make_agent(f"ppo-{task}", envs)
         inputs = agent._adapter.inputs(agent._adapter.observe(observation))
         logits = agent.policy.planner({key: torch.tensor(value) for key, value in inputs.items()}).logits
-        np.testing.assert_allclose(agent._logits_of_choices(inputs), logits.detach(), atol=2e-3, rtol=1e-5)
+        np.testing.assert_allclose(agent._logits_and_means(inputs)[0], logits.detach(), atol=2e-3, rtol=1e-5)
         assert envs.action_space.contains(agent.predict(observation)[0])
 
 
@@ -84,7 +84,7 @@ def test_policy_is_sampled_and_the_observation_is_the_seed(tmp_path, quick):
     agent = make_agent(tmp_path, envs)
     actions = agent.predict(observation)[0]
     inputs = agent._adapter.inputs(agent._adapter.observe(observation))
-    chances = torch.tensor(agent._logits_of_choices(inputs)).softmax(2)[:, :9, 1:]  # With no data, none transmits.
+    chances = torch.tensor(agent._logits_and_means(inputs)[0]).softmax(2)[:, :9, 1:]  # With no data, none transmits.
     np.testing.assert_allclose(
         np.bincount(actions.ravel(), minlength=4) / actions.size, chances.mean((0, 1)), atol=0.02
     )

@@ -14,7 +14,7 @@ from cran_gym import InputError, Scenario, State, decode_observation, encode_act
 
 # These promise more than an agent must: counts of their work, and answers that depend on the state alone.
 SOLVERS = [name for name, agent in REFERENCE_AGENTS.items() if issubclass(agent, SolverAgent)]
-NEEDED_FIELDS = {"timers": {"deadline_slots": 5}, "cover": {"scenario": "ftp"}}
+NEEDED_FIELDS = {"timers": {"deadline_slots": 5}, "priced-timers": {"deadline_slots": 5}, "cover": {"scenario": "ftp"}}
 
 
 @pytest.mark.parametrize("name", REFERENCE_AGENTS)
@@ -35,7 +35,7 @@ def test_batch_single_and_physical_decisions_agree(name):
     agent, states = make_agent(name, scenario), random_slots(scenario, 4)
     observations = encode_observation(states, scenario)
     actions, hidden = agent.predict(observations)
-    assert hidden is None
+    assert (hidden is None) == (name != "priced-drift")
     assert agent.iterations.shape == (4, 3)
     assert (agent.iterations[:, :2] > 0).all()
     assert ((agent.iterations[:, 2] == 0) == isinstance(agent, ColdWmmseAgent)).all()

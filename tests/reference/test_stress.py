@@ -42,7 +42,7 @@ def hard_slots(draw):
     return scenario, State(queues, channel)
 
 
-@pytest.mark.parametrize("name", [name for name, agent in REFERENCE_AGENTS.items() if agent.env_id == "CRAN-v0"])
+@pytest.mark.parametrize("name", [name for name, agent in REFERENCE_AGENTS.items() if hasattr(agent, "decide")])
 @settings(max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(case=hard_slots(), init=st.sampled_from(["duality", "duality", "rzf", "mrt", "weighted"]))
 def test_decisions_are_finite_feasible_and_no_worse_than_sleep(name, case, init):

@@ -3,6 +3,5 @@
 - `interface`: which env an agent acts on, and with which keywords.
 - `envs`: that env, as a compiled batch or as a single env in the agent's wrappers.
 - `player`: the loop in which the agent decides and the env plays a slot.
-- `memory`: the checks on what an agent remembers from slot to slot.
 - `team`: an agent that is made of one policy for each RRH.
 """

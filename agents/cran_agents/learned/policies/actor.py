@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from gymnasium import spaces
 
-from cran_agents.episodes.memory import MemoryReader
 from cran_agents.learned.env_profiles import PROFILES
 from cran_agents.learned.policies.adapter import DecodedObservation, EnvAdapter, Task
 from cran_agents.learned.policies.arrays import in_numpy, to_numpy
 from cran_agents.learned.policies.network import network_in
 from cran_agents.learned.policies.sampling import draw_choices
+from cran_agents.reference.memory import MemoryReader
 from cran_gym.envs.decoding import Decoder
 
 # Torch counts the changes that an optimiser or `load_state_dict` makes to a weight.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cran_agents.episodes.memory import MemoryReader
 from cran_agents.reference.base import ReferenceAgent
+from cran_agents.reference.memory import MemoryReader
 from cran_agents.reference.priced_drift.settings import RANGES, checked_options, defaults_for, unused_options
 from cran_agents.reference.priced_drift.terms import Terms, constants_of, fill_terms, memory_size, remember_gains
 from cran_agents.reference.robust_drift import RobustDrift
