@@ -9,7 +9,6 @@ The table of suite 2 has a picture, and its head is in the README. The runs are 
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.helpers.pages import DOCS, markdown_table, paste, pasted_rows
@@ -49,7 +48,7 @@ BOARDS = {
     ),
 }
 ROOM_ROW = "The room left"
-README_AGENTS = (ROOM_ROW, "`best-learned`", "`best-hand-made`", "`sb3-ppo`", "`gsb-wmmse`", "`rip-wmmse`")
+README_AGENTS = ("`best-learned`", "`best-hand-made`", "`sb3-ppo`", "`gsb-wmmse`", "`rip-wmmse`")
 # The picture's agents, and the file that keeps their intervals. It shows only scores above the least.
 PICTURED = ("best-learned", "sb3-ppo", "robust-drift", "timers")
 PICTURED_SCORES = Path(__file__).with_suffix(".csv")
@@ -98,11 +97,10 @@ def rows_of(scores: Scores) -> list[list[str]]:
 
 
 def room_row(suite: Suite) -> list[str]:
-    """The estimates of `room_left` as a row, with their geometric means."""
-    estimates = {task: figures["score"] for task, figures in ROOM.read().items()}
-    columns = [suite.task_names, *suite.groups.values(), *([task] for task in suite.task_names)]
-    means = [np.exp(np.log([estimates[task] for task in tasks]).mean()) for tasks in columns]
-    return [ROOM_ROW, *(f"{mean:.1f}" for mean in means), *[MISSING] * 4]
+    """The estimates of `room_left` as a row. Some are far looser than others, so they get no means."""
+    estimates = ROOM.read()
+    scores = [f"{estimates[task]['score']:.1f}" for task in suite.task_names]
+    return [ROOM_ROW, *[MISSING] * (1 + len(suite.groups)), *scores, *[MISSING] * 4]
 
 
 def draw(scores: Scores) -> None:
@@ -143,8 +141,8 @@ def main(arguments: list[str]) -> None:
     suite = scores.suite
     place = f"suite-{args.suite}"
     is_newest = suite.name == NEWEST_SUITE
-    new_rows = [*rows_of(scores), *([room_row(suite)] if is_newest else [])]
-    rows = merged(pasted_rows(board.page, place) if args.agents else [], new_rows)
+    old_rows = [row for row in pasted_rows(board.page, place) if row[0] != ROOM_ROW] if args.agents else []
+    rows = [*([room_row(suite)] if is_newest else []), *merged(old_rows, rows_of(scores))]
     summaries = ["Agent", "Overall", *suite.groups]
     header = [*summaries, *suite.task_names, "Training seeds", "Env", "Decision, µs", "Training, min"]
     paste(board.page, place, markdown_table(header, rows))

@@ -21,13 +21,13 @@ from benchmarks.helpers.store import Figures, Store, score_text
 from cran_agents.benchmark.scoring.suite import Task
 from cran_agents.benchmark.scoring.suites import NEWEST_SUITE, find_suite
 from cran_agents.benchmark.statistics.bootstrap import interval, resample_mean
+from cran_agents.benchmark.windows import Window
 from cran_agents.reference.priced_timers.agent import PricedTimers
 
 STORE = Store(Path(__file__).with_suffix(".json"))
 PAGE = DOCS / "room-left.md"
 SUITE = find_suite(NEWEST_SUITE)
-# The slots in which the relaxation finds its prices, and those that it then measures.
-RELAXATION_SLOTS = 1000, 1000
+RELAXATION_ROUNDS = 80
 # The search plays this many of a task's layouts. Its plans must outlast a deadline and two deep ramps.
 SEARCHED_LAYOUTS = 16
 EFFORT_WITH_FILES = Effort(plans=32, segments=12, segment_slots=25)
@@ -45,9 +45,10 @@ def measure(task: Task, quick: bool) -> Figures:
             PricedTimers(scenario), task.first_seed, *((TINY_RUN, TINY_EFFORT) if quick else (size, effort))
         )
     else:
-        size = TINY_RUN if quick else RunSize(task.layouts, *RELAXATION_SLOTS)
-        least_w = least_costs_w(scenario, task.first_seed, size)
-        reference_w = task.reference_costs_w(tuning=False)[: size.layouts]
+        seeds = task.seeds(tuning=False)[: TINY_RUN.layouts if quick else None]
+        windows = [Window(task.warmup, task.slots).hidden(seed) for seed in seeds]
+        least_w = least_costs_w(scenario, seeds, windows, rounds=1 if quick else RELAXATION_ROUNDS)
+        reference_w = task.reference_costs_w(tuning=False)[: len(seeds)]
     scores = interval(100 * resample_mean(reference_w[None]) / resample_mean(least_w[None]))
     return dict(zip(("score", "score_low", "score_high"), np.round(scores, 2).tolist(), strict=True)) | {"remark": ""}
 
