@@ -29,6 +29,7 @@ class _Room(NamedTuple):
 
     decoded: StateRoom
     states: StateBatch  # the same arrays
+    tunings: np.ndarray  # the agent's `tuning`, B times
     work: Planner
 
 
@@ -122,8 +123,7 @@ class Timers:
         decoded = self._decoder.fill(room.decoded, shown)
         # Without sleep levels, a `StateBatch` has levels of its own, which follow from the RRHs that were on.
         states = room.states if self.scenario.has_sleep_levels else state_batch(decoded, self.scenario)
-        tunings = self.tuning.repeat(len(states.level))
-        actions = self._actions(decoded, self._levels(room.work, states, tunings), tunings)
+        actions = self._actions(decoded, self._levels(room.work, states, room.tunings), room.tunings)
         return (actions if shown.batch_shape else actions[0]), None
 
     def levels(self, states: State, tunings: np.ndarray) -> np.ndarray:
@@ -164,6 +164,6 @@ class Timers:
         if room is None or len(room.states.level) != size:
             decoded = self._decoder.room((size,))
             work = room.work if room else new_planner(self.scenario.n_ue, self.scenario.n_rrh)
-            room = _Room(decoded, state_batch(decoded.state, self.scenario), work)
+            room = _Room(decoded, state_batch(decoded.state, self.scenario), self.tuning.repeat(size), work)
             self._rooms[thread] = room
         return room
