@@ -11,9 +11,12 @@ from cran_gym import make_scenario
 # Each agent's preset, and the slots of its episode.
 AGENTS = {
     "timers": ("ftp", 1250),
+    "priced-timers": ("mixed-frames", 1250),
+    "ppo-sleep": ("mixed-frames", 1250),
     "ppo-ftp": ("ftp", 1250),
     "ppo-mixed": ("mixed", 1250),
     "exact-drift": ("paper", 200),
+    "priced-drift": ("paper", 200),
     "learned-drift": ("paper", 200),
     "ppo-structured": ("paper", 200),
     "pathwise-raw": ("paper", 200),

@@ -39,6 +39,9 @@ SLEEP_TASKS = ("ftp", "xr", "mixed")
 # The agents that are meant for another preset than `paper`.
 OWN_PRESETS = {
     "timers": "mixed",
+    "priced-timers": "mixed",
+    "cover": "mixed",
+    "ppo-sleep": "mixed",
     "hysteresis": "wakeup",
     "robust-drift": "imperfect-csi",
     **{f"ppo-{preset}": preset for preset in ("wakeup", *SLEEP_TASKS)},

@@ -157,9 +157,10 @@ def test_the_limit_on_traces_counts_the_longest_hidden_window(monkeypatch):
         sources(2, [AllOnInABatch], tasks="paper", trace=True)
 
 
-def test_an_entry_file_may_name_its_suite(tmp_path):
+@pytest.mark.parametrize("written", ["2", "2.0", '"2"'])
+def test_an_entry_file_may_name_its_suite(tmp_path, written):
     file = Path(tmp_path, "mine.toml")
-    file.write_text('suite = 2\nagent = "fjp"\n')
+    file.write_text(f'suite = {written}\nagent = "fjp"\n')
     assert sources(2, [file], tasks="paper") == {"paper": ["fjp"]}
-    with pytest.raises(InputError, match=r"mine\.toml is an entry for suite version 2.*--suite 2"):
+    with pytest.raises(InputError, match=r"mine\.toml is an entry for suite .*--suite 2"):
         sources(1, [file])

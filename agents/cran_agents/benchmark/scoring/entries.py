@@ -52,7 +52,7 @@ def read_entry(file: str | os.PathLike[str], suite: Suite) -> tuple[str, Entry]:
     fields = read_document(path, ENTRY_FORMAT, 'an entry\'s settings, such as {"agent": "gsb"}')
     name = _checked_name(fields.pop("name", path.stem), path)
     own_suite = fields.pop("suite", suite.name)
-    if str(own_suite).strip() != str(suite.name):
+    if own_suite != suite.name and str(own_suite).strip() != str(suite.name):
         advice = f"Add --suite {own_suite!s:.40}."
         raise InputError(f"{path} is an entry for {suite_title(own_suite)}, and not for {suite.title}. {advice}")
     return name, parse_entry(_with_whole_paths(fields, path, suite), suite, place=str(path))
