@@ -22,7 +22,7 @@ from benchmarks.tuning.train_policies import RUNS, trained, with_further_seeds
 from cran_agents import make_agent, score
 from cran_agents.benchmark.scoring.suite import OVERALL
 from cran_agents.benchmark.scoring.suites import find_suite, version_1
-from cran_agents.learned.checkpoints.catalog import ScenarioWarning
+from cran_agents.learned.checkpoints.catalog import ScenarioWarning, other_seeds
 
 STORE = Store(Path(__file__).with_suffix(".json"))
 PAGE = DOCS / "learned-results.md"
@@ -38,7 +38,7 @@ def as_it_is(agent: Any) -> Row:
 
 def changed(name: str, make: Callable[..., Any], *arguments: Any) -> Row:
     """All training seeds of a shipped policy, each made by one of the functions in `ablations`."""
-    return as_it_is([batched(make, *arguments, each) for each in with_further_seeds(name)])
+    return as_it_is([batched(make, *arguments, each) for each in (name, *other_seeds(name))])
 
 
 def trained_by(recipe: str) -> Row:
