@@ -97,7 +97,7 @@ def rows_of(scores: Scores) -> list[list[str]]:
 
 
 def room_row(suite: Suite) -> list[str]:
-    """The estimates of `room_left` as a row. Some are far looser than others, so they get no means."""
+    """The estimates of `room_left` as a row. They come from two methods, so they get no means."""
     estimates = ROOM.read()
     scores = [f"{estimates[task]['score']:.1f}" for task in suite.task_names]
     return [ROOM_ROW, *[MISSING] * (1 + len(suite.groups)), *scores, *[MISSING] * 4]

@@ -1,6 +1,6 @@
 """Estimate the highest score that any policy could reach on each task of suite 2.
 
-    python -m benchmarks room_left    # measures the tasks that are missing, in about 20 minutes of one core
+    python -m benchmarks room_left    # measures the tasks that are missing, in about 40 minutes of one core
     python -m benchmarks room_left ftp --again
 
 `helpers/relaxation.py` and `helpers/foresight.py` explain the two methods. The figures are kept in room_left.json
