@@ -11,6 +11,7 @@ from cran_agents.learned.checkpoints.catalog import load_policy, scenario_differ
 from cran_agents.learned.checkpoints.run_folder import read_record
 from cran_agents.learned.policies.actor import Actor
 from cran_agents.learned.policies.over_timers.option_fit import OptionFit
+from cran_agents.learned.policies.sleep.action_priors import LIGHTLY, NEVER
 from cran_agents.learned.settings import choose_settings
 from cran_agents.learned.training.twins import fitting
 from cran_agents.learned.training.twins import method as twins
@@ -87,6 +88,18 @@ def test_no_weights_send_an_rrh_on_standby_into_deep_sleep():
     for slot in range(120):
         observation, *_, info = envs.step(agent.predict(observation)[0])
         assert slot < 60 or not (on_standby & (info["level"] == DEEP)).any()
+
+
+@pytest.mark.parametrize(("light_ramp", "may_doze"), [(3, True), (4, False)])
+def test_the_policy_may_doze_against_the_rule_only_if_a_new_frame_could_wait(light_ramp, may_doze):
+    scenario = make_scenario("mixed-frames", ramp_slots=(light_ramp, 25))
+    adapter = untrained(scenario, algo="twin-ppo")._adapter
+    envs = gym.make_vec("CRAN-v0", 32, scenario=scenario)
+    slot = adapter.observe(envs.reset(seed=0)[0])
+    advice = adapter._advise(slot.state).rrhs
+    logits = adapter.inputs(slot)["prior_logits"][(advice["standby"] > 0) & (advice["light"] == 0), LIGHTLY]
+    assert len(logits) > 5
+    assert ((logits > NEVER) == may_doze).all()
 
 
 def fit_with_large_weights():

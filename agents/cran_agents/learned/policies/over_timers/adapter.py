@@ -5,7 +5,7 @@ from gymnasium import spaces
 
 from cran_agents.learned.policies.adapter import ObservedSlot, Task
 from cran_agents.learned.policies.over_timers.advice import NETWORK_ADVICE, RRH_ADVICE, UE_ADVICE, Adviser
-from cran_agents.learned.policies.over_timers.leaning import lean_towards
+from cran_agents.learned.policies.over_timers.leaning import lean_towards, spare_slots_of_a_new_frame
 from cran_agents.learned.policies.sleep.action_priors import priors_for
 from cran_agents.learned.policies.sleep.adapter import N_CHOICES, SleepAdapter, as_inputs
 from cran_agents.reference.priced_timers.agent import PricedTimers
@@ -27,6 +27,7 @@ class OverTimersAdapter(SleepAdapter):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.follow(PricedTimers(task.scenario))
+        self._new_spare_slots = spare_slots_of_a_new_frame(self.rule.constants)
         I, _, K, _ = task.scenario.channel_shape
         shapes = {name: space.shape for name, space in self.observation_space.items()} | {"waits": (I,)}
         for name, more in _ADVICE.items():
@@ -48,7 +49,7 @@ class OverTimersAdapter(SleepAdapter):
         features = self._extract(slot.state)
         priors = priors_for(features)
         advice = self._advise(slot.state)
-        lean_towards(advice, features, priors)
+        lean_towards(advice, features, self._new_spare_slots, priors)
         inputs = as_inputs(features, priors)
         for name, more in _ADVICE.items():
             inputs[name] = np.concatenate([inputs[name], more.inputs(getattr(advice, name))], -1)

@@ -2,7 +2,8 @@
 
 A lost frame costs a hundred times what a good choice saves. If random tries lost frames, the policy would learn only
 never to try anything. So where urgent data has no slot to spare, it may do more than the rule, but not less. And it
-may never send an RRH that the rule keeps on standby into deep sleep.
+may never send an RRH that the rule keeps on standby into deep sleep, nor into a light sleep that a frame could not
+sit out.
 """
 
 from typing import Any
@@ -26,6 +27,7 @@ from cran_agents.learned.policies.sleep.action_priors import (
 from cran_agents.learned.policies.sleep.features import SleepFeatures
 from cran_agents.learned.policies.sleep.this_slot import MOST_SPARE_SLOTS
 from cran_gym.compiled.jit import kernel, routine
+from cran_gym.scheduling.constants import NetworkConstants
 
 # An untrained policy leaves the rule with odds of e to the minus these powers.
 _TO_SEND = 3.0
@@ -40,16 +42,25 @@ _IF_OPENED = 1.0
 LAST_SLOTS_OF_A_FILE = 10.0
 
 
+def spare_slots_of_a_new_frame(net: NetworkConstants) -> float:
+    """For how many slots urgent data that has just arrived could wait, if it were then sent at the rate cap."""
+    return float((net.deadline_slots - net.burst / net.rate_cap)[net.is_urgent].min(initial=np.inf))
+
+
 @kernel
-def lean_towards(advice: Advice, features: SleepFeatures, priors: Priors) -> None:
-    """Overwrite those logits in `priors` that are open in each RRH's situation."""
+def lean_towards(advice: Advice, features: SleepFeatures, new_spare_slots: float, priors: Priors) -> None:
+    """Overwrite those logits in `priors` that are open in each RRH's situation.
+
+    `new_spare_slots` is the answer of `spare_slots_of_a_new_frame`.
+    """
     B, K = advice.levels.shape
     for b in range(B):
         is_holding = advice.network[b].transmitting == 0
         spare_slots = _spare_slots(advice.ues[b], features.ues[b], advice.network[b].whole_packets > 0)
         to_send = ALWAYS if spare_slots < 1 else _TO_SEND
         # An RRH that goes into light sleep is away for two ramps.
-        may_doze = spare_slots >= min(2 * advice.network[b].light_ramp, MOST_SPARE_SLOTS)
+        away_slots = 2 * advice.network[b].light_ramp
+        may_doze = spare_slots >= min(away_slots, MOST_SPARE_SLOTS) and new_spare_slots >= away_slots
         for k in range(K):
             situation = priors.situations[b, k]
             if situation < WAKING:  # During a ramp there is nothing to choose.
