@@ -52,6 +52,8 @@ _BUILT_IN = {
     "priced-drift": Style("#661100", "s", "none"),
     "priced-timers": Style("#661100", "D", "none"),
     "ppo-sleep": Style("#EE3377", "2"),
+    "best-learned": Style("#117733", "d", "none"),
+    "best-hand-made": Style("#000000", "h", "none"),
     "ppo-ftp": Style("#CC79A7", "P", "none"),
     "sb3-ppo": Style("#999933", "X", "none"),
     "ppo-xr": Style("#332288", "*", "none"),
