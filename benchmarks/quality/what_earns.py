@@ -3,7 +3,7 @@
     python -m benchmarks what_earns                  # measures the rows that are missing
     python -m benchmarks what_earns sleep --again
 
-Every row of a policy pools three training seeds. Those of another recipe are trained first, unless --runs holds them,
+A row of a shipped policy pools its training seeds. Three of another recipe are trained first, unless --runs holds them,
 and that takes about two hours of one core. The figures are kept in what_earns.json beside this script, and are written
 into docs/learned-results.md.
 """

@@ -43,7 +43,7 @@ def test_interrupted_run_of_format_1_ends_as_it_did_unbroken_in_that_release(sam
     ]
 
 
-@pytest.mark.parametrize("name", ["run-format-1", "run-format-2"])
+@pytest.mark.parametrize("name", ["run-format-1", "run-format-2", "run-format-3"])
 def test_finished_run_of_any_format_is_extended_from_its_weights(sample, name):
     run = sample(name)
     before = read_record(run)
