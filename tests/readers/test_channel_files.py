@@ -45,6 +45,13 @@ def test_matlab_4_file_is_read(tmp_path):
     np.testing.assert_allclose(matrix(path=tmp_path / "old.mat", variable="H"), H)
 
 
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_file_is_read_whether_or_not_python_buffers_its_output(tmp_path, monkeypatch, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    savemat(tmp_path / "a.mat", {"H": H})
+    np.testing.assert_allclose(matrix(path=tmp_path / "a.mat", variable="H"), H)
+
+
 def test_workspace_offers_its_arrays_before_its_scalars():
     with pytest.raises(InputError, match=r"one of: H_down \(2, 3\), H_up \(2, 3\), cfg00.* and 4 more"):
         Scenario(channel_trace=AS_FOUND / "workspace.mat")

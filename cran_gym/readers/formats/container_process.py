@@ -55,7 +55,8 @@ def _main(file_format: str, request: Request) -> None:
     except Exception as error:
         print(json.dumps(cause_of(error, request)))
         sys.exit(REFUSED)
-    np.save(sys.stdout.buffer, values, allow_pickle=False)
+    # Given a buffered file itself, NumPy asks for its position, which a pipe does not have.
+    np.save(types.SimpleNamespace(write=sys.stdout.buffer.write), values, allow_pickle=False)
     print(json.dumps(names))
 
 
