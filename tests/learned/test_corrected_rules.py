@@ -95,7 +95,10 @@ def test_the_policy_may_doze_against_the_rule_only_if_a_new_frame_could_wait(lig
     scenario = make_scenario("mixed-frames", ramp_slots=(light_ramp, 25))
     adapter = untrained(scenario, algo="twin-ppo")._adapter
     envs = gym.make_vec("CRAN-v0", 32, scenario=scenario)
-    slot = adapter.observe(envs.reset(seed=0)[0])
+    envs.reset(seed=0)
+    for _ in range(8):
+        observation = envs.step(np.ones(envs.action_space.shape) * (np.arange(envs.action_space.shape[1]) < 9))[0]
+    slot = adapter.observe(observation)
     advice = adapter._advise(slot.state).rrhs
     logits = adapter.inputs(slot)["prior_logits"][(advice["standby"] > 0) & (advice["light"] == 0), LIGHTLY]
     assert len(logits) > 5
