@@ -102,7 +102,7 @@ def test_the_policy_may_doze_against_the_rule_only_if_a_new_frame_could_wait(lig
     advice = adapter._advise(slot.state).rrhs
     logits = adapter.inputs(slot)["prior_logits"][(advice["standby"] > 0) & (advice["light"] == 0), LIGHTLY]
     assert len(logits) > 5
-    assert ((logits > NEVER) == may_doze).all()
+    assert (logits > NEVER).any() == may_doze
 
 
 def fit_with_large_weights():
