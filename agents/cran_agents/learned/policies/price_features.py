@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cran_agents.reference.priced_drift.terms import mean_arrival_mbit
 from cran_gym import Scenario, State
 from cran_gym.beamforming import Complex, Real, energy, total
 from cran_gym.beamforming.linalg import dot
@@ -55,11 +56,6 @@ class _Constants(Bundle):
     nats_per_mbit: float
     duty: float
     delay_price: float
-
-
-def mean_arrival_mbit(scenario: Scenario) -> float:
-    """The unit of backlogs, which is kept above zero."""
-    return max(float(scenario.ue_arrival_mbit.mean()), 1e-9)
 
 
 def memory_size(scenario: Scenario) -> int:

@@ -14,7 +14,8 @@ from cran_agents.learned.env_profiles import RAW
 from cran_agents.learned.policies.adapter import EnvAdapter, ObservedSlot, Task
 from cran_agents.learned.policies.arrays import Array, compiled, library, like, pool, relu
 from cran_agents.learned.policies.network import Network, Plan
-from cran_agents.learned.policies.price_features import UE, FeatureExtractor, left_mbit, mean_arrival_mbit, memory_size
+from cran_agents.learned.policies.price_features import UE, FeatureExtractor, left_mbit, memory_size
+from cran_agents.reference.priced_drift.terms import mean_arrival_mbit
 from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym.beamforming.decisions import served_mbit
 from cran_gym.envs.actions import encode_batch

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cran_agents.reference.base import checked_amount
+from cran_agents.reference.priced_drift.terms import mean_arrival_mbit
 from cran_gym import InputError, Scenario, make_scenario
 from cran_gym.errors import unknown_name
 from cran_gym.features.units import usual_price_w
@@ -33,7 +34,7 @@ DEFAULTS_FILE = Path(__file__).with_name("defaults.json")
 def usual_V(scenario: Scenario) -> float:
     """A V at which the defaults suit the scenario: the nearest task's, scaled to this one's load and power."""
     task = make_scenario(nearest_beams_task(scenario))
-    own, tuned = (max(float(each.ue_arrival_mbit.mean()), 1e-9) / usual_price_w(each) for each in (scenario, task))
+    own, tuned = (mean_arrival_mbit(each) / usual_price_w(each) for each in (scenario, task))
     return task.V * own / tuned
 
 

@@ -40,8 +40,13 @@ class Constants(Bundle):
     V: float
 
 
+def mean_arrival_mbit(scenario: Scenario) -> float:
+    """The average UE's load, which is the unit of backlogs. It is kept above zero."""
+    return max(float(scenario.ue_arrival_mbit.mean()), 1e-9)
+
+
 def constants_of(scenario: Scenario) -> Constants:
-    mean_load_mbit = max(float(scenario.ue_arrival_mbit.mean()), 1e-9)
+    mean_load_mbit = mean_arrival_mbit(scenario)
     loads = (scenario.ue_arrival_mbit / mean_load_mbit).clip(2**-_MOST_DOUBLINGS, 2**_MOST_DOUBLINGS)
     return Constants.allocate(
         {"K": scenario.n_rrh, "I": scenario.n_ue},

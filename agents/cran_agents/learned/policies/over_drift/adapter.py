@@ -91,8 +91,9 @@ class OverDriftAdapter(EnvAdapter):
         """How much less (B,) this slot and its future cost if RRH `rrhs[b]` was on before it than if it was off."""
         states, _ = slot.notes
         is_tried = rrhs[:, None] == np.arange(self.scenario.n_rrh)
+        really_on = self._rule.was_on(states)
         costs_w = []
-        for was_on in (self._rule.was_on(states) & ~is_tried, self._rule.was_on(states) | is_tried):
+        for was_on in (really_on & ~is_tried, really_on | is_tried):
             batch, terms, served = self._solved(choices, slot, was_on)
             left_mbit = states.queues - served
             radiated_w = np.square(np.abs(batch.beamformers)).sum(axis=(1, 3))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cran_agents.learned.policies.price_features import mean_arrival_mbit
+from cran_agents.reference.priced_drift.terms import mean_arrival_mbit
 from cran_gym import Scenario, State
 from cran_gym.beamforming import Complex, Mask, Real, energy, total
 from cran_gym.compiled.bundle import Bundle, array
