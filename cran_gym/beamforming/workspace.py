@@ -25,7 +25,7 @@ Mask = NDArray[np.bool_]
 
 # The entries of `Workspace.counts`.
 OUTER, INNER, ROUNDS = range(3)
-# ADMM updates this many UEs at once, which fill three vector registers.
+# ADMM updates this many UEs at once, which are the widest block of `blocks`.
 GROUP_UES = 6
 
 

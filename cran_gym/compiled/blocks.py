@@ -15,8 +15,9 @@ from numba.extending import lower_builtin, type_callable
 
 from cran_gym.compiled.emitting import FUSE, LANE, WORD, Array, Register, add_scaled, arrays, column_blocks, loop
 
-# The complex numbers in each register of a block, widest block first. Three registers hide the multiply-add's latency.
-_BLOCKS = ((2, 2, 2), (2, 2), (2,), (1,))
+# The complex numbers in each register of a block, widest block first. Four fill a register of AVX-512. On other
+# processors the compiler splits it. A column's sum is rounded alike in any block.
+_BLOCKS = ((4, 2), (4,), (2,), (1,))
 
 
 def set_matrix_product(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, conjugate: bool) -> None:
