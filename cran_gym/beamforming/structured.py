@@ -24,7 +24,7 @@ from cran_gym.beamforming.running import run_batch
 from cran_gym.beamforming.workspace import Complex, Mask, Real, Workspace
 from cran_gym.compiled.blocks import set_matrix_product
 from cran_gym.compiled.bundle import Bundle, array
-from cran_gym.compiled.jit import kernel, routine
+from cran_gym.compiled.jit import kernel, routine, with_fixed_types
 from cran_gym.compiled.threads import run_on_ranges
 from cran_gym.compiled.views import shaped
 
@@ -72,31 +72,61 @@ def structured_beamformers(
     scenario: "Scenario", target_mbit: Real, channel: Complex, active: Mask, out: Complex | None = None
 ) -> Complex:
     """Beamformers (B, I, K, M) for `target_mbit` (B, I), `channel` (B, I, N, K, M) and `active` (B, K)."""
-    B, I, _, K, M = channel.shape
-    beams = np.empty((B, I, K, M), np.complex128) if out is None else out
-    slots = np.ascontiguousarray(target_mbit), np.ascontiguousarray(channel), np.ascontiguousarray(active)
-    StructuredMap(scenario).fill(*slots, beams)
-    return beams
+    zero_forcing = StructuredMap(scenario, channel.shape)
+    zero_forcing.target_mbit[:] = target_mbit
+    zero_forcing.active[:] = active
+    beams = zero_forcing.beams(channel.reshape(len(channel), math.prod(channel.shape[1:])))
+    if out is None:
+        return beams
+    out[:] = beams
+    return out
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Slots(Bundle):
+    """What is asked for in B slots, room for the answer, and what the map needs of the scenario."""
+
+    active: Mask = array("B", "K", dtype=bool)
+    target_mbit: Real = array("B", "I")
+    beams: Complex = array("B", "I", "K", "M", dtype=complex)
+    limits_w: Real = array("K")
+    rate_cap: float
+    mbit_per_rate: float
 
 
 class StructuredMap:
-    """`structured_beamformers` for a caller that asks in every slot, and whose arrays are contiguous."""
+    """`structured_beamformers` for a caller that asks in every slot. It fills in both attributes, and calls `beams`.
 
-    def __init__(self, scenario: "Scenario") -> None:
+    Attributes:
+        active: Bool (B, K), the RRHs that take part.
+        target_mbit: (B, I) what each UE is to be served.
+    """
+
+    def __init__(self, scenario: "Scenario", channel_shape: tuple[int, ...]) -> None:
+        B, I, N, K, M = channel_shape
         self._scenario = scenario
-        self._constants = scenario.rrh_beam_limit_w.copy(), scenario.rate_cap or math.inf, scenario.mbit_per_rate
+        self._channel_shape = channel_shape
+        self._needs_receivers = N > 1
+        self._sizes = I, K, M
+        self._slots = _Slots.allocate(
+            {"B": B, "I": I, "K": K, "M": M},
+            limits_w=scenario.rrh_beam_limit_w.copy(),
+            rate_cap=float(scenario.rate_cap or math.inf),
+            mbit_per_rate=float(scenario.mbit_per_rate),
+        )
+        self.active = self._slots.active
+        self.target_mbit = self._slots.target_mbit
 
-    def fill(self, target_mbit: Real, channel: Complex, active: Mask, beams: Complex) -> None:
-        """Fill in `beams`."""
-        B, _, N, _, _ = channel.shape
-        if N > 1:
-            channel = _behind_receivers(self._scenario, channel, active)[:, :, None]
-        run_on_ranges(self._fill_range, B, _LEAST_ENVS, target_mbit, channel, active, beams)
+    def beams(self, channel: Complex) -> Complex:
+        """The beams (B, I, K, M) for a `channel` (B, I·N·K·M), in an array that the next call overwrites."""
+        if self._needs_receivers:
+            combined = _behind_receivers(self._scenario, channel.reshape(self._channel_shape), self.active)
+            channel = combined.reshape(len(channel), math.prod(self._sizes))
+        run_on_ranges(self._fill_range, len(channel), _LEAST_ENVS, np.ascontiguousarray(channel, np.complex128))
+        return self._slots.beams
 
-    def _fill_range(self, start: int, stop: int, targets: Real, channel: Complex, active: Mask, beams: Complex) -> None:
-        _, I, K, M = beams.shape
-        work = structured_workspace(threading.get_ident(), I, K, M)
-        _map(start, stop, work, *self._constants, targets, channel, active, beams)
+    def _fill_range(self, start: int, stop: int, channel: Complex) -> None:
+        _map(start, stop, structured_workspace(threading.get_ident(), *self._sizes), self._slots, channel)
 
 
 def _behind_receivers(scenario: "Scenario", channel: Complex, active: Mask) -> Complex:
@@ -116,25 +146,16 @@ def _combine_all(batch: SlotBatch, start: int, stop: int, work: Workspace) -> No
         store_answer(batch, b, work, work.search.best.active, work.slot.combined)
 
 
+@with_fixed_types
 @kernel
-def _map(
-    start: int,
-    stop: int,
-    work: StructuredWorkspace,
-    limits: Real,
-    rate_cap: float,
-    mbit_per_rate: float,
-    target_mbit: Real,
-    channel: Complex,
-    active: Mask,
-    beams: Complex,
-) -> None:
-    """Fill in `beams` (B, I, K, M) for the slots from `start` to `stop`, whose `channel` is (B, I, 1, K, M)."""
-    _, I, K, M = beams.shape
+def _map(start: int, stop: int, work: StructuredWorkspace, slots: _Slots, channel: Complex) -> None:
+    """Fill in the beams of the slots from `start` to `stop`, whose `channel` is (B, I·K·M)."""
+    _, I, K, M = slots.beams.shape
     for b in range(start, stop):
         for i in range(I):
-            work.target_nats[i] = min(target_mbit[b, i] / mbit_per_rate, rate_cap) * math.log(2.0)
-        structured_beams(work, work.target_nats, shaped(channel[b], (I, K, M)), active[b], limits, beams[b])
+            work.target_nats[i] = min(slots.target_mbit[b, i] / slots.mbit_per_rate, slots.rate_cap) * math.log(2.0)
+        own_channel = shaped(channel[b], (I, K, M))
+        structured_beams(work, work.target_nats, own_channel, slots.active[b], slots.limits_w, slots.beams[b])
 
 
 @routine

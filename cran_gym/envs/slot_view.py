@@ -117,14 +117,13 @@ class SlotView:
         Only the RRHs in bool `transmitting` (B, K) take part. The result is complex (B, I, K, M) in √W, and the next
         call for beams overwrites it.
         """
-        transmitting = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
-        target_mbit = as_array("target_mbit", target_mbit, np.float64, self._per_ue_shape)
-        return self._zero_forcing_beams(transmitting, target_mbit)
+        self._zero_forcing.active[:] = as_array("transmitting", transmitting, np.bool_, self._per_rrh_shape)
+        self._zero_forcing.target_mbit[:] = as_array("target_mbit", target_mbit, np.float64, self._per_ue_shape)
+        return self._zero_forcing_beams()
 
-    def _zero_forcing_beams(self, transmitting: np.ndarray, target_mbit: np.ndarray) -> np.ndarray:
-        """`zero_forcing_beams` for cran-gym's own interfaces, whose arrays need no checking."""
-        self._structured_map.fill(target_mbit, self.channel, transmitting, self._beams)
-        return self._beams
+    def _zero_forcing_beams(self) -> np.ndarray:
+        """`zero_forcing_beams` for cran-gym's own interfaces, which write their aims straight into `_zero_forcing`."""
+        return self._zero_forcing.beams(self._simulator.estimate)
 
     def exact_drift_beams(self, transmitting: np.ndarray) -> np.ndarray:
         """The solver's beams, which minimise the exact drift plus V times the power.
@@ -142,10 +141,10 @@ class SlotView:
     # The solvers are imported on first use, because `CRAN-v0` needs none.
 
     @cached_property
-    def _structured_map(self) -> "StructuredMap":
+    def _zero_forcing(self) -> "StructuredMap":
         from cran_gym.beamforming.structured import StructuredMap
 
-        return StructuredMap(self.scenario)
+        return StructuredMap(self.scenario, self._channel_shape)
 
     @cached_property
     def _drift_solver(self) -> "DriftSolver":

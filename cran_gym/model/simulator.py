@@ -1,12 +1,13 @@
 """A batch of networks that move from slot to slot together. A single env is a batch of one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from cran_gym.compiled.jit import with_fixed_types
 from cran_gym.compiled.threads import LEAST_ENVS, run_on_ranges
 from cran_gym.model.episode import CompiledParts, advance_all
 from cran_gym.model.estimate import Estimator
@@ -52,6 +53,10 @@ class Simulator:
         self._channel_shape = (self.size, *scenario.channel_shape)
         self._state_batch: StateBatch | None = None
         self.running = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Machine code cannot be pickled, so a copy looks it up again.
+        return {name: value for name, value in vars(self).items() if name != "_advance_all"}
 
     @property
     def channel(self) -> np.ndarray:
@@ -165,11 +170,18 @@ class Simulator:
         parts = self.compiled_parts
         if parts is None:
             return self._step_part_by_part(commands, beams)
+        commands = np.ascontiguousarray(commands, np.int8)
+        beams = np.ascontiguousarray(beams, np.complex128)
         packets = self.queues.packets
         multi_antenna = self._slot_model.multi_antenna
-        run_on_ranges(advance_all, self.size, LEAST_ENVS, parts, packets, multi_antenna, commands, beams)
+        run_on_ranges(self._advance_all, self.size, LEAST_ENVS, parts, packets, multi_antenna, commands, beams)
         self.queues.make_room()
         return self._outcome
+
+    @cached_property
+    def _advance_all(self) -> Callable[..., None]:
+        """The kernel for this scenario, whose parts have the same types in every episode."""
+        return with_fixed_types(advance_all)
 
     def _step_part_by_part(self, commands: np.ndarray, beams: np.ndarray) -> Outcome:
         channel = self._fading.channel

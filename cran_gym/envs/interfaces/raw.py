@@ -5,15 +5,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from cran_gym.envs.action_checks import NOT_FINITE
+from cran_gym.envs.action_checks import NOT_FINITE, as_floats
 from cran_gym.envs.actions import decode_actions, raw_action_size
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario
-from cran_gym.state import as_array
-
-_FLOAT32 = np.dtype(np.float32)
 
 
 class RawInterface(Interface):
@@ -38,10 +35,7 @@ class RawInterface(Interface):
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
-        # Policies give float32, which is not worth a copy. Anything else keeps all its digits.
-        is_float32 = isinstance(actions, np.ndarray) and actions.dtype == _FLOAT32
-        precision = np.float32 if is_float32 else np.float64
-        checked = as_array("The action", actions, precision, (*batch_shape, self._action_size))
+        checked = as_floats("The action", actions, (*batch_shape, self._action_size))
         return checked if batch_shape else checked[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:

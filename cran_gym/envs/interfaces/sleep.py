@@ -35,13 +35,11 @@ class SleepInterface(Interface):
         ready = slot.ready
         # A subclass may have other actions, and the kernel checks no bounds.
         levels = as_array("The actions", actions, np.int8, ready.shape)
-        backlog_mbit = slot.backlog_mbit
-        transmitting = np.empty(ready.shape, bool)
-        target_mbit = np.empty(backlog_mbit.shape)
+        aims = slot._zero_forcing
         _serve_most_urgent(
-            levels, ready, backlog_mbit, slot.deadline_slots, *self._constants, transmitting, target_mbit
+            levels, ready, slot.backlog_mbit, slot.deadline_slots, *self._constants, aims.active, aims.target_mbit
         )
-        return levels, slot._zero_forcing_beams(transmitting, target_mbit)
+        return levels, slot._zero_forcing_beams()
 
     def action_masks(self, slot: SlotView) -> np.ndarray:
         """Of the commands that have the same effect only one is allowed, and transmitting only if it can be of use."""

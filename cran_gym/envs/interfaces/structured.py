@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium import spaces
 
 from cran_gym.compiled.jit import kernel
-from cran_gym.envs.action_checks import NOT_FINITE
+from cran_gym.envs.action_checks import NOT_FINITE, as_floats
 from cran_gym.envs.actions import level_of
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario
-from cran_gym.state import TRANSMIT, as_array
+from cran_gym.state import TRANSMIT
 
 
 class StructuredInterface(Interface):
@@ -32,20 +32,18 @@ class StructuredInterface(Interface):
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
-        checked = as_array("The action", actions, np.float64, batch_shape + (self.action_space.shape or ()))
+        checked = as_floats("The action", actions, batch_shape + (self.action_space.shape or ()))
         return checked if batch_shape else checked[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
         # A subclass may have other actions, and the kernel checks no bounds.
-        actions = as_array("The actions", actions, np.float64, (slot.num_envs, self._action_size))
+        actions = as_floats("The actions", actions, (slot.num_envs, self._action_size))
         ready = slot.ready
-        backlog_mbit = slot.backlog_mbit
         levels = np.empty(ready.shape, np.int8)
-        transmitting = np.empty(ready.shape, bool)
-        target_mbit = np.empty(backlog_mbit.shape)
-        if not _read_actions(actions, ready, backlog_mbit, levels, transmitting, target_mbit):
+        aims = slot._zero_forcing
+        if not _read_actions(actions, ready, slot.backlog_mbit, levels, aims.active, aims.target_mbit):
             raise InputError(NOT_FINITE)
-        return levels, slot._zero_forcing_beams(transmitting, target_mbit)
+        return levels, slot._zero_forcing_beams()
 
     def rrh_action_space(self) -> spaces.Space:
         """An RRH gives its switch, and then an entry for each UE."""
