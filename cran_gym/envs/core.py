@@ -1,4 +1,4 @@
-"""What the single and the batched env share: a simulator that is played through an interface, and its renderers."""
+"""What the single and the batched env share: a simulator that is played through an interface."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -16,14 +16,14 @@ from cran_gym.envs.observations import Encoder, observation_of, observation_spac
 from cran_gym.envs.options import Options
 from cran_gym.envs.origin import with_origin
 from cran_gym.envs.periods import blank_period, slot_of, sum_up
+from cran_gym.envs.recording import RENDER_MODES, copy_of, make_renderers, record_slot
 from cran_gym.envs.shaping import shaping_for
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.envs.wrapper_settings import PACKAGE_METADATA
-from cran_gym.errors import InputError, unknown_name
-from cran_gym.model.outcome import ADMITTED, LATE, LEVEL, POWER, RAMP, Outcome, blank_outcome
+from cran_gym.errors import InputError
+from cran_gym.model.outcome import LEVEL, Outcome, blank_outcome
 from cran_gym.model.simulator import Simulator
-from cran_gym.rendering.content import Snapshot
-from cran_gym.rendering.renderer import FRAMES_PER_SECOND, Renderer
+from cran_gym.rendering.renderer import FRAMES_PER_SECOND
 from cran_gym.scenario import Scenario, ScenarioLike
 from cran_gym.scenario.limits import check_period_size
 from cran_gym.state import State
@@ -31,7 +31,7 @@ from cran_gym.state import State
 if TYPE_CHECKING:
     from cran_gym.envs.compact import CompactObservation
 
-METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": FRAMES_PER_SECOND, **PACKAGE_METADATA}
+METADATA: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": FRAMES_PER_SECOND, **PACKAGE_METADATA}
 # The scenario fields that set the shapes of the spaces.
 _SIZES = ("n_ue", "ue_antennas", "n_rrh", "rrh_antennas")
 
@@ -81,7 +81,7 @@ class Core:
         self.upcoming = Simulator(scenario, 1 if num_envs is None else num_envs)
         self._batch_shape = (self.upcoming.size,) if self._batched else ()
         self._adopt_upcoming()
-        self._renderers = self._make_renderers(render_mode)
+        self._renderers = make_renderers(self.simulator, render_mode, self._batched)
 
     @property
     def observation_space(self) -> spaces.Space:
@@ -140,7 +140,7 @@ class Core:
         if self._renderers:
             for renderer in self._renderers:
                 renderer.reset(self.simulator.scenario)
-            self._record(np.zeros((size, I, K, M), np.complex128), outcome)
+            record_slot(self._renderers, self.simulator, np.zeros((size, I, K, M), np.complex128), outcome)
         if not self._options.array_info:
             return self._reporter.info_of(self._more_info())
         _, info = self._reporter.report(outcome, self._more_info())
@@ -207,7 +207,7 @@ class Core:
         """Copies of the RRHs' and of the UEs' positions in metres, each None if it is unknown."""
         rrh_xy, ue_xy = self._running_simulator().positions
         envs = slice(None) if self._batched else 0
-        return _copy_of(rrh_xy, envs), _copy_of(ue_xy, envs)
+        return copy_of(rrh_xy, envs), copy_of(ue_xy, envs)
 
     def render(self, indices: Sequence[int]) -> list[Any]:
         """What the renderer of each of these envs gives, or None for each if there is no render mode."""
@@ -237,18 +237,6 @@ class Core:
         if not hasattr(interface, "action_space"):
             raise InputError(f"The constructor of {name} must set self.action_space.")
         return interface
-
-    def _make_renderers(self, render_mode: str | None) -> list[Renderer]:
-        """One renderer for each network, or none without a render mode."""
-        if render_mode is None:
-            return []
-        modes = list(METADATA["render_modes"])
-        if self._batched:
-            # `gymnasium.make` collects a single env's frames with a wrapper, and `make_vec` has none for a batch.
-            modes.append("rgb_array_list")
-        if render_mode not in modes:
-            raise unknown_name("render_mode", render_mode, modes)
-        return [Renderer(self.simulator.scenario, render_mode) for _ in range(self.simulator.size)]
 
     def _adopt_upcoming(self) -> None:
         """Make the upcoming simulator the present one, with an interface for its scenario."""
@@ -285,7 +273,7 @@ class Core:
         levels, beams = self._decode(checked_actions)
         outcome = self.simulator.step(levels, beams)
         if self._renderers:
-            self._record(beams, outcome)
+            record_slot(self._renderers, self.simulator, beams, outcome)
         return outcome
 
     def _play_period(self, checked_actions: Any, period: Outcome) -> None:
@@ -342,36 +330,6 @@ class Core:
         decoded = self.interface.decode(checked_actions, self._slot)
         return decoded if self._trusts_interface else feasible_decision(decoded, self._slot)
 
-    def _record(self, beams: np.ndarray, outcome: Outcome) -> None:
-        """Tell each renderer of the slot that was just played with `beams` (B, I, K, M)."""
-        simulator = self.simulator
-        rrh_xy, ue_xy = simulator.positions
-        active = simulator.active
-        link_power_w = (np.abs(beams) ** 2).sum(axis=-1)
-        # The levels are those of the slot that was played. The deadlines belong to the queues that the slot left.
-        has_levels = simulator.scenario.has_sleep_levels
-        level = outcome.per_rrh[LEVEL] if has_levels else None
-        ramp_slots = outcome.per_rrh[RAMP] if has_levels else None
-        deadline_slots = simulator.optional_state().get("deadline_slots")
-        for b, renderer in enumerate(self._renderers):
-            snapshot = Snapshot(
-                slot=0,  # The renderer counts the slots.
-                rrh_xy=_copy_of(rrh_xy, b),
-                ue_xy=_copy_of(ue_xy, b),
-                active=active[b],
-                link_power_w=link_power_w[b],
-                backlog_mbit=simulator.queues.backlog[b].copy(),
-                level=_copy_of(level, b),
-                ramp_slots=_copy_of(ramp_slots, b),
-                deadline_slots=_copy_of(deadline_slots, b),
-            )
-            renderer.record(
-                snapshot,
-                power_w=outcome.totals[POWER, b],
-                admitted_mbit=outcome.per_ue[ADMITTED, b].sum(),
-                late_mbit=outcome.per_ue[LATE, b].sum(),
-            )
-
 
 def _changes_of_layout(old: Scenario, new: Scenario) -> list[str]:
     """Phrases for an error message, one for each size or key of the standard observation in which the two differ."""
@@ -382,8 +340,3 @@ def _changes_of_layout(old: Scenario, new: Scenario) -> list[str]:
     ]
     keys_of_only_one = observation_space(old).keys() ^ observation_space(new).keys()
     return changes + [f"whether the observation has {key!r}" for key in sorted(keys_of_only_one)]
-
-
-def _copy_of(batch: np.ndarray | None, envs: int | slice) -> np.ndarray | None:
-    """A copy of `batch[envs]`, or None if there is no such array."""
-    return None if batch is None else batch[envs].copy()

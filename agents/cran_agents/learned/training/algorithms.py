@@ -146,7 +146,7 @@ class Ppo(Sb3Method):
 class SleepPpo(Ppo):
     """PPO as it trains on the sleep env. `sleep_ppo` says what differs, and why."""
 
-    algorithm = sleep_ppo.TwinPPO
+    algorithm = sleep_ppo.PairedAdvantagePPO
     env_type = sleep_ppo.SleepTrainingEnv
 
     def hyperparameters(self) -> dict[str, Any]:

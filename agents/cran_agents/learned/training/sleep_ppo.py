@@ -18,7 +18,7 @@ _ENTROPY_WEIGHTS = 0.02, 0.0003
 
 
 class SleepTrainingEnv(TrainingEnv):
-    """Rewards a low cost. Twins may sleep at different times, so `TwinPPO` compares their advantages, not rewards."""
+    """Rewards a low cost. Twins may sleep at different times, so PPO compares their advantages, not rewards."""
 
     def _training_reward(self, rewards: np.ndarray, info: dict[str, np.ndarray]) -> np.ndarray:
         if self.settings.reward == "shaped":
@@ -34,7 +34,7 @@ class SleepTrainingEnv(TrainingEnv):
 
 
 def hyperparameters(env: TrainingEnv) -> dict[str, Any]:
-    """The keywords of `TwinPPO` for these envs."""
+    """The keywords of `PairedAdvantagePPO` for these envs."""
     return {
         "n_steps": 64 if env.slots_a_step > 1 else 128,
         "batch_size": 1024,
@@ -45,7 +45,7 @@ def hyperparameters(env: TrainingEnv) -> dict[str, Any]:
     }
 
 
-class TwinPPO(PPO):
+class PairedAdvantagePPO(PPO):
     """SB3's PPO with SOAP as its optimiser, a falling entropy bonus, and advantages that compare twins."""
 
     env: TrainingEnv

@@ -7,7 +7,8 @@ import numpy as np
 
 from cran_agents.reference.base import ReferenceAgent
 from cran_agents.reference.memory import MemoryReader
-from cran_agents.reference.priced_drift.settings import RANGES, checked_options, defaults_for, unused_options
+from cran_agents.reference.options import checked_options
+from cran_agents.reference.priced_drift.settings import RANGES, defaults_for, unused_options
 from cran_agents.reference.priced_drift.terms import Terms, constants_of, fill_terms, memory_size, remember_gains
 from cran_agents.reference.robust_drift import RobustDrift
 from cran_gym import Scenario, State, decode_observation
@@ -41,7 +42,9 @@ class PricedDrift(RobustDrift):
     def __init__(self, scenario: Scenario, **options: Any) -> None:
         super().__init__(scenario.replace(V=_LEAST_V) if scenario.V == 0 else scenario, noise_share=1.0)
         defaults = defaults_for(scenario)
-        self.options = checked_options(defaults, unused_options(scenario, self._unknown > 0), options)
+        unused = unused_options(scenario, self._unknown > 0)
+        used = {name: defaults[name] for name in RANGES if name not in unused}
+        self.options = checked_options("priced-drift", used, RANGES, unused, options)
         values = defaults | self.options
         self.tuning = np.array(tuple(values[name] for name in RANGES), [(name, np.float64) for name in RANGES])
         self._constants = constants_of(self.scenario)

@@ -2,14 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from cran_agents.reference.base import checked_amount
 from cran_agents.reference.priced_drift.terms import mean_arrival_mbit
-from cran_gym import InputError, Scenario, make_scenario
-from cran_gym.errors import unknown_name
+from cran_gym import Scenario, make_scenario
 from cran_gym.features.units import usual_price_w
 
 # Each option's least and greatest value. The docstring of `PricedDrift` says what they mean.
@@ -66,18 +63,3 @@ def unused_options(scenario: Scenario, has_channel_error: bool) -> dict[str, str
     if not has_channel_error:
         unused |= dict.fromkeys(("noise_share", "overshoot"), "channel error")
     return unused
-
-
-def checked_options(defaults: dict[str, float], unused: dict[str, str], given: dict[str, Any]) -> dict[str, float]:
-    """The value of every option that plays a part: the one that is `given`, or else its default."""
-    values = {name: defaults[name] for name in RANGES if name not in unused}
-    for name, value in given.items():
-        if name not in RANGES:
-            raise unknown_name("option of priced-drift:", name, list(values))
-        if name in unused:
-            raise InputError(f"{name} would have no effect, because this scenario has no {unused[name]}.")
-        values[name] = checked_amount(name, value)
-        least, most = RANGES[name]
-        if not least <= value <= most:
-            raise InputError(f"{name} must be from {least} to {most}, not {value!r}.")
-    return values

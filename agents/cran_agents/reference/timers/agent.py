@@ -7,7 +7,7 @@ import numpy as np
 
 from cran_agents.reference.timers.deep_sleep import Planner, choose_standby, new_planner
 from cran_agents.reference.timers.rule import choose_levels
-from cran_agents.reference.timers.settings import OPTIONS, checked_options
+from cran_agents.reference.timers.settings import OPTIONS, chosen_options
 from cran_gym import Scenario, State
 from cran_gym.envs.decoding import Decoder, StateRoom
 from cran_gym.errors import InputError
@@ -104,7 +104,7 @@ class Timers:
         self.scenario = scenario
         self.constants = network_constants(scenario)
         defaults = self._defaults(nearest_preset(self.constants.is_urgent))
-        self.options = checked_options(self.option_table, defaults, scenario.has_sleep_levels, options)
+        self.options = chosen_options(self.option_table, defaults, scenario.has_sleep_levels, options)
         self.tuning = as_record(self.option_table, self.options)
         self._known_standby: _KnownStandby | None = None
         self._decoder = Decoder(scenario)

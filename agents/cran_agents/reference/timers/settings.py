@@ -7,8 +7,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cran_agents.reference.base import checked_amount, checked_flag
-from cran_gym.errors import InputError, unknown_name
+from cran_agents.reference.base import checked_flag
+from cran_agents.reference.options import checked_options
 from cran_gym.scheduling.settings import SCHEDULER_OPTIONS, Option
 
 # Those of the slow half follow those of the scheduler.
@@ -28,28 +28,18 @@ OPTIONS = SCHEDULER_OPTIONS | {
 _NEED_SLEEP_LEVELS = {"batch_wake", "patient_lead", "own_share", "full_crowd", "light_after", "deep_after"}
 
 
-def checked_options(
+def chosen_options(
     table: Mapping[str, Option], defaults: Mapping[str, Any], has_sleep_levels: bool, given: dict[str, Any]
 ) -> dict[str, Any]:
-    """The value of every option that has one of the `defaults`: the one that is `given`, or else that default.
-
-    Raises:
-        InputError: A given option is unknown, lies outside its range, or would have no effect.
-    """
-    values = dict(defaults)
-    values["hold"] = checked_flag("hold", given.get("hold", True))
-    for name, value in given.items():
-        if name == "hold":
-            continue
-        if name not in table:
-            raise unknown_name("option of timers:", name, list(values))
-        if name in _NEED_SLEEP_LEVELS and not has_sleep_levels:
-            raise InputError(f"{name} would have no effect, because this scenario has no sleep levels.")
-        if name not in values:
-            missing = "urgent" if table[name].ftp is None else "patient"
-            raise InputError(f"{name} would have no effect, because this scenario has no {missing} UEs.")
-        values[name] = checked_amount(name, value)
-        option = table[name]
-        if not option.least <= value <= option.most:
-            raise InputError(f"{name} must be from {option.least} to {option.most}, not {value!r}.")
-    return values
+    """The value of `hold` and of every option that has one of the `defaults`, after a check of those `given`."""
+    numbers = dict(given)
+    hold = checked_flag("hold", numbers.pop("hold", True))
+    unused = {
+        name: "urgent UEs" if option.ftp is None else "patient UEs"
+        for name, option in table.items()
+        if name not in defaults
+    }
+    if not has_sleep_levels:
+        unused |= dict.fromkeys(_NEED_SLEEP_LEVELS, "sleep levels")
+    ranges = {name: (option.least, option.most) for name, option in table.items()}
+    return checked_options("timers", {**defaults, "hold": hold}, ranges, unused, numbers)
