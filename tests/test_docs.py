@@ -78,6 +78,15 @@ def test_an_example_for_contributors_runs(page, heading, tmp_path):
     subprocess.run([sys.executable, file], check=True)
 
 
+def test_the_policy_with_shared_weights_plays_networks_of_two_sizes():
+    names = {"__name__": "example"}
+    exec(re.search(r"```python\n(.*?)```", section("own-agent.md", "One policy for every size"), re.DOTALL)[1], names)
+    for n_rrh in (5, 11):
+        env = gym.make("CRAN-Control-v0", scenario="mixed", n_rrh=n_rrh, n_ue=n_rrh + 1)
+        action, _ = names["SharedWeights"](env.unwrapped.scenario).predict(env.reset(seed=0)[0])
+        assert env.step(action)[4]["active"].shape == (n_rrh,)
+
+
 @pytest.mark.parametrize("page", ["api-envs.md", "api-agents.md", "api-data.md"])
 def test_each_name_of_the_api_is_defined_in_the_file_beside_it(page):
     rows = re.findall(r"^\| (`.*?) \| .* \| `(.*\.py)` \|$", (ROOT / "docs" / page).read_text("utf-8"), re.MULTILINE)

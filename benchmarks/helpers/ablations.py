@@ -50,6 +50,12 @@ def with_flat_prices(scenario: Scenario) -> Any:
     return make_agent("priced-drift", scenario, **{name: 1 for name in options if name.startswith(("weak", "busy"))})
 
 
+def without_habit(option: str, scenario: Scenario) -> Any:
+    """`priced-timers` with this option at 0, if the scenario has it."""
+    has_option = option in make_agent("priced-timers", scenario).options
+    return make_agent("priced-timers", scenario, **({option: 0} if has_option else {}))
+
+
 def _with_changed_actions(agent: Any, change: Callable[[np.ndarray], np.ndarray]) -> Any:
     predict = agent.predict
 

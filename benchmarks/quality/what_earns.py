@@ -1,11 +1,11 @@
-"""Score `learned-drift` and `ppo-sleep` with one part taken away at a time.
+"""Score `learned-drift`, `ppo-sleep` and `priced-timers` with one part taken away at a time.
 
     python -m benchmarks what_earns                  # measures the rows that are missing
     python -m benchmarks what_earns sleep --again
 
 A row of a shipped policy pools its training seeds. Three of another recipe are trained first, unless --runs holds them,
 and that takes about two hours of one core. The figures are kept in what_earns.json beside this script, and are written
-into docs/learned-results.md.
+into docs/learned-results.md and docs/sleep-tasks.md.
 """
 
 import functools
@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.helpers.ablations import batched, with_flat_prices, without_beams, without_module
+from benchmarks.helpers.ablations import batched, with_flat_prices, without_beams, without_habit, without_module
 from benchmarks.helpers.pages import DOCS, markdown_table, paste
 from benchmarks.helpers.scripts import add_parts, script_parser
 from benchmarks.helpers.store import Figures, Store, figures_of, score_text
@@ -25,8 +25,8 @@ from cran_agents.benchmark.scoring.suites import find_suite, version_1
 from cran_agents.learned.checkpoints.catalog import ScenarioWarning, other_seeds
 
 STORE = Store(Path(__file__).with_suffix(".json"))
-PAGE = DOCS / "learned-results.md"
 _BEAMS_TASKS = find_suite(2).groups["beams"]
+_SLEEP_TASKS = find_suite(2).groups["sleep"]
 
 # From the folder of trained runs to an agent, in a form that `score` takes.
 Row = Callable[[Path], Any]
@@ -46,13 +46,14 @@ def trained_by(recipe: str) -> Row:
 
 
 class Table(NamedTuple):
-    """The tasks of a suite that are scored, the score that sums them up, the further ones to show, and the rows."""
+    """The tasks that are scored, the score that sums them up, the others to show, the rows, and their page."""
 
     suite: int | str
     tasks: str | None
     summary: str
     details: list[str]
     rows: dict[str, Row]
+    page: Path = DOCS / "learned-results.md"
 
 
 _DRIFT_ROWS = {
@@ -76,10 +77,18 @@ _SLEEP_ROWS = {
 _TRANSFER_ROWS = _SLEEP_ROWS | {
     "Without fitting the rule's options": changed("ppo-sleep", without_module, "option_fit"),
 }
+_RULE_ROWS = {
+    "`priced-timers`": as_it_is("priced-timers"),
+    "Without waking late": as_it_is(batched(without_habit, "wake_delay")),
+    "Without sending on in a flush": as_it_is(batched(without_habit, "keep_sending")),
+    "Without its prices and beams": as_it_is(batched(without_beams, "priced-timers")),
+    "Without all three, and tuned again: `timers`": as_it_is("timers"),
+}
 TABLES = {
     "beams": Table(2, "beams", "beams", _BEAMS_TASKS, _DRIFT_ROWS),
-    "sleep": Table(2, "sleep", "sleep", find_suite(2).groups["sleep"], _SLEEP_ROWS),
+    "sleep": Table(2, "sleep", "sleep", _SLEEP_TASKS, _SLEEP_ROWS),
     "transfer": Table("transfer", None, OVERALL, list(find_suite("transfer").groups), _TRANSFER_ROWS),
+    "rule": Table(2, "sleep", "sleep", _SLEEP_TASKS, _RULE_ROWS, DOCS / "sleep-tasks.md"),
 }
 
 
@@ -97,7 +106,7 @@ def markdown(name: str, stored: dict[str, Figures]) -> str:
         for label in table.rows
         if (figures := stored.get(f"{name}: {label}"))
     ]
-    return markdown_table(["Score", *(f"`{column}`" for column in (name, *table.details))], rows)
+    return markdown_table(["Score", *(f"`{column}`" for column in (table.tasks or table.suite, *table.details))], rows)
 
 
 def main(arguments: list[str]) -> None:
@@ -114,4 +123,4 @@ def main(arguments: list[str]) -> None:
     }
     stored = STORE.complete(measures, quick=False, again=args.again)
     for name in args.parts:
-        paste(PAGE, name, markdown(name, stored))
+        paste(TABLES[name].page, name, markdown(name, stored))

@@ -162,4 +162,10 @@ def test_the_share_of_ues_on_time_says_that_it_counts_bits(capsys):
     evaluate(["fjp"], "xr", seeds=1, slots=20, warmup=0, jobs=1, progress=False).print()
     printed = capsys.readouterr().out
     assert "UEs on time by bits" in printed
-    assert "not 3GPP's XR criterion" in printed
+    assert printed.index("not 3GPP's XR criterion") > printed.index("UEs on time by bits") > printed.index("satisfied")
+
+
+@pytest.mark.parametrize(("preset", "is_said"), [("xr", False), ("xr-frames", True)])
+def test_the_glossary_says_when_the_cost_prices_whole_packets(preset, is_said, capsys):
+    evaluate(["fjp"], preset, seeds=1, slots=20, warmup=0, jobs=1, progress=False).print()
+    assert ("is lost whole" in " ".join(capsys.readouterr().out.split())) == is_said

@@ -148,7 +148,8 @@ class Sb3Agent:
             raise errors[0]
         raise InputError(
             f"The model acts in {self._policy.action_space}, which fits no interface with {scenario.n_rrh} RRHs and "
-            f"{scenario.n_ue} UEs. Pass the scenario that it was trained on. {_NAME_WRAPPERS}, if it had any."
+            f"{scenario.n_ue} UEs. It can play only networks of the size that it was trained on. {_NAME_WRAPPERS}, "
+            "if it had any."
         )
 
     def _candidates(self, scenario: Scenario) -> Iterable[tuple[EnvChoice, gym.Env]]:

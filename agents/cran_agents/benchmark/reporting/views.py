@@ -94,6 +94,7 @@ _COST_WITH_PRICES = (
     "The power, plus {delay_price_w:g} W for each slot of delay, plus {loss_price_w:g} W times the share of the data "
     "that is lost. Lower is better."
 )
+_WHOLE_PACKETS = "A frame or file is lost whole if any part of it is late, so more data is lost than is late."
 _ON_TIME_NOTE = (
     "A UE is on time by bits if 99 % of its bits are served by their deadline. This is not 3GPP's XR criterion, which "
     "asks for 99 % of whole frames, and which far fewer UEs meet."
@@ -181,6 +182,8 @@ def summary_tables(
     cost = COST
     if {"delay_price_w", "loss_price_w"} <= scenario.keys():
         cost = COST._replace(meaning=_COST_WITH_PRICES.format(**scenario))
+    if scenario.get("late_unit") == "packet":
+        cost = cost._replace(meaning=f"{cost.meaning} {_WHOLE_PACKETS}")
     tables = [_main_table(summary, baseline, warnings, cost), _tails_table(summary, baseline)]
     if has_levels(summary):
         tables += _level_tables(summary)
@@ -196,7 +199,8 @@ def _main_table(summary: pd.DataFrame, baseline: str, warnings: Sequence[str], c
     if can_be_late(summary):
         title = "Cost, power and late data"
         shown += _main_columns_with_deadlines(summary, baseline, cost)
-        notes.append(_ON_TIME_NOTE)
+        if _ON_TIME in shown:
+            notes.append(_ON_TIME_NOTE)
     else:
         title = "Cost, power and delay" if has_cost(summary) else "Power and delay"
         shown += _main_columns_without_deadlines(summary, baseline, cost)
@@ -243,6 +247,7 @@ def _tails_table(summary: pd.DataFrame, baseline: str) -> Table:
     notes = []
     if counts_packets(summary):
         shown += [_LATE_PACKETS, _ON_TIME]
+        notes.append(_ON_TIME_NOTE)
     if _refuses_data(summary):
         shown += [_ADMITTED_MBIT, _REFUSED_MBIT]
     if _has_rivals(summary):
