@@ -146,7 +146,7 @@ def test_best_learned_pools_the_shipped_training_seeds_from_any_folder(tmp_path,
     monkeypatch.chdir(tmp_path)
     played = sources(2, "best-learned", tasks=["paper", "ftp"])
     assert played["paper"] == ["learned-drift", "learned-drift/seed-1", "learned-drift/seed-2"]
-    assert played["ftp"][0] == "ppo-sleep"
+    assert played["ftp"] == ["ppo-sleep", "ppo-sleep/seed-1", "ppo-sleep/seed-2"]
 
 
 def test_the_limit_on_traces_counts_the_longest_hidden_window(monkeypatch):
