@@ -70,12 +70,13 @@ def measure_links(
     K = len(links.quantisation)
     antenna_noise = links.antenna_noise[row]
     M = L // K
+    antenna_w = links.scratch[row]
+    _sum_antenna_powers(beams, antenna_w)
     is_silent = True
     for k in range(K):
         beams_w = 0.0
         for antenna in range(k * M, (k + 1) * M):
-            for i in range(I):
-                beams_w += abs2(beams[i, np.uint64(antenna)])
+            beams_w += antenna_w[np.uint64(antenna)]
         is_silent &= beams_w == 0.0
         links.radiated_w[b, k] = beams_w * (1.0 + links.quantisation[k])
         if len(antenna_noise):
@@ -89,3 +90,17 @@ def measure_links(
     slot_sinrs(channel, beams, links.noise, antenna_noise, links.scratch[row], per_ue[SINR, b], multi_antenna)
     for i in range(I):
         per_ue[RATES, b, i] = min(shannon_rate(per_ue[SINR, b, i]), links.rate_cap)
+
+
+@inlined
+def _sum_antenna_powers(beams: np.ndarray, antenna_w: np.ndarray) -> None:
+    """Write the power that each antenna puts into all the `beams` (I, L) to the start of `antenna_w`.
+
+    The inner loop runs along a row, because vector instructions are slow to gather a column.
+    """
+    I, L = beams.shape
+    for antenna in range(L):
+        antenna_w[antenna] = 0.0
+    for i in range(I):
+        for antenna in range(L):
+            antenna_w[antenna] += abs2(beams[i, antenna])
