@@ -38,16 +38,11 @@ class Reporter:
             self._view(outcome)
         if not self._has_numbers:
             return self._report_arrays(more or {})
+        info = self._blank_info.copy()
         # Spelling out the keys takes a third of the time of a loop over `TOTALS`.
-        reward, power_w, drift, n_active, n_woken, cost_w, cost = self._totals.tolist()
-        info = {
-            "power_w": power_w,
-            "drift": drift,
-            "n_active": int(n_active) if "n_active" in self._kinds else n_active,
-            "n_woken": int(n_woken),
-            "cost_w": cost_w,
-            "cost": cost,
-        }
+        reward, info["power_w"], info["drift"], n_active, n_woken, info["cost_w"], info["cost"] = self._totals.tolist()
+        info["n_active"] = int(n_active) if "n_active" in self._kinds else n_active
+        info["n_woken"] = int(n_woken)
         for name, copy_row in self._copiers:
             info[name] = copy_row()
         if more:
@@ -74,6 +69,8 @@ class Reporter:
                 if name not in self._hidden:
                     kind = self._kinds.get(name)
                     self._copiers.append((name, functools.partial(row.astype, np.dtype(kind)) if kind else row.copy))
+        # A copy of this has all the keys in their order, and need not grow as it is filled.
+        self._blank_info: dict[str, Any] = dict.fromkeys([*TOTALS[1:], *(name for name, _ in self._copiers)])
 
     def info_of(self, batched_values: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """An `info` of these values, each of which has a batch axis."""
