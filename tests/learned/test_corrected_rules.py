@@ -105,6 +105,24 @@ def test_the_policy_may_doze_against_the_rule_only_if_a_new_frame_could_wait(lig
     assert (logits > NEVER).any() == may_doze
 
 
+def test_an_rrh_on_standby_does_not_doze_when_its_timer_is_nearly_due():
+    envs = gym.make_vec("CRAN-v0", 16, scenario="mixed-frames")
+    agent = make_agent("ppo-sleep", envs)
+    observation, _ = envs.reset(seed=0)
+    dozes_if_due, dozes_otherwise = [], []
+    for _ in range(100):
+        slot = agent._adapter.observe(observation)
+        advice = agent._adapter._advise(slot.state).rrhs
+        can_choose = (advice["standby"] > 0) & (slot.state.ramp_slots == 0) & (slot.state.level != DEEP)
+        may_doze = agent._adapter.inputs(slot)["prior_logits"][..., LIGHTLY] > NEVER
+        dozes_if_due += list(may_doze[can_choose & (advice["needed_soon"] <= 1)])
+        dozes_otherwise += list(may_doze[can_choose & (advice["needed_soon"] > 1)])
+        observation = envs.step(agent.predict(observation)[0])[0]
+    assert len(dozes_if_due) > 100
+    assert not any(dozes_if_due)
+    assert any(dozes_otherwise)
+
+
 def fit_with_large_weights():
     fit = OptionFit()
     for weight in fit.parameters():

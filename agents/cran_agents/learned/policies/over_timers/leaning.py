@@ -3,7 +3,7 @@
 A lost frame costs a hundred times what a good choice saves. If random tries lost frames, the policy would learn only
 never to try anything. So where urgent data has no slot to spare, it may do more than the rule, but not less. And it
 may never send an RRH that the rule keeps on standby into deep sleep, nor into a light sleep that a frame could not
-sit out.
+sit out, nor let it doze when its timer is due within a light ramp.
 """
 
 from typing import Any
@@ -95,7 +95,7 @@ def _lean_on_resting(logits: np.ndarray, situation: float, rrh: Any, may_doze: b
     logits[GO_DEEP] = NEVER if rrh.standby else _TO_PUT_OFF if rrh.deep else -_TO_DEEP
     if rrh.light:
         logits[LIGHTLY] = _TO_LIGHT if situation == IN_LIGHT else _TO_PUT_OFF
-    elif rrh.standby and not may_doze:
+    elif rrh.standby and not (may_doze and rrh.needed_soon > 1):
         logits[LIGHTLY] = NEVER
     else:
         logits[LIGHTLY] = -_TO_PUT_OFF if situation == IN_LIGHT else -_TO_LIGHT
