@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 # An RRH's levels. Without sleep levels in the scenario, the last three all mean off.
 TRANSMIT, MICRO, LIGHT, DEEP = range(4)
 NOT_LEVELS = "must hold only the levels 0 (transmit), 1 (micro), 2 (light) and 3 (deep sleep)."
-_DISCRETE_TYPES = frozenset({np.dtype(np.int8), np.dtype(np.int64)})
+# The types in which actions usually come: those of Gymnasium's discrete spaces, and that of a `Box`.
+_DISCRETE_TYPES: frozenset[np.dtype] = frozenset({np.dtype(np.int8), np.dtype(np.int64)})
+BOX_TYPES = frozenset({np.dtype(np.float32)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,10 +137,17 @@ def as_array(name: str, value: Any, dtype: type, shape: tuple[int, ...] | None =
     return array
 
 
+def as_numbers(name: str, value: Any, shape: tuple[int, ...], kept_types: frozenset[np.dtype]) -> np.ndarray:
+    """`as_array` with float64. But a fitting array of one of the `kept_types` is not worth a copy, and is returned."""
+    if type(value) is np.ndarray and value.dtype in kept_types and value.shape == shape and value.flags.carray:
+        return value
+    return as_array(name, value, np.float64, shape)
+
+
 def as_switches(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """An array of zeros and ones as a new bool array."""
     switches = np.empty(shape, np.bool_)
-    if not _copy_whole_numbers(_flat_numbers(name, value, shape), 1, switches.ravel()):
+    if not _copy_whole_numbers(as_numbers(name, value, shape, _DISCRETE_TYPES).ravel(), 1, switches.ravel()):
         raise InputError(f"{name} must hold only 0 and 1.")
     return switches
 
@@ -146,16 +155,9 @@ def as_switches(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
 def as_levels(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """An array of sleep levels as a new int8 array."""
     levels = np.empty(shape, np.int8)
-    if not _copy_whole_numbers(_flat_numbers(name, value, shape), DEEP, levels.ravel()):
+    if not _copy_whole_numbers(as_numbers(name, value, shape, _DISCRETE_TYPES).ravel(), DEEP, levels.ravel()):
         raise InputError(f"{name} {NOT_LEVELS}")
     return levels
-
-
-def _flat_numbers(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """`value` as a flat array of float64. The types of Gymnasium's discrete spaces are not worth a copy, and stay."""
-    if type(value) is np.ndarray and value.dtype in _DISCRETE_TYPES and value.shape == shape and value.flags.carray:
-        return value.ravel()
-    return as_array(name, value, np.float64, shape).ravel()
 
 
 @kernel

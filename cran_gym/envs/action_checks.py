@@ -13,14 +13,6 @@ if TYPE_CHECKING:
     from cran_gym.envs.slot_view import SlotView
 
 NOT_FINITE = "The action holds NaN or infinity."
-_FLOAT32 = np.dtype(np.float32)
-
-
-def as_floats(name: str, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """`as_array` with float64, except that float32 stays as it is. Policies give that, and it is not worth a copy."""
-    if type(actions) is np.ndarray and actions.dtype == _FLOAT32 and actions.shape == shape and actions.flags.carray:
-        return actions
-    return as_array(name, actions, np.float64, shape)
 
 
 def checked_actions(space: spaces.Space, actions: Any, batch_shape: tuple[int, ...], name: str = "The action") -> Any:

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from cran_gym.envs.action_checks import NOT_FINITE, as_floats
+from cran_gym.envs.action_checks import NOT_FINITE
 from cran_gym.envs.actions import decode_actions, raw_action_size
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario
+from cran_gym.state import BOX_TYPES, as_numbers
 
 
 class RawInterface(Interface):
@@ -35,7 +36,7 @@ class RawInterface(Interface):
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
-        checked = as_floats("The action", actions, (*batch_shape, self._action_size))
+        checked = as_numbers("The action", actions, (*batch_shape, self._action_size), BOX_TYPES)
         return checked if batch_shape else checked[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:

@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium import spaces
 
 from cran_gym.compiled.jit import kernel
-from cran_gym.envs.action_checks import NOT_FINITE, as_floats
+from cran_gym.envs.action_checks import NOT_FINITE
 from cran_gym.envs.actions import level_of
 from cran_gym.envs.interfaces.base import Interface
 from cran_gym.envs.slot_view import SlotView
 from cran_gym.errors import InputError
 from cran_gym.scenario import Scenario
-from cran_gym.state import TRANSMIT
+from cran_gym.state import BOX_TYPES, TRANSMIT, as_numbers
 
 
 class StructuredInterface(Interface):
@@ -32,12 +32,12 @@ class StructuredInterface(Interface):
 
     def check_actions(self, actions: Any, batch_shape: tuple[int, ...]) -> np.ndarray:
         """Check only the shape. `decode` reads every entry anyway, and so finds NaN at no cost."""
-        checked = as_floats("The action", actions, batch_shape + (self.action_space.shape or ()))
+        checked = as_numbers("The action", actions, batch_shape + (self.action_space.shape or ()), BOX_TYPES)
         return checked if batch_shape else checked[None]
 
     def decode(self, actions: np.ndarray, slot: SlotView) -> tuple[np.ndarray, np.ndarray]:
         # A subclass may have other actions, and the kernel checks no bounds.
-        actions = as_floats("The actions", actions, (slot.num_envs, self._action_size))
+        actions = as_numbers("The actions", actions, (slot.num_envs, self._action_size), BOX_TYPES)
         ready = slot.ready
         levels = np.empty(ready.shape, np.int8)
         aims = slot._zero_forcing
