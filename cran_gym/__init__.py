@@ -30,7 +30,7 @@ from cran_gym.state import State
 if TYPE_CHECKING:
     from cran_gym.beamforming import assess, solve_beams
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 __all__ = [
     "SLEEP_RANGES",
     "InputError",

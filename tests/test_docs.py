@@ -9,6 +9,7 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 
+import cran_gym
 from cran_agents import evaluate, make_agent
 from cran_gym.envs.registration import registered_interfaces
 
@@ -85,6 +86,19 @@ def test_the_policy_with_shared_weights_plays_networks_of_two_sizes():
         env = gym.make("CRAN-Control-v0", scenario="mixed", n_rrh=n_rrh, n_ue=n_rrh + 1)
         action, _ = names["SharedWeights"](env.unwrapped.scenario).predict(env.reset(seed=0)[0])
         assert env.step(action)[4]["active"].shape == (n_rrh,)
+
+
+def test_the_example_of_random_networks_draws_a_static_power_for_each_episode():
+    names = {"gym": gym, "cran_gym": cran_gym}
+    exec(re.search(r"```python\n(.*?)```", section("scenarios.md", "Random networks"), re.DOTALL)[1], names)
+    env = names["env"]
+    powers_w = []
+    for seed in (0, 1, 0):
+        env.reset(seed=seed)
+        assert env.unwrapped.scenario.n_ue == 8
+        powers_w.append(env.unwrapped.scenario.rrh_static_power_w[0])
+    assert all(4 <= power_w <= 6 for power_w in powers_w)
+    assert powers_w[0] == powers_w[2] != powers_w[1]
 
 
 @pytest.mark.parametrize("page", ["api-envs.md", "api-agents.md", "api-data.md"])
