@@ -31,7 +31,7 @@ FLOORS = [
     "cran_gym.features",
     "cran_gym.envs",
     "cran_gym",
-    "cran_agents.differentiable cran_agents.best",
+    "cran_agents.differentiable cran_agents.best cran_agents.versions",
     "cran_agents.reference",
     "cran_agents.episodes",
     "cran_agents.learned",

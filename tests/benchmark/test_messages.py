@@ -1,4 +1,3 @@
-import importlib.metadata
 import tomllib
 from pathlib import Path
 
@@ -7,9 +6,9 @@ import pytest
 
 import cran_gym
 from cran_agents import evaluate, make_agent, score
-from cran_agents.benchmark.store import manifest
 from cran_agents.learned.checkpoints import catalog
 from cran_agents.learned.checkpoints.run_folder import describe_changes
+from cran_agents.versions import package_versions
 from cran_gym import InputError
 from cran_gym.errors import install_hint
 
@@ -50,9 +49,17 @@ def test_scoring_a_policy_without_torch_asks_for_the_extra_and_blames_no_task(mo
         score(["timers", "ppo-ftp"], tasks=["ftp"])
 
 
-def test_a_package_from_a_repository_is_recorded_with_its_commit(tmp_path):
-    (tmp_path / "METADATA").write_text("Name: cran-gym\nVersion: 0.2.0\n")
-    package = importlib.metadata.PathDistribution(tmp_path)
-    assert manifest._version(package) == "0.2.0"
-    (tmp_path / "direct_url.json").write_text('{"url": "file:///a", "vcs_info": {"commit_id": "0123456789abcdef"}}')
-    assert manifest._version(package) == "0.2.0 (commit 0123456789ab)"
+def test_a_package_from_a_repository_is_recorded_with_its_commit(tmp_path, monkeypatch):
+    folder = tmp_path / "radios-1.2.dist-info"
+    folder.mkdir()
+    (folder / "METADATA").write_text("Name: radios\nVersion: 1.2\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert package_versions(["radios"])["radios"] == "1.2"
+    (folder / "direct_url.json").write_text('{"url": "file:///a", "vcs_info": {"commit_id": "0123456789abcdef"}}')
+    assert package_versions(["radios"])["radios"] == "1.2 (commit 0123456789ab)"
+
+
+def test_results_name_the_version_that_ran_and_not_the_one_that_pip_installed(monkeypatch):
+    monkeypatch.setattr(cran_gym, "__version__", "7.8.9")
+    results = evaluate(["random"], seeds=1, slots=2, jobs=1)
+    assert results.manifest["packages"][0]["cran-gym"] == "7.8.9"

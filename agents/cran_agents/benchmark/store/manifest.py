@@ -1,7 +1,5 @@
 """manifest.json: the scenario, agents, settings and package versions of the runs in a folder."""
 
-import contextlib
-import importlib.metadata
 import json
 import platform
 from collections.abc import Container
@@ -10,6 +8,7 @@ from typing import Any
 
 from cran_agents.benchmark.contenders.digests import digest_of
 from cran_agents.benchmark.plan import Plan
+from cran_agents.versions import package_versions
 from cran_gym import Scenario
 from cran_gym.errors import InputError
 from cran_gym.files import write_atomically
@@ -20,8 +19,8 @@ FORMAT_VERSION = 1
 
 Manifest = dict[str, Any]
 
-# The packages that results can depend on.
-_PACKAGES = ("cran-gym", "gymnasium", "numpy", "scipy", "numba", "pandas", "stable-baselines3", "torch")
+# The other packages that results can depend on.
+_PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "pandas", "stable-baselines3", "torch")
 _MAX_BYTES = 64 * 2**20
 # Longer text in a scenario's field is no path, but the encoded form of an array that was given in memory.
 _LONGEST_PATH_CHARS = 4096
@@ -50,7 +49,7 @@ def manifest_of(plan: Plan) -> Manifest:
         "baseline": plan.baseline,
         "delay_budgets": list(plan.delay_budgets),
         "seeds": list(plan.seeds),
-        "packages": [_package_versions()],
+        "packages": [{"python": platform.python_version(), **package_versions(_PACKAGES)}],
     }
 
 
@@ -139,22 +138,6 @@ def _with_arrays_as_hashes(value: Any) -> Any:
     if isinstance(value, str) and len(value) > _LONGEST_PATH_CHARS:
         return f"an array, hash {digest_of(value)}"
     return value
-
-
-def _package_versions() -> dict[str, str]:
-    """The versions of Python and of those `_PACKAGES` that are installed."""
-    versions = {"python": platform.python_version()}
-    for name in _PACKAGES:
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[name] = _version(importlib.metadata.distribution(name))
-    return versions
-
-
-def _version(package: importlib.metadata.Distribution) -> str:
-    """A package's version, with its commit if pip installed it from a repository."""
-    origin = json.loads(package.read_text("direct_url.json") or "{}")
-    commit = origin.get("vcs_info", {}).get("commit_id")
-    return f"{package.version} (commit {commit[:12]})" if commit else package.version
 
 
 def _changed_fields(stored: dict[str, Any], asked: dict[str, Any]) -> list[str]:

@@ -1,7 +1,6 @@
 """A training run: an optional warm start, then rounds of learning, each validated and saved."""
 
 import contextlib
-import importlib.metadata
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +20,7 @@ from cran_agents.learned.training.curve import draw_curve
 from cran_agents.learned.training.imitation import imitate, record_lessons
 from cran_agents.learned.training.method import Method
 from cran_agents.learned.training.validation import score, validate
+from cran_agents.versions import package_versions
 from cran_gym import Scenario
 from cran_gym.errors import InputError
 from cran_gym.files import write_or_warn
@@ -29,7 +29,7 @@ CURVE_FILE = "learning-curve.png"
 # A kill loses at most one round, however long the run. Runs by cost have longer episodes, and quicker steps.
 MAX_ROUND_STEPS = 500_000
 MAX_ROUND_EPISODES = 8
-_PACKAGES = ("cran-gym", "stable-baselines3", "torch", "numpy", "numba")
+_PACKAGES = ("stable-baselines3", "torch", "numpy", "numba")
 
 
 class Listener(Protocol):
@@ -67,7 +67,7 @@ class Training:
         """`references` has the agent to validate against for each scenario. `teacher` is one to imitate, or None."""
         self._wall_clock_s = time.monotonic()
         self._cpu_clock_s = time.process_time()
-        self.record.packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
+        self.record.packages = package_versions(_PACKAGES)
         write_record(self.folder, self.record)
         self.method.logger = Logger(None, [TensorBoardOutputFormat(str(self.folder / "tensorboard"))])
         with _one_thread(), contextlib.closing(self.method.logger):
