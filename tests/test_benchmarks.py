@@ -66,3 +66,14 @@ def test_a_new_row_of_the_leaderboard_replaces_its_agents_old_one_and_takes_its_
     new_rows = [["`b`", "100.5 ± 1.0"], ["`d`", "–"], ["`e`", "9.0 ± 0.1"]]
     rows = merged(pasted_rows(page, "board"), new_rows)
     assert rows == [new_rows[0], old_rows[0], new_rows[2], old_rows[2], new_rows[1]]
+
+
+def test_the_tuples_that_stand_in_for_bundles_have_their_defaults():
+    program = """
+from benchmarks.speed.numba_internals import import_patched
+import_patched("Bundles")
+from cran_gym.model.traffic import TrafficDraw
+draw = TrafficDraw(arrivals=None)
+print(isinstance(draw, tuple), draw.slot_s, draw.frame_keys.shape)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).strip() == "True 0.0 (0,)"

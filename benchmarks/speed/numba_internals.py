@@ -46,7 +46,13 @@ def without_bundles() -> None:
     def tuple_type(bundle: Any) -> Any:
         return collections.namedtuple(bundle.__name__, [field.name for field in dataclasses.fields(bundle)])
 
-    compiled("bundle").Bundle.__new__ = lambda bundle, *values, **named: tuple_type(bundle)(*values, **named)
+    def as_tuple(bundle: Any, *values: Any, **named: Any) -> Any:
+        filled = object.__new__(bundle)
+        filled.__init__(*values, **named)  # The dataclass supplies the defaults.
+        return tuple_type(bundle)(**vars(filled))
+
+    compiled("bundle").Bundle.__post_init__ = lambda _: None
+    compiled("bundle").Bundle.__new__ = as_tuple
 
 
 def without_routines() -> None:
