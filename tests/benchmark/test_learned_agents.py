@@ -96,7 +96,7 @@ def test_a_run_on_another_scenario_is_named_with_the_fields_that_differ(tmp_path
     folder = run_folder(tmp_path / "run", V=2.0)
     with pytest.warns(ScenarioWarning, match="admission_mbit was None and is 5.0; V was 2.0 and is 0.2") as caught:
         evaluate([folder], NETWORK, out=tmp_path / "out", **SMALL)
-    assert len(caught) == 1
+    assert [each.category for each in caught].count(ScenarioWarning) == 1
     assert "V was 2.0 and is 0.2" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "V was 2.0" in load_results(tmp_path / "out").runs["warning"].item()
 

@@ -120,7 +120,8 @@ def test_files_held_open_do_not_end_the_run(report, tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "replace", refusing)
     with pytest.warns(FileWarning) as caught:
         evaluate({"a_b%": "gsb"}, V=2, seeds=3, slots=40, arrival_mbit=0.5, jobs=1, out=folder)
-    assert [Path(str(each.message).split(" is out of date")[0]).name for each in caught] == held
+    messages = [str(each.message) for each in caught if each.category is FileWarning]
+    assert [Path(message.split(" is out of date")[0]).name for message in messages] == held
     assert len(load_results(folder).runs) == 17
 
 
