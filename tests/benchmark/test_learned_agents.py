@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.wrappers import FlattenObservation, NormalizeObservation, TransformObservation
+from warning_helpers import all_warnings
 
 from cran_agents import evaluate, load_results, save_normalization
 from cran_agents.benchmark.contenders.naming import resolve_agents
@@ -94,9 +95,9 @@ def test_training_seeds_of_one_method_are_pooled_and_not_swept_over_V(tmp_path, 
 
 def test_a_run_on_another_scenario_is_named_with_the_fields_that_differ(tmp_path):
     folder = run_folder(tmp_path / "run", V=2.0)
-    with pytest.warns(ScenarioWarning, match="admission_mbit was None and is 5.0; V was 2.0 and is 0.2") as caught:
+    with all_warnings(ScenarioWarning, match="admission_mbit was None and is 5.0; V was 2.0 and is 0.2") as caught:
         evaluate([folder], NETWORK, out=tmp_path / "out", **SMALL)
-    assert [each.category for each in caught].count(ScenarioWarning) == 1
+    assert len(caught) == 1
     assert "V was 2.0 and is 0.2" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "V was 2.0" in load_results(tmp_path / "out").runs["warning"].item()
 

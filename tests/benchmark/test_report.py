@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from made_up_runs import points_of, runs_of
 from toy_agents import Asleep, Threshold
+from warning_helpers import all_warnings
 
 from cran_agents import evaluate, load_results
 from cran_agents.benchmark.reporting.figures import frontier_figure
@@ -118,10 +119,9 @@ def test_files_held_open_do_not_end_the_run(report, tmp_path, monkeypatch):
         return replace(draft, path)
 
     monkeypatch.setattr(Path, "replace", refusing)
-    with pytest.warns(FileWarning) as caught:
+    with all_warnings(FileWarning) as caught:
         evaluate({"a_b%": "gsb"}, V=2, seeds=3, slots=40, arrival_mbit=0.5, jobs=1, out=folder)
-    messages = [str(each.message) for each in caught if each.category is FileWarning]
-    assert [Path(message.split(" is out of date")[0]).name for message in messages] == held
+    assert [Path(str(each.message).split(" is out of date")[0]).name for each in caught] == held
     assert len(load_results(folder).runs) == 17
 
 
